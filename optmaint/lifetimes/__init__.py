@@ -1,0 +1,52 @@
+"""Lifetime distributions, and what follows from one alone."""
+
+from optmaint.lifetimes.base import Lifetime
+from optmaint.lifetimes.families import (
+    BoundedExponential,
+    Exponential,
+    Gamma,
+    Gompertz,
+    LogLogistic,
+    Lognormal,
+    Normal,
+    Uniform,
+    Weibull,
+)
+from optmaint.lifetimes.from_scipy import as_lifetime
+from optmaint.lifetimes.tabulated import Discrete, Fixed, PiecewiseLinear
+
+FAMILIES: dict[str, type[Lifetime]] = {
+    family.distribution: family
+    for family in (
+        Weibull,
+        Exponential,
+        Gamma,
+        Lognormal,
+        LogLogistic,
+        Gompertz,
+        Normal,
+        Uniform,
+        PiecewiseLinear,
+        BoundedExponential,
+        Discrete,
+        Fixed,
+    )
+}
+
+__all__ = [
+    "FAMILIES",
+    "BoundedExponential",
+    "Discrete",
+    "Exponential",
+    "Fixed",
+    "Gamma",
+    "Gompertz",
+    "Lifetime",
+    "LogLogistic",
+    "Lognormal",
+    "Normal",
+    "PiecewiseLinear",
+    "Uniform",
+    "Weibull",
+    "as_lifetime",
+]

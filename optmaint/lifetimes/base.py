@@ -1,0 +1,143 @@
+"""What every lifetime distribution offers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from optmaint.numerics import panels
+from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
+
+# Survival to this cumulative hazard is below double precision.
+LAST_HAZARD = 37.0
+
+_MESH_HAZARDS = np.array([0, 1e-12, 1e-6, 1e-3, 0.05, 0.7, 3, 7, 14, 24, LAST_HAZARD])
+_LANDMARK_HAZARDS = np.concatenate(
+    [np.geomspace(1e-18, 1e-4, 16)[:-1], np.geomspace(1e-4, 0.02, 16)[:-1], np.geomspace(0.02, LAST_HAZARD, 56)]
+)
+
+
+class Lifetime(ABC):
+    """The distribution of a positive duration. Every method takes numbers or arrays, infinity included.
+
+    A family defines its cumulative hazard H, the inverse of H, and its hazard rate. The rest follows from those,
+    and is overridden where a closed form is known.
+    """
+
+    distribution: ClassVar[str]
+
+    @abstractmethod
+    def cumulative_hazard(self, age: Numbers) -> Numbers:
+        """H(t) = −ln S(t)."""
+
+    @abstractmethod
+    def age_at(self, cumulative_hazard: Numbers) -> Numbers:
+        """The inverse of H: a quantile function that stays precise in both tails."""
+
+    @abstractmethod
+    def hazard(self, age: Numbers) -> Numbers:
+        """The failure rate f(t) / S(t)."""
+
+    @property
+    @abstractmethod
+    def limiting_hazard(self) -> float:
+        """The failure rate at the end of life, which may be infinite."""
+
+    def cdf(self, age: Numbers) -> Numbers:
+        return -np.expm1(-self.cumulative_hazard(age))
+
+    def sf(self, age: Numbers) -> Numbers:
+        return np.exp(-self.cumulative_hazard(age))
+
+    @with_limits
+    def pdf(self, age: Numbers) -> Numbers:
+        survival = self.sf(age)
+        return np.where(survival > 0, self.hazard(age) * survival, 0.0)
+
+    @with_limits
+    def quantile(self, probability: Numbers) -> Numbers:
+        return self.age_at(-np.log1p(-np.asarray(probability, dtype=float)))
+
+    def restricted_mean(self, age: Numbers) -> Numbers:
+        """E min(life, age), the integral of S from 0 to `age`."""
+        return self._survival_integral(age)
+
+    @cached_property
+    def mean_life(self) -> float:
+        return float(self.restricted_mean(math.inf))
+
+    @cached_property
+    def median_life(self) -> float:
+        return float(self.age_at(math.log(2)))
+
+    @property
+    def step(self) -> float | None:
+        """For a lifetime that ends only at multiples of some time, that time."""
+        return None
+
+    @property
+    def in_periods(self) -> bool:
+        """Whether ages are whole periods, so that decisions about them are integers."""
+        return False
+
+    @cached_property
+    def kinks(self) -> FloatArray:
+        """The ages at which the density is not smooth: at least the ends of its support."""
+        ends = np.asarray(self.age_at(np.array([0, math.inf])))
+        return ends[np.isfinite(ends)]
+
+    @cached_property
+    def landmarks(self) -> FloatArray:
+        """Ages that resolve the whole distribution, whatever the time unit: the grid of a global search."""
+        ages = np.concatenate([self.age_at(_LANDMARK_HAZARDS), self.kinks])
+        return distinct(ages[(ages > 1e-200) & (ages < 1e200)], keep=self.kinks)
+
+    @cached_property
+    def mesh(self) -> FloatArray:
+        """Panel edges from zero into the far tail, on which a Gauss rule integrates against the distribution."""
+        edges = np.concatenate([[0.0], self.age_at(_MESH_HAZARDS), self.kinks])
+        edges = distinct(edges[(edges == 0) | ((edges > 1e-200) & (edges < 1e200))], keep=self.kinks)
+        # A heavy tail adds to the mean long after it has stopped adding to the probability.
+        tail = edges[-1] * 8.0 ** np.arange(60)
+        tail = tail[1:][(tail * self.sf(tail) > 1e-13 * self.median_life)[:-1]]
+        return panels.approximate(self.cdf, np.concatenate([edges, tail]), 1e-10).edges
+
+    @cached_property
+    def _survival_integral(self) -> panels.Piecewise:
+        return panels.antiderivatives(self.sf, self.mesh)[0]
+
+    @with_limits
+    def rule(self, upper: FloatArray, cuts: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Nodes and weights that integrate against dF from 0 to each `upper`, for integrands smooth between `cuts`.
+
+        Returns the row of `upper` that each interval serves, and the intervals' nodes and weights.
+        """
+        mesh = self.mesh[: np.searchsorted(self.mesh, upper.max()) + 1]
+        cuts = np.hstack([np.broadcast_to(mesh, (len(upper), len(mesh))), cuts])
+        rows, left, right = panels.intervals(np.clip(cuts, self.kinks[0], np.minimum(upper, mesh[-1])[:, None]))
+        ages = panels.nodes_between(left, right)
+        # Scaling each interval to its exact probability keeps the rule right beside a pole of the density.
+        weights = np.clip(self.pdf(ages), 1e-300, 1e300) * panels.WEIGHTS
+        entry = self.cumulative_hazard(left)
+        mass = np.nan_to_num(np.exp(-entry) * -np.expm1(entry - self.cumulative_hazard(right)))
+        return rows, ages, weights / weights.sum(axis=1, keepdims=True) * mass[:, None]
+
+    def expect(
+        self, function: Callable[[FloatArray, IntArray], Numbers], upper: FloatArray, cuts: FloatArray
+    ) -> FloatArray:
+        """The integral of `function(age, row)` against dF from 0 to each `upper`; see `rule`."""
+        rows, ages, weights = self.rule(upper, cuts)
+        return np.bincount(rows, (function(ages, rows[:, None]) * weights).sum(axis=1), len(upper)).astype(float)
+
+
+def distinct(ages: FloatArray, keep: FloatArray) -> FloatArray:
+    """Sort the ages, and drop those that differ from a neighbour by rounding alone, unless they are in `keep`."""
+    ages = np.unique(ages)
+    crowded = ages[1:] - ages[:-1] <= 1e-10 * ages[1:]
+    if not crowded.any():
+        return ages
+    kept = np.isin(ages, keep)
+    return ages[kept | ~(np.append(False, crowded) | np.append(crowded & kept[1:], False))]

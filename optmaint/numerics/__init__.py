@@ -1,0 +1,1 @@
+"""Integration and minimisation in one dimension. Nothing here knows about maintenance."""

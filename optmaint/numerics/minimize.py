@@ -1,0 +1,98 @@
+"""Global minimisation on a line: scan a grid, then refine every dip that could hold the minimum."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.panels import LOBATTO_BASIS, LOBATTO_NODES, ORDER
+
+Curve = Callable[[FloatArray], FloatArray]
+# Takes a curve and a bracket; gives the best point in it and its value.
+Refiner = Callable[[Curve, float, float], tuple[float, float]]
+
+# Values this close, relatively, differ by rounding alone, and the simpler policy wins.
+TIE = 1e-12
+# Scores from here up rank points by how far they break a constraint.
+INFEASIBLE = 1e200
+
+_MOST_DIPS = 6
+_TO_SERIES = np.linalg.inv(LOBATTO_BASIS)
+_TO_SLOPE = chebyshev.chebder(_TO_SERIES)
+_TO_CURVATURE = np.vstack([chebyshev.chebder(_TO_SLOPE), np.zeros(ORDER + 1)])
+_DEGREES = np.arange(ORDER)
+
+
+def beats(value: float, other: float) -> bool:
+    """Whether `value` is less than `other` by more than rounding."""
+    return value < other - TIE * abs(value)
+
+
+def global_minimum(curve: Curve, grid: FloatArray, refine: Refiner, *, never: bool = False) -> tuple[float, float]:
+    """The least point of `curve` and its value. With `never`, infinity is a candidate too, and wins a tie."""
+    values = curve(np.append(grid, math.inf) if never else grid)
+    scanned = values[: len(grid)]
+    best = int(scanned.argmin())
+    point, value = float(grid[best]), float(scanned[best])
+    before, after = np.append(scanned[:1], scanned[:-1]), np.append(scanned[1:], scanned[-1:])
+    depth = np.maximum(before, after) - scanned
+    dips = np.flatnonzero((scanned <= before) & (scanned <= after) & (depth > TIE / 100 * np.abs(scanned)))
+    for dip in dips[np.argsort(scanned[dips] - depth[dips])][:_MOST_DIPS]:
+        # Between its neighbours a resolved dip falls by less than it rises to them.
+        if scanned[dip] - depth[dip] <= value:
+            found, found_value = refine(curve, grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)])
+            if found_value < value - TIE / 1000 * abs(value):
+                point, value = found, found_value
+    if never and not beats(value, values[-1]):
+        return math.inf, float(values[-1])
+    return point, value
+
+
+def zoom(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    """Narrow the bracket until a polynomial fits it, then take the polynomial's minimum.
+
+    Comparing values alone finds half the digits of a smooth minimum; the polynomial's slope finds nearly all.
+    At a kink or a constraint no polynomial fits, and the bracket closes on it.
+    """
+    smallest_width = 1e-12 * max(abs(low), abs(high))
+    while True:
+        points = low + (high - low) * LOBATTO_NODES
+        points[-1] = high
+        values = curve(points)
+        best = int(values.argmin())
+        if high - low <= smallest_width:
+            return float(points[best]), float(values[best])
+        rise = values - values[best]
+        error = np.abs(_TO_SERIES[-2:] @ rise).max()
+        if values.max() < INFEASIBLE and error <= max(1e-10 * rise.max(), 1e-15 * abs(values[best])):
+            point = min(low + (high - low) * _polynomial_minimum(rise, best), high)
+            return float(point), float(curve(np.array([point]))[0])
+        low, high = points[max(best - 1, 0)], points[min(best + 1, ORDER)]
+
+
+def _polynomial_minimum(values: FloatArray, best: int) -> float:
+    """Newton's method on the interpolant's slope, kept between the neighbours of the best node."""
+    slope, curvature = _TO_SLOPE @ values, _TO_CURVATURE @ values
+    low, place, high = (2 * LOBATTO_NODES[min(max(best + step, 0), ORDER)] - 1 for step in (-1, 0, 1))
+    for _ in range(8):
+        basis = np.cos(_DEGREES * math.acos(place))
+        bend = curvature @ basis
+        if bend <= 0:
+            break
+        previous, place = place, min(max(place - slope @ basis / bend, low), high)
+        if abs(place - previous) < 1e-8:
+            break
+    return (place + 1) / 2
+
+
+def zoom_whole(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    """Narrow a bracket of whole numbers until all that are left can be tried."""
+    while True:
+        points = np.unique(np.round(np.linspace(low, high, ORDER + 1)))
+        values = curve(points)
+        best = int(values.argmin())
+        if high - low <= ORDER:
+            return float(points[best]), float(values[best])
+        low, high = points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)]
