@@ -73,6 +73,12 @@ class Lifetime(ABC):
     def median_life(self) -> float:
         return float(self.age_at(math.log(2)))
 
+    @cached_property
+    def wears_out(self) -> bool:
+        """Whether the failure rate never falls (IFR)."""
+        rates = np.minimum(self.hazard(self.landmarks), 1e300)
+        return bool((rates[1:] >= rates[:-1] * (1 - 1e-9)).all())
+
     @property
     def step(self) -> float | None:
         """For a lifetime that ends only at multiples of some time, that time."""

@@ -1,0 +1,140 @@
+"""The wait for the m-th failure among a group of like units."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from optmaint.lifetimes.base import LAST_HAZARD, Lifetime, distinct
+from optmaint.numerics import panels
+from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
+
+
+class Wait(NamedTuple):
+    """Expected values for the time until the m-th failure."""
+
+    length: Numbers
+    failed_time: Numbers  # summed over the units that wait, failed, for that moment
+
+
+@with_limits
+def failure_counts(units: int, below: int, cumulative_hazard: Numbers) -> FloatArray:
+    """P(k of the units have failed) for k = 0 … `below` − 1, along a new first axis."""
+    failed = np.arange(min(below, units + 1)).reshape(-1, *[1] * np.ndim(cumulative_hazard))
+    hazard = np.clip(cumulative_hazard, 1e-300, 1e300)
+    ways = special.gammaln(units + 1) - special.gammaln(failed + 1) - special.gammaln(units - failed + 1)
+    chances = np.exp(ways + failed * np.log(-np.expm1(-hazard)) - (units - failed) * hazard)
+    return np.concatenate([chances, np.zeros((below - len(chances), *chances.shape[1:]))])
+
+
+def _waiting(counts: FloatArray) -> FloatArray:
+    """The integrands of a `Wait`, from the chances of the counts that have not yet reached m."""
+    return np.stack([counts.sum(axis=0), np.tensordot(np.arange(len(counts)), counts, 1)])
+
+
+def _sum_of_counts(first: FloatArray, second: FloatArray) -> FloatArray:
+    return np.stack([(first[: total + 1] * second[total::-1]).sum(axis=0) for total in range(len(first))])
+
+
+def _total(integrands: Callable[[FloatArray], FloatArray], mesh: FloatArray) -> Wait:
+    return Wait(*(float(each(math.inf)) for each in panels.antiderivatives(integrands, mesh, floor=1)))
+
+
+@functools.lru_cache(maxsize=4096)
+def hot_wait(lifetime: Lifetime, units: int, trigger: int) -> Wait:
+    """All units start new and burn: Dekker's eq. 3.4 and 3.14."""
+
+    def integrands(time: FloatArray) -> FloatArray:
+        return _waiting(failure_counts(units, trigger, lifetime.cumulative_hazard(time)))
+
+    if lifetime.step:
+        return Wait(*(integrands(lifetime.mesh[:-1]) @ np.diff(lifetime.mesh)))
+    return _total(integrands, lifetime.mesh)
+
+
+def hot_failures(lifetime: Lifetime, units: int, trigger: int) -> float:
+    """The units found failed at the m-th failure: more than m when several can fail in one period."""
+    if not lifetime.step:
+        return trigger
+    others = failure_counts(units - 1, trigger, lifetime.cumulative_hazard(lifetime.mesh[:-1]))
+    return float(units * lifetime.pdf(lifetime.kinks) @ others.sum(axis=0))
+
+
+def hot_reached(lifetime: Lifetime, units: int, trigger: int, time: Numbers) -> Numbers:
+    """G_m: the probability that the m-th failure has come by `time`."""
+    return special.betainc(trigger, units - trigger + 1, lifetime.cdf(time))
+
+
+@functools.lru_cache(maxsize=4096)
+def hot_second_wait(lifetime: Lifetime, units: int, trigger: int) -> Wait:
+    """The wait for m more failures after only the first m were replaced, as functions of a time t.
+
+    They give E[second wait; first m-th failure before t]. Given that failure at x, m units are new and the others have
+    survived to age x, so the failures y later are the sum of two binomial counts. That holds for 2m > n too.
+    """
+    mesh = lifetime.mesh
+    mesh = mesh[: np.searchsorted(hot_reached(lifetime, units, trigger, mesh), 1 - 1e-15) + 1]
+
+    @with_limits
+    def after(first: FloatArray) -> FloatArray:
+        survived = lifetime.cumulative_hazard(first)
+
+        def integrands(later: FloatArray, row: IntArray) -> FloatArray:
+            aged = np.nan_to_num(lifetime.cumulative_hazard(first[row] + later) - survived[row], nan=math.inf)
+            old = failure_counts(units - trigger, trigger, aged)
+            new = failure_counts(trigger, trigger, lifetime.cumulative_hazard(later))
+            count = np.arange(trigger)[:, None, None]
+            # With k new units failed, the wait goes on while at most m − 1 − k old ones have.
+            room, old_failed = np.cumsum(old, axis=0)[::-1], np.cumsum(count * old, axis=0)[::-1]
+            return np.stack([(new * room).sum(axis=0), (new * (count * room + old_failed)).sum(axis=0)])
+
+        # The m new units alone end the wait, so it never outlasts one life.
+        cuts = np.hstack([np.tile(lifetime.mesh, (len(first), 1)), np.maximum(lifetime.kinks - first[:, None], 0)])
+        density = units * lifetime.pdf(first) * failure_counts(units - 1, trigger, survived)[-1]
+        return density * panels.integrate_rows(integrands, cuts, tolerance=1e-8)
+
+    chunk = max(4, 512 // trigger)
+    return Wait(*panels.antiderivatives(lambda first: panels.in_chunks(after, first, chunk), mesh, 1e-9, floor=1))
+
+
+@functools.lru_cache(maxsize=4096)
+def cold_wait(lifetime: Lifetime, burning: int, trigger: int) -> Wait:
+    """A new spare takes over at each failure, so the sockets are independent renewal processes."""
+    if burning == 1:
+        return Wait(trigger * lifetime.mean_life, trigger * (trigger - 1) / 2 * lifetime.mean_life)
+    # Until the visit, some socket has had fewer than ⌈m / r⌉ failures, which bounds the wait.
+    lives = math.ceil(trigger / burning)
+    end = lives * float(lifetime.age_at(LAST_HAZARD + math.log(lives * burning)))
+    outlasting = [_outlasting(lifetime, count) for count in range(1, trigger + 1)]
+
+    def integrands(time: FloatArray) -> FloatArray:
+        socket = np.maximum(np.diff([each(time) for each in outlasting], axis=0, prepend=0), 0)
+        total = socket
+        for bit in bin(burning)[3:]:
+            total = _sum_of_counts(total, total)
+            total = _sum_of_counts(total, socket) if bit == "1" else total
+        return _waiting(total)
+
+    mesh = np.concatenate([lifetime.mesh, lifetime.median_life * np.arange(lives + 1)])
+    return _total(integrands, np.append(distinct(mesh[mesh < end * (1 - 1e-9)], keep=lifetime.kinks), end))
+
+
+@functools.lru_cache(maxsize=4096)
+def _outlasting(lifetime: Lifetime, lives: int) -> Callable[[FloatArray], FloatArray]:
+    """The survival function of the sum of so many lives."""
+    if lives == 1:
+        return lifetime.sf
+    shorter = _outlasting(lifetime, lives - 1)
+    rough = shorter.edges if isinstance(shorter, panels.Piecewise) else lifetime.mesh
+
+    def survival(time: FloatArray) -> FloatArray:
+        rest = lifetime.expect(lambda life, row: shorter(time[row] - life), time, time[:, None] - rough)
+        return lifetime.sf(time) + rest
+
+    edges = lives * np.append(0.0, lifetime.age_at(np.array([0, 1e-3, 0.7, 7, LAST_HAZARD])))
+    # A table with many rows has more kinks in its sums than are worth resolving.
+    tolerance = 1e-10 if len(lifetime.kinks) <= 8 else 1e-7
+    return panels.approximate(lambda time: panels.in_chunks(survival, time), np.unique(edges), tolerance)

@@ -1,0 +1,63 @@
+"""Objectives and constraints: what makes one policy better than another."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError, under_key
+from optmaint.numerics.arrays import Numbers
+
+# A limit that is met but for rounding is met.
+_SLACK = 1e-12
+
+
+@dataclass(frozen=True)
+class Objective:
+    metric: str
+    sign: int  # 1 to minimise, −1 to maximise
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One side of a constraint: sign·metric ≤ sign·bound."""
+
+    metric: str
+    bound: float
+    sign: int
+
+    def excess(self, value: Numbers) -> Numbers:
+        """How far `value` is past the bound, relative to it; zero or less when the limit is met."""
+        return self.sign * np.subtract(value, self.bound) / (abs(self.bound) or 1.0) - _SLACK
+
+    def __str__(self) -> str:
+        return f"{self.metric} {'≤' if self.sign > 0 else '≥'} {self.bound:,.10g}"
+
+
+def read_objectives(minimize: Any, maximize: Any, metrics: Sequence[str]) -> list[Objective]:
+    objectives: list[Objective] = []
+    for key, names, sign in (("minimize", minimize, 1), ("maximize", maximize, -1)):
+        for name in names if isinstance(names, list | tuple) else [] if names is None else [names]:
+            if any(objective.metric == name for objective in objectives):
+                raise InputError(f"{name!r} is an objective twice", key)
+            objectives.append(Objective(checks.one_of(key, name, metrics), sign))
+    return objectives
+
+
+def read_limits(constraints: Mapping[str, Any], metrics: Sequence[str]) -> list[Limit]:
+    limits = []
+    with under_key("constraints"):
+        checks.known_keys(constraints, metrics)
+        for metric, bounds in constraints.items():
+            with under_key(metric):
+                if not isinstance(bounds, Mapping) or not bounds:
+                    raise InputError(f"must be {{ max = ... }}, {{ min = ... }} or both, not {bounds!r}")
+                checks.known_keys(bounds, ("min", "max"))
+                ends = {end: checks.number(end, bound) for end, bound in bounds.items()}
+                if ends.get("min", -math.inf) > ends.get("max", math.inf):
+                    raise InputError(f"its min {ends['min']:g} is above its max {ends['max']:g}")
+                limits += [Limit(metric, bound, 1 if end == "max" else -1) for end, bound in ends.items()]
+    return limits

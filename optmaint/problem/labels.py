@@ -1,0 +1,61 @@
+"""Numbers as people read them, in the user's units."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+_TIMES = {"age", "interval", "threshold", "opportunity_age"}
+
+
+def figure(value: Any, digits: int = 6) -> str:
+    """A value to about `digits` significant digits, without an exponent where that is readable."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    if math.isinf(value):
+        return "never"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if value == 0 or not 1e-5 <= abs(value) < 1e13:
+        return f"{value:.{digits}g}"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def measured(value: float, stderr: float) -> str:
+    """A value with its standard error, to the digits that the error supports."""
+    if stderr <= 1e-9 * abs(value):
+        return figure(value)
+    decimals = max(1 - math.floor(math.log10(stderr * 3)), 0)
+    return f"{value:,.{decimals}f} ± {stderr:,.{decimals}f}"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The names of the user's units, such as "year", "EUR" and "kWh". They never change a result."""
+
+    time: str = ""
+    money: str = ""
+    energy: str = ""
+
+    def duration(self, time: float) -> str:
+        """Such as "3.05 years". Abbreviations such as "h" and "km" take no plural."""
+        plural = "s" if time != 1 and len(self.time) > 2 and self.time.isalpha() and self.time[-1] != "s" else ""
+        return f"{figure(time, 4)} {self.time}{plural}".rstrip()
+
+    def unit(self, name: str) -> str:
+        """The unit of a metric or decision, or "" if it has none or the user gave none."""
+        per_time = f"per {self.time}" if self.time else ""
+        if name.endswith("cost_rate"):
+            return f"{self.money} {per_time}".strip()
+        if name == "energy_rate":
+            return f"{self.energy} {per_time}".strip()
+        if name.endswith("_frequency"):
+            return per_time
+        return self.time if name in _TIMES else ""
+
+    def title(self, name: str) -> str:
+        """Such as "cost rate (EUR per year)"."""
+        words = name.removeprefix("model.").removeprefix("decisions.").replace("_", " ").replace(".", " ")
+        return f"{words} ({self.unit(name)})" if self.unit(name) else words

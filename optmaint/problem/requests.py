@@ -1,0 +1,98 @@
+"""From what a user asks of a decision, and what the model allows, to the set that is searched."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.problem.model import Decision
+from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable
+
+MOST_LISTED = 10_000
+
+
+def requested(request: Any, decision: Decision) -> Variable:
+    """Check a value, a list or a {min, max} against what is allowed, and give the set that it stands for."""
+    allowed = decision.allowed
+    if isinstance(request, Choice):
+        request = request.values
+    if isinstance(request, range) and request.step == 1 and request and isinstance(allowed, Integer):
+        request = {"min": request[0], "max": request[-1]}
+    if isinstance(request, Range):
+        step = {"step": 1} if isinstance(request, Integer) and not isinstance(allowed, Integer) else {}
+        found = requested({"min": request.low, "max": request.high, **step}, decision)
+        return replace(found, never=found.never or request.never) if isinstance(found, Range) else found
+    if isinstance(request, Mapping):
+        if isinstance(allowed, Choice):
+            raise InputError(f"takes a value or a list, not a range; choose from {', '.join(map(str, allowed.values))}")
+        return _range(request, allowed, decision.default)
+    values = request if isinstance(request, list | tuple | range | np.ndarray) else [request]
+    if not 0 < len(values) <= MOST_LISTED:
+        raise InputError(f"must list 1 to {MOST_LISTED:,} values, not {len(values):,}")
+    return Choice(list(dict.fromkeys(_value(value, allowed) for value in values)))
+
+
+def _value(value: Any, allowed: Variable, key: str = "") -> Any:
+    if isinstance(allowed, Choice):
+        return checks.one_of(key, value, allowed.values)
+    if _means_never(value):
+        if not allowed.never:
+            raise InputError('cannot be "never" here', key)
+        return math.inf
+    if isinstance(allowed, Integer):
+        return checks.whole(key, value, at_least=allowed.low, at_most=allowed.high)
+    if 0 < allowed.low <= 1 / checks.LARGEST_NUMBER:
+        checks.number(key, value, above=0)
+    return checks.number(key, value, at_least=allowed.low, at_most=allowed.high)
+
+
+def _means_never(value: Any) -> bool:
+    return value.strip().lower() == "never" if isinstance(value, str) else isinstance(value, float) and value == math.inf
+
+
+def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None) -> Variable:
+    checks.known_keys(request, ("min", "max", "step"))
+    natural = default if isinstance(default, Range) else allowed
+    open_ended = "max" not in request or _means_never(request["max"])
+    high = natural.high if open_ended else _value(request["max"], allowed, "max")
+    # "From zero" is a fair way to write "no lower limit", even where zero itself is no policy.
+    if "min" not in request or (request["min"] == 0 and allowed.low > 0):
+        low = natural.low if natural.low <= high else max(high * 1e-6, allowed.low)
+        low = max(allowed.low, request.get("step", 0)) if isinstance(allowed, Integer) or "step" in request else low
+    else:
+        low = _value(request["min"], replace(allowed, never=False), "min")
+    if open_ended:
+        high = max(high, low)
+    whole_range = type(allowed)(low, high, open_ended and allowed.never, natural.landmarks)
+    if "step" not in request:
+        return Choice([low]) if low == high and not whole_range.never else whole_range
+    step = checks.number("step", request["step"], above=0)
+    if (high - low) / step >= MOST_LISTED:
+        raise InputError(f"makes more than {MOST_LISTED:,} values; take a longer step", "step")
+    steps = range(math.floor((high - low) / step * (1 + 1e-12)) + 1)
+    values = [_value(float(f"{low + count * step:.14g}"), allowed, "step") for count in steps]
+    return Choice(values + [math.inf] * whole_range.never)
+
+
+def fitting(variable: Variable, fits: Variable | None) -> Variable:
+    """The part of `variable` that lies in `fits`. It may be an empty choice."""
+    if fits is None:
+        return variable
+    if isinstance(variable, Choice):
+        return Choice([value for value in variable.values if _holds(fits, value)])
+    if isinstance(fits, Choice):
+        return fitting(fits, variable)
+    low, high, never = max(variable.low, fits.low), min(variable.high, fits.high), variable.never and fits.never
+    if low > high or (low == high and isinstance(variable, Continuous)):
+        return Choice([variable.value(low)] * (low == high) + [math.inf] * never)
+    return replace(variable, low=low, high=high, never=never)
+
+
+def _holds(variable: Variable, value: Any) -> bool:
+    if isinstance(variable, Choice):
+        return value in variable.values
+    return variable.never if value == math.inf else variable.low <= value <= variable.high

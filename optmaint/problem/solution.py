@@ -1,0 +1,90 @@
+"""The answer to a problem."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from optmaint.problem.labels import figure, measured
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["optimal", "estimated", "feasible", "evaluated", "infeasible"]
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON holds it: infinity is "never", and NaN is null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return "never" if value > 0 else None
+    return value
+
+
+def restored(value: Any) -> Any:
+    """Decisions from JSON, with "never" as infinity again."""
+    if isinstance(value, dict):
+        return {key: each if key == "components" else restored(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [restored(each) for each in value]
+    return math.inf if value == "never" else value
+
+
+def flat(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A nested table with dotted keys."""
+    row: dict[str, Any] = {}
+    for key, value in nested.items():
+        row |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return row
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A policy, what it achieves, and how far that can be trusted.
+
+    `status` is "optimal" (proved, or a global search of an exact objective), "estimated" (simulated), "feasible" (no
+    such claim), "evaluated" (there was nothing to search) or "infeasible" (the policy is then the nearest miss).
+    """
+
+    solver: str
+    status: Status
+    decisions: dict[str, Any]
+    metrics: dict[str, float]
+    stderr: dict[str, float]
+    findings: dict[str, Any] = field(default_factory=dict)
+    advice: str = ""
+    case: dict[str, Any] = field(default_factory=dict)
+    evaluations: float = 0
+    trials: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        rows = {name: figure(value) for name, value in flat(self.decisions).items()}
+        rows |= {name: measured(value, self.stderr[name]) for name, value in self.metrics.items()}
+        width = max(map(len, rows), default=0)
+        lines = [f"  {name:<{width}}  {text}" for name, text in rows.items()]
+        return "\n".join([f"{self.advice} ({self.status}, by {self.solver})", *lines])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The solution's entry in `result.json`."""
+        keys = ("case", "solver", "status", "decisions", "metrics", "stderr", "findings", "advice", "evaluations")
+        return plain({key: getattr(self, key) for key in keys})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The solution as a table of one row."""
+        import pandas as pd
+
+        return pd.DataFrame([row_of({**self.to_dict(), "decisions": self.decisions})])
+
+
+def row_of(entry: dict[str, Any]) -> dict[str, Any]:
+    """An entry of `result.json` as a row of a table."""
+    errors = {f"{name}_stderr": error for name, error in entry["stderr"].items()}
+    extras = {key: entry[key] for key in ("regret", "evaluations") if key in entry}
+    head = {"solver": entry["solver"], "status": entry["status"]}
+    return flat(entry["case"]) | head | flat(entry["decisions"]) | entry["metrics"] | errors | extras

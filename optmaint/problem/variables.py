@@ -1,0 +1,121 @@
+"""The sets that a decision can be drawn from."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optmaint.errors import InputError
+from optmaint.numerics.arrays import FloatArray, Numbers
+
+# Up to this many whole numbers are all tried; a longer range is scanned and then narrowed.
+_FEW = 2048
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a list of values."""
+
+    values: Sequence[Any]
+
+    @property
+    def count(self) -> float:
+        return len(self.values)
+
+    @property
+    def first(self) -> Any:
+        return self.values[0]
+
+
+@dataclass(frozen=True)
+class Range:
+    """The numbers from `low` to `high`, and with `never`, infinity too.
+
+    `landmarks` are points that resolve the objective, dense where it can change fast. They make a search global
+    and free of the unit of measurement.
+    """
+
+    low: float
+    high: float
+    never: bool = False
+    landmarks: FloatArray | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.low <= self.high:
+            raise InputError(f"the range is empty: its minimum {self.low:g} is above its maximum {self.high:g}")
+
+    @property
+    def count(self) -> float:
+        return math.inf
+
+    @property
+    def first(self) -> Any:
+        return self.value(self.low)
+
+    def value(self, number: float) -> Any:
+        """A number from a solver, as the decision's own type."""
+        return float(number)
+
+    @cached_property
+    def grid(self) -> FloatArray:
+        """The finite points that a global search scans, both ends included."""
+        marks = self.landmarks
+        if marks is None:
+            return np.linspace(self.low, self.high, 65)
+        if marks[0] == self.low and marks[-1] == self.high:
+            return marks
+        points = [marks[(marks > self.low) & (marks < self.high)], np.linspace(self.low, self.high, 17)]
+        points = np.unique(np.concatenate(points))
+        return points[np.append(np.diff(points) > 1e-10 * np.abs(points[1:]), True)]
+
+    def at(self, fraction: Numbers) -> Numbers:
+        """The point a `fraction` of the way along the grid: a scale on which a sampler can draw evenly."""
+        return np.interp(fraction, np.linspace(0, 1, len(self.grid)), self.grid)
+
+    def fraction_of(self, number: Numbers) -> Numbers:
+        return np.interp(number, self.grid, np.linspace(0, 1, len(self.grid)))
+
+
+@dataclass(frozen=True)
+class Continuous(Range):
+    """Any number from `low` to `high`."""
+
+
+@dataclass(frozen=True)
+class Integer(Range):
+    """Any whole number from `low` to `high`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if any(math.isfinite(end) and end != int(end) for end in (self.low, self.high)):
+            raise InputError(f"the ends of an integer range must be whole, not {self.low:g} and {self.high:g}")
+
+    @property
+    def count(self) -> float:
+        return self.high - self.low + 1 + self.never
+
+    @property
+    def values(self) -> list[Any]:
+        return [*range(int(self.low), int(self.high) + 1), *[math.inf] * self.never]
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the grid holds every value."""
+        return self.high - self.low < _FEW
+
+    def value(self, number: float) -> Any:
+        return math.inf if math.isinf(number) else round(float(number))
+
+    @cached_property
+    def grid(self) -> FloatArray:
+        if self.is_short:
+            return np.arange(self.low, self.high + 1, dtype=float)
+        near_low = self.low - 1 + np.geomspace(1, self.high - self.low + 1, 96)
+        wide = Continuous(self.low, self.high, landmarks=self.landmarks).grid
+        return np.unique(np.round(np.concatenate([near_low, wide])))
+
+
+Variable = Choice | Range
