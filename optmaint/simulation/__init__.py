@@ -1,0 +1,1 @@
+"""The m-failure simulator. Only `estimator` and `kernels` import Numba."""

@@ -1,0 +1,190 @@
+"""The compiled event loops.
+
+A kernel runs independent chains, each from a new system through a warm-up, and writes a row of `totals` for each:
+time, visits, replacements, failures and time spent failed. Measuring starts and ends at a visit.
+
+Random numbers are a hash of (chain, renewal of the whole system, socket, life in that socket). So they depend on no
+thread, and two policies that have drifted apart are in step again after their next complete renewals.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.simulation.controls import BANDS
+from optmaint.simulation.sampler import CELLS
+
+Table = tuple[FloatArray, FloatArray, FloatArray, IntArray]  # a Sampler's fields
+Bands = tuple[float, float]  # the age at which the bands start, and bands per unit of time
+Layout = tuple[int, int, int, bool, bool]  # units, burning, trigger, the renewing rule?, the oldest rest?
+Times = tuple[float, float, float]  # threshold, warm-up, length
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_SOCKET_STRIDE = np.uint64(0xD1B54A32D192ED03)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
+_inlined = numba.njit(forceinline=True, **_OPTIONS)
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written
+        return numba.njit(**_OPTIONS)(function)
+
+
+@_inlined
+def _mix(bits: Any) -> Any:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@_inlined
+def _draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray, guide: IntArray) -> float:
+    probability = np.int64(_mix(counter) >> np.uint64(11)) * 2.0**-53
+    cell = np.uint64(np.int64(probability * CELLS))
+    piece, last = np.uint64(guide[cell]), np.uint64(guide[cell + np.uint64(1)])
+    if starts[piece + np.uint64(1)] <= probability:
+        while piece < last:
+            middle = (piece + last + np.uint64(1)) >> np.uint64(1)
+            if starts[middle] <= probability:
+                piece = middle
+            else:
+                last = middle - np.uint64(1)
+    return ages[piece] + slopes[piece] * (probability - starts[piece])
+
+
+@_inlined
+def _nth_smallest(values: FloatArray, rank: int, least: FloatArray) -> float:
+    """Selection by minima and maxima alone: a branch on random data is mispredicted half the time."""
+    if rank <= 4:
+        first = second = third = fourth = math.inf
+        for place in range(len(values)):
+            value = values[place]
+            first, value = min(first, value), max(first, value)
+            second, value = min(second, value), max(second, value)
+            third, value = min(third, value), max(third, value)
+            fourth = min(fourth, value)
+        return (first, second, third, fourth)[rank - 1]
+    least[:] = math.inf
+    for place in range(len(values)):
+        value = values[place]
+        if rank <= 12 or value < least[rank - 1]:
+            for slot in range(rank):
+                least[slot], value = min(least[slot], value), max(least[slot], value)
+    return least[rank - 1]
+
+
+@_inlined
+def _fate(life: float, age: float, bands: Bands) -> Any:
+    """The column in which `controls.py` counts a unit that is removed at `age`."""
+    origin, per_time = bands
+    died_in = np.int64(min(max((life - origin) * per_time, 0.0), BANDS - 1.0))
+    seen_to = np.int64(min(max((age - origin) * per_time, 0.0), BANDS - 1.0))
+    return np.uint64(min(2 * died_in, 2 * seen_to + 1))
+
+
+@_compiled
+def hot(
+    keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
+) -> None:
+    units, _, trigger, renewing, _ = layout
+    threshold, warm_up, length = times
+    starts, ages, slopes, guide = table
+    age_limit = math.inf if renewing else threshold
+    born, lives, dies, due = np.empty(units), np.empty(units), np.empty(units), np.empty(units)
+    counters, chosen, least = np.empty(units, np.uint64), np.empty(units + 1, np.uint64), np.empty(trigger)
+    for chain in range(len(keys)):
+        # The first visit, at time zero, installs every unit.
+        born[:], lives[:], dies[:], due[:] = 0.0, 0.0, 0.0, 0.0
+        cycle, now, renewed, count, tally = keys[chain], 0.0, 0.0, units, fates[chain]
+        for span in (warm_up, length):
+            start, visits, replacements, failures, failed_time = now, 0, 0, 0, 0.0
+            tally[:] = 0.0
+            while visits == 0 or now - start < span:
+                now = _nth_smallest(dies, trigger, least)
+                cutoff = math.inf if renewing and (count < units or now - renewed >= threshold) else now
+                count = 0
+                for unit in range(units):
+                    chosen[np.uint64(count)] = unit
+                    count += due[unit] <= cutoff
+                if count == units:
+                    cycle += _GOLDEN
+                    renewed, counter = now, _mix(cycle)
+                    for unit in range(units):
+                        counters[unit] = counter + np.uint64(unit) * _SOCKET_STRIDE
+                for place in range(count):
+                    socket = chosen[place]
+                    failures += dies[socket] <= now
+                    failed_time += max(now - dies[socket], 0.0)
+                    tally[_fate(lives[socket], now - born[socket], bands)] += 1
+                    counters[socket] += _GOLDEN
+                    life = _draw(counters[socket], starts, ages, slopes, guide)
+                    born[socket], lives[socket] = now, life
+                    dies[socket], due[socket] = now + life, now + min(life, age_limit)
+                visits, replacements = visits + 1, replacements + count
+            row = totals[chain]
+            row[0], row[1], row[2], row[3], row[4] = now - start, visits, replacements, failures, failed_time
+
+
+@_compiled
+def cold(
+    keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
+) -> None:
+    units, burning, trigger, renewing, rest_oldest = layout
+    threshold, warm_up, length = times
+    starts, ages, slopes, guide = table
+    # The units that outlast a visit are kept in order of age, oldest first.
+    age, life, lit, dies, failed = np.empty(units), np.empty(units), np.empty(units), np.empty(units), np.empty(units)
+    for chain in range(len(keys)):
+        cycle, now, kept, tally = keys[chain], 0.0, 0, fates[chain]
+        for span in (warm_up, length):
+            start, visits, replacements, failures, failed_time = now, 0, 0, 0, 0.0
+            tally[:] = 0.0
+            while visits == 0 or now - start < span:
+                patched = kept > 0
+                if not patched:
+                    cycle += _GOLDEN
+                    renewed, counter = now, _mix(cycle)
+                for unit in range(kept, units):
+                    counter += _GOLDEN
+                    age[unit], life[unit] = 0.0, _draw(counter, starts, ages, slopes, guide)
+
+                # The oldest units burn, and the next oldest is the next spare; or the same from the young end.
+                lit[:], dies[:], failed[:] = math.inf, math.inf, math.inf
+                switched_on, down = 0, 0
+                while down < trigger:
+                    while switched_on < burning + down:
+                        unit = units - 1 - switched_on if rest_oldest else switched_on
+                        lit[unit], dies[unit] = now, now + (life[unit] - age[unit])
+                        switched_on += 1
+                    now = math.inf
+                    for unit in range(units):
+                        now = min(now, dies[unit])
+                    for unit in range(units):
+                        if dies[unit] <= now:
+                            dies[unit], failed[unit], down = math.inf, now, down + 1
+
+                age_limit = threshold
+                if renewing:
+                    age_limit = 0.0 if patched or now - renewed >= threshold else math.inf
+                kept = 0
+                for unit in range(units):
+                    its_age, its_life = age[unit] + max(now - lit[unit], 0.0), life[unit]
+                    if failed[unit] <= now or its_age >= age_limit:
+                        failed_time += max(now - failed[unit], 0.0)
+                        tally[_fate(its_life, its_age, bands)] += 1
+                        continue
+                    place = kept
+                    while place > 0 and age[place - 1] < its_age:
+                        age[place], life[place] = age[place - 1], life[place - 1]
+                        place -= 1
+                    age[place], life[place], kept = its_age, its_life, kept + 1
+                visits, replacements, failures = visits + 1, replacements + units - kept, failures + down
+            row = totals[chain]
+            row[0], row[1], row[2], row[3], row[4] = now - start, visits, replacements, failures, failed_time

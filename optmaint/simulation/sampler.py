@@ -1,0 +1,49 @@
+"""Any lifetime as a table that compiled code can draw from."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from optmaint.lifetimes import Lifetime
+from optmaint.numerics.arrays import FloatArray, IntArray
+
+CELLS = 4096
+_TAIL_POINTS = 1500
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A quantile function as straight pieces. Piece k starts at probability `starts[k]` and age `ages[k]`.
+
+    `guide[c]` is the piece that holds probability c / CELLS, so most draws need no search.
+    """
+
+    starts: FloatArray
+    ages: FloatArray
+    slopes: FloatArray
+    guide: IntArray
+
+    @functools.cached_property
+    def squared_variation(self) -> float:
+        """The variance over the squared mean."""
+        masses = np.diff(self.starts)
+        middles = self.ages + self.slopes * masses / 2
+        return float(masses @ (middles / (masses @ middles) - 1) ** 2)
+
+
+@functools.lru_cache(maxsize=64)
+def sampler_of(lifetime: Lifetime) -> Sampler:
+    if lifetime.step:
+        ages = lifetime.kinks
+        starts, slopes = np.append(0.0, lifetime.cdf(ages)), np.zeros(len(ages))
+    else:
+        # The tails bend too much for even cells, and a gap in the support is a jump that no piece may straddle.
+        tail = np.geomspace(2.0**-53, 12 / CELLS, _TAIL_POINTS)
+        kinks = np.clip(lifetime.cdf(lifetime.kinks)[:, None] + [0, 1e-15, -1e-15], 0, 1 - tail[0]).ravel()
+        starts = np.unique(np.concatenate([np.arange(CELLS) / CELLS, tail, 1 - tail, kinks]))
+        ages = np.maximum.accumulate(lifetime.quantile(starts))
+        starts = np.append(starts, 1.0)
+        slopes = np.diff(ages, append=ages[-1]) / np.diff(starts)
+    guide = np.minimum(np.searchsorted(starts, np.arange(CELLS + 1) / CELLS, side="right") - 1, len(ages) - 1)
+    return Sampler(starts, np.ascontiguousarray(ages, dtype=float), slopes, guide.astype(np.int64))
