@@ -1,0 +1,26 @@
+"""The policy families. A new model is one file and one line in `MODELS`."""
+
+from optmaint.models.age import AgeReplacement
+from optmaint.models.block import BlockReplacement
+from optmaint.models.group import Component, ComponentGroup
+from optmaint.models.m_failure import MFailureReplacement
+from optmaint.models.opportunistic import OpportunisticReplacement
+from optmaint.problem import Model
+
+MODELS: dict[str, type[Model]] = {
+    "age": AgeReplacement,
+    "component-group": ComponentGroup,
+    "opportunistic": OpportunisticReplacement,
+    "block": BlockReplacement,
+    "m-failure": MFailureReplacement,
+}
+
+__all__ = [
+    "MODELS",
+    "AgeReplacement",
+    "BlockReplacement",
+    "Component",
+    "ComponentGroup",
+    "MFailureReplacement",
+    "OpportunisticReplacement",
+]

@@ -1,0 +1,144 @@
+"""Age replacement of one unit (Barlow and Proschan; Jia et al., eq. 2 and Theorem 1)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.lifetimes import Lifetime, as_lifetime
+from optmaint.models.timing import waiting_time
+from optmaint.numerics import minimize, panels
+from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
+from optmaint.problem import Decision, Decisions, Integer, Labels, Metrics, Model, Range
+from optmaint.problem.model import is_never
+
+
+@dataclass(frozen=True)
+class AgeReplacement(Model):
+    """Replace a unit when it fails or reaches `age`, whichever comes first.
+
+    With `on_failure="minimal-repair"` a failure is mended for `cost_failure` and leaves the unit as old as it was.
+    With a continuous `discount_rate`, `cost_rate` is the equivalent annual cost.
+    """
+
+    lifetime: Lifetime
+    cost_failure: float
+    cost_preventive: float
+    discount_rate: float = 0.0
+    on_failure: str = "replace"
+
+    decision_names = ("age",)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))
+        checks.not_negative(self, "cost_failure", "cost_preventive", "discount_rate")
+        checks.one_of("on_failure", self.on_failure, ("replace", "minimal-repair"))
+        if self.repairs and self.lifetime.step:
+            raise InputError("minimal repair needs a continuous lifetime, for its failure rate", "on_failure")
+
+    @property
+    def repairs(self) -> bool:
+        return self.on_failure == "minimal-repair"
+
+    def cost_rate(self, age: Numbers) -> Numbers:
+        """Expected cost of a cycle over its expected length."""
+        return self.metrics({"age": age})["cost_rate"]
+
+    @with_limits
+    def metrics(self, decisions: Decisions) -> Metrics:
+        age = np.asarray(decisions["age"], dtype=float)
+        if self.repairs:
+            failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self.lifetime.cumulative_hazard(age) / age)
+            preventive = replacements = 1 / age
+        else:
+            replacements = 1 / self.lifetime.restricted_mean(age)
+            failures, preventive = self.lifetime.cdf(age) * replacements, self.lifetime.sf(age) * replacements
+        undiscounted = self.cost_failure * failures + self.cost_preventive * preventive
+        return {
+            "cost_rate": self._equivalent_annual_cost(age) if np.any(self.discount_rate) else undiscounted,
+            "failure_frequency": failures,
+            "replacement_frequency": replacements,
+            "visit_frequency": failures + preventive,
+        }
+
+    def _equivalent_annual_cost(self, age: FloatArray) -> FloatArray:
+        """The discounted cost of a cycle over its discounted length (Fox, 1966)."""
+        discount = np.exp(-self.discount_rate * age)
+        failed_integral, length = (integral(age) for integral in self._discounted_integrals)
+        failed, running = self._failed_and_running(age)
+        # ∫ e^(−δt) dF by parts, which needs no density.
+        failures = np.where(discount > 0, discount * failed, 0.0) + self.discount_rate * failed_integral
+        return (self.cost_failure * failures + self.cost_preventive * discount * running) / length
+
+    def _failed_and_running(self, age: FloatArray) -> tuple[Numbers, Numbers]:
+        """The expected failures of a cycle's unit by `age`, and the probability that it is still in service."""
+        if self.repairs:
+            return self.lifetime.cumulative_hazard(age), np.ones_like(age)
+        return self.lifetime.cdf(age), self.lifetime.sf(age)
+
+    @cached_property
+    @with_limits
+    def _discounted_integrals(self) -> list[panels.Piecewise]:
+        end = 80 / self.discount_rate
+        if self.repairs:
+            end = min(end, self._landmarks[-1]) if math.isinf(self.lifetime.limiting_hazard) else end
+        edges = np.union1d(self.lifetime.mesh, end * np.geomspace(1e-3, 1, 8))
+        return panels.antiderivatives(
+            lambda age: np.exp(-self.discount_rate * age) * np.stack(self._failed_and_running(age)),
+            edges[edges <= end],
+            floor=1e-12,
+        )
+
+    @cached_property
+    @with_limits
+    def _landmarks(self) -> FloatArray:
+        marks = self.lifetime.landmarks
+        if not self.repairs:
+            return marks
+        # A mended unit lives on, far past the age at which it would surely have failed once.
+        marks = np.append(marks, marks[-1] * np.geomspace(1.2, 1e9, 48))
+        return marks[self.lifetime.cumulative_hazard(marks) < 1e30]
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        return self._age
+
+    @cached_property
+    def _age(self) -> Decision:
+        never = not self.repairs or math.isfinite(self.lifetime.limiting_hazard)
+        return waiting_time(self._landmarks, whole=self.lifetime.in_periods, never=never)
+
+    def best_age(self) -> float:
+        """The age of least cost rate, for models that are made of age-replaced parts."""
+        ages = self._age.default
+        assert isinstance(ages, Range)
+        refine = minimize.zoom_whole if isinstance(ages, Integer) else minimize.zoom
+        return ages.value(minimize.global_minimum(self.cost_rate, ages.grid, refine, never=ages.never)[0])
+
+    def run_to_failure(self) -> Decisions | None:
+        return {"age": math.inf} if not self.repairs or math.isfinite(self.lifetime.limiting_hazard) else None
+
+    def findings(self, decisions: Decisions) -> dict[str, Any]:
+        """Theorem 1: under a rising failure rate, some age beats "never" just if λ(∞) > K = C₁ / (μ·(C₁ − C₂))."""
+        if self.repairs or self.discount_rate or self.lifetime.step:
+            return {}
+        saving, limit = self.cost_failure - self.cost_preventive, self.lifetime.limiting_hazard
+        critical = self.cost_failure / (self.lifetime.mean_life * saving) if saving > 0 else math.inf
+        theorem = {
+            "applies": self.lifetime.wears_out,
+            "limiting_hazard": limit if math.isfinite(limit) else "unbounded",
+            "critical_hazard": critical if math.isfinite(critical) else "unbounded",
+            "finite_optimum": limit > critical if self.lifetime.wears_out else None,
+        }
+        return {"theorem_1": theorem}
+
+    def advice(self, decisions: Decisions, labels: Labels) -> str:
+        age = decisions["age"]
+        if is_never(age):
+            return f"Never replace early: {'repair' if self.repairs else 'replace'} the unit only when it fails."
+        if self.repairs:
+            return f"Replace the unit at age {labels.duration(age)}, and repair its failures until then."
+        return f"Replace the unit at age {labels.duration(age)}, or at failure if that comes first."

@@ -1,0 +1,35 @@
+"""One member of a component group."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.lifetimes import Lifetime, as_lifetime
+from optmaint.models.age import AgeReplacement
+
+
+@dataclass(frozen=True)
+class Component:
+    """A part with its own lifetime and costs, which leave out the set-up cost."""
+
+    name: str
+    lifetime: Lifetime
+    cost_failure: float
+    cost_preventive: float
+
+    def __post_init__(self) -> None:
+        if isinstance(self.name, bool) or not isinstance(self.name, str | int) or self.name == "":
+            raise InputError(f"must be text, not {self.name!r}", "name")
+        object.__setattr__(self, "name", str(self.name))
+        object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))
+        checks.not_negative(self, "cost_failure", "cost_preventive")
+
+    @cached_property
+    def alone(self) -> AgeReplacement:
+        """The component under age replacement, with no set-up cost."""
+        return self.paying(0.0)
+
+    def paying(self, cost_setup: float) -> AgeReplacement:
+        """The component under age replacement, with a stop of its own for every replacement."""
+        return AgeReplacement(self.lifetime, self.cost_failure + cost_setup, self.cost_preventive + cost_setup)

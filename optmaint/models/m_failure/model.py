@@ -1,0 +1,140 @@
+"""The m-failure model: its decisions, and its metrics from a system's rates."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.lifetimes import Lifetime, as_lifetime
+from optmaint.lifetimes.base import distinct
+from optmaint.models.m_failure import exact
+from optmaint.models.timing import waiting_time
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Choice, Decision, Decisions, Estimate, Integer, Labels, Metrics, Model, Run
+from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+from optmaint.simulation.system import Rates, System
+
+MOST_UNITS = 500
+RULES = ("standard", "complete", "modified", "renewing")
+
+
+@dataclass(frozen=True)
+class MFailureReplacement(Model):
+    """A system of `units` like units, of which `required` must work, is visited at its `trigger`-th failure.
+
+    The `rule` says what a visit replaces besides the failed units: nothing ("standard"), everything ("complete"),
+    the units at least `threshold` old ("modified"), or everything if the system is at least `threshold` old or was
+    only patched last time ("renewing").
+    """
+
+    lifetime: Lifetime
+    required: int
+    cost_visit: float
+    cost_unit: float
+    systems: float = 1
+    energy_per_unit: float = 0.0
+    energy_price: float = 0.0
+    cost_failed_unit: float = 0.0
+    cost_socket: float = 0.0
+
+    can_be_noisy = True
+    decision_names = ("units", "trigger", "rule", "standby", "resting", "threshold")
+    metric_names = (*MAINTENANCE_METRICS, "maintenance_cost_rate", "energy_rate")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))
+        object.__setattr__(self, "required", checks.whole("required", self.required, at_least=1, at_most=MOST_UNITS))
+        checks.whole("systems", self.systems, at_least=1)
+        checks.not_negative(
+            self, "cost_visit", "cost_unit", "energy_per_unit", "energy_price", "cost_failed_unit", "cost_socket"
+        )
+        if math.isinf(self.lifetime.mean_life):
+            raise InputError("must have a finite mean, or the system has no long-run rates", "lifetime")
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        counts = Integer(1, MOST_UNITS)
+        if name == "units":
+            fits = Integer(self.required, MOST_UNITS)
+            return Decision(counts, None, fits=fits, because=f"must be at least required ({self.required})")
+        if name == "trigger":
+            latest = earlier["units"] - self.required + 1
+            because = f"must be at most units − required + 1 ({latest})"
+            return Decision(counts, Choice([latest]), fits=Integer(1, latest), because=because)
+        if name == "rule":
+            return Decision.among(RULES)
+        if name == "standby":
+            return Decision.among(("hot", "cold"), "hot")
+        if name == "resting":
+            active = earlier["standby"] == "cold" and earlier["rule"] != "complete"
+            return Decision.among(("youngest", "oldest"), "youngest", active)
+        return waiting_time(self._thresholds, active=earlier["rule"] in ("modified", "renewing"))
+
+    @cached_property
+    def _thresholds(self) -> FloatArray:
+        """Ages spread partly by time, since a visit meets units of every age, and partly by probability."""
+        lifetime = self.lifetime
+        if lifetime.step:
+            return lifetime.step * np.unique(np.round(np.linspace(0, lifetime.kinks[-1] / lifetime.step, 65)))
+        by_time = np.linspace(0, min(lifetime.quantile(0.99), 4 * lifetime.mean_life), 37)
+        by_probability = lifetime.quantile(np.append(np.linspace(0, 1, 25)[1:-1], 1 - np.geomspace(1e-2, 1e-5, 4)))
+        return distinct(np.append(by_time, by_probability), keep=by_time[:1])
+
+    def _system(self, decisions: Decisions) -> System:
+        units = decisions["units"]
+        burning = self.required if decisions["standby"] == "cold" else units
+        return System(units, burning, decisions["trigger"], decisions["rule"], decisions.get("resting") == "oldest")
+
+    def is_exact(self, decisions: Decisions) -> bool:
+        return exact.has_formula(self.lifetime, self._system(decisions), counts_failed_time=self.cost_failed_unit > 0)
+
+    def metrics(self, decisions: Decisions) -> Metrics:
+        system = self._system(decisions)
+        return self._metrics(system, exact.rates(self.lifetime, system, decisions.get("threshold")))
+
+    def _metrics(self, system: System, rates: Rates) -> Metrics:
+        maintenance = self.cost_visit * rates.visits + self.cost_unit * rates.replacements
+        energy = self.energy_per_unit * (system.burning - (0 if system.cold else 1) * rates.failed)
+        upkeep = self.cost_failed_unit * rates.failed + self.cost_socket * system.units
+        one_system = {
+            "cost_rate": maintenance + self.energy_price * energy + upkeep,
+            "failure_frequency": rates.failures,
+            "replacement_frequency": rates.replacements,
+            "visit_frequency": rates.visits,
+            "maintenance_cost_rate": maintenance,
+            "energy_rate": energy,
+        }
+        return {name: self.systems * value for name, value in one_system.items()}
+
+    def simulate(self, decisions: Decisions, run: Run) -> Estimate:
+        """Works for every rule, so the formulas and the simulator can be checked against each other."""
+        from optmaint.simulation.estimator import simulate
+
+        system = self._system(decisions)
+        rates, covariance = simulate(self.lifetime, system, decisions.get("threshold", math.inf), run)
+        # Every metric is affine in the rates, so unit rates reveal its gradient.
+        at_zero, at_units = (self._metrics(system, Rates(*each)) for each in (np.zeros(4), np.eye(4)))
+        gradients = {name: at_units[name] - at_zero[name] for name in at_zero}
+        return Estimate(
+            {name: float(value) for name, value in self._metrics(system, rates).items()},
+            {name: math.sqrt(max(slope @ covariance @ slope, 0.0)) for name, slope in gradients.items()},
+        )
+
+    def advice(self, decisions: Decisions, labels: Labels) -> str:
+        rule, threshold, trigger = decisions["rule"], decisions.get("threshold", math.inf), decisions["trigger"]
+        age = labels.duration(threshold)
+        if rule == "complete" or threshold == 0:
+            action = "replace every unit"
+        elif rule == "standard" or (rule == "modified" and is_never(threshold)):
+            action = "replace only the failed units"
+        elif rule == "modified":
+            action = f"replace the failed units and all that have reached age {age}"
+        elif is_never(threshold):
+            action = "replace only the failed units at one visit, and every unit at the next"
+        else:
+            action = f"replace every unit, unless the system has not reached age {age}: then, once, only the failed ones"
+        standby = f", with the {decisions.get('resting', 'spare')} ones switched off" * self._system(decisions).cold
+        when = "At each failure" if trigger == 1 else f"When {trigger} have failed"
+        return f"Fit {decisions['units']} units{standby}, under the {rule} rule. {when}, {action}."

@@ -1,0 +1,30 @@
+"""The decision that most models share: how long to wait."""
+
+import math
+
+import numpy as np
+
+from optmaint.checks import LARGEST_NUMBER
+from optmaint.lifetimes import Lifetime
+from optmaint.lifetimes.base import distinct
+from optmaint.lifetimes.uses import swing_time
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Continuous, Decision, Integer
+from optmaint.lifetimes.tabulated import MOST_PERIODS
+
+
+def waiting_time(landmarks: FloatArray, *, whole: bool = False, never: bool = True, active: bool = True) -> Decision:
+    """An age or interval whose natural range is that of the `landmarks`. Zero is allowed only if it is one of them."""
+    if whole:
+        natural = Integer(1, math.ceil(landmarks[-1]), never, landmarks)
+        return Decision(Integer(1, 100 * MOST_PERIODS, never), natural, active)
+    allowed = Continuous(min(landmarks[0], 1 / LARGEST_NUMBER), LARGEST_NUMBER, never)
+    return Decision(allowed, Continuous(landmarks[0], landmarks[-1], never, landmarks), active)
+
+
+def calendar_landmarks(lifetime: Lifetime) -> FloatArray:
+    """Intervals that resolve the renewal function, whose dips recur after the first life."""
+    end = swing_time(lifetime)
+    repeats = np.concatenate([np.linspace(0, end / 4, 41)[1:], np.geomspace(end / 4, end, 16)])
+    marks = np.concatenate([lifetime.landmarks[lifetime.landmarks < end], repeats])
+    return distinct(marks, keep=lifetime.kinks)
