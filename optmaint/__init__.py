@@ -1,3 +1,50 @@
 """When to replace equipment, how much redundancy to build in, and which optimizer to trust."""
 
+import importlib
+from typing import Any
+
 __version__ = "0.1.0"
+
+# The whole public API. Each name is imported at its first use, so that `import optmaint` is instant.
+_HOMES = {
+    "errors": ["InputError"],
+    "lifetimes": [
+        "BoundedExponential",
+        "Discrete",
+        "Exponential",
+        "Fixed",
+        "Gamma",
+        "Gompertz",
+        "Lifetime",
+        "LogLogistic",
+        "Lognormal",
+        "Normal",
+        "PiecewiseLinear",
+        "Uniform",
+        "Weibull",
+    ],
+    "lifetimes.renewal": ["renewal_function"],
+    "models": [
+        "AgeReplacement",
+        "BlockReplacement",
+        "Component",
+        "ComponentGroup",
+        "MFailureReplacement",
+        "OpportunisticReplacement",
+    ],
+    "problem": ["Choice", "Continuous", "Integer", "Labels", "Problem", "Solution"],
+    "solvers.solving": ["solve"],
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'optmaint' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"optmaint.{_MODULES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,121 @@
+"""Enumerating the discrete decisions, with a search along the last one in each branch."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from optmaint.numerics import minimize
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Branch, Choice, Decisions, Integer, Problem
+from optmaint.solvers.search import Candidate, Outcome, Search, thinned
+
+BranchSolver = Callable[[Search, Branch], Candidate]
+
+MOST_POINTS = 20_000_000
+# A range gets this many times the budget of a single policy.
+_RANGE_WEIGHT = 12
+
+
+def over_branches(search: Search, solve: BranchSolver, branches: Sequence[Branch] | None = None) -> Candidate | None:
+    """Solve every branch with a share of the budget. What one leaves goes to those after it."""
+    branches = search.problem.branches if branches is None else branches
+    weights = [
+        0 if search.is_free(branch.fixed) else min(math.prod(each.count for each in branch.free.values()), _RANGE_WEIGHT)
+        for branch in branches
+    ]
+    best, weight_left = None, sum(weights)
+    for branch, weight in zip(branches, weights, strict=True):
+        with search.allowing(max(search.remaining * weight / weight_left, 1) if weight else 0):
+            found = solve(search, branch) if branch.free else Candidate(search.score(branch.fixed), branch.fixed)
+            search.designs.append(found)
+            best = found if found.improves_on(best) else best
+        weight_left -= weight
+    return best
+
+
+def scan_and_refine(
+    search: Search, branch: Branch, refine: minimize.Refiner = minimize.zoom, *, every_integer: bool = False
+) -> Candidate:
+    """The global minimum along a branch's one range."""
+    ((name, variable),) = branch.free.items()
+    if every_integer and isinstance(variable, Integer) and variable.count <= search.remaining:
+        grid = np.arange(variable.low, variable.high + 1, dtype=float)
+    else:
+        grid = affordable_grid(search, branch)
+    if isinstance(variable, Integer):
+        refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_whole
+    point, score = minimize.global_minimum(
+        lambda points: search.along(branch.fixed, name, variable, points)[1], grid, refine, never=variable.never
+    )
+    return Candidate(score, {**branch.fixed, name: variable.value(point)})
+
+
+def affordable_grid(search: Search, branch: Branch, share: float = 0.6) -> FloatArray:
+    """The branch's grid, thinned if it would take more than a `share` of the budget and leave none for refining."""
+    (variable,) = branch.free.values()
+    needed = variable.count if isinstance(variable, Integer) and variable.is_short else (len(variable.grid) + 1) / share
+    if search.is_free(branch.fixed) or needed <= search.remaining:
+        return variable.grid
+    search.complete = False
+    return thinned(variable.grid, max(math.floor(share * search.remaining) - variable.never, 1))
+
+
+def _keep(curve: minimize.Curve, low: float, high: float) -> tuple[float, float]:
+    """Nothing lies between neighbours of a grid that holds every value."""
+    return low, math.inf
+
+
+def has_long_outer_range(problem: Problem) -> bool:
+    """Whether some integer decision, not the last, has too many values to try them all."""
+    earlier: Decisions = {}
+    for name, value in problem.first_branch.fixed.items():
+        if isinstance(variable := problem.variable(name, earlier), Integer) and not variable.is_short:
+            return True
+        earlier[name] = value
+    return False
+
+
+def _nested(search: Search, solve: BranchSolver, earlier: Decisions) -> Candidate | None:
+    """As `over_branches`, but an integer range is scanned and narrowed, with the best of the rest at each value."""
+    if branch := search.problem.branch_at(earlier):
+        return over_branches(search, solve, [branch])
+    name, variable = search.problem.next_variable(earlier) or ("", Choice([]))
+    found: dict[float, Candidate | None] = {}
+
+    def curve(values: Sequence[float] | FloatArray) -> FloatArray:
+        for value in values:
+            if value not in found:
+                chosen = value if isinstance(variable, Choice) else variable.value(value)
+                found[value] = _nested(search, solve, {**earlier, name: chosen})
+        return np.array([each.score if (each := found[value]) else 1e300 for value in values])
+
+    if isinstance(variable, Choice):
+        return found[variable.values[curve(variable.values).argmin()]] if variable.values else None
+    return found[minimize.global_minimum(curve, variable.grid, minimize.zoom_whole, never=variable.never)[0]]
+
+
+def global_search(search: Search, solve: BranchSolver = scan_and_refine) -> Outcome:
+    nested = has_long_outer_range(search.problem)
+    best = _nested(search, solve, {}) if nested else over_branches(search, solve)
+    if best is None or not search.complete:
+        return Outcome(search.best_seen())
+    return Outcome(best.decisions, proved=True)
+
+
+def exhaustive(search: Search) -> Outcome:
+    """Every combination of the discrete decisions; a continuous one on a grid that is refined at each dip."""
+    return global_search(search, functools.partial(scan_and_refine, every_integer=True))
+
+
+def too_large(problem: Problem) -> str | None:
+    """Why the problem cannot be enumerated, if it cannot."""
+    if problem.continuous_count > 1:
+        return "it searches one continuous decision at a time"
+    if has_long_outer_range(problem):
+        return "an integer range is too long to enumerate; narrow it with { min, max }"
+    ranges = (each for branch in problem.branches for each in branch.free.values())
+    if sum(each.count for each in ranges if isinstance(each, Integer)) > MOST_POINTS:
+        return f"there are more than {MOST_POINTS:,} policies; narrow a range with {{ min, max }}"
+    return None

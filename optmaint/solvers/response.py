@@ -1,0 +1,146 @@
+"""One simulated design as the surrogate sees it: its runs, its surfaces, and what another run could be worth."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Branch, Decisions, Estimate, Integer, Problem, Range
+from optmaint.solvers.surface import Surface
+
+# Outcomes of a run in standard deviations, with their probabilities. The far ones are those that change a decision.
+_OUTCOMES = np.linspace(-4, 4, 17)
+_CHANCES = special.softmax(-(_OUTCOMES**2) / 2)
+_SITES = 41
+
+
+class _Axis:
+    """A smooth map between a range and [0, 1] that gives its landmarks about equal room."""
+
+    def __init__(self, variable: Range) -> None:
+        self.variable = variable
+        grid = variable.grid
+        self._values = variable.at(np.linspace(0, 1, 2049))
+        if variable.landmarks is None or len(grid) < 8:
+            self._places = np.linspace(0, 1, len(self._values))
+            return
+        order, reach = np.arange(len(grid)), len(grid) // 6
+        widths = (grid[np.minimum(order + reach, len(grid) - 1)] - grid[np.maximum(order - reach, 0)]) / 2
+        if grid[-1] - grid[0] < 50 * np.median(widths):
+            widths = np.maximum(widths, np.median(widths))
+        places = special.ndtr((self._values[:, None] - grid) / widths).mean(axis=1)
+        self._places = (places - places[0]) / (places[-1] - places[0])
+
+    def value(self, place: FloatArray) -> FloatArray:
+        return np.interp(place, self._places, self._values)
+
+    def snapped(self, place: FloatArray) -> FloatArray:
+        if not isinstance(self.variable, Integer):
+            return np.clip(place, 0, 1)
+        return np.interp(np.round(self.value(place)), self._values, self._places)
+
+
+class Response:
+    """The runs of one branch, pooled over its continuous decisions. With none, it is a plain average."""
+
+    def __init__(self, problem: Problem, branch: Branch) -> None:
+        self.problem, self.branch = problem, branch
+        self._axes = [_Axis(variable) for variable in branch.free.values()]
+        self._runs: dict[tuple[float, ...], tuple[Estimate, float]] = {}
+        self._surfaces: dict[str, Surface] = {}
+        self._beliefs: _Beliefs | None = None
+
+    def spread_out(self, count: int) -> FloatArray:
+        """Points that cover the branch evenly."""
+        if len(self._axes) > 1:
+            from scipy.stats import qmc
+
+            return self._snapped(qmc.Halton(len(self._axes), rng=0).random(count))
+        return self._snapped(np.linspace(0, 1, count)[:, None] if count > 2 else np.linspace(0, 1, count + 2)[1:-1, None])
+
+    def _snapped(self, points: FloatArray) -> FloatArray:
+        if not self._axes:
+            return np.zeros((1, 1))
+        snapped = np.column_stack([axis.snapped(column) for axis, column in zip(self._axes, points.T, strict=True)])
+        return np.unique(snapped, axis=0)
+
+    def around(self, centre: FloatArray, radius: float) -> FloatArray:
+        return self._snapped(np.vstack([centre, centre + radius * (2 * self._pattern - 1)]))
+
+    @cached_property
+    def _pattern(self) -> FloatArray:
+        dimensions = len(centre := self.sites[0])
+        return np.linspace(0, 1, 33)[:, None] if len(centre) == 1 else np.random.default_rng(0).random((48, dimensions))
+
+    @cached_property
+    def sites(self) -> FloatArray:
+        """Where runs are made. Repeats at a site are merged, which keeps the surfaces small."""
+        return self.spread_out(_SITES if len(self._axes) < 2 else 160)
+
+    def policy(self, point: FloatArray) -> Decisions:
+        places = zip(self.branch.free, self._axes, point, strict=False)
+        return self.branch.fixed | {name: axis.variable.value(axis.value(place)) for name, axis, place in places}
+
+    @property
+    def has_runs(self) -> bool:
+        return bool(self._runs)
+
+    def add(self, point: FloatArray, estimate: Estimate, effort: float) -> None:
+        if known := self._runs.get(key := tuple(point.round(9))):
+            estimate, effort = known[0].pooled(estimate, effort / (known[1] + effort)), known[1] + effort
+        self._runs[key] = (estimate, effort)
+        self._surfaces, self._beliefs = {}, None
+
+    def surface(self, metric: str) -> Surface:
+        if metric not in self._surfaces:
+            columns = [(run.metrics[metric], run.stderr[metric], effort) for run, effort in self._runs.values()]
+            self._surfaces[metric] = Surface(np.array(list(self._runs)), *np.array(columns).T)
+        return self._surfaces[metric]
+
+    def scores(self, points: FloatArray, caution: float = 0.5) -> FloatArray:
+        """The expected scores, with each constrained metric `caution` standard deviations on its bad side."""
+        objective = self.problem.objective.metric
+        metrics = {objective: self.surface(objective).mean(points)}
+        for limit in self.problem.limits:
+            surface = self.surface(limit.metric)
+            sides = sum(each.sign for each in self.problem.limits if each.metric == limit.metric)
+            metrics[limit.metric] = surface.mean(points) + caution * sides * surface.sd(points)
+        return self.problem.score(metrics)
+
+    def best_point(self, caution: float = 0.5) -> FloatArray:
+        points = np.vstack([self.sites, list(self._runs)])
+        for radius in (0.04, 0.003) if len(self._axes) < 2 else (0.2, 0.1, 0.05, 0.02, 0.01, 0.004):
+            points = self.around(points[self.scores(points, caution).argmin()], radius)
+        return points[self.scores(points, caution).argmin()]
+
+    @property
+    def beliefs(self) -> "_Beliefs":
+        if self._beliefs is None:
+            self._beliefs = _Beliefs(self)
+        return self._beliefs
+
+
+class _Beliefs:
+    """What the runs so far say about a design."""
+
+    def __init__(self, response: Response) -> None:
+        surface = response.surface(response.problem.objective.metric)
+        self.point = response.best_point()
+        self.score = float(response.scores(self.point[None])[0])
+        self.sd = float(surface.sd(self.point[None])[0])
+        # Late in a search the optimum moves by little, so the options must be fine beside it.
+        options = np.vstack([response.sites, response.around(self.point, 0.05), response.around(self.point, 0.008)])
+        self._scores = response.scores(options)
+        self.hope = float((response.scores(options, caution=-3) - 3.5 * surface.sd(options)).min())
+        self.sites = response.sites if len(self.point) == 1 else np.vstack([response.sites, response.around(self.point, 0.2)])
+        self._covariance = surface.covariance(options, self.sites)
+        self._site_variance, self._noise = surface.sd(self.sites) ** 2, surface.unit_variance(self.sites)
+
+    def knowledge_gradient(self, rival: float, effort: float) -> FloatArray:
+        """For a run at each site, the expected fall in the best believed score (Frazier, Powell and Dayanik, 2009)."""
+        shifts = self._covariance / np.sqrt(self._site_variance + self._noise / effort)
+        now = min(self._scores.min(), rival)
+        then = (self._scores[:, None, None] - now + shifts[:, :, None] * _OUTCOMES).min(axis=0)
+        return -np.minimum(then, rival - now if math.isfinite(rival) else math.inf) @ _CHANCES

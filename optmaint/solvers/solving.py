@@ -1,0 +1,163 @@
+"""Running one solver on one problem, and turning its outcome into a solution."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from optmaint import checks
+from optmaint.errors import InputError, under_key
+from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
+from optmaint.problem.solution import Status
+from optmaint.solvers.catalogue import solver_for
+from optmaint.solvers.confirm import DEFAULT_PRECISION, FINEST_PRECISION, measure_precisely
+from optmaint.solvers.search import CONFIRMING, OutOfBudgetError, Outcome, Search
+
+MOST_BUDGET = 10_000_000
+
+# Told the name of a stage of the work, and the fraction of it that is done.
+Progress = Callable[[str, float], None]
+
+
+def quiet(stage: str, fraction: float) -> None:
+    """Show no progress."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve a problem."""
+
+    solver: str = "auto"
+    budget: float | None = None
+    seed: int = 0
+    precision: float = DEFAULT_PRECISION
+    options: Mapping[str, Any] = field(default_factory=dict)
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.whole("seed", self.seed, at_least=0)
+        checks.number("simulation.precision", self.precision, at_least=FINEST_PRECISION, at_most=1)
+        if self.budget is not None:
+            checks.number("solver.budget", self.budget, at_least=1, at_most=MOST_BUDGET)
+
+    def start(self, problem: Problem, repeat: int = 0, progress: Progress = quiet) -> tuple[Search, Callable[..., Any]]:
+        """A fresh search, and the solver's function to run on it."""
+        with under_key("solver"):
+            solver = solver_for(self.solver, problem, self.options)
+        budget = self.budget or solver.default_budget(problem)
+        search = Search(
+            problem, budget, int(self.seed), repeat, threads=self.threads, progress=lambda done: progress("searching", done)
+        )
+        return search, solver.run
+
+    def fresh_run(self, *stream: int, progress: Progress = quiet) -> Run:
+        return Run(
+            int(self.seed), (CONFIRMING, *stream), threads=self.threads, advance=lambda done: progress("measuring", done)
+        )
+
+
+def run_search(problem: Problem, settings: Settings, repeat: int = 0, progress: Progress = quiet) -> tuple[Search, Outcome]:
+    search, run = settings.start(problem, repeat, progress)
+    if problem.only_policy is not None:
+        return search, Outcome(problem.only_policy)
+    try:
+        with under_key("solver"):
+            return search, run(search, **settings.options)
+    except OutOfBudgetError:
+        if search.best is None:
+            raise InputError(f"is too small for {settings.solver} to evaluate anything", "solver.budget") from None
+        return search, Outcome(search.best.decisions)
+
+
+def solution_of(search: Search, outcome: Outcome, settings: Settings, estimate: Estimate) -> Solution:
+    problem, decisions = search.problem, outcome.decisions
+    status: Status = "feasible"
+    if not meets_limits(problem, estimate):
+        status = "infeasible"
+    elif problem.only_policy is not None and not problem.model.optimises_within(decisions):
+        status = "evaluated"
+    elif problem.is_noisy:
+        status = "estimated"
+    elif outcome.proved or problem.only_policy is not None:
+        status = "optimal"
+    return describe(problem, decisions, estimate, settings.solver, status, outcome.findings, search)
+
+
+def describe(
+    problem: Problem,
+    decisions: Decisions,
+    estimate: Estimate,
+    solver: str,
+    status: Status,
+    findings: Mapping[str, Any],
+    search: Search | None = None,
+) -> Solution:
+    if endless := [name for name, value in estimate.metrics.items() if not math.isfinite(value)]:
+        raise InputError(f"{endless[0]} is not a finite number at {decisions}", "decisions")
+    findings = problem.model.findings(decisions) | dict(findings)
+    advice = problem.model.advice(decisions, problem.labels)
+    if status == "infeasible":
+        broken = [str(limit) for limit in problem.limits if limit.excess(estimate.metrics[limit.metric]) > 0]
+        findings["broken_limits"] = broken
+        advice = f"No policy was found with {' and '.join(broken)}. The nearest: {advice}"
+    spent = search.spent if search else 0.0
+    return Solution(
+        solver,
+        status,
+        decisions,
+        estimate.metrics,
+        estimate.stderr,
+        findings,
+        advice,
+        evaluations=int(spent) if spent.is_integer() else spent,
+        trials=search.trials if search else [],
+    )
+
+
+def meets_limits(problem: Problem, estimate: Estimate) -> bool:
+    """A simulated metric breaks a limit only if it is past it by more than its noise."""
+    return all(
+        limit.excess(estimate.metrics[limit.metric] - 3 * limit.sign * estimate.stderr[limit.metric]) <= 0
+        for limit in problem.limits
+    )
+
+
+def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Solution, Search]:
+    search, outcome = run_search(problem, settings, progress=progress)
+    estimate = measure_precisely(problem, outcome.decisions, settings.precision, settings.fresh_run(progress=progress))
+    return solution_of(search, outcome, settings, estimate), search
+
+
+def as_problem(given: Problem | Model, decisions: Mapping[str, Any] | None, goals: Mapping[str, Any]) -> Problem:
+    goals = {key: value for key, value in goals.items() if value is not None}
+    if not isinstance(given, Problem):
+        return Problem(given, decisions, **goals)
+    if decisions or goals:
+        raise InputError("a Problem already holds its decisions, objectives and constraints; give them to it instead")
+    return given
+
+
+def solve(
+    problem: Problem | Model,
+    decisions: Mapping[str, Any] | None = None,
+    *,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    constraints: Mapping[str, Mapping[str, float]] | None = None,
+    solver: str = "auto",
+    budget: float | None = None,
+    seed: int = 0,
+    precision: float = DEFAULT_PRECISION,
+    options: Mapping[str, Any] | None = None,
+) -> Solution:
+    """The best policy for a model or a `Problem`. A simulated winner is measured afresh, to a relative `precision`.
+
+    >>> from optmaint import AgeReplacement, Weibull
+    >>> pump = AgeReplacement(Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> round(solve(pump).decisions["age"], 2)
+    114.64
+    """
+    problem = as_problem(problem, decisions, {"minimize": minimize, "maximize": maximize, "constraints": constraints})
+    if len(problem.objectives) > 1:
+        raise InputError("several objectives have a front, not one solution; use optmaint.pareto_front", "minimize")
+    return solve_with(problem, Settings(solver, budget, seed, precision, options or {}))[0]

@@ -1,0 +1,179 @@
+"""The solver for noisy problems.
+
+It runs every simulated design briefly, pools each design's runs through a smooth surface, drops the designs that
+are clearly worse, and puts each further run where it is expected to improve the final choice most.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.problem import Branch, Continuous, Decisions
+from optmaint.solvers.enumeration import over_branches, scan_and_refine
+from optmaint.solvers.response import Response
+from optmaint.solvers.search import Candidate, Outcome, Search
+
+NEAR_OPTIMAL = 1e-3
+_FIRST_POINTS = 7
+_FIRST_SHARE = 0.25
+_ROUNDS = 48
+_MOST_TIES_LISTED = 20
+
+
+def surrogate(search: Search) -> Outcome:
+    return Surrogate(search).run()
+
+
+def simulated_designs(search: Search) -> list[Branch]:
+    """The simulated branches, with "never" as a design of its own, since it is no point on any surface."""
+    designs = []
+    for branch in search.problem.branches:
+        if not search.problem.model.is_exact(branch.fixed):
+            designs.append(replace(branch, free={name: replace(each, never=False) for name, each in branch.free.items()}))
+            if len(branch.free) == 1:
+                designs += [Branch({**branch.fixed, name: math.inf}, {}) for name, each in branch.free.items() if each.never]
+    return designs
+
+
+class Surrogate:
+    def __init__(self, search: Search) -> None:
+        self.search, self.problem = search, search.problem
+        self.responses = [Response(self.problem, branch) for branch in simulated_designs(search)]
+        self.exact: list[Candidate] = []
+        self._streams = itertools.count()
+
+    def run(self) -> Outcome:
+        for branch in self.problem.branches:
+            if self.problem.model.is_exact(branch.fixed):
+                self.exact += filter(None, [over_branches(self.search, scan_and_refine, [branch])])
+        self.screen(_FIRST_SHARE)
+        rounds = _ROUNDS + 4 * sum(len(response.branch.free) for response in self.responses)
+        for done in range(rounds):
+            self.search.recommend(self._choice()[0].decisions)
+            # Early runs are short, since they only have to tell where to look.
+            effort = self.whole_runs(self.search.remaining / (rounds - done) * min(1, 0.4 + 1.5 * done / rounds))
+            if effort > self.search.remaining + 1e-9 or not (step := self._next_run(effort, done)):
+                break
+            self.measure(*step, effort)
+        choice, response = self._choice()
+        self.search.designs = [candidate for candidate, _ in self._contenders()]
+        return Outcome(choice.decisions, findings=self._findings(choice, response))
+
+    def whole_runs(self, effort: float) -> float:
+        least = self.problem.model.least_effort
+        return least * max(math.floor(effort / least + 1e-9), 1)
+
+    def measure(self, response: Response, point: FloatArray, effort: float) -> None:
+        # Independent streams, because the surface takes the errors of its runs to be independent.
+        response.add(point, self.search.measure(response.policy(point), effort, next(self._streams)), effort)
+
+    def screen(self, share: float) -> None:
+        """Give every design a few runs, spread over its range, with about a `share` of the budget."""
+        affordable = self.search.remaining / self.problem.model.least_effort
+        for count in (_FIRST_POINTS, 5, 3, 1):
+            plan = [
+                (response, point)
+                for response in sorted(self.responses, key=lambda response: not response.branch.free)
+                for point in response.spread_out(count * max(len(response.branch.free), 1))
+            ]
+            if len(plan) <= 0.6 * affordable:
+                break
+        effort = self.whole_runs(share * self.search.remaining / len(plan))
+        with self.search.allowing(math.inf):
+            for response, point in plan:
+                self.measure(response, point, effort)
+        self.responses = [response for response in self.responses if response.has_runs]
+
+    def _next_run(self, effort: float, turn: int) -> tuple[Response, FloatArray] | None:
+        """The run that is worth most, or None once an exact design has clearly won."""
+        exact = min((candidate.score for candidate in self.exact), default=math.inf)
+        bar = min([exact, *(each.beliefs.score + 3 * each.beliefs.sd for each in self.responses)])
+        open_designs = [each for each in self.responses if each.beliefs.hope <= bar]
+        if not open_designs:
+            return None
+        if self.problem.limits and turn % 2:
+            # The gradient knows nothing of the doubt about feasibility, so every other run tries the best doubtful policy.
+            points = [each.best_point(caution=-1.5) for each in open_designs]
+            hopes = [each.scores(point[None], caution=-1.5)[0] for each, point in zip(open_designs, points, strict=True)]
+            return open_designs[int(np.argmin(hopes))], points[int(np.argmin(hopes))].round(3)
+        ranked = sorted(open_designs, key=lambda each: each.beliefs.score)
+        worth, best = 0.0, (ranked[turn % 2 % len(ranked)], ranked[turn % 2 % len(ranked)].beliefs.point.round(2))
+        for response in ranked:
+            rival = min([exact, *(each.beliefs.score for each in ranked[:2] if each is not response)])
+            # One run alone is seldom decisive, so value it as the first of several.
+            gains = response.beliefs.knowledge_gradient(rival, min(4 * effort, self.search.remaining))
+            if gains.max() > worth + 1e-12 * abs(response.beliefs.score):
+                worth, best = gains.max(), (response, response.beliefs.sites[gains.argmax()])
+        return best
+
+    def _contenders(self) -> list[tuple[Candidate, Response | None]]:
+        believed = [(Candidate(each.beliefs.score, each.policy(each.beliefs.point)), each) for each in self.responses]
+        return sorted([*((each, None) for each in self.exact), *believed], key=lambda pair: pair[0].score)
+
+    def _choice(self) -> tuple[Candidate, Response | None]:
+        contenders = self._contenders()
+        if not contenders:
+            return Candidate(math.inf, self.search.best_seen()), None
+        best, response = contenders[0]
+        if response is None or len(response.branch.free) > 1:
+            return best, response
+        # On a plateau that runs to the end of the range, the threshold does nothing: prefer a design without one.
+        ends = response.scores(np.array([[0.0], [1.0]])) if response.branch.free else np.array([best.score])
+        if ends.min() - best.score <= 2 * response.beliefs.sd:
+            for other, its_response in sorted(contenders, key=lambda pair: len(pair[0].decisions)):
+                simple = len(other.decisions) < len(best.decisions) or math.inf in other.decisions.values()
+                if simple and other.score - best.score <= 1.5 * _doubt(response, its_response):
+                    return other, its_response
+        return best, response
+
+    def _findings(self, choice: Candidate, response: Response | None) -> dict[str, Any]:
+        if choice.score >= INFEASIBLE:
+            return {}
+        metric = self.problem.objective.metric
+        ties = [
+            {"decisions": other.decisions, metric: self.problem.value_of(other.score)}
+            for other, its_response in self._contenders()
+            if other.decisions != choice.decisions and other.score - choice.score <= 2 * _doubt(response, its_response)
+        ]
+        findings: dict[str, Any] = {"ties": ties[:_MOST_TIES_LISTED]}
+        if found := self._near_optimal(choice.decisions, response):
+            findings["near_optimal"] = found
+        if not self.search.complete:
+            findings["warning"] = "the budget was too small to try every design"
+        return findings
+
+    def _near_optimal(self, decisions: Decisions, response: Response | None) -> dict[str, list[float]]:
+        """The stretch of the last decision, around the choice, in which the objective is within 0.1% of its best."""
+        *earlier, name = decisions
+        fixed = {key: decisions[key] for key in earlier}
+        variable = self.problem.variable(name, fixed)
+        if not isinstance(variable, Continuous):
+            return {}
+        places = np.linspace(0, 1, 2001)
+        if self.problem.model.is_exact(fixed):
+            values = variable.at(places)
+            scores = self.problem.score(self.problem.model.metrics({**fixed, name: values}))
+        else:
+            lines = (each for each in self.responses if each.branch.fixed == fixed and len(each.branch.free) == 1)
+            if not (line := next(lines, None)):
+                return {}
+            values, scores = np.array([line.policy(place)[name] for place in places[:, None]]), line.scores(places[:, None])
+        return {name: near_optimal_range(values, scores, decisions[name], variable.never)}
+
+
+def near_optimal_range(values: FloatArray, scores: FloatArray, chosen: float, never: bool) -> list[float]:
+    best = min(int(np.searchsorted(values, chosen)), len(values) - 1)
+    best = best - 1 if best and scores[best - 1] < scores[best] else best
+    outside = np.flatnonzero(scores > scores[best] + NEAR_OPTIMAL * abs(scores[best]))
+    low, high = outside[outside < best].max(initial=-1) + 1, outside[outside > best].min(initial=len(values)) - 1
+    return [min(float(values[low]), chosen), math.inf if never and high == len(values) - 1 else max(float(values[high]), chosen)]
+
+
+def _doubt(*responses: Response | None) -> float:
+    """The standard deviation of the difference between two designs."""
+    return math.hypot(*(response.beliefs.sd for response in responses if response))
