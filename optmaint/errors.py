@@ -39,3 +39,7 @@ def in_place(place: object) -> Iterator[None]:
         if str(place) not in error.places:
             error.places.insert(0, str(place))
         raise
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but perhaps not as its author meant."""
