@@ -49,7 +49,11 @@ def main():
     report("simulated years a second, over the plain loop's", speed)
     report("the plain loop's variance over ours (±8%)", variance)
     report("time to a given standard error, the plain loop's over ours", speed * variance, at_least=200)
-    report("two threads over one", seconds(lambda: simulate(500, 1), 5) / seconds(lambda: simulate(500, 2), 5), at_least=1.7)
+    report(
+        "two threads over one",
+        seconds(lambda: simulate(500, 1), 5) / seconds(lambda: simulate(500, 2), 5),
+        at_least=1.7,
+    )
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     simulate(10_000, 2)
     growth = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / before

@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 # The whole public API. Each name is imported at its first use, so that `import optmaint` is instant.
 _HOMES = {
-    "errors": ["InputError"],
+    "errors": ["InputError", "InputWarning"],
     "lifetimes": [
         "BoundedExponential",
         "Discrete",
@@ -34,6 +34,8 @@ _HOMES = {
     ],
     "problem": ["Choice", "Continuous", "Integer", "Labels", "Problem", "Solution"],
     "solvers.solving": ["solve"],
+    "study.result": ["Result", "load_result"],
+    "study.runner": ["run_study"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULES)

@@ -62,10 +62,10 @@ def not_negative(owner: object, *keys: str) -> None:
         number(key, getattr(owner, key), at_least=0)
 
 
-def suggestion(word: object, known: Iterable[object]) -> str:
+def suggestion(word: object, known: Iterable[object], cutoff: float = 0.6) -> str:
     """The nearest known word as a question, else all of them."""
     words = [str(each) for each in known]
-    if nearest := difflib.get_close_matches(str(word).lower(), words, n=1):
+    if nearest := difflib.get_close_matches(str(word).lower(), words, n=1, cutoff=cutoff):
         return f"did you mean {nearest[0]!r}?"
     return f"choose from {', '.join(words)}" if words else "none is taken here"
 

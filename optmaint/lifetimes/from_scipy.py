@@ -29,7 +29,9 @@ def as_lifetime(given: Any, key: str = "lifetime") -> Lifetime:
     if (negative := float(given.cdf(0))) > 1 - 1e-6:
         raise InputError("the distribution has next to no probability above zero", key)
     if negative > 1e-3:
-        warnings.warn(f"{key}: {negative:.1%} of the distribution lies below zero, and is cut off", InputWarning, stacklevel=2)
+        warnings.warn(
+            f"{key}: {negative:.1%} of the distribution lies below zero, and is cut off", InputWarning, stacklevel=2
+        )
     return _native(given) or ScipyLifetime(given)
 
 

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _MOST_KINKS = 150
 # In median lives. Further out, rounding would cost more digits than the asymptote does.
 _FARTHEST = 1e7
 _MOST_STEPS = 2**20
+# The solutions are cached, and so shared between threads.
+_GROWING = threading.Lock()
 
 
 def renewal_function(lifetime: Any, time: Numbers) -> Numbers:
@@ -55,18 +58,20 @@ class ContinuousRenewals:
         self.tolerance = 1e-11 if all_known else 1e-7
         start = 2 * float(lifetime.kinks[0])
         # R is zero until two failures are possible; the first panel holds that stretch.
-        self._edges = [start - lifetime.median_life, start]
-        self._series = [np.zeros(ORDER + 1)]
-        self._later = Piecewise(np.array(self._edges), np.array(self._series).T)
+        self._later = Piecewise(np.array([start - lifetime.median_life, start]), np.zeros((ORDER + 1, 1)))
         self._width = lifetime.median_life
         self._offset, self._steady_since = math.nan, 0.0
         self._settled = False
+
+    @property
+    def _end(self) -> float:
+        return float(self._later.edges[-1])
 
     @with_limits
     def __call__(self, time: Numbers) -> Numbers:
         time = np.asarray(time, dtype=float)
         self._extend(np.max(time, where=np.isfinite(time), initial=0.0))
-        end = self._edges[-1]
+        end = self._end
         within = np.minimum(time, end)
         failed = self.lifetime.cdf(within)
         # The second failure needs two lives of at most t, and so on: R ≤ F² / S. That keeps tiny values precise.
@@ -83,26 +88,27 @@ class ContinuousRenewals:
         """The derivative of M."""
         self._extend(time.max())
         within = self.lifetime.pdf(time) + self._later.derivative()(time)
-        return np.where(time <= self._edges[-1], within, 1 / self.lifetime.mean_life)
+        return np.where(time <= self._end, within, 1 / self.lifetime.mean_life)
 
     def edges(self, time: float) -> FloatArray:
         """Times from zero to `time` between which M is smooth."""
         self._extend(time)
-        edges = np.concatenate([self.lifetime.mesh, self._edges[1:]])
+        edges = np.concatenate([self.lifetime.mesh, self._later.edges[1:]])
         return np.append(distinct(edges[edges < time * (1 - 1e-9)], keep=self.lifetime.kinks), time)
 
     def _extend(self, time: float) -> None:
-        while not self._settled and self._edges[-1] < min(time, _FARTHEST * self.lifetime.median_life):
-            if len(self._series) > _MOST_PANELS:
+        while not self._settled and self._end < min(time, _FARTHEST * self.lifetime.median_life):
+            if len(self._later.edges) > _MOST_PANELS:
                 raise InputError(
-                    f"is so nearly fixed that its renewal function still swings at time {self._edges[-1]:g}, "
+                    f"is so nearly fixed that its renewal function still swings at time {self._end:g}, "
                     f"and cannot be followed to {time:g}",
                     "lifetime",
                 )
-            self._add_panel()
+            with _GROWING:
+                self._add_panel()
 
     def _add_panel(self) -> None:
-        left = self._edges[-1]
+        left = self._end
         next_kink = self._kinks[bisect.bisect_right(self._kinks, left * (1 + 1e-11))]
         while True:
             right = min(left + self._width, next_kink)
@@ -116,9 +122,7 @@ class ContinuousRenewals:
             self._width = (right - left) / (2 if excess < 1e4 else 4)
         if right < next_kink:
             self._width *= 3 if excess < 1e-3 else 2 if excess < 0.05 else 1.25
-        self._edges.append(right)
-        self._series.append(series)
-        self._later = Piecewise(np.array(self._edges), np.column_stack([self._later.series, series]))
+        self._later = Piecewise(np.append(self._later.edges, right), np.column_stack([self._later.series, series]))
         self._watch_asymptote(left + (right - left) * LOBATTO_NODES, LOBATTO_BASIS @ series)
 
     def _collocate(self, left: float, right: float) -> FloatArray:
@@ -136,7 +140,7 @@ class ContinuousRenewals:
         system = LOBATTO_BASIS.copy()
         np.subtract.at(system, rows[~known] + 1, np.einsum("ij,ijk->ik", weights[~known], basis))
         sources = np.bincount(rows, (values * weights).sum(axis=1), ORDER)
-        return np.linalg.solve(system, np.append(self._series[-1].sum(), sources))
+        return np.linalg.solve(system, np.append(self._later.series[:, -1].sum(), sources))
 
     def _watch_asymptote(self, times: FloatArray, later: FloatArray) -> None:
         """M has settled once M − t / mean has stood still for two lives and a third of the time."""
@@ -170,6 +174,11 @@ class LatticeRenewals:
 
     def chances(self, steps: int) -> FloatArray:
         """The probability of a renewal at each of 0, 1, ... `steps` steps."""
+        with _GROWING:
+            self._extend(steps)
+        return self._chances[: steps + 1]
+
+    def _extend(self, steps: int) -> None:
         if steps >= (known := len(self._chances)):
             backwards = self.lifetime.masses[:0:-1]
             padded = np.concatenate([np.zeros(len(backwards)), self._chances, np.zeros(steps + 1 - known)])
@@ -177,7 +186,6 @@ class LatticeRenewals:
                 padded[len(backwards) + step] = padded[step : len(backwards) + step] @ backwards
             self._chances = padded[len(backwards) :]
             self._totals = np.cumsum(np.append(0.0, self._chances[1:]))
-        return self._chances[: steps + 1]
 
     @with_limits
     def __call__(self, time: Numbers) -> Numbers:

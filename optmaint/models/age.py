@@ -52,7 +52,9 @@ class AgeReplacement(Model):
     def metrics(self, decisions: Decisions) -> Metrics:
         age = np.asarray(decisions["age"], dtype=float)
         if self.repairs:
-            failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self.lifetime.cumulative_hazard(age) / age)
+            failures = np.where(
+                np.isinf(age), self.lifetime.limiting_hazard, self.lifetime.cumulative_hazard(age) / age
+            )
             preventive = replacements = 1 / age
         else:
             replacements = 1 / self.lifetime.restricted_mean(age)

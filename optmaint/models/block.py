@@ -60,8 +60,12 @@ class BlockReplacement(Model):
     def metrics(self, decisions: Decisions) -> Metrics:
         wait = np.asarray(decisions["uses" if decisions["policy"] == "uses" else "interval"], dtype=float)
         never = np.isinf(wait)
-        length, failures = self._cycle(decisions["policy"], np.where(never, np.min(wait, where=~never, initial=1), wait))
-        return self._rates(np.where(never, 1 / self.lifetime.mean_life, failures / length), np.where(never, 0, 1 / length))
+        length, failures = self._cycle(
+            decisions["policy"], np.where(never, np.min(wait, where=~never, initial=1), wait)
+        )
+        return self._rates(
+            np.where(never, 1 / self.lifetime.mean_life, failures / length), np.where(never, 0, 1 / length)
+        )
 
     def _rates(self, failures: Numbers, blocks: Numbers) -> Metrics:
         return {

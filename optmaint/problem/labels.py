@@ -39,10 +39,10 @@ class Labels:
     money: str = ""
     energy: str = ""
 
-    def duration(self, time: float) -> str:
+    def duration(self, time: float, digits: int = 4) -> str:
         """Such as "3.05 years". Abbreviations such as "h" and "km" take no plural."""
         plural = "s" if time != 1 and len(self.time) > 2 and self.time.isalpha() and self.time[-1] != "s" else ""
-        return f"{figure(time, 4)} {self.time}{plural}".rstrip()
+        return f"{figure(time, digits)} {self.time}{plural}".rstrip()
 
     def unit(self, name: str) -> str:
         """The unit of a metric or decision, or "" if it has none or the user gave none."""

@@ -104,6 +104,14 @@ class Problem:
             free[name], point[name] = variable, variable.first
         return Branch(earlier, free)
 
+    def branch_of(self, policy: Decisions) -> Branch:
+        fixed: Decisions = {}
+        for name, value in policy.items():
+            if branch := self.branch_at(fixed):
+                return branch
+            fixed = {**fixed, name: value}
+        return Branch(fixed, {})
+
     def iterate_branches(self, earlier: Decisions) -> Iterator[Branch]:
         if branch := self.branch_at(earlier):
             yield branch

@@ -51,7 +51,9 @@ def _value(value: Any, allowed: Variable, key: str = "") -> Any:
 
 
 def _means_never(value: Any) -> bool:
-    return value.strip().lower() == "never" if isinstance(value, str) else isinstance(value, float) and value == math.inf
+    return (
+        value.strip().lower() == "never" if isinstance(value, str) else isinstance(value, float) and value == math.inf
+    )
 
 
 def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None) -> Variable:

@@ -22,7 +22,9 @@ def over_branches(search: Search, solve: BranchSolver, branches: Sequence[Branch
     """Solve every branch with a share of the budget. What one leaves goes to those after it."""
     branches = search.problem.branches if branches is None else branches
     weights = [
-        0 if search.is_free(branch.fixed) else min(math.prod(each.count for each in branch.free.values()), _RANGE_WEIGHT)
+        0
+        if search.is_free(branch.fixed)
+        else min(math.prod(each.count for each in branch.free.values()), _RANGE_WEIGHT)
         for branch in branches
     ]
     best, weight_left = None, sum(weights)

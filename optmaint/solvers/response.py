@@ -58,7 +58,9 @@ class Response:
             from scipy.stats import qmc
 
             return self._snapped(qmc.Halton(len(self._axes), rng=0).random(count))
-        return self._snapped(np.linspace(0, 1, count)[:, None] if count > 2 else np.linspace(0, 1, count + 2)[1:-1, None])
+        return self._snapped(
+            np.linspace(0, 1, count)[:, None] if count > 2 else np.linspace(0, 1, count + 2)[1:-1, None]
+        )
 
     def _snapped(self, points: FloatArray) -> FloatArray:
         if not self._axes:
@@ -134,7 +136,9 @@ class _Beliefs:
         options = np.vstack([response.sites, response.around(self.point, 0.05), response.around(self.point, 0.008)])
         self._scores = response.scores(options)
         self.hope = float((response.scores(options, caution=-3) - 3.5 * surface.sd(options)).min())
-        self.sites = response.sites if len(self.point) == 1 else np.vstack([response.sites, response.around(self.point, 0.2)])
+        self.sites = (
+            response.sites if len(self.point) == 1 else np.vstack([response.sites, response.around(self.point, 0.2)])
+        )
         self._covariance = surface.covariance(options, self.sites)
         self._site_variance, self._noise = surface.sd(self.sites) ** 2, surface.unit_variance(self.sites)
 

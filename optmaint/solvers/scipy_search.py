@@ -48,7 +48,9 @@ def _evolve(search: Search, branch: Branch) -> Candidate:
         return score if score < INFEASIBLE else 1e100 * min(score / INFEASIBLE, 1e40)
 
     bounds = [(0, 1)] * len(branch.free)
-    rough = optimize.differential_evolution(value, bounds, rng=search.solver_seed(), tol=1e-4, maxiter=200, polish=False)
+    rough = optimize.differential_evolution(
+        value, bounds, rng=search.solver_seed(), tol=1e-4, maxiter=200, polish=False
+    )
     options = {"xatol": 1e-9, "fatol": np.inf}
     found = policy(optimize.minimize(value, rough.x, method="Nelder-Mead", bounds=bounds, options=options).x)
     return Candidate(search.score(found), found)

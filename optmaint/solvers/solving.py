@@ -46,17 +46,27 @@ class Settings:
             solver = solver_for(self.solver, problem, self.options)
         budget = self.budget or solver.default_budget(problem)
         search = Search(
-            problem, budget, int(self.seed), repeat, threads=self.threads, progress=lambda done: progress("searching", done)
+            problem,
+            budget,
+            int(self.seed),
+            repeat,
+            threads=self.threads,
+            progress=lambda done: progress("searching", done),
         )
         return search, solver.run
 
     def fresh_run(self, *stream: int, progress: Progress = quiet) -> Run:
         return Run(
-            int(self.seed), (CONFIRMING, *stream), threads=self.threads, advance=lambda done: progress("measuring", done)
+            int(self.seed),
+            (CONFIRMING, *stream),
+            threads=self.threads,
+            advance=lambda done: progress("measuring", done),
         )
 
 
-def run_search(problem: Problem, settings: Settings, repeat: int = 0, progress: Progress = quiet) -> tuple[Search, Outcome]:
+def run_search(
+    problem: Problem, settings: Settings, repeat: int = 0, progress: Progress = quiet
+) -> tuple[Search, Outcome]:
     search, run = settings.start(problem, repeat, progress)
     if problem.only_policy is not None:
         return search, Outcome(problem.only_policy)

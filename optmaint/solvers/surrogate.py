@@ -34,9 +34,13 @@ def simulated_designs(search: Search) -> list[Branch]:
     designs = []
     for branch in search.problem.branches:
         if not search.problem.model.is_exact(branch.fixed):
-            designs.append(replace(branch, free={name: replace(each, never=False) for name, each in branch.free.items()}))
+            designs.append(
+                replace(branch, free={name: replace(each, never=False) for name, each in branch.free.items()})
+            )
             if len(branch.free) == 1:
-                designs += [Branch({**branch.fixed, name: math.inf}, {}) for name, each in branch.free.items() if each.never]
+                designs += [
+                    Branch({**branch.fixed, name: math.inf}, {}) for name, each in branch.free.items() if each.never
+                ]
     return designs
 
 
@@ -99,7 +103,9 @@ class Surrogate:
         if self.problem.limits and turn % 2:
             # The gradient knows nothing of the doubt about feasibility, so every other run tries the best doubtful policy.
             points = [each.best_point(caution=-1.5) for each in open_designs]
-            hopes = [each.scores(point[None], caution=-1.5)[0] for each, point in zip(open_designs, points, strict=True)]
+            hopes = [
+                each.scores(point[None], caution=-1.5)[0] for each, point in zip(open_designs, points, strict=True)
+            ]
             return open_designs[int(np.argmin(hopes))], points[int(np.argmin(hopes))].round(3)
         ranked = sorted(open_designs, key=lambda each: each.beliefs.score)
         worth, best = 0.0, (ranked[turn % 2 % len(ranked)], ranked[turn % 2 % len(ranked)].beliefs.point.round(2))
@@ -162,7 +168,10 @@ class Surrogate:
             lines = (each for each in self.responses if each.branch.fixed == fixed and len(each.branch.free) == 1)
             if not (line := next(lines, None)):
                 return {}
-            values, scores = np.array([line.policy(place)[name] for place in places[:, None]]), line.scores(places[:, None])
+            values, scores = (
+                np.array([line.policy(place)[name] for place in places[:, None]]),
+                line.scores(places[:, None]),
+            )
         return {name: near_optimal_range(values, scores, decisions[name], variable.never)}
 
 
@@ -171,7 +180,10 @@ def near_optimal_range(values: FloatArray, scores: FloatArray, chosen: float, ne
     best = best - 1 if best and scores[best - 1] < scores[best] else best
     outside = np.flatnonzero(scores > scores[best] + NEAR_OPTIMAL * abs(scores[best]))
     low, high = outside[outside < best].max(initial=-1) + 1, outside[outside > best].min(initial=len(values)) - 1
-    return [min(float(values[low]), chosen), math.inf if never and high == len(values) - 1 else max(float(values[high]), chosen)]
+    return [
+        min(float(values[low]), chosen),
+        math.inf if never and high == len(values) - 1 else max(float(values[high]), chosen),
+    ]
 
 
 def _doubt(*responses: Response | None) -> float:

@@ -27,7 +27,9 @@ def readings(cell: Any) -> dict[str, float]:
     for order, (year, month, day) in _orders(parts, dotted=text.count(".") >= 2).items():
         try:
             full_year = int(year) + (0 if len(year) > 2 else 2000 if int(year) < 69 else 1900)
-            moment = datetime.datetime(full_year, _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day))
+            moment = datetime.datetime(
+                full_year, _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day)
+            )
         except (ValueError, OverflowError):
             continue
         found[order] = (moment - _EPOCH).days + (_time_of_day(clock) if clock else 0.0)

@@ -59,7 +59,9 @@ def _split(text: str, delimiter: str, *, strict: bool) -> Rows:
         for row in reader:
             # An unclosed quote swallows the rest of the file into one cell, and those rows would vanish.
             if strict and row and "\n" in row[-1] and text.endswith(row[-1][-20:]):
-                raise InputError(f"row {reader.line_num - row[-1].count(chr(10)) + 1}: a quote is opened and never closed")
+                raise InputError(
+                    f"row {reader.line_num - row[-1].count(chr(10)) + 1}: a quote is opened and never closed"
+                )
             yield row
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None

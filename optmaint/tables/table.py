@@ -154,13 +154,21 @@ class Table:
         for key in keys:
             days = np.full(len(self), math.nan)
             for place, cell in enumerate(self.columns[key]):
-                meanings = {found[cell][order]} if order in found[cell] else set() if order else set(found[cell].values())
+                meanings = (
+                    {found[cell][order]} if order in found[cell] else set() if order else set(found[cell].values())
+                )
                 if len(meanings) == 1 and (order or len(found[cell]) == 2):
                     days[place] = meanings.pop()
                 elif meanings:
-                    cause = "other dates put day and month the other way round" if shown else "day or month could come first"
+                    cause = (
+                        "other dates put day and month the other way round"
+                        if shown
+                        else "day or month could come first"
+                    )
                     raise self.error(
-                        place, key, f'{cell!r} is ambiguous: {cause}; set the option dates to "day-first" or "month-first"'
+                        place,
+                        key,
+                        f'{cell!r} is ambiguous: {cause}; set the option dates to "day-first" or "month-first"',
                     )
                 elif not self.is_missing(key, place):
                     raise self.error(place, key, f"must be a {f'{order} ' if order else ''}date, not {str(cell)!r}")

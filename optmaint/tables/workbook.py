@@ -40,7 +40,9 @@ def _check_size(content: bytes) -> None:
         for member in archive.infolist():
             sheet = archive.read(member)
             if "worksheets/" in member.filename:
-                letters = max(set(re.findall(rb' r="([A-Z]{2,3})\d', sheet)) or [b"J"], key=lambda each: (len(each), each))
+                letters = max(
+                    set(re.findall(rb' r="([A-Z]{2,3})\d', sheet)) or [b"J"], key=lambda each: (len(each), each)
+                )
                 columns = sum(26**place * (letter - 64) for place, letter in enumerate(letters[::-1]))
                 rows = max(map(int, re.findall(rb' r="[A-Z]*(\d+)"', sheet[-200_000:])), default=0)
                 if rows * columns > MOST_CELLS:

@@ -44,7 +44,9 @@ class ComponentGroup(Model):
         components = []
         for place, each in enumerate(self.components, 1):
             with in_place(f"component {place}"):
-                components.append(each if isinstance(each, Component) else checks.construct(Component, checks.table("", each)))
+                components.append(
+                    each if isinstance(each, Component) else checks.construct(Component, checks.table("", each))
+                )
         object.__setattr__(self, "components", tuple(components))
         name, count = Counter(component.name for component in components).most_common(1)[0]
         if count > 1:
@@ -86,7 +88,9 @@ class ComponentGroup(Model):
         interval = decisions["interval"]
         if self.on_failure == "renew-all":
             return self._renew_all.rates(interval)
-        return rates.total([rates.planned_stops(interval), *(rates.on_calendar(each, interval) for each in self.components)])
+        return rates.total(
+            [rates.planned_stops(interval), *(rates.on_calendar(each, interval) for each in self.components)]
+        )
 
     def _planned_times(self, decisions: Decisions) -> list[Numbers]:
         if decisions["schedule"] == "individual":
@@ -135,4 +139,6 @@ class ComponentGroup(Model):
         failure = "renew them all at any failure" if self.on_failure == "renew-all" else "replace one that fails alone"
         if is_never(decisions["interval"]):
             return f"Plan no stops: {failure}."
-        return f"Replace all components together at intervals of {labels.duration(decisions['interval'])}, and {failure}."
+        return (
+            f"Replace all components together at intervals of {labels.duration(decisions['interval'])}, and {failure}."
+        )

@@ -134,7 +134,9 @@ class MFailureReplacement(Model):
         elif is_never(threshold):
             action = "replace only the failed units at one visit, and every unit at the next"
         else:
-            action = f"replace every unit, unless the system has not reached age {age}: then, once, only the failed ones"
+            action = (
+                f"replace every unit, unless the system has not reached age {age}: then, once, only the failed ones"
+            )
         standby = f", with the {decisions.get('resting', 'spare')} ones switched off" * self._system(decisions).cold
         when = "At each failure" if trigger == 1 else f"When {trigger} have failed"
         return f"Fit {decisions['units']} units{standby}, under the {rule} rule. {when}, {action}."

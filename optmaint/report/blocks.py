@@ -1,0 +1,41 @@
+"""The pieces that a report is made of, whatever shows them."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+def printable(text: object, longest: int = 2000) -> str:
+    """Users' text without the control characters that could steer a terminal or turn a line around."""
+    shown = "".join(
+        " " if each.isspace() else "�" if unicodedata.category(each) in ("Cc", "Cs") or each in _BIDI else each
+        for each in str(text)[: longest + 1]
+    )
+    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+_BIDI = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text. Its columns from `essential` on are dropped where space is short."""
+
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    essential: int = 99
+    note: str = ""
+    left_out: int = 0  # rows that were never put in
+
+    def is_numeric(self, column: int) -> bool:
+        return all(row[column][:1] in "0123456789-−+" or row[column] == "never" for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A result in words and tables. The first of the `verdict` is the decision."""
+
+    verdict: Sequence[str]
+    grids: Sequence[Grid]
+    warnings: Sequence[str] = ()

@@ -1,0 +1,90 @@
+"""Summaries and progress in a terminal."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from optmaint.report.blocks import Grid, Summary, printable
+
+_MOST_ROWS = 30
+_LONGEST_CELL = 60
+_SECONDS_BETWEEN_LINES = 5
+
+
+def console(*, errors: bool = False) -> Console:
+    """Markup is off, so that brackets in a user's text are printed as they are."""
+    stream = sys.stderr if errors else sys.stdout
+    return Console(file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 120)
+
+
+def show(title: str, summary: Summary) -> None:
+    out = console()
+    out.print(Text(printable(title), style="bold"), "", sep="\n")
+    for grid in summary.grids:
+        out.print(Text(printable(grid.title), style="bold"))
+        out.print(_table(grid, out.width))
+        left_out = grid.left_out + max(len(grid.rows) - _MOST_ROWS, 0)
+        for line in filter(None, [f"… and {left_out:,} more rows" if left_out else "", grid.note]):
+            out.print(Text(printable(line), style="dim"))
+        out.print()
+    for place, sentence in enumerate(summary.verdict):
+        out.print(Text(printable(sentence), style="" if place else "bold"), soft_wrap=not out.is_terminal)
+    for warning in summary.warnings:
+        warn(warning)
+
+
+def warn(message: object) -> None:
+    console(errors=True).print(Text(f"Warning: {printable(message)}", style="yellow"), soft_wrap=True)
+
+
+def _table(grid: Grid, width: int) -> Table:
+    rows = [[printable(cell, _LONGEST_CELL) for cell in row] for row in grid.rows[:_MOST_ROWS]]
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        show_header=any(grid.headers),
+        header_style="",
+        collapse_padding=True,
+    )
+    for column, header in enumerate(map(printable, grid.headers)):
+        # A long name wraps, and its unit goes under it.
+        name, bracket, unit = header.partition(" (")
+        header = name + ("\n(" + unit if bracket else "")
+        needed = max(*(len(row[column]) for row in rows), *map(len, name.split()), min(len(name), 12), len(unit) + 1)
+        if column >= grid.essential and needed + 2 > width:
+            break
+        width -= needed + 2
+        right = grid.is_numeric(column) or (column > 0 and not grid.headers[0])
+        table.add_column(Text(header), justify="right" if right else "left", max_width=needed, overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row[: len(table.columns)]))
+    return table
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[str, float], None]]:
+    """A bar in a terminal, and a line every few seconds in a log."""
+    errors = console(errors=True)
+    if not errors.is_terminal:
+        last = time.monotonic()
+
+        def log(stage: str, fraction: float) -> None:
+            nonlocal last
+            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+                last = time.monotonic()
+                errors.print(f"{stage}: {fraction:.0%}")
+
+        yield log
+        return
+    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=errors, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("starting", total=1.0001)
+        yield lambda stage, fraction: bar.update(task, description=stage, completed=fraction)

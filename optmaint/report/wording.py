@@ -1,0 +1,120 @@
+"""Phrases and tables that several kinds of study share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from optmaint.problem.labels import Labels, figure, measured
+from optmaint.problem.solution import flat
+from optmaint.report.blocks import Grid
+from optmaint.study.result import Entry, Result
+from optmaint.tables.writing import merged_keys
+
+MOST_ROWS = 100
+
+
+def labels_of(result: Result) -> Labels:
+    return Labels(**result["labels"])
+
+
+def objective_of(result: Result) -> str:
+    return next(iter(result["objectives"]))
+
+
+def words(name: str) -> str:
+    return Labels().title(name)
+
+
+def shown(value: Any, digits: int = 6) -> str:
+    if isinstance(value, list):
+        return ", ".join(shown(each, digits) for each in value)
+    if isinstance(value, dict):
+        return " ".join(f"{words(key)} {shown(each, digits)}" for key, each in value.items())
+    return figure(value, digits)
+
+
+def value_of(entry: Entry, metric: str) -> str:
+    if entry["metrics"].get(metric) is None:
+        return ""
+    return measured(entry["metrics"][metric], entry["stderr"].get(metric) or 0.0)
+
+
+def amount(labels: Labels, metric: str, text: str) -> str:
+    return f"{text} {labels.unit(metric)}".strip()
+
+
+def share(fraction: float) -> str:
+    return f"{figure(100 * fraction, 3 if abs(fraction) >= 0.1 else 2)}%"
+
+
+def simple_decisions(entry: Entry) -> dict[str, Any]:
+    """The decisions that fit in a cell."""
+    return {name: value for name, value in entry["decisions"].items() if not isinstance(value, list | dict)}
+
+
+def varying(rows: Sequence[dict[str, Any]]) -> list[str]:
+    """The keys on which the rows differ."""
+    return [key for key in merged_keys(rows) if len({repr(row.get(key)) for row in rows}) > 1]
+
+
+def policy_name(decisions: dict[str, Any], keys: Iterable[str]) -> str:
+    """Such as "15 units, modified, threshold 3.06"."""
+    parts = []
+    for key in keys:
+        value = decisions.get(key)
+        if key == "units" and value is not None:
+            parts.append(f"{value} units")
+        elif value is not None:
+            parts.append(value if isinstance(value, str) and value != "never" else f"{words(key)} {shown(value, 4)}")
+    return ", ".join(parts)
+
+
+def telling_keys(rows: Sequence[dict[str, Any]]) -> list[str]:
+    """The keys that tell the rows apart, less those that only follow from the ones before them."""
+    keys: list[str] = []
+    for key in varying(rows):
+        groups = len({tuple(repr(row.get(each)) for each in keys) for row in rows})
+        if len({tuple(repr(row.get(each)) for each in (*keys, key)) for row in rows}) > groups:
+            keys.append(key)
+    return keys
+
+
+def entries_grid(
+    result: Result, title: str, entries: Sequence[Entry], total: int | None = None, note: str = ""
+) -> Grid:
+    """One row an entry: its case, the decisions that differ, the objectives, and then the other metrics."""
+    labels, entries = labels_of(result), entries[:MOST_ROWS]
+    cases = [flat(entry.get("case", {})) for entry in entries]
+    case_keys = merged_keys(cases)
+    decisions = [simple_decisions(entry) for entry in entries]
+    keys = [
+        key
+        for key in merged_keys(decisions)
+        if f"decisions.{key}" not in case_keys
+        and (key in varying(decisions) or decisions[0][key] == "never" or not isinstance(decisions[0][key], str))
+    ]
+    metrics = list(dict.fromkeys([*result["objectives"], *(name for entry in entries for name in entry["metrics"])]))
+    flagged = any(_remark(entry) for entry in entries)
+    rows = [
+        [
+            *(shown(case.get(key)) for key in case_keys),
+            *(shown(chosen.get(key), 4 if any(entry["stderr"].values()) else 6) for key in keys),
+            *[_remark(entry)] * flagged,
+            *(value_of(entry, metric) for metric in metrics),
+        ]
+        for entry, case, chosen in zip(entries, cases, decisions, strict=True)
+    ]
+    headers = [
+        *map(labels.title, case_keys),
+        *map(labels.title, keys),
+        *["note"] * flagged,
+        *map(labels.title, metrics),
+    ]
+    essential = len(headers) - len(metrics) + len(result["objectives"])
+    return Grid(title, headers, rows, essential, note, (total or len(entries)) - len(entries))
+
+
+def _remark(entry: Entry) -> str:
+    if entry.get("status") == "infeasible" or entry.get("feasible") is False:
+        return "infeasible"
+    findings = entry.get("findings", {})
+    return "knee" if findings.get("knee") else "tie" if findings.get("tied_with") else ""

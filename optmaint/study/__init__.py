@@ -1,0 +1,1 @@
+"""Studies: from a file to tasks, and from finished tasks to a results folder."""

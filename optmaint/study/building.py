@@ -1,0 +1,67 @@
+"""From a study's keys to a model."""
+
+from collections.abc import Callable
+from typing import Any
+
+from optmaint import checks
+from optmaint.errors import InputError, in_place, under_key
+from optmaint.lifetimes import FAMILIES, Lifetime
+from optmaint.models import MODELS, Component
+from optmaint.problem import Model
+from optmaint.study.inputs import READ_OPTIONS, Inputs
+from optmaint.study.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
+from optmaint.study.spec import Keys
+
+
+def model_class(keys: Keys) -> type[Model]:
+    if "kind" not in keys:
+        raise InputError(f"is missing; choose from {', '.join(MODELS)}", "kind")
+    return MODELS[checks.one_of("kind", keys["kind"], MODELS)]
+
+
+def build_model(keys: Keys, inputs: Inputs) -> Model:
+    maker = model_class(keys)
+    return _build(maker, {key: value for key, value in keys.items() if key != "kind"}, inputs, maker)
+
+
+def _build(maker: Callable[..., Any], keys: Keys, inputs: Inputs, model: type[Model]) -> Any:
+    checks.known_keys(keys, checks.keys_of(maker))
+    built = dict(keys)
+    for key, value in keys.items():
+        with under_key(key):
+            if key in LIFETIME_KEYS:
+                built[key] = build_lifetime(value, inputs)
+            elif key == "components":
+                built[key] = inputs.once((model, value), lambda value=value: _components(value, inputs, model))  # type: ignore[misc]
+    return checks.construct(maker, built)
+
+
+def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
+    if isinstance(given, Lifetime):
+        return given
+    if not isinstance(given, dict):
+        raise InputError(f'must be like {{ distribution = "weibull", shape = 4, scale = 300 }}, not {given!r}')
+    keys = dict(given)
+    if "distribution" not in keys:
+        checks.known_keys(keys, {"distribution", "data"}.union(*map(checks.keys_of, FAMILIES.values())))
+        raise InputError(f"is missing; choose from {', '.join(FAMILIES)}", "distribution")
+    family = FAMILIES[checks.one_of("distribution", keys.pop("distribution"), FAMILIES)]
+    return inputs.once(given, lambda: checks.construct(family, keys))
+
+
+def _components(given: Any, inputs: Inputs, model: type[Model]) -> list[Any]:
+    """A list of tables in the study, or a file with one component a row."""
+    components = []
+    if isinstance(given, list):
+        for place, entry in enumerate(given, 1):
+            with in_place(f"component {place}"):
+                components.append(_build(Component, checks.table("", entry), inputs, model))
+        return components
+    source = dict(given) if isinstance(given, dict) else {"table": given}
+    checks.known_keys(source, ("table", *READ_OPTIONS))
+    known = lifetime_aliases(checks.keys_of(Component))
+    reader = RowReader(inputs.table("", source.pop("table", None), known.__contains__, source), known)
+    for place in range(len(reader.table)):
+        with reader.at(place):
+            components.append(_build(Component, reader.keys(place), inputs, model))
+    return components

@@ -1,0 +1,57 @@
+"""The data files that a study names."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from optmaint import checks, tables
+from optmaint.errors import InputError, in_place
+from optmaint.tables.layout import Expected
+from optmaint.tables.table import MOST_MEGABYTES
+
+T = TypeVar("T")
+READ_OPTIONS = tuple(checks.keys_of(tables.ReadOptions))
+
+
+@dataclass
+class Inputs:
+    """Reads each file once, relative to `folder`, and keeps it, so that the results folder can hold what was used."""
+
+    folder: Path
+    files: dict[str, bytes] = field(default_factory=dict)
+    _derived: dict[str, Any] = field(default_factory=dict)
+
+    def table(self, key: str, name: Any, expected: Expected, options: dict[str, Any]) -> tables.Table:
+        if not isinstance(name, str | os.PathLike):
+            raise InputError(f"must be the path of a table, not {name!r}", key)
+        name = os.fspath(name)
+        if name not in self.files:
+            path = self.folder / Path(name).expanduser()
+            with in_place(name):
+                # A study written on Windows should run elsewhere too.
+                path = path if path.exists() else self.folder / name.replace("\\", "/")
+                self.files[name] = tables.read_bytes(path, MOST_MEGABYTES)
+        return tables.read_table(self.files[name], name, expected, checks.construct(tables.ReadOptions, options))
+
+    def once(self, request: Any, derive: Callable[[], T]) -> T:
+        """What `derive` makes from files, such as a fit, made once for all the cases that ask alike."""
+        if repr(request) not in self._derived:
+            self._derived[repr(request)] = derive()
+        return self._derived[repr(request)]
+
+    def copy_name(self, name: str) -> str:
+        """Where a results folder keeps the file. The name holds a hash, so other data makes another study."""
+        digest = self.once(("hash", name), lambda: hashlib.sha256(self.files[name]).hexdigest()[:12])
+        base = name.replace("\\", "/").rpartition("/")[2].removeprefix(f"{digest}-")
+        return f"inputs/{digest}-{base}"
+
+    def pointing_to_copies(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: each if key == "name" else self.pointing_to_copies(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [self.pointing_to_copies(each) for each in value]
+        is_file = isinstance(value, str | os.PathLike) and os.fspath(value) in self.files
+        return self.copy_name(os.fspath(value)) if is_file else value

@@ -1,0 +1,105 @@
+"""The result of a study, in memory and in its folder."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from optmaint import tables
+from optmaint.errors import InputError, in_place
+from optmaint.problem import Solution
+from optmaint.problem.solution import restored, row_of
+from optmaint.study.store import FORMAT, read_run, write_whole
+from optmaint.tables.writing import merged_keys
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Entry = dict[str, Any]
+
+
+@dataclass
+class Part:
+    """What one kind of study gives: its entries of `solutions`, and the rest."""
+
+    entries: Sequence[Entry]
+    extras: dict[str, Any] = field(default_factory=dict)  # for result.json
+    details: dict[str, Any] = field(default_factory=dict)  # for the figures alone
+    trials: Sequence[dict[str, Any]] = ()
+
+
+@dataclass(repr=False)
+class Result:
+    """A finished study. `result["totals"]` and the like read the fields of `result.json`."""
+
+    fields: dict[str, Any]
+    entries: Sequence[Entry]
+    details: dict[str, Any] = field(default_factory=dict)
+    run: dict[str, Any] = field(default_factory=dict)  # the seed, the versions and the study's text
+    folder: Path | None = None
+
+    def __getitem__(self, key: str) -> Any:
+        return self.entries if key == "solutions" else self.fields[key]
+
+    def __repr__(self) -> str:
+        return f"<Result {self.fields['name']!r}, {len(self.entries):,} solutions: {self.fields.get('advice', '')}>"
+
+    @property
+    def solutions(self) -> list[Solution]:
+        keys = ("solver", "status", "metrics", "stderr", "findings", "advice", "case", "evaluations")
+        return [
+            Solution(decisions=restored(entry["decisions"]), **{key: entry[key] for key in keys if key in entry})
+            for entry in self.entries
+        ]
+
+    @property
+    def is_feasible(self) -> bool:
+        return any(entry["status"] != "infeasible" for entry in self.entries)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a solution, as in `solutions.csv`, with "never" as infinity."""
+        import pandas as pd
+
+        rows = [row_of(entry | {"decisions": restored(entry["decisions"])}) for entry in self.entries]
+        return pd.DataFrame(rows, columns=merged_keys(rows))
+
+    def json_pieces(self) -> Iterator[str]:
+        """`result.json`, one solution a line, so that a fleet of a million never stands in memory as one text."""
+        encode = json.JSONEncoder(allow_nan=False).encode
+        yield json.dumps(self.fields, indent=2, allow_nan=False).removesuffix("\n}") + ',\n  "solutions": ['
+        for place, entry in enumerate(self.entries):
+            yield f"{',' * (place > 0)}\n    {encode(entry)}"
+        yield "\n  ]\n}\n"
+
+    def write(self, folder: Path, trials: Sequence[dict[str, Any]]) -> None:
+        columns = getattr(self.entries, "columns", None)
+        write_whole(folder / "solutions.csv", tables.csv_lines(map(row_of, self.entries), columns))
+        write_whole(folder / "trials.csv", tables.csv_lines(trials))
+        write_whole(folder / "details.json", json.dumps(self.details, allow_nan=False))
+        # Last, because its presence says that the study has finished.
+        write_whole(folder / "result.json", self.json_pieces())
+
+
+def run_record(folder: Path) -> dict[str, Any]:
+    study = folder / "study.toml"
+    return (read_run(folder) or {}) | {"study": study.read_text(encoding="utf-8") if study.exists() else ""}
+
+
+def load_result(folder: str | Path) -> Result:
+    """The result that a study left in a folder."""
+    folder = Path(folder)
+    with in_place(folder):
+        if not (folder / "result.json").is_file():
+            unfinished = read_run(folder) is not None
+            raise InputError(
+                "holds an unfinished study; run it again to resume" if unfinished else "is no results folder"
+            )
+        try:
+            fields = json.loads((folder / "result.json").read_bytes())
+            details = json.loads(path.read_bytes()) if (path := folder / "details.json").exists() else {}
+            if fields["format"] > FORMAT:
+                raise InputError(f"has format {fields['format']}, from a newer optmaint; upgrade to read it")
+            return Result(fields, fields.pop("solutions"), details, run_record(folder), folder)
+        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
+            raise InputError(f"has a damaged result ({error!r}); run the study again to rebuild it") from None

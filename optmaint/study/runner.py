@@ -1,0 +1,88 @@
+"""Running a study of any kind, from its file to its results folder."""
+
+import copy
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from optmaint.errors import in_place
+from optmaint.problem import Problem
+from optmaint.problem.solution import plain
+from optmaint.solvers.solving import Progress, quiet
+from optmaint.study import single, store
+from optmaint.study.inputs import Inputs
+from optmaint.study.plan import Plan
+from optmaint.study.result import Part, Result, run_record
+from optmaint.study.tasks import open_runner
+
+
+def result_of(name: str, problem: Problem, part: Part) -> Result:
+    fields = {
+        "format": store.FORMAT,
+        "name": name,
+        "objectives": {each.metric: "minimize" if each.sign > 0 else "maximize" for each in problem.objectives},
+        "labels": asdict(problem.labels),
+    }
+    return Result(fields | plain(part.extras), part.entries, plain(part.details))
+
+
+def _load(study: str | Path | Mapping[str, Any], values: Mapping[str, Any]) -> Plan:
+    if isinstance(study, Mapping):
+        plan = Plan({"name": "study"} | copy.deepcopy(dict(study)), Inputs(Path()))
+    else:
+        plan = Plan.read(Path(study))
+    solver = plan.keys.get("solver", {})
+    if isinstance(solver, dict) and values.get("solver.name", solver.get("name")) != solver.get("name"):
+        # The options belong to the solver that is being replaced.
+        plan = plan.with_values({"solver": {key: value for key, value in solver.items() if key == "budget"}})
+    return plan.with_values(dict(values))
+
+
+def run_study(
+    study: str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    values: Mapping[str, Any] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Run a study file, or the same keys as a dictionary. `values` overrides keys, as `{"model.cost_visit": 400}`.
+
+    With `out`, finished work is stored in that folder as it ends, and the same call resumes it.
+    """
+    return execute(study, Path(out) if out else None, values or {}, workers, scheduler, overwrite)
+
+
+def execute(
+    study: str | Path | Mapping[str, Any],
+    out: Path | None,
+    values: Mapping[str, Any],
+    workers: int,
+    scheduler: str | None,
+    overwrite: bool,
+    *,
+    always_store: bool = False,
+    progress: Progress = quiet,
+) -> Result:
+    with nullcontext() if isinstance(study, Mapping) else in_place(study):
+        plan = _load(study, values)
+        for case, each in plan.cases:
+            with in_place(single.case_name(case)):
+                single.check(each)
+        text, run = plan.as_run(), {"name": plan.study.name, "seed": plan.study.seed}
+        if always_store and out is None:
+            out = store.free_folder(Path(str(study)).stem, text)
+        copies = {plan.inputs.copy_name(name): content for name, content in plan.inputs.files.items()}
+        with (
+            store.open_folder(out, text, run, copies, overwrite) if out else nullcontext(store.Store()) as kept,
+            open_runner(kept, workers, scheduler, progress) as runner,
+        ):
+            part = single.run(plan.cases, runner)
+            result = result_of(plan.study.name, plan.cases[0][1].problem, part)
+            result.run, result.folder = run_record(out) if out else run | {"study": text}, out
+            if out:
+                result.write(out, part.trials)
+    return result

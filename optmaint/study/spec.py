@@ -1,0 +1,132 @@
+"""The shape of a study file. The model's own keys are checked by the model."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.problem import Labels
+from optmaint.solvers.confirm import DEFAULT_PRECISION
+
+Keys = dict[str, Any]
+Label = Annotated[str, Field(max_length=40)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+
+class SolverSection(Section):
+    # The other keys are the solver's options, which it checks itself.
+    model_config = ConfigDict(extra="allow")
+
+    name: str = "auto"
+    budget: float | None = None
+
+
+class SimulationSection(Section):
+    horizon: float | None = None
+    precision: float = DEFAULT_PRECISION
+
+
+class LabelsSection(Section):
+    time: Label = ""
+    money: Label = ""
+    energy: Label = ""
+
+    def labels(self) -> Labels:
+        return Labels(self.time, self.money, self.energy)
+
+
+class Study(Section):
+    name: Annotated[str, Field(max_length=300)] = ""
+    seed: int = 0
+    minimize: Any = None
+    maximize: Any = None
+    model: Keys
+    decisions: Keys = {}
+    constraints: Keys = {}
+    baseline: Keys | None = None
+    solver: SolverSection = Field(default_factory=SolverSection)
+    simulation: SimulationSection = Field(default_factory=SimulationSection)
+    labels: LabelsSection = Field(default_factory=LabelsSection)
+    sweep: Keys = {}
+
+
+def parse_toml(text: str) -> Keys:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, ValueError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}") from None
+
+
+def checked(keys: Keys) -> Study:
+    try:
+        return Study.model_validate(keys)
+    except ValidationError as failure:
+        # A misspelt key also shows as a missing one, and the misspelling is the cause.
+        error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        path = [str(part) for part in error["loc"]]
+        if error["type"] == "extra_forbidden":
+            cause = f"unknown key; {checks.suggestion(path[-1], _section_at(path[:-1]).model_fields)}"
+        elif error["type"] == "missing":
+            cause = "is missing"
+        else:
+            wanted = (
+                error["msg"]
+                .replace("Input should", "must")
+                .replace("a valid ", "a ")
+                .replace("a integer", "a whole number")
+            )
+            wanted = "must be a table" if error["type"] in ("model_type", "dict_type") else wanted
+            cause = f"{wanted}, not {error['input']!r:.80}"
+        raise InputError(cause, ".".join(path)) from None
+
+
+def _section_at(path: list[str]) -> Any:
+    section: Any = Study
+    for key in path:
+        annotation = section.model_fields[key].annotation
+        section = (get_args(annotation) or (annotation,))[0]
+    return section
+
+
+def with_values(keys: Keys, values: Mapping[str, Any]) -> Keys:
+    """A copy of the keys with the dotted keys in `values` set. An entry of a list goes by its name, or place from 1."""
+    keys = copy.deepcopy(keys)
+    for dotted, value in values.items():
+        *path, last = dotted.split(".")
+        if path[:1] == ["sweep"]:
+            path, last = ["sweep"], dotted.removeprefix("sweep.").strip("\"'")
+        table: Any = keys
+        for part in path:
+            table = _entry(table, part, dotted) if isinstance(table, list) else table.setdefault(part, {})
+            if not isinstance(table, dict | list):
+                raise InputError(f"cannot be set, because {part} is {table!r} and not a table", dotted)
+        if isinstance(table, list):
+            raise InputError("names an entry of a list; set the whole list, or a key of the entry", dotted)
+        table[last] = copy.deepcopy(value)
+    return keys
+
+
+def _entry(entries: list[Any], part: str, dotted: str) -> Any:
+    named = {str(place): each for place, each in enumerate(entries, 1)}
+    named |= {str(each["name"]): each for each in entries if isinstance(each, dict) and "name" in each}
+    return named[checks.one_of(dotted, part, named)]
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. The value is TOML, and else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key or not value:
+        raise InputError(f"must be KEY=VALUE, such as model.cost_visit=400, not {text!r}", "--set")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if value.startswith(("[", "{")):
+            raise InputError(f"{value!r} is not valid TOML ({error}); text in a list needs quotes", key) from None
+        return key, value
