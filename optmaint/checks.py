@@ -26,7 +26,7 @@ def number(
 ) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"must be a number, not {value!r}", key)
-    if not abs(value) <= LARGEST_NUMBER:
+    if not abs(value) <= LARGEST_NUMBER:  # type: ignore[operator]
         raise InputError(f"must be a finite number of size at most {LARGEST_NUMBER:g}, not {value}", key)
     clean = float(value)
     if clean <= above:

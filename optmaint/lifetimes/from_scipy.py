@@ -19,7 +19,7 @@ def as_lifetime(given: Any, key: str = "lifetime") -> Lifetime:
     """A lifetime as it is, or the one that a frozen `scipy.stats` distribution describes."""
     if isinstance(given, Lifetime):
         return given
-    if not all(hasattr(given, method) for method in ("logsf", "support", "ppf")) or getattr(given, "numargs", 0):
+    if not all(hasattr(given, method) for method in ("logsf", "support", "ppf")) or getattr(given, "numargs", None):
         raise InputError(f"must be a lifetime or a frozen scipy.stats distribution, not {given!r}", key)
     start = given.support()[0]
     if np.ndim(start) or np.isnan(start):
@@ -125,10 +125,10 @@ class ScipyLifetime(Lifetime):
     @cached_property
     @with_limits
     def mean_life(self) -> float:
-        if self._below_zero == 0 and np.isfinite(mean := float(self.frozen.mean())):
-            return mean
+        if self._below_zero == 0:
+            return float(np.nan_to_num(self.frozen.mean(), nan=math.inf, posinf=math.inf))
         end = self.mesh[-1]
-        return float(self._survival_integral(end)) if end * self.sf(end / 8) < 1e-6 * self.median_life else math.inf
+        return float(self._survival_integral(end)) if end * self.sf(end) < 1e-6 * self.median_life else math.inf
 
     def restricted_mean(self, age: Numbers) -> Numbers:
         return np.where(np.isinf(age), self.mean_life, self._survival_integral(age))

@@ -119,7 +119,7 @@ class BlockReplacement(Model):
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         block = "the unit" if self.units == 1 else f"all {int(self.units):,} units"
-        wait = decisions.get("uses", decisions.get("interval"))
+        wait = decisions["uses" if decisions["policy"] == "uses" else "interval"]
         if is_never(wait):
             return "Never replace the block: replace each unit only when it fails."
         if decisions["policy"] == "uses":

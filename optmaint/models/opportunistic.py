@@ -161,7 +161,7 @@ class OpportunisticReplacement(Model):
         start, age = decisions["opportunity_age"], decisions["age"]
         if is_never(start):
             return {}
-        models = {("preventive", "failure", "opportunity"): "q1", OPTIONS: "q2"}
+        models: dict[Sequence[str], str] = {("preventive", "failure", "opportunity"): "q1", OPTIONS: "q2"}
         theorem: dict[str, Any] = {
             "applies": self.lifetime.wears_out,
             "function": models.get(tuple(self.priority), "q"),

@@ -7,10 +7,10 @@ import numpy as np
 from optmaint.checks import LARGEST_NUMBER
 from optmaint.lifetimes import Lifetime
 from optmaint.lifetimes.base import distinct
+from optmaint.lifetimes.tabulated import MOST_PERIODS
 from optmaint.lifetimes.uses import swing_time
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Continuous, Decision, Integer
-from optmaint.lifetimes.tabulated import MOST_PERIODS
 
 
 def waiting_time(landmarks: FloatArray, *, whole: bool = False, never: bool = True, active: bool = True) -> Decision:

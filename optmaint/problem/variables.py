@@ -67,8 +67,7 @@ class Range:
             return np.linspace(self.low, self.high, 65)
         if marks[0] == self.low and marks[-1] == self.high:
             return marks
-        points = [marks[(marks > self.low) & (marks < self.high)], np.linspace(self.low, self.high, 17)]
-        points = np.unique(np.concatenate(points))
+        points = np.union1d(marks[(marks > self.low) & (marks < self.high)], np.linspace(self.low, self.high, 17))
         return points[np.append(np.diff(points) > 1e-10 * np.abs(points[1:]), True)]
 
     def at(self, fraction: Numbers) -> Numbers:

@@ -70,12 +70,12 @@ def _findings_grids(entry: Entry) -> list[Grid]:
     grids, rest = [], {}
     nested = {name: value for name, value in entry["decisions"].items() if isinstance(value, dict | list)}
     for name, value in nested.items():
-        rows = (
+        records = (
             [{"name": key, name.removesuffix("s"): each} for key, each in value.items()]
             if isinstance(value, dict)
             else value
         )
-        grids.append(_records_grid(name, rows))
+        grids.append(_records_grid(name, records))
     for name, value in entry["findings"].items():
         if name in _TOLD_ELSEWHERE or value is None:
             continue

@@ -4,6 +4,7 @@ import functools
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,7 @@ class _Regression:
     """Least squares of the chains' totals on the controls, whose true means are zero, kept as a QR factor."""
 
     def __init__(self) -> None:
-        self._factor = np.empty((0, 1 + _TOTALS + CONTROLS))
+        self._factor: Any = np.empty((0, 1 + _TOTALS + CONTROLS))
         self._chains = 0
 
     def add(self, totals: FloatArray, controls: FloatArray) -> None:

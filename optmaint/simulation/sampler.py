@@ -39,7 +39,7 @@ def sampler_of(lifetime: Lifetime) -> Sampler:
         starts, slopes = np.append(0.0, lifetime.cdf(ages)), np.zeros(len(ages))
     else:
         # The tails bend too much for even cells, and a gap in the support is a jump that no piece may straddle.
-        tail = np.geomspace(2.0**-53, 12 / CELLS, _TAIL_POINTS)
+        tail = np.geomspace(2.0**-53, 32 / CELLS, _TAIL_POINTS)
         kinks = np.clip(lifetime.cdf(lifetime.kinks)[:, None] + [0, 1e-15, -1e-15], 0, 1 - tail[0]).ravel()
         starts = np.unique(np.concatenate([np.arange(CELLS) / CELLS, tail, 1 - tail, kinks]))
         ages = np.maximum.accumulate(lifetime.quantile(starts))

@@ -94,7 +94,7 @@ def _nested(search: Search, solve: BranchSolver, earlier: Decisions) -> Candidat
         return np.array([each.score if (each := found[value]) else 1e300 for value in values])
 
     if isinstance(variable, Choice):
-        return found[variable.values[curve(variable.values).argmin()]] if variable.values else None
+        return found[variable.values[int(curve(variable.values).argmin())]] if variable.values else None
     return found[minimize.global_minimum(curve, variable.grid, minimize.zoom_whole, never=variable.never)[0]]
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Branch, Decisions, Estimate, Integer, Problem, Range
 from optmaint.solvers.surface import Surface
 
@@ -33,10 +33,10 @@ class _Axis:
         places = special.ndtr((self._values[:, None] - grid) / widths).mean(axis=1)
         self._places = (places - places[0]) / (places[-1] - places[0])
 
-    def value(self, place: FloatArray) -> FloatArray:
+    def value(self, place: Numbers) -> Numbers:
         return np.interp(place, self._places, self._values)
 
-    def snapped(self, place: FloatArray) -> FloatArray:
+    def snapped(self, place: Numbers) -> Numbers:
         if not isinstance(self.variable, Integer):
             return np.clip(place, 0, 1)
         return np.interp(np.round(self.value(place)), self._values, self._places)

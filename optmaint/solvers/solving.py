@@ -11,7 +11,7 @@ from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
 from optmaint.problem.solution import Status
 from optmaint.solvers.catalogue import solver_for
 from optmaint.solvers.confirm import DEFAULT_PRECISION, FINEST_PRECISION, measure_precisely
-from optmaint.solvers.search import CONFIRMING, OutOfBudgetError, Outcome, Search
+from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Search
 
 MOST_BUDGET = 10_000_000
 

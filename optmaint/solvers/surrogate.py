@@ -101,7 +101,7 @@ class Surrogate:
         if not open_designs:
             return None
         if self.problem.limits and turn % 2:
-            # The gradient knows nothing of the doubt about feasibility, so every other run tries the best doubtful policy.
+            # The gradient knows nothing of the doubt about feasibility, so every other run tries a doubtful policy.
             points = [each.best_point(caution=-1.5) for each in open_designs]
             hopes = [
                 each.scores(point[None], caution=-1.5)[0] for each, point in zip(open_designs, points, strict=True)

@@ -91,7 +91,7 @@ def write_whole(path: Path, content: str | bytes | Iterable[str]) -> None:
 
 
 def fingerprint(study: str) -> str:
-    """The same for studies that differ only in layout. The order of a sweep's keys is that of its cases, so it counts."""
+    """The same for studies that differ only in layout. A sweep's order counts: it numbers the cases."""
     keys = tomllib.loads(study)
     return hashlib.sha256(
         json.dumps([keys, list(keys.get("sweep", {}))], sort_keys=True, default=str).encode()

@@ -98,7 +98,8 @@ def _processes(workers: int) -> Iterator[Executor]:
     pool = loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),))
 
     def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Outcome]]:
-        waiting, running = iter(tasks), {}
+        waiting = iter(tasks)
+        running: dict[futures.Future[Outcome], Task] = {}
         try:
             while True:
                 running |= {pool.submit(task): task for task in islice(waiting, 3 * workers - len(running))}
