@@ -32,8 +32,10 @@ _HOMES = {
         "MFailureReplacement",
         "OpportunisticReplacement",
     ],
-    "problem": ["Choice", "Continuous", "Integer", "Labels", "Problem", "Solution"],
+    "problem": ["Choice", "Continuous", "FunctionModel", "Integer", "Labels", "Problem", "Solution"],
     "solvers.solving": ["solve"],
+    "solvers.algebraic.export": ["from_pyomo", "to_pyomo"],
+    "study.compare": ["compare"],
     "study.result": ["Result", "load_result"],
     "study.runner": ["run_study"],
 }

@@ -1,6 +1,7 @@
 """Block replacement, at any time or between random uses (Yoo)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
 from optmaint.lifetimes.renewal import renewals_of
 from optmaint.lifetimes.uses import failures_in_uses, swing_time, uses_and_failures_past
-from optmaint.models.block_erlang import ErlangCase
+from optmaint.models.block_erlang import ErlangCase, Rate
 from optmaint.models.timing import calendar_landmarks, waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics, Model
@@ -58,21 +59,23 @@ class BlockReplacement(Model):
         return ErlangCase.of(self.lifetime, self.use_duration)
 
     def metrics(self, decisions: Decisions) -> Metrics:
-        wait = np.asarray(decisions["uses" if decisions["policy"] == "uses" else "interval"], dtype=float)
+        policy, wait = decisions["policy"], np.asarray(_wait(decisions), dtype=float)
+        if self._erlang:
+            return self._metrics(self._erlang.rate(policy, wait, np.exp))
         never = np.isinf(wait)
-        length, failures = self._cycle(
-            decisions["policy"], np.where(never, np.min(wait, where=~never, initial=1), wait)
-        )
-        return self._rates(
-            np.where(never, 1 / self.lifetime.mean_life, failures / length), np.where(never, 0, 1 / length)
-        )
+        length, in_cycle = self._cycle(policy, np.where(never, np.min(wait, where=~never, initial=1), wait))
+        failures, blocks = np.where(never, 1 / self.lifetime.mean_life, in_cycle / length), ~never / length
+        return self._metrics(lambda failure, block: failure * failures + block * blocks)
 
-    def _rates(self, failures: Numbers, blocks: Numbers) -> Metrics:
+    def algebra(self, decisions: Decisions, exp: Callable[[Any], Any]) -> Metrics | None:
+        return self._metrics(self._erlang.rate(decisions["policy"], _wait(decisions), exp)) if self._erlang else None
+
+    def _metrics(self, rate: Rate) -> Metrics:
         return {
-            "cost_rate": self.units * (self.cost_failure * failures + self.cost_preventive * blocks),
-            "failure_frequency": self.units * failures,
-            "replacement_frequency": self.units * (failures + blocks),
-            "visit_frequency": self.units * failures + blocks,
+            "cost_rate": self.units * rate(self.cost_failure, self.cost_preventive),
+            "failure_frequency": self.units * rate(1, 0),
+            "replacement_frequency": self.units * rate(1, 1),
+            "visit_frequency": rate(self.units, 1),
         }
 
     def _cycle(self, policy: str, wait: FloatArray) -> tuple[Numbers, Numbers]:
@@ -80,8 +83,6 @@ class BlockReplacement(Model):
         use = self.use_duration
         if use is None:
             return wait, renewals_of(self.lifetime)(wait)
-        if self._erlang:
-            return self._erlang.cycle(policy, wait, np.exp)
         if policy == "uses":
             failures = [failures_in_uses(self.lifetime, use, int(uses)) for uses in wait.flat]
             return wait * use.mean_life, np.reshape(failures, wait.shape)
@@ -119,7 +120,7 @@ class BlockReplacement(Model):
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         block = "the unit" if self.units == 1 else f"all {int(self.units):,} units"
-        wait = decisions["uses" if decisions["policy"] == "uses" else "interval"]
+        wait = _wait(decisions)
         if is_never(wait):
             return "Never replace the block: replace each unit only when it fails."
         if decisions["policy"] == "uses":
@@ -129,3 +130,7 @@ class BlockReplacement(Model):
         else:
             when = f"at intervals of {labels.duration(wait)}"
         return f"Replace {block} {when}, and replace failures in between."
+
+
+def _wait(decisions: Decisions) -> Any:
+    return decisions["uses" if decisions["policy"] == "uses" else "interval"]

@@ -10,6 +10,9 @@ from scipy import special
 from optmaint.lifetimes import Exponential, Gamma, Lifetime
 from optmaint.numerics.arrays import Numbers
 
+# The long-run rate of something that accrues so much at each failure of a unit, and so much at each block replacement.
+Rate = Callable[[float, float], Numbers]
+
 
 @dataclass(frozen=True)
 class ErlangCase:
@@ -27,13 +30,18 @@ class ErlangCase:
         """−ln(λ / (λ + 2ρ)): how much of the renewal function's transient one use takes away."""
         return math.log1p(2 * self.life_rate / self.use_rate)
 
-    def cycle(self, policy: str, wait: Numbers, exp: Callable[[Any], Any]) -> tuple[Numbers, Numbers]:
-        """The length of a cycle and a unit's failures in it: eq. 5 and 14. `exp` may be NumPy's or Pyomo's."""
+    def rate(self, policy: str, wait: Numbers, exp: Callable[[Any], Any]) -> Rate:
+        """Eq. 6 and 14.
+
+        `exp` may be NumPy's or Pyomo's. As one product that is free of the time unit, a solver can bound it tightly.
+        """
         if policy == "uses":
-            length, transient = wait / self.use_rate, exp(-self._decay * wait)
+            per_use, transient = 1 / wait, exp(-self._decay * wait)
         else:
-            length, transient = wait + 1 / self.use_rate, exp(-self._decay - 2 * self.life_rate * wait)
-        return length, self.life_rate * length / 2 - (1 - transient) / 4
+            per_use, transient = 1 / (1 + self.use_rate * wait), exp(-self._decay - 2 * self.life_rate * wait)
+        return lambda failure, block: (
+            failure * self.life_rate / 2 + self.use_rate * (per_use * (block - failure / 4 + failure / 4 * transient))
+        )
 
     def theorems(self, cost_failure: float, cost_preventive: float) -> dict[str, Any]:
         """Theorems 1 and 2: "never" is best just if c_r ≤ 4·c_b, and otherwise eq. 7 and 15 give N* and T*."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +61,10 @@ class Model(ABC):
     @abstractmethod
     def metrics(self, decisions: Decisions) -> Metrics:
         """The exact metrics. The last active decision, if it is a number, may be an array of them."""
+
+    def algebra(self, decisions: Decisions, exp: Callable[[Any], Any]) -> Metrics | None:
+        """The metrics in arithmetic and `exp` alone, so the last decision can be a symbol; or None."""
+        return None
 
     def is_exact(self, decisions: Decisions) -> bool:
         """Whether `metrics` can be used. It may depend on the discrete decisions only."""

@@ -122,13 +122,17 @@ class Problem:
                 yield from self.iterate_branches({**earlier, name: value})
 
     @cached_property
+    def some_branches(self) -> list[Branch]:
+        """All the branches, or one more than the limit if there are too many to enumerate."""
+        return list(islice(self.iterate_branches({}), MOST_BRANCHES + 1))
+
+    @property
     def branches(self) -> list[Branch]:
-        branches = list(islice(self.iterate_branches({}), MOST_BRANCHES + 1))
-        if len(branches) > MOST_BRANCHES:
+        if len(self.some_branches) > MOST_BRANCHES:
             raise InputError(
                 f"make more than {MOST_BRANCHES:,} combinations; fix a decision, or narrow a range", "decisions"
             )
-        return branches
+        return self.some_branches
 
     def _check_space(self) -> Branch:
         if branch := next(self.iterate_branches({}), None):
@@ -143,7 +147,20 @@ class Problem:
     @cached_property
     def is_noisy(self) -> bool:
         """Whether any policy in the search space must be simulated."""
-        return self.model.can_be_noisy and not all(self.model.is_exact(branch.fixed) for branch in self.branches)
+        return self.model.can_be_noisy and not all(self.model.is_exact(each.fixed) for each in self.some_branches)
+
+    @cached_property
+    def searched_names(self) -> list[str]:
+        """The decisions that leave a choice somewhere."""
+        names: set[str] = set()
+        for branch in self.some_branches:
+            names |= branch.free.keys()
+            for place, name in enumerate(branch.fixed):
+                if name not in names and (each := self.variable(name, dict(islice(branch.fixed.items(), place)))):
+                    names |= {name} if each.count > 1 else set()
+        if len(self.some_branches) > MOST_BRANCHES:
+            return list(self.model.decision_names)
+        return [name for name in self.model.decision_names if name in names]
 
     @cached_property
     def only_policy(self) -> Decisions | None:

@@ -100,7 +100,7 @@ def sweep(result: Result) -> Summary:
         return Summary(["No case has a policy that meets the constraints."], [grid])
     pick = min if result["objectives"][metric] == "minimize" else max
     best = pick(feasible, key=lambda entry: entry["metrics"][metric])
-    case = ", ".join(f"{words(key)} {shown(value)}" for key, value in flat(best["case"]).items())
+    case = wording.case_name(best["case"])
     verdict = [
         f"Of the {len(entries):,} cases, the best is the one with {case}. {best['advice']}",
         outcome_sentence(result, best),

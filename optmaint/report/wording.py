@@ -32,6 +32,10 @@ def shown(value: Any, digits: int = 6) -> str:
     return figure(value, digits)
 
 
+def case_name(case: dict[str, Any]) -> str:
+    return ", ".join(f"{words(key)} {shown(value)}" for key, value in flat(case).items())
+
+
 def value_of(entry: Entry, metric: str) -> str:
     if entry["metrics"].get(metric) is None:
         return ""

@@ -8,7 +8,8 @@ from typing import Any
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Problem
-from optmaint.solvers import enumeration
+from optmaint.problem.problem import MOST_BRANCHES
+from optmaint.solvers import classical, enumeration, pyomo_search, samplers
 from optmaint.solvers.scipy_search import scipy_search
 from optmaint.solvers.search import Outcome, Search
 from optmaint.solvers.surrogate import surrogate
@@ -23,18 +24,39 @@ class Solver:
     objections: tuple[Objection, ...] = ()
     ends_itself: bool = True  # on an exact problem, without a budget
 
+    @property
+    def option_names(self) -> list[str]:
+        return list(checks.keys_of(self.run))[1:]
+
     def objection(self, problem: Problem) -> str | None:
         return next(filter(None, (objection(problem) for objection in self.objections)), None)
 
     def default_budget(self, problem: Problem) -> float:
         if not problem.is_noisy:
             return math.inf if self.ends_itself else 200
-        simulated = [branch for branch in problem.branches if not problem.model.is_exact(branch.fixed)]
-        return max(200, sum(2 + 30 * len(branch.free) for branch in simulated))
+        simulated = [branch for branch in problem.some_branches if not problem.model.is_exact(branch.fixed)]
+        return max(200, sum(2 + 30 * len(branch.free) for branch in simulated)) if self.ends_itself else 200
 
 
 def _one_objective(problem: Problem) -> str | None:
     return "it takes one objective" if len(problem.objectives) > 1 else None
+
+
+def _has_derivatives(problem: Problem) -> str | None:
+    return "it needs the derivatives of an exact objective, and this one is simulated" if problem.is_noisy else None
+
+
+def _few_branches(problem: Problem) -> str | None:
+    if (problem.is_noisy or not enumeration.has_long_outer_range(problem)) and len(
+        problem.some_branches
+    ) > MOST_BRANCHES:
+        return f"the discrete decisions make more than {MOST_BRANCHES:,} combinations; fix one, or narrow a range"
+    return None
+
+
+_ENUMERATES = (_few_branches, enumeration.too_large)
+_ONE_DIMENSIONAL = (_one_objective, *_ENUMERATES)
+_TABULATES = (_few_branches, pyomo_search.too_large_to_tabulate)
 
 
 def auto(search: Search) -> Outcome:
@@ -45,18 +67,27 @@ def auto(search: Search) -> Outcome:
 
 
 SOLVERS: dict[str, Solver] = {
-    "auto": Solver(auto),
-    "exhaustive": Solver(enumeration.exhaustive, (enumeration.too_large,)),
-    "scipy": Solver(scipy_search, (_one_objective,)),
-    # With nothing to simulate there is no surface to fit, and `auto` enumerates.
-    "surrogate": Solver(auto),
+    "auto": Solver(auto, (_few_branches,)),
+    "exhaustive": Solver(enumeration.exhaustive, _ENUMERATES),
+    "scipy": Solver(scipy_search, (_one_objective, _few_branches)),
+    "golden-section": Solver(classical.golden_section, _ONE_DIMENSIONAL),
+    "secant": Solver(classical.secant, (*_ONE_DIMENSIONAL, _has_derivatives)),
+    "newton": Solver(classical.newton, (*_ONE_DIMENSIONAL, _has_derivatives)),
+    "modified-secant": Solver(classical.modified_secant, _ONE_DIMENSIONAL),
+    "random": Solver(samplers.random, ends_itself=False),
+    "optuna-tpe": Solver(samplers.tpe, ends_itself=False),
+    "optuna-cmaes": Solver(samplers.cmaes, (_one_objective,), ends_itself=False),
+    # With nothing to simulate there is no surface to fit, and it enumerates as `auto` does.
+    "surrogate": Solver(auto, (_few_branches,)),
+    "pyomo-highs": Solver(pyomo_search.highs, _TABULATES),
+    "pyomo-scip": Solver(pyomo_search.scip, _TABULATES),
 }
 
 
 def solver_for(name: str, problem: Problem, options: Mapping[str, Any]) -> Solver:
     """The named solver, if it can take the problem and knows the options."""
     solver = SOLVERS[checks.one_of("name", name, SOLVERS)]
-    checks.known_keys(options, ["name", "budget", *list(checks.keys_of(solver.run))[1:]])
+    checks.known_keys(options, ["name", "budget", *solver.option_names])
     if reason := solver.objection(problem):
         others = ", ".join(other for other, each in SOLVERS.items() if not each.objection(problem))
         raise InputError(f"{name} cannot take this problem, because {reason}. These can: {others}", "name")

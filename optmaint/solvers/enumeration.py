@@ -48,9 +48,7 @@ def scan_and_refine(
         grid = affordable_grid(search, branch)
     if isinstance(variable, Integer):
         refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_whole
-    point, score = minimize.global_minimum(
-        lambda points: search.along(branch.fixed, name, variable, points)[1], grid, refine, never=variable.never
-    )
+    point, score = minimize.global_minimum(search.curve(branch), grid, refine, never=variable.never)
     return Candidate(score, {**branch.fixed, name: variable.value(point)})
 
 

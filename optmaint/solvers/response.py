@@ -36,6 +36,9 @@ class _Axis:
     def value(self, place: Numbers) -> Numbers:
         return np.interp(place, self._places, self._values)
 
+    def place(self, value: float) -> float:
+        return float(np.interp(value, self._values, self._places))
+
     def snapped(self, place: Numbers) -> Numbers:
         if not isinstance(self.variable, Integer):
             return np.clip(place, 0, 1)
@@ -84,6 +87,11 @@ class Response:
     def policy(self, point: FloatArray) -> Decisions:
         places = zip(self.branch.free, self._axes, point, strict=False)
         return self.branch.fixed | {name: axis.variable.value(axis.value(place)) for name, axis, place in places}
+
+    def point(self, policy: Decisions) -> FloatArray:
+        return np.array(
+            [axis.place(policy[name]) for name, axis in zip(self.branch.free, self._axes, strict=True)] or [0.0]
+        )
 
     @property
     def has_runs(self) -> bool:

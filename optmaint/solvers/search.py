@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.numerics.minimize import beats
-from optmaint.problem import Decisions, Estimate, Metrics, Problem, Range, Run
+from optmaint.numerics.minimize import Curve, beats
+from optmaint.problem import Branch, Decisions, Estimate, Metrics, Problem, Range, Run
 
 # The first word of a random stream. What is reported or scored never shares numbers with the search that chose it.
 SEARCHING, CONFIRMING, SCORING = range(3)
@@ -72,17 +72,22 @@ class Search:
         self.trials: list[dict[str, Any]] = []
         self.history: list[tuple[float, Decisions]] = []  # what would have been recommended, and from when
         self.designs: list[Candidate] = []  # the best policy of each branch, where the solver has one
+        self.runs: list[tuple[Decisions, Estimate, float]] = []  # every simulation, with its effort
         self.files: dict[str, str] = {}  # for the results folder
         self._progress = progress
         self._limit = budget
         self._exact_cost = 0 if problem.is_noisy else 1
-        self._known: dict[str, Estimate] = {}
+        self._latest: dict[str, Estimate] = {}
         self._runs: Counter[str] = Counter()
         self._recommends_best = True
 
     @property
     def remaining(self) -> float:
         return self._limit - self.spent
+
+    @property
+    def evaluations(self) -> float:
+        return int(self.spent) if self.spent.is_integer() else self.spent
 
     def solver_seed(self) -> int:
         """A seed for the solver's own random choices."""
@@ -104,20 +109,26 @@ class Search:
 
     def knows(self, decisions: Decisions) -> bool:
         """Whether this exact policy was evaluated before, so that asking again costs nothing."""
-        return repr(decisions) in self._known
+        return repr(decisions) in self._latest and self.problem.model.is_exact(decisions)
+
+    def latest(self, decisions: Decisions) -> Estimate | None:
+        """The last measurement of a policy, if there was one."""
+        return self._latest.get(repr(decisions))
 
     def measure(self, decisions: Decisions, effort: float = 1, stream: int | None = None) -> Estimate:
         key = repr(decisions)
-        if key in self._known:
-            return self._known[key]
+        if self.knows(decisions):
+            return self._latest[key]
         exact = self.problem.model.is_exact(decisions)
         self._pay(self._exact_cost if exact else effort)
         if exact:
-            estimate = self._known[key] = self.problem.evaluate(decisions)
+            estimate = self.problem.evaluate(decisions)
         else:
             streams = (SEARCHING, self.repeat, self._runs[key] if stream is None else stream)
             estimate = self.problem.evaluate(decisions, Run(self.seed, streams, effort, threads=self.threads))
             self._runs[key] += 1
+            self.runs.append((decisions, estimate, effort))
+        self._latest[key] = estimate
         self._record(decisions, estimate.metrics, float(self.problem.score(estimate.metrics)), estimate.stderr)
         return estimate
 
@@ -139,15 +150,24 @@ class Search:
         scores = self.problem.score(metrics)
         if scores.shape != points.shape:
             scores = np.broadcast_to(scores, points.shape)
-        best = scores.argmin()
+        best = -1 if points[-1] == math.inf and not beats(scores.min(), scores[-1]) else scores.argmin()
         row = {metric: float(values[best] if np.ndim(values) else values) for metric, values in metrics.items()}
         self._record({**fixed, name: variable.value(points[best])}, row, float(scores[best]), {})
         return metrics, scores
+
+    def curve(self, branch: Branch) -> Curve:
+        """The score along a branch's one range."""
+        ((name, variable),) = branch.free.items()
+        return lambda points: self.along(branch.fixed, name, variable, points)[1]
 
     def recommend(self, decisions: Decisions) -> None:
         """Note the solver's current answer. Until it first does, that is the best policy seen."""
         self._recommends_best = False
         self.history.append((self.spent, decisions))
+
+    def answer_at(self, share: float) -> Decisions | None:
+        """What the solver would have recommended after spending a share of its budget."""
+        return next((answer for spent, answer in reversed(self.history) if spent <= share * self.budget + 1e-9), None)
 
     def best_seen(self) -> Decisions:
         if self.best is None:

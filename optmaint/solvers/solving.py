@@ -110,7 +110,6 @@ def describe(
         broken = [str(limit) for limit in problem.limits if limit.excess(estimate.metrics[limit.metric]) > 0]
         findings["broken_limits"] = broken
         advice = f"No policy was found with {' and '.join(broken)}. The nearest: {advice}"
-    spent = search.spent if search else 0.0
     return Solution(
         solver,
         status,
@@ -119,7 +118,7 @@ def describe(
         estimate.stderr,
         findings,
         advice,
-        evaluations=int(spent) if spent.is_integer() else spent,
+        evaluations=search.evaluations if search else 0,
         trials=search.trials if search else [],
     )
 

@@ -1,15 +1,16 @@
 """The result of a study, in memory and in its folder."""
 
+import itertools
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optmaint import tables
 from optmaint.errors import InputError, in_place
-from optmaint.problem import Solution
-from optmaint.problem.solution import restored, row_of
+from optmaint.problem import Problem, Solution
+from optmaint.problem.solution import plain, restored, row_of
 from optmaint.study.store import FORMAT, read_run, write_whole
 from optmaint.tables.writing import merged_keys
 
@@ -52,6 +53,17 @@ class Result:
             Solution(decisions=restored(entry["decisions"]), **{key: entry[key] for key in keys if key in entry})
             for entry in self.entries
         ]
+
+    def parts(self) -> Iterator[tuple[dict[str, Any], "Result"]]:
+        """Each case of a swept comparison, front or fleet, with its own result."""
+        start, common = 0, {key: value for key, value in self.fields.items() if key != "parts"}
+        for part, details in zip(self.fields["parts"], self.details.get("parts") or itertools.repeat({}), strict=False):
+            entries = [
+                entry | {"case": {key: value for key, value in entry["case"].items() if key not in part["case"]}}
+                for entry in self.entries[start : start + part["count"]]
+            ]
+            yield part["case"], Result(common | part, entries, details)
+            start += part["count"]
 
     @property
     def is_feasible(self) -> bool:
@@ -103,3 +115,13 @@ def load_result(folder: str | Path) -> Result:
             return Result(fields, fields.pop("solutions"), details, run_record(folder), folder)
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
             raise InputError(f"has a damaged result ({error!r}); run the study again to rebuild it") from None
+
+
+def result_of(name: str, problem: Problem, part: Part) -> Result:
+    fields = {
+        "format": FORMAT,
+        "name": name,
+        "objectives": {each.metric: "minimize" if each.sign > 0 else "maximize" for each in problem.objectives},
+        "labels": asdict(problem.labels),
+    }
+    return Result(fields | plain(part.extras), part.entries, plain(part.details))

@@ -3,29 +3,41 @@
 import copy
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from optmaint.errors import in_place
-from optmaint.problem import Problem
-from optmaint.problem.solution import plain
+from optmaint.problem.solution import flat, plain
 from optmaint.solvers.solving import Progress, quiet
-from optmaint.study import single, store
+from optmaint.study import compare, single, store
 from optmaint.study.inputs import Inputs
 from optmaint.study.plan import Plan
-from optmaint.study.result import Part, Result, run_record
-from optmaint.study.tasks import open_runner
+from optmaint.study.result import Part, Result, result_of, run_record
+from optmaint.study.tasks import Runner, open_runner
 
 
-def result_of(name: str, problem: Problem, part: Part) -> Result:
-    fields = {
-        "format": store.FORMAT,
-        "name": name,
-        "objectives": {each.metric: "minimize" if each.sign > 0 else "maximize" for each in problem.objectives},
-        "labels": asdict(problem.labels),
-    }
-    return Result(fields | plain(part.extras), part.entries, plain(part.details))
+def _kind_of(plan: Plan) -> ModuleType:
+    """The module that checks and runs this kind of study."""
+    return compare if plan.study.compare else single
+
+
+def _run(plan: Plan, runner: Runner) -> Part:
+    kind = _kind_of(plan.cases[0][1])
+    if kind is single:
+        return single.run(plan.cases, runner)
+    if not plan.axes:
+        return kind.run(plan, runner)
+    entries, parts, details, trials = [], [], [], []
+    for number, (case, each) in enumerate(plan.cases, 1):
+        with in_place(single.case_name(case)):
+            part = kind.run(each, replace(runner, prefix=f"case-{number}-"))
+        entries += [entry | {"case": plain(case) | entry["case"]} for entry in part.entries]
+        parts.append({"case": case, "count": len(part.entries), **part.extras})
+        details.append(part.details)
+        trials += [flat(plain(case)) | row for row in part.trials]
+    return Part(entries, {"kind": "series", "parts": parts}, {"parts": details}, trials)
 
 
 def _load(study: str | Path | Mapping[str, Any], values: Mapping[str, Any]) -> Plan:
@@ -71,7 +83,7 @@ def execute(
         plan = _load(study, values)
         for case, each in plan.cases:
             with in_place(single.case_name(case)):
-                single.check(each)
+                _kind_of(each).check(each)
         text, run = plan.as_run(), {"name": plan.study.name, "seed": plan.study.seed}
         if always_store and out is None:
             out = store.free_folder(Path(str(study)).stem, text)
@@ -80,7 +92,7 @@ def execute(
             store.open_folder(out, text, run, copies, overwrite) if out else nullcontext(store.Store()) as kept,
             open_runner(kept, workers, scheduler, progress) as runner,
         ):
-            part = single.run(plan.cases, runner)
+            part = _run(plan, runner)
             result = result_of(plan.study.name, plan.cases[0][1].problem, part)
             result.run, result.folder = run_record(out) if out else run | {"study": text}, out
             if out:

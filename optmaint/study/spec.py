@@ -33,6 +33,15 @@ class SimulationSection(Section):
     precision: float = DEFAULT_PRECISION
 
 
+class CompareSection(Section):
+    solvers: list[str]
+    budget: float | None = None
+    repeats: int = 30
+    tolerance: float = 1e-3
+    scoring: float | None = None
+    options: dict[str, Keys] = {}
+
+
 class LabelsSection(Section):
     time: Label = ""
     money: Label = ""
@@ -55,6 +64,7 @@ class Study(Section):
     simulation: SimulationSection = Field(default_factory=SimulationSection)
     labels: LabelsSection = Field(default_factory=LabelsSection)
     sweep: Keys = {}
+    compare: CompareSection | None = None
 
 
 def parse_toml(text: str) -> Keys:

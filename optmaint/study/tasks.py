@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -60,8 +60,10 @@ class Runner:
     execute: Executor
     threads: int | None  # for the simulator within one task
     progress: Progress = quiet
+    prefix: str = ""  # keeps the tasks of a sweep's cases apart
 
     def run(self, stage: str, tasks: Sequence[Task]) -> list[Outcome]:
+        tasks = [replace(task, key=self.prefix + task.key) for task in tasks]
         waiting = list({task.key: task for task in tasks if task.key not in self.store.finished}.values())
         if waiting:
             self.progress(stage, 1 - len(waiting) / len(tasks))

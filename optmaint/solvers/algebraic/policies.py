@@ -1,0 +1,182 @@
+"""One problem as a Pyomo model that picks exactly one of its options.
+
+An option is a tabulated policy, a straight piece between two tabulated values of a continuous decision, or a whole
+branch whose metrics are algebra. With the last kind the model is a MINLP, and otherwise a MILP.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from optmaint.errors import InputError
+from optmaint.problem import Branch, Continuous, Decisions, Integer, Problem
+from optmaint.solvers.search import Search, thinned
+from optmaint.solvers.tabulation import Table, table_at, tabulate
+
+# Policies this many times worse than the best are left out, since they would ruin the scaling.
+_HOPELESS = 1e5
+# The best objective is scaled to about this, so that the solvers' absolute tolerances are far below rounding in it.
+_OBJECTIVE_SIZE = 1e4
+
+
+@dataclass(frozen=True)
+class _Option:
+    """Each expression is zero unless the option is picked."""
+
+    pick: Any
+    constants: Decisions
+    metrics: dict[str, Any]
+    moving: dict[str, Any]  # the decisions that are variables within the option
+    policy: Callable[[], Decisions]  # once the model is solved
+
+
+class PolicyModel:
+    """Builds `pyomo`, and reads a policy back from it."""
+
+    def __init__(self, search: Search, *, algebra: bool) -> None:
+        self.problem = problem = search.problem
+        self.pyomo = model = pyo.ConcreteModel(name="optmaint")
+        model.pick = pyo.VarList(domain=pyo.Binary)
+        model.within = pyo.VarList()
+        model.links = pyo.ConstraintList()
+
+        algebraic = [branch for branch in problem.branches if algebra and _has_algebra(problem, branch)]
+        tables = tabulate(search, [branch for branch in problem.branches if branch not in algebraic])
+        tables += [table_at(search, branch, np.array([math.inf])) for branch in algebraic if _variable(branch).never]
+        self.form = "MINLP" if algebraic else "MILP"
+        samples = [table_at(search, branch, thinned(_variable(branch).grid, 2)) for branch in algebraic]
+        self._sizes = _sizes(problem, tables + samples)
+        self._options = [self._algebraic(branch) for branch in algebraic]
+        self._options += [option for table in tables for option in self._tabulated(table)]
+        if not self._options:
+            raise InputError("is too small to tabulate any policy", "budget")
+        model.one_option = pyo.Constraint(expr=pyo.quicksum(model.pick.values()) == 1)
+        self._add_decisions()
+        self._add_goals()
+
+    def _algebraic(self, branch: Branch) -> _Option:
+        ((name, variable),) = branch.free.items()
+        pick, inner, whole = self.pyomo.pick.add(), self.pyomo.within.add(), isinstance(variable, Integer)
+        unit = 1.0 if whole else float(variable.at(0.5))
+        inner.domain, inner.bounds = pyo.Integers if whole else pyo.Reals, (variable.low / unit, variable.high / unit)
+        metrics = self.problem.model.algebra({**branch.fixed, name: unit * inner}, pyo.exp) or {}
+        picked = {}
+        for metric, formula in metrics.items():
+            # A variable of its own keeps the formula apart from the choice, and its product with a binary is exact.
+            scaled, size = self.pyomo.within.add(), self._sizes[metric]
+            scaled.bounds = (-_HOPELESS, _HOPELESS)
+            self.pyomo.links.add(scaled == formula / size)
+            picked[metric] = size * pick * scaled
+        return _Option(
+            pick,
+            branch.fixed,
+            picked,
+            {name: pick * unit * inner},
+            lambda: {**branch.fixed, name: variable.value(np.clip(unit * inner.value, variable.low, variable.high))},
+        )
+
+    def _tabulated(self, table: Table) -> Iterator[_Option]:
+        usable = np.all(
+            [np.abs(values) <= _HOPELESS * self._sizes[name] for name, values in table.metrics.items()], axis=0
+        )
+        joined = np.append(usable[1:] & usable[:-1] & np.isfinite(table.points[1:]), False)
+        joined &= bool(table.branch.free) and isinstance(_variable(table.branch), Continuous)
+        for place in np.flatnonzero(usable):
+            if joined[place]:
+                yield self._piece(table, int(place))
+            elif not joined[place - 1]:
+                pick, policy = self.pyomo.pick.add(), table.policy(table.points[place])
+                yield _Option(
+                    pick, policy, {name: value * pick for name, value in table.row(int(place)).items()}, {}, policy.copy
+                )
+
+    def _piece(self, table: Table, place: int) -> _Option:
+        pick, share = self.pyomo.pick.add(), self.pyomo.within.add()
+        share.bounds = (0, 1)
+        self.pyomo.links.add(share <= pick)
+        (name,), (low, high) = table.branch.free, table.points[place : place + 2].tolist()
+        first, last = table.row(place), table.row(place + 1)
+
+        def policy() -> Decisions:
+            return table.policy(
+                high if share.value > 1 - 1e-6 else low + (high - low) * share.value * (share.value > 1e-6)
+            )
+
+        metrics = {metric: value * pick + (last[metric] - value) * share for metric, value in first.items()}
+        return _Option(pick, table.branch.fixed, metrics, {name: low * pick + (high - low) * share}, policy)
+
+    def _name(self, name: str, component: Any) -> Any:
+        self.pyomo.add_component(name + "_" * hasattr(self.pyomo, name), component)
+        return component
+
+    def _add_decisions(self) -> None:
+        """A variable for each decision: 0 where it is inactive, and above all finite values where it is "never"."""
+        picks: dict[str, dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        moving: dict[str, list[Any]] = defaultdict(list)
+        for option in self._options:
+            for name, value in option.constants.items():
+                if not isinstance(value, dict | list):
+                    picks[name][value].append(option.pick)
+            for name, value in option.moving.items():
+                moving[name].append(value)
+        ranges = [item for branch in self.problem.branches for item in branch.free.items()]
+        self.pyomo.never = pyo.Var([name for name in picks if math.inf in picks[name]], domain=pyo.Binary)
+        for name in dict.fromkeys([*picks, *moving]):
+            values, its_ranges = picks[name], [variable for its_name, variable in ranges if its_name == name]
+            if not all(isinstance(value, int | float) for value in values):
+                chosen = self._name(name, pyo.Var(list(values), domain=pyo.Binary))
+                for value, its_picks in values.items():
+                    self.pyomo.links.add(chosen[value] == pyo.quicksum(its_picks))
+                continue
+            finite = [value for value in values if value != math.inf] + [variable.high for variable in its_ranges]
+            whole = all(isinstance(value, int) for value in values if value != math.inf)
+            whole &= all(isinstance(variable, Integer) for variable in its_ranges)
+            above_all = 2 * max(finite, default=1)
+            terms = [min(value, above_all) * pick for value, its_picks in values.items() for pick in its_picks]
+            variable = self._name(name, pyo.Var(domain=pyo.Integers if whole else pyo.Reals))
+            unit = 1.0 if whole else float(its_ranges[0].at(0.5) if its_ranges else above_all) or 1.0
+            self.pyomo.links.add(variable / unit == pyo.quicksum(terms + moving[name]) / unit)
+            if math.inf in values:
+                self.pyomo.links.add(self.pyomo.never[name] == pyo.quicksum(values[math.inf]))
+
+    def _add_goals(self) -> None:
+        model, problem = self.pyomo, self.problem
+        self.metrics = {
+            name: self._name(name, pyo.Expression(expr=pyo.quicksum(option.metrics[name] for option in self._options)))
+            for name in problem.model.metric_names
+        }
+        scale = problem.objective.sign * _OBJECTIVE_SIZE / self._sizes[problem.objective.metric]
+        model.objective = pyo.Objective(expr=scale * self.metrics[problem.objective.metric])
+        model.limits = pyo.ConstraintList()
+        for limit in problem.limits:
+            size = limit.sign / (abs(limit.bound) or self._sizes[limit.metric])
+            # The first term is there so that a metric which is always zero still makes a constraint.
+            model.limits.add(0 * model.pick[1] + size * self.metrics[limit.metric] <= size * limit.bound)
+
+    def policy(self) -> Decisions:
+        picked = [option for option in self._options if (option.pick.value or 0) > 0.5]
+        if len(picked) != 1:
+            raise InputError("holds no solution; solve it first, and check that the solver found it feasible", "model")
+        return picked[0].policy()
+
+
+def _variable(branch: Branch) -> Any:
+    return next(iter(branch.free.values()))
+
+
+def _has_algebra(problem: Problem, branch: Branch) -> bool:
+    point = branch.fixed | {name: variable.high for name, variable in branch.free.items()}
+    return bool(branch.free) and problem.model.algebra(point, math.exp) is not None
+
+
+def _sizes(problem: Problem, tables: list[Table]) -> dict[str, float]:
+    """The order of magnitude of each metric: its value at the best policy, or its median if that is larger."""
+    columns = {name: np.concatenate([table.metrics[name] for table in tables]) for name in problem.model.metric_names}
+    best = problem.score(columns).argmin()
+    sizes = {name: max(abs(values[best]), float(np.median(np.abs(values)))) for name, values in columns.items()}
+    return {name: float(size) if 0 < size < math.inf else 1.0 for name, size in sizes.items()}

@@ -1,0 +1,29 @@
+"""The black-box solvers and their options. Optuna is imported only when one of them runs."""
+
+from optmaint import checks
+from optmaint.solvers.search import Outcome, Search
+
+
+def _sample(search: Search, sampler: str, *, positions: bool = False, **options: object) -> Outcome:
+    import optuna
+
+    from optmaint.solvers.optuna_search import sample
+
+    sample(search, getattr(optuna.samplers, sampler)(seed=search.solver_seed(), **options), positions=positions)
+    return Outcome(search.best_seen())
+
+
+def random(search: Search) -> Outcome:
+    """Independent draws: what any other solver should beat."""
+    return _sample(search, "RandomSampler")
+
+
+def tpe(search: Search, startup_trials: int = 10) -> Outcome:
+    """The tree-structured Parzen estimator, after some random trials."""
+    return _sample(search, "TPESampler", n_startup_trials=checks.whole("startup_trials", startup_trials, at_least=1))
+
+
+def cmaes(search: Search, population: int | None = None) -> Outcome:
+    """The covariance matrix adaptation evolution strategy."""
+    size = None if population is None else checks.whole("population", population, at_least=4, at_most=10_000)
+    return _sample(search, "CmaEsSampler", positions=True, popsize=size)
