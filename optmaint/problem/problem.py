@@ -185,6 +185,13 @@ class Problem:
         """The summed relative breach of the constraints; zero where they are met."""
         return sum((np.maximum(limit.excess(metrics[limit.metric]), 0.0) for limit in self.limits), 0.0)
 
+    def meets_limits(self, estimate: Estimate, sigmas: float = 3) -> bool:
+        """A simulated metric breaks a limit only if it is past it by more than so many standard errors."""
+        allowances = ((limit, sigmas * np.nan_to_num(estimate.stderr[limit.metric])) for limit in self.limits)
+        return all(
+            limit.excess(estimate.metrics[limit.metric] - limit.sign * noise) <= 0 for limit, noise in allowances
+        )
+
     def score(self, metrics: Metrics) -> Numbers:
         """One number to minimise. Any feasible policy beats any other, and a small breach beats a large one."""
         score = np.fmin(self.objective.sign * np.asarray(metrics[self.objective.metric], dtype=float), 1e300)

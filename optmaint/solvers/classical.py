@@ -68,6 +68,7 @@ class Line:
 
     def check(self, x: float) -> float:
         if not self.variable.low <= x <= self.variable.high:
+            self.score(min(max(x, self.variable.low), self.variable.high))  # the optimum may be at that end
             raise _StopError(f"diverged: the next {self.name}, {x:.6g}, is outside the range")
         return x
 

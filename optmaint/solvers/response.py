@@ -14,6 +14,8 @@ from optmaint.solvers.surface import Surface
 _OUTCOMES = np.linspace(-4, 4, 17)
 _CHANCES = special.softmax(-(_OUTCOMES**2) / 2)
 _SITES = 41
+# A limit counts as met when it holds by this many standard deviations, so that a precise measurement will agree.
+CAUTION = 2.5
 
 
 class _Axis:
@@ -109,7 +111,7 @@ class Response:
             self._surfaces[metric] = Surface(np.array(list(self._runs)), *np.array(columns).T)
         return self._surfaces[metric]
 
-    def scores(self, points: FloatArray, caution: float = 0.5) -> FloatArray:
+    def scores(self, points: FloatArray, caution: float = CAUTION) -> FloatArray:
         """The expected scores, with each constrained metric `caution` standard deviations on its bad side."""
         objective = self.problem.objective.metric
         metrics = {objective: self.surface(objective).mean(points)}
@@ -119,7 +121,7 @@ class Response:
             metrics[limit.metric] = surface.mean(points) + caution * sides * surface.sd(points)
         return self.problem.score(metrics)
 
-    def best_point(self, caution: float = 0.5) -> FloatArray:
+    def best_point(self, caution: float = CAUTION) -> FloatArray:
         points = np.vstack([self.sites, list(self._runs)])
         for radius in (0.04, 0.003) if len(self._axes) < 2 else (0.2, 0.1, 0.05, 0.02, 0.01, 0.004):
             points = self.around(points[self.scores(points, caution).argmin()], radius)

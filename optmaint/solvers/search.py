@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.numerics.minimize import Curve, beats
+from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
 from optmaint.problem import Branch, Decisions, Estimate, Metrics, Problem, Range, Run
 
 # The first word of a random stream. What is reported or scored never shares numbers with the search that chose it.
@@ -168,6 +168,16 @@ class Search:
     def answer_at(self, share: float) -> Decisions | None:
         """What the solver would have recommended after spending a share of its budget."""
         return next((answer for spent, answer in reversed(self.history) if spent <= share * self.budget + 1e-9), None)
+
+    def safely_feasible(self) -> list[Decisions]:
+        """The policies seen to meet every limit by two standard errors, best first."""
+        safe = [
+            each for each in self.designs if self.problem.model.is_exact(each.decisions) and each.score < INFEASIBLE
+        ]
+        for decisions, estimate, _ in self.runs:
+            if self.problem.meets_limits(estimate, -2):
+                safe.append(Candidate(float(self.problem.score(estimate.metrics)), decisions))
+        return [each.decisions for each in sorted(safe, key=lambda each: each.score)]
 
     def best_seen(self) -> Decisions:
         if self.best is None:

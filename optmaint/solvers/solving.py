@@ -14,6 +14,7 @@ from optmaint.solvers.confirm import DEFAULT_PRECISION, FINEST_PRECISION, measur
 from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Search
 
 MOST_BUDGET = 10_000_000
+_MOST_FALLBACKS = 4
 
 # Told the name of a stage of the work, and the fraction of it that is done.
 Progress = Callable[[str, float], None]
@@ -82,7 +83,7 @@ def run_search(
 def solution_of(search: Search, outcome: Outcome, settings: Settings, estimate: Estimate) -> Solution:
     problem, decisions = search.problem, outcome.decisions
     status: Status = "feasible"
-    if not meets_limits(problem, estimate):
+    if not problem.meets_limits(estimate):
         status = "infeasible"
     elif problem.only_policy is not None and not problem.model.optimises_within(decisions):
         status = "evaluated"
@@ -123,17 +124,18 @@ def describe(
     )
 
 
-def meets_limits(problem: Problem, estimate: Estimate) -> bool:
-    """A simulated metric breaks a limit only if it is past it by more than its noise."""
-    return all(
-        limit.excess(estimate.metrics[limit.metric] - 3 * limit.sign * estimate.stderr[limit.metric]) <= 0
-        for limit in problem.limits
-    )
-
-
 def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Solution, Search]:
     search, outcome = run_search(problem, settings, progress=progress)
     estimate = measure_precisely(problem, outcome.decisions, settings.precision, settings.fresh_run(progress=progress))
+    if not problem.meets_limits(estimate):
+        # The winner met a limit only by luck. The best policy that met it with room to spare is the next best answer.
+        for attempt, policy in enumerate(search.safely_feasible()[:_MOST_FALLBACKS]):
+            other = measure_precisely(
+                problem, policy, settings.precision, settings.fresh_run(0, attempt, progress=progress)
+            )
+            if problem.meets_limits(other):
+                outcome, estimate = Outcome(policy), other
+                break
     return solution_of(search, outcome, settings, estimate), search
 
 

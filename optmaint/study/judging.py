@@ -15,7 +15,7 @@ from optmaint.problem.solution import plain, restored
 from optmaint.solvers.catalogue import SOLVERS
 from optmaint.solvers.response import Response
 from optmaint.solvers.search import SCORING
-from optmaint.solvers.solving import Progress, Settings, meets_limits, run_search
+from optmaint.solvers.solving import Progress, Settings, run_search
 from optmaint.solvers.surface import Surface
 from optmaint.study.tasks import Outcome, Runner, Task
 
@@ -142,8 +142,8 @@ class PolicyJudge:
             self._scores |= {_name(score["decisions"]): score for score in outcome["scores"]}
 
     def _is_feasible(self, policy: Any) -> bool:
-        return math.isfinite(self._values[_name(policy)]) and meets_limits(
-            self.problem, _estimate(self._scores[_name(policy)])
+        return math.isfinite(self._values[_name(policy)]) and self.problem.meets_limits(
+            _estimate(self._scores[_name(policy)])
         )
 
     def _gap(self, policy: Any) -> float:

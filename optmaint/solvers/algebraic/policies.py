@@ -14,6 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from optmaint.errors import InputError
+from optmaint.numerics.minimize import TIE
 from optmaint.problem import Branch, Continuous, Decisions, Integer, Problem
 from optmaint.solvers.search import Search, thinned
 from optmaint.solvers.tabulation import Table, table_at, tabulate
@@ -84,6 +85,13 @@ class PolicyModel:
         usable = np.all(
             [np.abs(values) <= _HOPELESS * self._sizes[name] for name, values in table.metrics.items()], axis=0
         )
+        if table.points[-1] == math.inf:
+            # A solver cannot tell these late ages from "never", and would pick any of them.
+            alike = np.all(
+                [np.isclose(values, values[-1], rtol=1e-7, atol=0) for values in table.metrics.values()], axis=0
+            )
+            scores = self.problem.score(table.metrics)
+            usable[:-1] &= ~(alike & (scores >= scores[-1] - TIE * abs(scores[-1])))[:-1]
         joined = np.append(usable[1:] & usable[:-1] & np.isfinite(table.points[1:]), False)
         joined &= bool(table.branch.free) and isinstance(_variable(table.branch), Continuous)
         for place in np.flatnonzero(usable):
