@@ -12,7 +12,8 @@ from optmaint.errors import InputError, InputWarning
 from optmaint.lifetimes.base import Lifetime
 from optmaint.lifetimes.families import Exponential, Gamma, Lognormal, Weibull
 from optmaint.lifetimes.tabulated import MOST_PERIODS, Discrete
-from optmaint.numerics.arrays import Numbers, with_limits
+from optmaint.numerics import panels
+from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 
 
 def as_lifetime(given: Any, key: str = "lifetime") -> Lifetime:
@@ -113,14 +114,33 @@ class ScipyLifetime(Lifetime):
         return np.nan_to_num(np.exp(self.frozen.logpdf(age) - self.frozen.logsf(age)), nan=math.inf, posinf=math.inf)
 
     @cached_property
+    @with_limits
     def limiting_hazard(self) -> float:
-        """Read from the trend of the failure rate as far into the tail as SciPy computes it."""
+        """The limit of −d ln f / dt, which equals that of f / S, and which SciPy computes much further out."""
         if np.isfinite(self.frozen.support()[1]):
             return math.inf
-        ages = self.age_at(np.array([10.0, 30.0]))
-        (earlier, later), growth = self.hazard(ages), math.log(ages[1] / ages[0])
-        power = math.log(later / earlier) / growth
-        return math.inf if power > 0.15 else 0.0 if power < -0.15 else float(later)
+        ages = self.age_at(8.0) * 1.5 ** np.arange(50)
+        logs = self.frozen.logpdf(ages)
+        usable = int(
+            np.argmin(np.append(np.isfinite(logs) & ~((logs < -690) & (logs > -760) & ~np.isfinite(logs[-1])), False))
+        )
+        if usable < 3:
+            return math.inf
+        earlier, later = (-np.diff(logs[:usable]) / np.diff(ages[:usable]))[-2:]
+        return math.inf if later > 1.002 * earlier else 0.0 if later < 0.998 * earlier else float(later)
+
+    @cached_property
+    def kinks(self) -> FloatArray:
+        """SciPy does not say where a density bends, as Laplace's does. Refinement closes in on such places."""
+        ends = super().kinks
+        edges = panels.approximate(self.cdf, np.unique(self.age_at(np.array([1e-6, 0.05, 0.6, 3, 12]))), 1e-14).edges
+        widths = np.diff(edges)
+        inner = np.arange(1, len(widths) - 1)
+        narrowest = inner[(widths[inner] <= widths[inner - 1] * 1.01) & (widths[inner] < widths[inner + 1] * 0.99)]
+        sharp = narrowest[
+            widths[narrowest] < 1e-5 * np.minimum(edges[narrowest] - ends[0], edges[-1] - edges[narrowest])
+        ]
+        return np.union1d(ends, edges[sharp][: 8 if len(sharp) <= 8 else 0])
 
     @cached_property
     @with_limits

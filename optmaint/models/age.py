@@ -52,9 +52,7 @@ class AgeReplacement(Model):
     def metrics(self, decisions: Decisions) -> Metrics:
         age = np.asarray(decisions["age"], dtype=float)
         if self.repairs:
-            failures = np.where(
-                np.isinf(age), self.lifetime.limiting_hazard, self.lifetime.cumulative_hazard(age) / age
-            )
+            failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self._repairs_by(age) / age)
             preventive = replacements = 1 / age
         else:
             replacements = 1 / self.lifetime.restricted_mean(age)
@@ -72,14 +70,26 @@ class AgeReplacement(Model):
         discount = np.exp(-self.discount_rate * age)
         failed_integral, length = (integral(age) for integral in self._discounted_integrals)
         failed, running = self._failed_and_running(age)
+        # Far inside the first panel the integrals are rounding noise, but there their bounds are tight.
+        if np.any(early := age < self._discounted_integrals[0].edges[1]):
+            failed_integral = np.where(early, np.clip(failed_integral, 0, age * failed), failed_integral)
+            length = np.where(early, np.clip(length, age * discount * running, age), length)
         # ∫ e^(−δt) dF by parts, which needs no density.
         failures = np.where(discount > 0, discount * failed, 0.0) + self.discount_rate * failed_integral
         return (self.cost_failure * failures + self.cost_preventive * discount * running) / length
 
+    def _repairs_by(self, age: FloatArray) -> FloatArray:
+        """H(t), continued at the limiting failure rate where a distribution's own tail has underflowed."""
+        repairs, limit = self.lifetime.cumulative_hazard(age), self.lifetime.limiting_hazard
+        if np.ndim(limit) or math.isinf(limit) or not np.any(lost := np.isinf(repairs) & np.isfinite(age)):
+            return repairs
+        last = self._landmarks[-1]
+        return np.where(lost, self.lifetime.cumulative_hazard(last) + limit * (age - last), repairs)
+
     def _failed_and_running(self, age: FloatArray) -> tuple[Numbers, Numbers]:
         """The expected failures of a cycle's unit by `age`, and the probability that it is still in service."""
         if self.repairs:
-            return self.lifetime.cumulative_hazard(age), np.ones_like(age)
+            return self._repairs_by(age), np.ones_like(age)
         return self.lifetime.cdf(age), self.lifetime.sf(age)
 
     @cached_property

@@ -50,6 +50,8 @@ def simulate(lifetime: Lifetime, system: System, threshold: float, run: Run) -> 
     table = (sampler.starts, sampler.ages, sampler.slopes, sampler.guide)
     layout = (system.units, system.burning, system.trigger, system.rule == "renewing", system.rest_oldest)
     threshold = {"standard": math.inf, "complete": 0.0}.get(system.rule, float(threshold))
+    # An age of just so many steps has reached that threshold, however their sum was rounded.
+    threshold = max(threshold - 1e-6 * (lifetime.step or 0), 0.0)
     bands, times = (controls.origin, controls.bands_per_time), (threshold, warm_up, length)
     kernel = kernels.cold if system.cold else kernels.hot
     threads = min(run.threads or _cores(), math.ceil(lives / blocks / _LIVES_WORTH_A_THREAD), _BLOCK)

@@ -2,37 +2,34 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from optmaint.problem import Decisions, Estimate, Problem, Run
 
 DEFAULT_PRECISION = 2e-4
 FINEST_PRECISION = 1e-6
+# A heavy tail can take hours to reach the default, which nobody asked for. A precision that was asked for is reached.
+_MOST_UNASKED_EFFORT = 2_000
 
 
-def measure_until(problem: Problem, decisions: Decisions, shortfall: Callable[[Estimate], float], run: Run) -> Estimate:
-    """Simulate until `shortfall`, the standard error over the one wanted, is at most 1.
+def relative_error(estimate: Estimate) -> float:
+    return max((estimate.stderr[name] / abs(value) for name, value in estimate.metrics.items() if value), default=0.0)
+
+
+def measure_precisely(problem: Problem, decisions: Decisions, precision: float | None, run: Run) -> Estimate:
+    """Simulate until every metric has a relative standard error of at most `precision`.
 
     A short run only sizes the next, and is then dropped: stopping at a run whose error happened to look small would
     make the errors dishonest, and averaging it in would keep its start-up bias.
     """
     model = problem.model
-    effort = max(run.effort, 16 * model.least_effort if math.isfinite(model.most_effort) else 1)
+    if model.is_exact(decisions):
+        return problem.evaluate(decisions)
+    effort, most = 8 * model.least_effort, min(model.most_effort, math.inf if precision else _MOST_UNASKED_EFFORT)
     for stage in itertools.count():
         estimate = problem.evaluate(decisions, replace(run, stream=(*run.stream, stage), effort=effort))
-        needed = shortfall(estimate)
-        if model.is_exact(decisions) or (stage and needed <= 1) or effort >= model.most_effort:
+        shortfall = relative_error(estimate) / (precision or DEFAULT_PRECISION)
+        if (stage and shortfall <= 1) or effort >= most:
             break
-        effort = min(math.ceil(effort * max(1.5 * needed**2, 1)), model.most_effort)
+        effort = min(math.ceil(effort * max(1.5 * shortfall**2, 1)), most)
     return estimate
-
-
-def measure_precisely(problem: Problem, decisions: Decisions, precision: float, run: Run) -> Estimate:
-    """Simulate until every metric has a relative standard error of at most `precision`."""
-
-    def shortfall(estimate: Estimate) -> float:
-        errors = (estimate.stderr[name] / abs(value) for name, value in estimate.metrics.items() if value)
-        return max(errors, default=0.0) / precision
-
-    return measure_until(problem, decisions, shortfall, run)

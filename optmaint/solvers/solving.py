@@ -10,7 +10,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
 from optmaint.problem.solution import Status
 from optmaint.solvers.catalogue import solver_for
-from optmaint.solvers.confirm import DEFAULT_PRECISION, FINEST_PRECISION, measure_precisely
+from optmaint.solvers.confirm import FINEST_PRECISION, measure_precisely
 from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Search
 
 MOST_BUDGET = 10_000_000
@@ -31,13 +31,14 @@ class Settings:
     solver: str = "auto"
     budget: float | None = None
     seed: int = 0
-    precision: float = DEFAULT_PRECISION
+    precision: float | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     threads: int | None = None
 
     def __post_init__(self) -> None:
         checks.whole("seed", self.seed, at_least=0)
-        checks.number("simulation.precision", self.precision, at_least=FINEST_PRECISION, at_most=1)
+        if self.precision is not None:
+            checks.number("simulation.precision", self.precision, at_least=FINEST_PRECISION, at_most=1)
         if self.budget is not None:
             checks.number("solver.budget", self.budget, at_least=1, at_most=MOST_BUDGET)
 
@@ -158,7 +159,7 @@ def solve(
     solver: str = "auto",
     budget: float | None = None,
     seed: int = 0,
-    precision: float = DEFAULT_PRECISION,
+    precision: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Solution:
     """The best policy for a model or a `Problem`. A simulated winner is measured afresh, to a relative `precision`.

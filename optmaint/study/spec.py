@@ -10,7 +10,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Labels
-from optmaint.solvers.confirm import DEFAULT_PRECISION
 
 Keys = dict[str, Any]
 Label = Annotated[str, Field(max_length=40)]
@@ -30,7 +29,7 @@ class SolverSection(Section):
 
 class SimulationSection(Section):
     horizon: float | None = None
-    precision: float = DEFAULT_PRECISION
+    precision: float | None = None
 
 
 class CompareSection(Section):

@@ -105,3 +105,29 @@ def test_no_grid_point_beats_the_optimum(family, shape, ratio, discount):
     model = om.AgeReplacement(family(shape, 1), ratio, 1, discount)
     grid = model.cost_rate(np.append(np.geomspace(1e-4, 1e4, 5000), math.inf))
     assert om.solve(model).metrics["cost_rate"] <= grid.min() * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("lifetime", [om.Weibull(0.3, 10), om.Gamma(0.2, 1000)])
+def test_discounting_beside_a_pole_of_the_density(lifetime):
+    assert om.solve(om.AgeReplacement(lifetime, 10, 1, 0.05)).decisions["age"] == math.inf
+
+
+@pytest.mark.parametrize(
+    ("frozen", "native"),
+    [
+        (stats.chi2(6, scale=5), om.Gamma(3, 10)),
+        (stats.exponweib(1, 1.1, scale=10), om.Weibull(1.1, 10)),
+        (stats.exponweib(1, 0.9, scale=10), om.Weibull(0.9, 10)),
+    ],
+)
+def test_minimal_repair_knows_the_far_tail_of_a_scipy_distribution(frozen, native):
+    found, expected = (
+        om.solve(om.AgeReplacement(each, 1, 5, on_failure="minimal-repair")) for each in (frozen, native)
+    )
+    assert found.decisions == pytest.approx(expected.decisions, rel=1e-5)
+
+
+def test_minimal_repair_goes_on_where_scipys_tail_underflows():
+    model = om.AgeReplacement(stats.laplace(10, 1), 10, 1, 0.05, "minimal-repair")
+    repairs = integrate.quad(lambda age: math.exp(-0.05 * age) * model.lifetime.hazard(age), 0, 10)[0]
+    assert model.cost_rate(math.inf) == pytest.approx(0.05 * 10 * (repairs + math.exp(-0.5) / 0.05))

@@ -59,3 +59,11 @@ def test_mixed_lifetimes_match_a_plain_simulation(on_failure):
 def test_names_must_differ():
     with pytest.raises(om.InputError, match="2 components are named 'a'"):
         om.ComponentGroup([*JIA_COMPONENTS, JIA_COMPONENTS[0]])
+
+
+@pytest.mark.parametrize("lifetime", [om.Weibull(0.15, 10), om.Gamma(0.1, 10), om.Weibull(3, 10, 2)])
+def test_a_group_of_one_that_renews_all_is_age_replacement(lifetime):
+    group = om.solve(om.ComponentGroup([om.Component("a", lifetime, 10, 1)], 0, "renew-all"))
+    assert group.metrics["cost_rate"] == pytest.approx(
+        om.solve(om.AgeReplacement(lifetime, 10, 1)).metrics["cost_rate"]
+    )

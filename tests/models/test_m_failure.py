@@ -145,3 +145,11 @@ def test_every_cost_is_in_the_cost_rate():
     metrics = om.solve(model, {"units": 2, "rule": "complete"}).metrics
     # Two units last 1 + 2 years, and one of them waits, failed, for 2.
     assert metrics["cost_rate"] == pytest.approx(4 * ((10 + 2 * 3 + 0.5 * 4 + 7 * 2) / 3 + 2 * 2))
+
+
+@pytest.mark.parametrize("life", [1, 0.1, 0.7])
+def test_an_age_that_equals_the_threshold_reaches_it_in_any_time_unit(life):
+    policy = {"units": 5, "trigger": 3, "rule": "renewing", "standby": "cold", "threshold": 2 * life}
+    assert om.solve(om.MFailureReplacement(om.Fixed(life), 2, 3, 1), policy).metrics["cost_rate"] == pytest.approx(
+        4 / life
+    )

@@ -1,4 +1,4 @@
-"""The runner loses nothing, and gives the same numbers wherever it runs. These use real processes and a real cluster."""
+"""The runner loses nothing, and gives the same numbers wherever it runs: real processes, and a real cluster."""
 
 import json
 import os

@@ -79,7 +79,9 @@ class RenewAll:
 
     def rates(self, interval: Numbers) -> Rates:
         failures, surcharge = self._jumps[:, np.searchsorted(self._moments, interval, side="right") - 1]
-        stops = 1 / self._length(interval)
+        # Far inside the first panel the integral is rounding noise, but there its bounds are tight.
+        within = np.minimum(interval, self._length.edges[1])
+        stops = 1 / np.clip(self._length(interval), within * self._survival(within), interval)
         planned = math.fsum(component.cost_preventive for component in self._components)
         return Rates(
             cost=(planned + surcharge + self._surcharge(interval)) * stops,
