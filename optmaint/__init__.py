@@ -31,11 +31,13 @@ _HOMES = {
         "ComponentGroup",
         "MFailureReplacement",
         "OpportunisticReplacement",
+        "RedundancyAllocation",
     ],
     "problem": ["Choice", "Continuous", "FunctionModel", "Integer", "Labels", "Problem", "Solution"],
     "solvers.solving": ["solve"],
     "solvers.algebraic.export": ["from_pyomo", "to_pyomo"],
     "study.compare": ["compare"],
+    "study.front": ["pareto_front"],
     "study.result": ["Result", "load_result"],
     "study.runner": ["run_study"],
 }

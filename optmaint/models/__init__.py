@@ -5,6 +5,7 @@ from optmaint.models.block import BlockReplacement
 from optmaint.models.group import Component, ComponentGroup
 from optmaint.models.m_failure import MFailureReplacement
 from optmaint.models.opportunistic import OpportunisticReplacement
+from optmaint.models.redundancy import RedundancyAllocation
 from optmaint.problem import Model
 
 MODELS: dict[str, type[Model]] = {
@@ -13,6 +14,7 @@ MODELS: dict[str, type[Model]] = {
     "opportunistic": OpportunisticReplacement,
     "block": BlockReplacement,
     "m-failure": MFailureReplacement,
+    "redundancy-allocation": RedundancyAllocation,
 }
 
 __all__ = [
@@ -23,4 +25,5 @@ __all__ = [
     "ComponentGroup",
     "MFailureReplacement",
     "OpportunisticReplacement",
+    "RedundancyAllocation",
 ]

@@ -10,10 +10,10 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
-from optmaint.models.timing import waiting_time
-from optmaint.numerics import minimize, panels
+from optmaint.models.timing import least, waiting_time
+from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
-from optmaint.problem import Decision, Decisions, Integer, Labels, Metrics, Model, Range
+from optmaint.problem import Decision, Decisions, Labels, Metrics, Model
 from optmaint.problem.model import is_never
 
 
@@ -55,7 +55,7 @@ class AgeReplacement(Model):
             failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self._repairs_by(age) / age)
             preventive = replacements = 1 / age
         else:
-            replacements = 1 / self.lifetime.restricted_mean(age)
+            replacements = 1 / self._time_lived(age)
             failures, preventive = self.lifetime.cdf(age) * replacements, self.lifetime.sf(age) * replacements
         undiscounted = self.cost_failure * failures + self.cost_preventive * preventive
         return {
@@ -68,15 +68,34 @@ class AgeReplacement(Model):
     def _equivalent_annual_cost(self, age: FloatArray) -> FloatArray:
         """The discounted cost of a cycle over its discounted length (Fox, 1966)."""
         discount = np.exp(-self.discount_rate * age)
-        failed_integral, length = (integral(age) for integral in self._discounted_integrals)
         failed, running = self._failed_and_running(age)
-        # Far inside the first panel the integrals are rounding noise, but there their bounds are tight.
-        if np.any(early := age < self._discounted_integrals[0].edges[1]):
-            failed_integral = np.where(early, np.clip(failed_integral, 0, age * failed), failed_integral)
-            length = np.where(early, np.clip(length, age * discount * running, age), length)
+        failed_integral, length = self._discounted_to(age)
         # ∫ e^(−δt) dF by parts, which needs no density.
         failures = np.where(discount > 0, discount * failed, 0.0) + self.discount_rate * failed_integral
         return (self.cost_failure * failures + self.cost_preventive * discount * running) / length
+
+    def _time_lived(self, age: FloatArray) -> FloatArray:
+        return self.lifetime.restricted_mean(age)
+
+    def _discounted(self, age: FloatArray) -> FloatArray:
+        return np.exp(-self.discount_rate * age) * np.stack(self._failed_and_running(age))
+
+    def _discounted_to(self, age: FloatArray) -> FloatArray:
+        """The integrals of `_discounted` from zero to `age`."""
+        integrals = np.array([integral(age) for integral in self._discounted_integrals])
+        # Far inside the first panel they are rounding noise, but there the integrands' ends bound them closely.
+        early = age < self._discounted_integrals[0].edges[1]
+        return np.where(
+            early,
+            np.clip(integrals, *np.sort([age * self._discounted(age), age * self._discounted(0 * age)], axis=0)),
+            integrals,
+        )
+
+    @with_limits
+    def slope(self, decisions: Decisions) -> Numbers:
+        """Eq. 3: what one more moment of life costs, less what a moment costs on average."""
+        age, extra = decisions["age"], self.cost_failure - (0 if self.repairs else self.cost_preventive)
+        return extra * self.lifetime.hazard(age) - self.discount_rate * self.cost_preventive - self.cost_rate(age)
 
     def _repairs_by(self, age: FloatArray) -> FloatArray:
         """H(t), continued at the limiting failure rate where a distribution's own tail has underflowed."""
@@ -99,11 +118,7 @@ class AgeReplacement(Model):
         if self.repairs:
             end = min(end, self._landmarks[-1]) if math.isinf(self.lifetime.limiting_hazard) else end
         edges = np.union1d(self.lifetime.mesh, end * np.geomspace(1e-3, 1, 8))
-        return panels.antiderivatives(
-            lambda age: np.exp(-self.discount_rate * age) * np.stack(self._failed_and_running(age)),
-            edges[edges <= end],
-            floor=1e-12,
-        )
+        return panels.antiderivatives(self._discounted, edges[edges <= end], floor=1e-12)
 
     @cached_property
     @with_limits
@@ -125,10 +140,7 @@ class AgeReplacement(Model):
 
     def best_age(self) -> float:
         """The age of least cost rate, for models that are made of age-replaced parts."""
-        ages = self._age.default
-        assert isinstance(ages, Range)
-        refine = minimize.zoom_whole if isinstance(ages, Integer) else minimize.zoom
-        return ages.value(minimize.global_minimum(self.cost_rate, ages.grid, refine, never=ages.never)[0])
+        return least(self.cost_rate, self._age)[0]
 
     def run_to_failure(self) -> Decisions | None:
         return {"age": math.inf} if not self.repairs or math.isfinite(self.lifetime.limiting_hazard) else None

@@ -9,8 +9,9 @@ from optmaint.lifetimes import Lifetime
 from optmaint.lifetimes.base import distinct
 from optmaint.lifetimes.tabulated import MOST_PERIODS
 from optmaint.lifetimes.uses import swing_time
+from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Continuous, Decision, Integer
+from optmaint.problem import Continuous, Decision, Integer, Range
 
 
 def waiting_time(landmarks: FloatArray, *, whole: bool = False, never: bool = True, active: bool = True) -> Decision:
@@ -28,3 +29,12 @@ def calendar_landmarks(lifetime: Lifetime) -> FloatArray:
     repeats = np.concatenate([np.linspace(0, end / 4, 41)[1:], np.geomspace(end / 4, end, 16)])
     marks = np.concatenate([lifetime.landmarks[lifetime.landmarks < end], repeats])
     return distinct(marks, keep=lifetime.kinks)
+
+
+def least(curve: minimize.Curve, decision: Decision) -> tuple[float, float]:
+    """The best time in a decision's natural range, and the curve's value there, for a model's own findings."""
+    times = decision.default
+    assert isinstance(times, Range)
+    refine = minimize.zoom_whole if isinstance(times, Integer) else minimize.zoom
+    time, value = minimize.global_minimum(curve, times.grid, refine, never=times.never)
+    return times.value(time), value

@@ -96,3 +96,14 @@ def zoom_whole(curve: Curve, low: float, high: float) -> tuple[float, float]:
         if high - low <= ORDER:
             return float(points[best]), float(values[best])
         low, high = points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)]
+
+
+def rising_root(curve: Curve, low: float, high: float) -> float | None:
+    """Where the curve first rises through zero in the bracket, if it does."""
+    while high - low > 1e-13 * high:
+        points = np.linspace(low, high, 4 * ORDER)
+        positive = curve(points) > 0
+        if len(rises := np.flatnonzero(positive[1:] & ~positive[:-1])) == 0:
+            return None
+        low, high = points[rises[0]], points[rises[0] + 1]
+    return float(low)

@@ -9,6 +9,7 @@ from typing import Any
 from optmaint.numerics.arrays import Numbers
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.labels import Labels, figure
+from optmaint.problem.structures import Structure
 from optmaint.problem.variables import Choice, Variable
 
 Decisions = dict[str, Any]
@@ -66,6 +67,17 @@ class Model(ABC):
         """The metrics in arithmetic and `exp` alone, so the last decision can be a symbol; or None."""
         return None
 
+    def slope(self, decisions: Decisions) -> Numbers | None:
+        """Something with the sign of the default objective's derivative in the last decision, if the model has it."""
+        return None
+
+    def has_structure(self, earlier: Decisions) -> bool:
+        """Whether the decisions that remain after `earlier` are given by `structure`, and not one by one."""
+        return False
+
+    def structure(self, earlier: Decisions) -> Structure | None:
+        return None
+
     def is_exact(self, decisions: Decisions) -> bool:
         """Whether `metrics` can be used. It may depend on the discrete decisions only."""
         return True
@@ -76,6 +88,10 @@ class Model(ABC):
 
     def evaluate_exactly(self, decisions: Decisions) -> Estimate:
         return Estimate.exact({name: float(value) for name, value in self.metrics(decisions).items()})
+
+    def simplest(self, decisions: Decisions) -> Decisions:
+        """The plainest decisions that describe the same policy."""
+        return decisions
 
     def optimises_within(self, decisions: Decisions) -> bool:
         """Whether these decisions hold an optimum that the model derived itself."""

@@ -1,5 +1,6 @@
 """A model with a search space, objectives and constraints: all that a solver sees."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +12,10 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
-from optmaint.numerics.arrays import Numbers
+from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem.estimate import Estimate, Run
-from optmaint.problem.goals import Objective, read_limits, read_objectives
+from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Decisions, Metrics, Model
 from optmaint.problem.requests import fitting, requested
@@ -86,7 +87,9 @@ class Problem:
         return fitting(variable, decision.fits)
 
     def next_variable(self, earlier: Decisions) -> tuple[str, Variable] | None:
-        """The next decision to make, or None when `earlier` is a whole policy."""
+        """The next decision to make, or None when `earlier` is a whole policy or only a structure remains."""
+        if self.model.has_structure(earlier):
+            return None
         names = list(self.model.decision_names)
         for name in names[names.index(next(reversed(earlier))) + 1 if earlier else 0 :]:
             if (variable := self.variable(name, earlier)) is not None:
@@ -150,6 +153,25 @@ class Problem:
         return self.model.can_be_noisy and not all(self.model.is_exact(each.fixed) for each in self.some_branches)
 
     @cached_property
+    def is_structured(self) -> bool:
+        """Whether some branch leaves a structure to solve. A model declares that by its first decision."""
+        name, variable = self.next_variable({}) or ("", None)
+        starts = [{name: value} for value in variable.values] if isinstance(variable, Choice) else [{}]
+        return any(map(self.model.has_structure, starts))
+
+    def aiming_at(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> "Problem":
+        """The same search space with other goals."""
+        other = copy.copy(self)
+        other.objectives, other.limits = list(objectives), list(limits)
+        return other
+
+    def goal_values(self, metrics: Metrics) -> FloatArray:
+        """The objectives as values to minimise, along a last axis."""
+        return np.stack(
+            [each.sign * np.asarray(metrics[each.metric], dtype=float) for each in self.objectives], axis=-1
+        )
+
+    @cached_property
     def searched_names(self) -> list[str]:
         """The decisions that leave a choice somewhere."""
         names: set[str] = set()
@@ -166,7 +188,11 @@ class Problem:
     def only_policy(self) -> Decisions | None:
         """The whole search space, if it is one policy."""
         first, *others = islice(self.iterate_branches({}), 2) if not self.first_branch.free else [self.first_branch]
-        if others or any(variable.count > 1 for variable in first.free.values()):
+        if (
+            others
+            or self.model.has_structure(first.fixed)
+            or any(variable.count > 1 for variable in first.free.values())
+        ):
             return None
         return first.fixed | {name: variable.first for name, variable in first.free.items()}
 

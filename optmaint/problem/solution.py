@@ -30,7 +30,7 @@ def plain(value: Any) -> Any:
 def restored(value: Any) -> Any:
     """Decisions from JSON, with "never" as infinity again."""
     if isinstance(value, dict):
-        return {key: each if key == "components" else restored(each) for key, each in value.items()}
+        return {key: each if key in ("components", "allocation") else restored(each) for key, each in value.items()}
     if isinstance(value, list):
         return [restored(each) for each in value]
     return math.inf if value == "never" else value
@@ -85,6 +85,6 @@ class Solution:
 def row_of(entry: dict[str, Any]) -> dict[str, Any]:
     """An entry of `result.json` as a row of a table."""
     errors = {f"{name}_stderr": error for name, error in entry["stderr"].items()}
-    extras = {key: entry[key] for key in ("regret", "evaluations") if key in entry}
+    extras = {key: entry[key] for key in ("regret", "evaluations", "current_age", "overdue") if key in entry}
     head = {"solver": entry["solver"], "status": entry["status"]}
     return flat(entry["case"]) | head | flat(entry["decisions"]) | entry["metrics"] | errors | extras

@@ -1,8 +1,9 @@
 """A plain study and a sweep, in words and tables."""
 
+from collections import Counter
 from typing import Any
 
-from optmaint.problem.labels import figure
+from optmaint.problem.labels import figure, measured
 from optmaint.problem.solution import flat
 from optmaint.report import wording
 from optmaint.report.blocks import Grid, Summary
@@ -16,7 +17,7 @@ _STATUS = {
     "feasible": "The solver makes no claim that this is the optimum.",
 }
 # Findings that have a sentence of their own, or that only a program would want.
-_TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "fit", "branches")
+_TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "fit", "branches", "form")
 
 
 def single(result: Result) -> Summary:
@@ -37,9 +38,9 @@ def single(result: Result) -> Summary:
     return Summary(verdict, [*grids, *_findings_grids(entry)], list(filter(None, [findings.get("warning")])))
 
 
-def outcome_sentence(result: Result, entry: Entry) -> str:
+def outcome_sentence(result: Result, entry: Entry, whose: str = "Its") -> str:
     labels, metric = labels_of(result), objective_of(result)
-    sentence = f"Its {words(metric)} is {amount(labels, metric, value_of(entry, metric))}"
+    sentence = f"{whose} {words(metric)} is {amount(labels, metric, value_of(entry, metric))}"
     if not (practice := entry.get("baseline")) or practice["saving"] is None:
         return sentence + "."
     against = "running to failure" if practice["runs_to_failure"] else "current practice"
@@ -65,17 +66,21 @@ def _policy_grid(result: Result, entry: Entry) -> Grid:
     return Grid("The policy", headers, rows)
 
 
+def plan_grids(entry: Entry) -> list[Grid]:
+    """The decisions that are tables themselves."""
+    grids = []
+    for name, value in entry["decisions"].items():
+        if isinstance(value, dict):
+            grids.append(
+                _records_grid(name, [{"name": key, name.removesuffix("s"): each} for key, each in value.items()])
+            )
+        elif isinstance(value, list):
+            grids.append(_records_grid(name, value))
+    return grids
+
+
 def _findings_grids(entry: Entry) -> list[Grid]:
-    """The parts of a decision or a finding that are tables themselves, and then the remaining findings."""
-    grids, rest = [], {}
-    nested = {name: value for name, value in entry["decisions"].items() if isinstance(value, dict | list)}
-    for name, value in nested.items():
-        records = (
-            [{"name": key, name.removesuffix("s"): each} for key, each in value.items()]
-            if isinstance(value, dict)
-            else value
-        )
-        grids.append(_records_grid(name, records))
+    grids, rest = plan_grids(entry), {}
     for name, value in entry["findings"].items():
         if name in _TOLD_ELSEWHERE or value is None:
             continue
@@ -95,9 +100,12 @@ def _records_grid(name: str, records: list[dict[str, Any]]) -> Grid:
 def sweep(result: Result) -> Summary:
     entries, metric = result.entries, objective_of(result)
     grid = wording.entries_grid(result, "The best policy in each case", entries, len(entries))
+    grids = [grid, *_switch_grids(result)]
     feasible = [entry for entry in entries if entry["status"] != "infeasible"]
     if not feasible:
         return Summary(["No case has a policy that meets the constraints."], [grid])
+    if "switches" in result.fields:
+        return Summary(_switch_verdict(result, feasible), grids)
     pick = min if result["objectives"][metric] == "minimize" else max
     best = pick(feasible, key=lambda entry: entry["metrics"][metric])
     case = wording.case_name(best["case"])
@@ -108,3 +116,32 @@ def sweep(result: Result) -> Summary:
     if len(feasible) < len(entries):
         verdict.append(f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints.")
     return Summary(verdict, [grid])
+
+
+def _switch_grids(result: Result) -> list[Grid]:
+    if not (switches := result.fields.get("switches")):
+        return []
+    keys = wording.telling_keys([each[side] for each in switches for side in ("below", "above")])
+    rows = [
+        [
+            words(each["key"]),
+            measured(each["at"], each["stderr"]) if each["stderr"] else figure(each["at"], 4),
+            *(wording.policy_name(each[side], keys) or "a planned time" for side in ("below", "above")),
+            wording.case_name(each["case"]),
+        ]
+        for each in switches[: wording.MOST_ROWS]
+    ]
+    headers = ["key", "at", "best below", "best above", "with"]
+    return [Grid("Where the best design switches", headers, rows, 4, left_out=len(switches) - len(rows))]
+
+
+def _switch_verdict(result: Result, entries: list[Entry]) -> list[str]:
+    designs = [wording.design_of(entry) for entry in entries]
+    names = Counter(wording.policy_name(each, wording.telling_keys(designs) or each) for each in designs)
+    (name, cases), switches = names.most_common(1)[0], len(result["switches"])
+    if len(names) == 1:
+        return [f"One design is best in every case{f': {name}' if name else ''}."]
+    return [
+        f"The best design depends on the case. In {cases:,} of {len(entries):,} it is {name or 'a planned time'}.",
+        f"It switches at {switches:,} place{'s' * (switches != 1)} between the cases.",
+    ]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
-from optmaint.report import comparison, single, wording
+from optmaint.report import comparison, fleet, front, single, wording
 from optmaint.report.blocks import Summary
 from optmaint.study.result import Result
 
@@ -27,6 +27,8 @@ _SUMMARIES: dict[str, Callable[[Result], Summary]] = {
     "single": single.single,
     "sweep": single.sweep,
     "comparison": comparison.summary,
+    "front": front.summary,
+    "fleet": fleet.summary,
     "series": _series,
 }
 

@@ -55,6 +55,11 @@ def simple_decisions(entry: Entry) -> dict[str, Any]:
     return {name: value for name, value in entry["decisions"].items() if not isinstance(value, list | dict)}
 
 
+def design_of(entry: Entry) -> dict[str, Any]:
+    """The discrete decisions, and those that are "never"."""
+    return {name: value for name, value in entry["decisions"].items() if isinstance(value, int | str)}
+
+
 def varying(rows: Sequence[dict[str, Any]]) -> list[str]:
     """The keys on which the rows differ."""
     return [key for key in merged_keys(rows) if len({repr(row.get(key)) for row in rows}) > 1]
@@ -121,4 +126,4 @@ def _remark(entry: Entry) -> str:
     if entry.get("status") == "infeasible" or entry.get("feasible") is False:
         return "infeasible"
     findings = entry.get("findings", {})
-    return "knee" if findings.get("knee") else "tie" if findings.get("tied_with") else ""
+    return "knee" if findings.get("knee") else "tie" if findings.get("ties") and "knee" in findings else ""

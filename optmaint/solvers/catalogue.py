@@ -9,10 +9,13 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Problem
 from optmaint.problem.problem import MOST_BRANCHES
-from optmaint.solvers import classical, enumeration, pyomo_search, samplers
+from optmaint.solvers import classical, enumeration, fronts, pyomo_search, samplers
 from optmaint.solvers.scipy_search import scipy_search
 from optmaint.solvers.search import Outcome, Search
+from optmaint.solvers.structured import Engine, solve_structured
 from optmaint.solvers.surrogate import surrogate
+
+_SAMPLER_BUDGET = 200
 
 # A reason why a solver cannot take a problem, or None.
 Objection = Callable[[Problem], str | None]
@@ -33,9 +36,9 @@ class Solver:
 
     def default_budget(self, problem: Problem) -> float:
         if not problem.is_noisy:
-            return math.inf if self.ends_itself else 200
+            return math.inf if self.ends_itself else _SAMPLER_BUDGET
         simulated = [branch for branch in problem.some_branches if not problem.model.is_exact(branch.fixed)]
-        return max(200, sum(2 + 30 * len(branch.free) for branch in simulated)) if self.ends_itself else 200
+        return max(200, sum(2 + 30 * len(branch.free) for branch in simulated)) if self.ends_itself else _SAMPLER_BUDGET
 
 
 def _one_objective(problem: Problem) -> str | None:
@@ -54,31 +57,54 @@ def _few_branches(problem: Problem) -> str | None:
     return None
 
 
-_ENUMERATES = (_few_branches, enumeration.too_large)
+def _no_structure(problem: Problem) -> str | None:
+    return "its decision is a whole plan, which only a MILP can search" if problem.is_structured else None
+
+
+def _front_can_be_surveyed(problem: Problem) -> str | None:
+    return pyomo_search.too_large_to_tabulate(problem) if len(problem.objectives) > 1 else None
+
+
+_ENUMERATES = (_no_structure, _few_branches, enumeration.too_large)
 _ONE_DIMENSIONAL = (_one_objective, *_ENUMERATES)
 _TABULATES = (_few_branches, pyomo_search.too_large_to_tabulate)
 
 
-def auto(search: Search) -> Outcome:
-    """The solver that does best on this kind of problem."""
-    if search.problem.is_noisy:
+def auto(search: Search, points: int = fronts.DEFAULT_POINTS, time_limit: float = Engine.time_limit) -> Outcome:
+    """The method that does best on this kind of problem."""
+    problem, engine = search.problem, Engine(time_limit=time_limit)
+    if len(problem.objectives) > 1:
+        if _front_can_be_surveyed(problem):
+            search.limit_to(_SAMPLER_BUDGET)
+            return samplers.tpe(search)
+        return fronts.by_survey(search, fronts.checked_points(points), engine)
+    if problem.is_structured:
+        return solve_structured(search, engine)
+    if problem.is_noisy:
         return surrogate(search)
-    return scipy_search(search) if search.problem.continuous_count > 1 else enumeration.global_search(search)
+    return scipy_search(search) if problem.continuous_count > 1 else enumeration.global_search(search)
+
+
+def exhaustive(search: Search, points: int = fronts.DEFAULT_POINTS) -> Outcome:
+    if len(search.problem.objectives) > 1:
+        return fronts.by_survey(search, fronts.checked_points(points), Engine())
+    return enumeration.exhaustive(search)
 
 
 SOLVERS: dict[str, Solver] = {
     "auto": Solver(auto, (_few_branches,)),
-    "exhaustive": Solver(enumeration.exhaustive, _ENUMERATES),
-    "scipy": Solver(scipy_search, (_one_objective, _few_branches)),
+    "exhaustive": Solver(exhaustive, (*_ENUMERATES, _front_can_be_surveyed)),
+    "scipy": Solver(scipy_search, (_one_objective, _no_structure, _few_branches)),
     "golden-section": Solver(classical.golden_section, _ONE_DIMENSIONAL),
     "secant": Solver(classical.secant, (*_ONE_DIMENSIONAL, _has_derivatives)),
     "newton": Solver(classical.newton, (*_ONE_DIMENSIONAL, _has_derivatives)),
     "modified-secant": Solver(classical.modified_secant, _ONE_DIMENSIONAL),
-    "random": Solver(samplers.random, ends_itself=False),
-    "optuna-tpe": Solver(samplers.tpe, ends_itself=False),
-    "optuna-cmaes": Solver(samplers.cmaes, (_one_objective,), ends_itself=False),
+    "random": Solver(samplers.random, (_no_structure,), ends_itself=False),
+    "optuna-tpe": Solver(samplers.tpe, (_no_structure,), ends_itself=False),
+    "optuna-cmaes": Solver(samplers.cmaes, (_one_objective, _no_structure), ends_itself=False),
+    "optuna-nsga2": Solver(samplers.nsga2, (_no_structure,), ends_itself=False),
     # With nothing to simulate there is no surface to fit, and it enumerates as `auto` does.
-    "surrogate": Solver(auto, (_few_branches,)),
+    "surrogate": Solver(auto, (_no_structure, _few_branches, _front_can_be_surveyed)),
     "pyomo-highs": Solver(pyomo_search.highs, _TABULATES),
     "pyomo-scip": Solver(pyomo_search.scip, _TABULATES),
 }

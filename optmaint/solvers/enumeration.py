@@ -8,7 +8,7 @@ import numpy as np
 
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Branch, Choice, Decisions, Integer, Problem
+from optmaint.problem import Branch, Choice, Continuous, Decisions, Integer, Problem
 from optmaint.solvers.search import Candidate, Outcome, Search, thinned
 
 BranchSolver = Callable[[Search, Branch], Candidate]
@@ -49,7 +49,24 @@ def scan_and_refine(
     if isinstance(variable, Integer):
         refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_whole
     point, score = minimize.global_minimum(search.curve(branch), grid, refine, never=variable.never)
+    if isinstance(variable, Continuous) and math.isinf(search.budget) and variable.low < point < variable.high:
+        point = _levelled(search.problem, branch, point)
     return Candidate(score, {**branch.fixed, name: variable.value(point)})
+
+
+def _levelled(problem: Problem, branch: Branch, point: float) -> float:
+    """A dip of one part in a billion leaves its place uncertain, unless the model can say where the slope is zero."""
+    ((name, variable),), objective = branch.free.items(), problem.objective
+    if problem.limits or (objective.metric, objective.sign) != problem.model.default_objective:
+        return point
+
+    def slope(points: FloatArray) -> FloatArray:
+        return problem.model.slope({**branch.fixed, name: points})  # type: ignore[return-value]
+
+    if (near := slope(point * np.array([1 - 1e-8, 1 + 1e-8]))) is None or near[0] <= 0 <= near[1]:
+        return point
+    low, high = max(0.9 * point, variable.low), min(1.1 * point, variable.high)
+    return minimize.rising_root(slope, low, high) or point
 
 
 def affordable_grid(search: Search, branch: Branch, share: float = 0.6) -> FloatArray:

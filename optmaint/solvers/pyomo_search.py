@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from optmaint import checks
 from optmaint.numerics import minimize
 from optmaint.problem import Continuous, Decisions, Problem
+from optmaint.solvers import fronts
 from optmaint.solvers.enumeration import too_large
 from optmaint.solvers.search import Candidate, Outcome, Search
+from optmaint.solvers.structured import Engine, solve_structured
 
 MOST_OPTIONS = 200_000
-TIME_LIMIT = 30.0  # seconds
 
 
 def too_large_to_tabulate(problem: Problem) -> str | None:
@@ -21,27 +21,27 @@ def too_large_to_tabulate(problem: Problem) -> str | None:
     return None
 
 
-def highs(search: Search, time_limit: float = TIME_LIMIT) -> Outcome:
+def highs(search: Search, time_limit: float = Engine.time_limit, points: int = fronts.DEFAULT_POINTS) -> Outcome:
     """A MILP over tabulated values, solved by HiGHS."""
-    return _solve(search, "highs", time_limit)
+    return _solve(search, Engine("highs", time_limit), points)
 
 
-def scip(search: Search, time_limit: float = TIME_LIMIT) -> Outcome:
+def scip(search: Search, time_limit: float = Engine.time_limit, points: int = fronts.DEFAULT_POINTS) -> Outcome:
     """A MINLP where the metrics are algebra and else the MILP, solved by SCIP."""
-    return _solve(search, "scip", time_limit)
+    return _solve(search, Engine("scip_direct", time_limit), points)
 
 
-def _solve(search: Search, engine: str, time_limit: float) -> Outcome:
+def _solve(search: Search, engine: Engine, points: int) -> Outcome:
     from optmaint.solvers.algebraic import engines
     from optmaint.solvers.algebraic.policies import PolicyModel
 
-    limit = checks.number("time_limit", time_limit, above=0)
-    model = PolicyModel(search, algebra=engine == "scip")
+    if len(search.problem.objectives) > 1:
+        return fronts.by_epsilon(search, fronts.checked_points(points), engine)
+    if search.problem.is_structured:
+        return solve_structured(search, engine)
+    model = PolicyModel(search, algebra=engine.name == engines.SCIP)
     ending = engines.minimise(
-        model.pyomo,
-        engines.SCIP if engine == "scip" else engines.HIGHS,
-        gap=1e-6 if model.form == "MINLP" else 0.0,
-        time_limit=limit,
+        model.pyomo, engine.name, gap=1e-6 * (model.form == "MINLP"), time_limit=engine.time_limit
     )
     findings: dict[str, Any] = {"form": model.form}
     if ending.timed_out:

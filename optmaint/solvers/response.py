@@ -62,19 +62,19 @@ class Response:
         if len(self._axes) > 1:
             from scipy.stats import qmc
 
-            return self._snapped(qmc.Halton(len(self._axes), rng=0).random(count))
-        return self._snapped(
+            return self.snapped(qmc.Halton(len(self._axes), rng=0).random(count))
+        return self.snapped(
             np.linspace(0, 1, count)[:, None] if count > 2 else np.linspace(0, 1, count + 2)[1:-1, None]
         )
 
-    def _snapped(self, points: FloatArray) -> FloatArray:
+    def snapped(self, points: FloatArray) -> FloatArray:
         if not self._axes:
             return np.zeros((1, 1))
         snapped = np.column_stack([axis.snapped(column) for axis, column in zip(self._axes, points.T, strict=True)])
         return np.unique(snapped, axis=0)
 
     def around(self, centre: FloatArray, radius: float) -> FloatArray:
-        return self._snapped(np.vstack([centre, centre + radius * (2 * self._pattern - 1)]))
+        return self.snapped(np.vstack([centre, centre + radius * (2 * self._pattern - 1)]))
 
     @cached_property
     def _pattern(self) -> FloatArray:
@@ -104,6 +104,10 @@ class Response:
             estimate, effort = known[0].pooled(estimate, effort / (known[1] + effort)), known[1] + effort
         self._runs[key] = (estimate, effort)
         self._surfaces, self._beliefs = {}, None
+
+    def varies(self, metric: str) -> bool:
+        """Some metrics of a simulated design are constant, such as its energy in cold standby."""
+        return any(run.stderr[metric] for run, _ in self._runs.values())
 
     def surface(self, metric: str) -> Surface:
         if metric not in self._surfaces:

@@ -1,6 +1,7 @@
 """The black-box solvers and their options. Optuna is imported only when one of them runs."""
 
 from optmaint import checks
+from optmaint.solvers import fronts
 from optmaint.solvers.search import Outcome, Search
 
 
@@ -10,7 +11,7 @@ def _sample(search: Search, sampler: str, *, positions: bool = False, **options:
     from optmaint.solvers.optuna_search import sample
 
     sample(search, getattr(optuna.samplers, sampler)(seed=search.solver_seed(), **options), positions=positions)
-    return Outcome(search.best_seen())
+    return fronts.of_measured(search) if len(search.problem.objectives) > 1 else Outcome(search.best_seen())
 
 
 def random(search: Search) -> Outcome:
@@ -27,3 +28,11 @@ def cmaes(search: Search, population: int | None = None) -> Outcome:
     """The covariance matrix adaptation evolution strategy."""
     size = None if population is None else checks.whole("population", population, at_least=4, at_most=10_000)
     return _sample(search, "CmaEsSampler", positions=True, popsize=size)
+
+
+def nsga2(search: Search, population: int | None = None) -> Outcome:
+    """The genetic algorithm NSGA-II. By default its population leaves room for about eight generations."""
+    size = min(max(round(search.budget / 8), 8), 50) if population is None else population
+    return _sample(
+        search, "NSGAIISampler", population_size=checks.whole("population", size, at_least=2, at_most=10_000)
+    )

@@ -12,6 +12,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
 from optmaint.problem import Branch, Decisions, Estimate, Metrics, Problem, Range, Run
+from optmaint.problem.goals import Objective
 
 # The first word of a random stream. What is reported or scored never shares numbers with the search that chose it.
 SEARCHING, CONFIRMING, SCORING = range(3)
@@ -45,6 +46,7 @@ class Outcome:
     decisions: Decisions
     proved: bool = False
     findings: dict[str, Any] = field(default_factory=dict)
+    front: list[Decisions] = field(default_factory=list)  # for several objectives; `decisions` is then its first
 
 
 class Search:
@@ -77,7 +79,7 @@ class Search:
         self._progress = progress
         self._limit = budget
         self._exact_cost = 0 if problem.is_noisy else 1
-        self._latest: dict[str, Estimate] = {}
+        self._latest: dict[str, tuple[Decisions, Estimate]] = {}
         self._runs: Counter[str] = Counter()
         self._recommends_best = True
 
@@ -89,9 +91,24 @@ class Search:
     def evaluations(self) -> float:
         return int(self.spent) if self.spent.is_integer() else self.spent
 
+    def limit_to(self, budget: float) -> None:
+        """Give a search without a budget one, for a method that would never end by itself."""
+        if math.isinf(self.budget):
+            self.budget = self._limit = budget
+
     def solver_seed(self) -> int:
         """A seed for the solver's own random choices."""
         return int(np.random.SeedSequence(self.seed, spawn_key=(SEARCHING, self.repeat)).generate_state(1)[0] >> 1)
+
+    @contextmanager
+    def aiming_at(self, objective: Objective) -> Iterator[None]:
+        """Score by one of the objectives for a while."""
+        problem, best = self.problem, self.best
+        self.problem, self.best = problem.aiming_at([objective], problem.limits), None
+        try:
+            yield
+        finally:
+            self.problem, self.best = problem, best or self.best
 
     @contextmanager
     def allowing(self, allowance: float) -> Iterator[None]:
@@ -113,12 +130,16 @@ class Search:
 
     def latest(self, decisions: Decisions) -> Estimate | None:
         """The last measurement of a policy, if there was one."""
-        return self._latest.get(repr(decisions))
+        return self._latest.get(repr(decisions), (None, None))[1]
+
+    def measured(self) -> list[tuple[Decisions, Estimate]]:
+        """Every policy that was measured singly, with its last measurement."""
+        return list(self._latest.values())
 
     def measure(self, decisions: Decisions, effort: float = 1, stream: int | None = None) -> Estimate:
         key = repr(decisions)
         if self.knows(decisions):
-            return self._latest[key]
+            return self._latest[key][1]
         exact = self.problem.model.is_exact(decisions)
         self._pay(self._exact_cost if exact else effort)
         if exact:
@@ -128,7 +149,7 @@ class Search:
             estimate = self.problem.evaluate(decisions, Run(self.seed, streams, effort, threads=self.threads))
             self._runs[key] += 1
             self.runs.append((decisions, estimate, effort))
-        self._latest[key] = estimate
+        self._latest[key] = (decisions, estimate)
         self._record(decisions, estimate.metrics, float(self.problem.score(estimate.metrics)), estimate.stderr)
         return estimate
 

@@ -71,14 +71,14 @@ def run_search(
 ) -> tuple[Search, Outcome]:
     search, run = settings.start(problem, repeat, progress)
     if problem.only_policy is not None:
-        return search, Outcome(problem.only_policy)
+        return search, Outcome(problem.only_policy, front=[problem.only_policy])
     try:
         with under_key("solver"):
             return search, run(search, **settings.options)
     except OutOfBudgetError:
         if search.best is None:
             raise InputError(f"is too small for {settings.solver} to evaluate anything", "solver.budget") from None
-        return search, Outcome(search.best.decisions)
+        return search, Outcome(search.best.decisions, front=[search.best.decisions])
 
 
 def solution_of(search: Search, outcome: Outcome, settings: Settings, estimate: Estimate) -> Solution:

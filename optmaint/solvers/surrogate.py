@@ -31,16 +31,16 @@ def surrogate(search: Search) -> Outcome:
 
 def simulated_designs(search: Search) -> list[Branch]:
     """The simulated branches, with "never" as a design of its own, since it is no point on any surface."""
-    designs = []
-    for branch in search.problem.branches:
-        if not search.problem.model.is_exact(branch.fixed):
+    problem, designs = search.problem, []
+    policies = {repr(branch.fixed) for branch in problem.branches if not branch.free}
+    for branch in problem.branches:
+        if not problem.model.is_exact(branch.fixed):
             designs.append(
                 replace(branch, free={name: replace(each, never=False) for name, each in branch.free.items()})
             )
-            if len(branch.free) == 1:
-                designs += [
-                    Branch({**branch.fixed, name: math.inf}, {}) for name, each in branch.free.items() if each.never
-                ]
+            nevers = [{**branch.fixed, name: math.inf} for name, each in branch.free.items() if each.never]
+            if len(branch.free) == 1 and nevers and repr(problem.model.simplest(nevers[0])) not in policies:
+                designs.append(Branch(nevers[0], {}))
     return designs
 
 

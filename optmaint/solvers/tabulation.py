@@ -19,6 +19,18 @@ class Table:
     points: FloatArray
     metrics: dict[str, FloatArray]
 
+    @classmethod
+    def of_one(cls, branch: Branch, metrics: dict[str, float]) -> "Table":
+        return cls(branch, np.zeros(1), {name: np.array([value]) for name, value in metrics.items()})
+
+    def merged(self, other: "Table") -> "Table":
+        order = np.argsort(points := np.append(self.points, other.points))
+        return Table(
+            self.branch,
+            points[order],
+            {name: np.append(own, other.metrics[name])[order] for name, own in self.metrics.items()},
+        )
+
     def policy(self, point: float) -> Decisions:
         return self.branch.fixed | {name: variable.value(point) for name, variable in self.branch.free.items()}
 
@@ -32,25 +44,21 @@ def table_at(search: Search, branch: Branch, points: FloatArray) -> Table:
     return Table(branch, points, {metric: np.broadcast_to(values, points.shape) for metric, values in metrics.items()})
 
 
-def tabulate(search: Search, branches: list[Branch]) -> list[Table]:
-    """Each branch on its grid. An exact one's best point is refined and added, so the table holds the optimum."""
+def tabulate(search: Search, branches: list[Branch], share: float = 0.9) -> list[Table]:
+    """Each branch on its grid, with a `share` of its budget. An exact one also has each objective's best point."""
     tables: list[Table] = []
 
     def solve(search: Search, branch: Branch) -> Candidate:
         ((name, variable),) = branch.free.items()
-        refined: list[float] = []
+        best, objectives = [math.inf] * variable.never, search.problem.objectives
         if search.problem.model.is_exact(branch.fixed) and not (isinstance(variable, Integer) and variable.is_short):
-            with search.allowing(0.6 * search.remaining):
-                refined.append(scan_and_refine(search, branch).decisions[name])
-        points = np.union1d(affordable_grid(search, branch, 0.9), refined + [math.inf] * variable.never)
-        tables.append(table := table_at(search, branch, points))
+            for objective in objectives:
+                with search.allowing(0.6 * search.remaining / len(objectives) ** 2), search.aiming_at(objective):
+                    best.append(scan_and_refine(search, branch).decisions[name])
+        tables.append(table := table_at(search, branch, np.union1d(affordable_grid(search, branch, share), best)))
         scores = search.problem.score(table.metrics)
-        return Candidate(float(scores.min()), table.policy(points[scores.argmin()]))
+        return Candidate(float(scores.min()), table.policy(table.points[scores.argmin()]))
 
     over_branches(search, solve, branches)
-    for branch in branches:
-        if not branch.free and (estimate := search.latest(branch.fixed)):
-            tables.append(
-                Table(branch, np.zeros(1), {name: np.array([value]) for name, value in estimate.metrics.items()})
-            )
-    return tables
+    points = ((branch, search.latest(branch.fixed)) for branch in branches if not branch.free)
+    return [Table.of_one(branch, estimate.metrics) for branch, estimate in points if estimate] + tables

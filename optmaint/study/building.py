@@ -6,7 +6,7 @@ from typing import Any
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
 from optmaint.lifetimes import FAMILIES, Lifetime
-from optmaint.models import MODELS, Component
+from optmaint.models import MODELS, Component, RedundancyAllocation, redundancy
 from optmaint.problem import Model
 from optmaint.study.inputs import READ_OPTIONS, Inputs
 from optmaint.study.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
@@ -51,17 +51,27 @@ def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
 
 def _components(given: Any, inputs: Inputs, model: type[Model]) -> list[Any]:
     """A list of tables in the study, or a file with one component a row."""
-    components = []
+    resources = model is RedundancyAllocation
     if isinstance(given, list):
+        components = []
         for place, entry in enumerate(given, 1):
             with in_place(f"component {place}"):
-                components.append(_build(Component, checks.table("", entry), inputs, model))
+                components.append(entry if resources else _build(Component, checks.table("", entry), inputs, model))
         return components
     source = dict(given) if isinstance(given, dict) else {"table": given}
     checks.known_keys(source, ("table", *READ_OPTIONS))
-    known = lifetime_aliases(checks.keys_of(Component))
-    reader = RowReader(inputs.table("", source.pop("table", None), known.__contains__, source), known)
-    for place in range(len(reader.table)):
+    known = {key: key for key in redundancy.COLUMNS} if resources else lifetime_aliases(checks.keys_of(Component))
+    table = inputs.table("", source.pop("table", None), known.__contains__, source)
+    if resources:
+        table.require(*known)
+        known |= {column: column for column in table.columns if table.holds_numbers(column)}
+    reader, components = RowReader(table, known), []
+    for place in range(len(table)):
         with reader.at(place):
-            components.append(_build(Component, reader.keys(place), inputs, model))
+            keys = reader.keys(place)
+            components.append(
+                redundancy.checked_row(keys, list(reader.columns))
+                if resources
+                else _build(Component, keys, inputs, model)
+            )
     return components

@@ -16,6 +16,7 @@ from optmaint.problem.solution import flat, plain
 from optmaint.solvers.catalogue import SOLVERS
 from optmaint.solvers.solving import MOST_BUDGET, Progress, Settings, as_problem, run_search
 from optmaint.study import standings
+from optmaint.study.front_judging import DEFAULT_SCORING, FrontJudge
 from optmaint.study.judging import PolicyJudge
 from optmaint.study.plan import Plan
 from optmaint.study.result import Entry, Part, Result, result_of
@@ -76,8 +77,10 @@ def _race(problem: Problem, settings: Settings, repeat: int, name: str, *, progr
     except Exception as error:
         message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return {"findings": {"error": message}, "evaluations": 0, "seconds": time.perf_counter() - start, "trials": []}
-    final = outcome.decisions
+    final: Any = outcome.decisions
     interim = [final if search.spent <= share * search.budget else search.answer_at(share) for share in _CHECKPOINTS]
+    if len(problem.objectives) > 1:
+        final, interim = outcome.front, [None] * len(_CHECKPOINTS)
     return {
         "answers": plain([*interim, final]),
         "proved": outcome.proved,
@@ -99,7 +102,11 @@ def run_race(problem: Problem, race: Race, seed: int, runner: Runner) -> Part:
     outcomes = dict(zip(heats, runner.run("racing", tasks), strict=True))
 
     answers = [outcome["answers"] for outcome in outcomes.values() if "answers" in outcome]
-    judge = PolicyJudge(problem, base, race.scoring or max(100, 4 * race.budget), runner)
+    judge: PolicyJudge | FrontJudge
+    if len(problem.objectives) > 1:
+        judge = FrontJudge(problem, base, race.scoring or DEFAULT_SCORING, runner)
+    else:
+        judge = PolicyJudge(problem, base, race.scoring or max(100, 4 * race.budget), runner)
     interim = [answer for each in answers for answer in each[:-1] if answer is not None and answer != each[-1]]
     if answers:
         judge.judge([each[-1] for each in answers], interim)
@@ -121,7 +128,7 @@ def run_race(problem: Problem, race: Race, seed: int, runner: Runner) -> Part:
     return Part(entries, extras, trials=trials)
 
 
-def _entry(judge: PolicyJudge, solver: str, repeat: int, outcome: Outcome) -> Entry:
+def _entry(judge: PolicyJudge | FrontJudge, solver: str, repeat: int, outcome: Outcome) -> Entry:
     final = outcome["answers"][-1] if "answers" in outcome else None
     regret = None if final is None else judge.regret(final)
     claim = "estimated" if judge.problem.is_noisy else "optimal" if outcome.get("proved") else "feasible"

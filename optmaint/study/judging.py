@@ -1,7 +1,5 @@
 """Scoring recommendations afresh, apart from any solver's budget and random numbers."""
 
-import hashlib
-import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,10 +15,10 @@ from optmaint.solvers.response import Response
 from optmaint.solvers.search import SCORING
 from optmaint.solvers.solving import Progress, Settings, run_search
 from optmaint.solvers.surface import Surface
-from optmaint.study.tasks import Outcome, Runner, Task
+from optmaint.study.tasks import Outcome, Runner, Task, digest
 
 # The reference search is a repeat that no race has, with this many times the scoring effort as its budget.
-_REFERENCE_REPEAT, _REFERENCE_BUDGET = 2**31, 10
+REFERENCE_REPEAT, _REFERENCE_BUDGET = 2**31, 10
 # Its error is common to every regret, so it is measured this many times longer than a recommendation.
 _REFERENCE_EFFORT = 8
 _PILOT_SHARE = 1 / 16
@@ -31,13 +29,9 @@ _BINS = 200
 Measurement = dict[str, Any]  # decisions, metrics, stderr and effort
 
 
-def _name(policy: Any) -> str:
-    return hashlib.sha256(json.dumps(policy).encode()).hexdigest()[:20]
-
-
 def _measure(problem: Problem, settings: Settings, policy: Decisions, stage: int, effort: float) -> Measurement:
     """Every policy has its own streams, so that scoring errors average out over the repeats."""
-    stream = (SCORING, int(_name(plain(policy)), 16), stage)
+    stream = (SCORING, int(digest(plain(policy)), 16), stage)
     effort = max(effort, 4 * problem.model.least_effort)
     return _record(
         policy, problem.evaluate(policy, Run(settings.seed, stream, effort, threads=settings.threads)), effort
@@ -55,7 +49,7 @@ def _estimate(record: Measurement) -> Estimate:
 def _find_reference(problem: Problem, settings: Settings, scoring: float, *, progress: Progress) -> Outcome:
     solver = "optuna-tpe" if SOLVERS["auto"].objection(problem) else "auto"
     budget = _REFERENCE_BUDGET * scoring if problem.is_noisy or solver != "auto" else None
-    search, outcome = run_search(problem, replace(settings, solver=solver, budget=budget), _REFERENCE_REPEAT, progress)
+    search, outcome = run_search(problem, replace(settings, solver=solver, budget=budget), REFERENCE_REPEAT, progress)
     runs = [_record(*run) for run in search.runs] if solver == "auto" else []
     return {"reference": _measure(problem, settings, outcome.decisions, 0, _REFERENCE_EFFORT * scoring), "runs": runs}
 
@@ -82,7 +76,7 @@ def _pooled(problem: Problem, scores: Sequence[Measurement], runs: Sequence[Meas
     A score that contradicts the curve stands by itself.
     """
     metric, designs = problem.objective.metric, defaultdict(list)
-    values = {_name(score["decisions"]): score["metrics"][metric] for score in scores}
+    values = {digest(score["decisions"]): score["metrics"][metric] for score in scores}
     for record in [*scores, *runs]:
         policy = restored(record["decisions"])
         if record["stderr"][metric] and math.inf not in policy.values():
@@ -101,7 +95,7 @@ def _pooled(problem: Problem, scores: Sequence[Measurement], runs: Sequence[Meas
         centres, means = (np.bincount(bins, efforts * each) / total for each in (places, own))
         smooth = Surface(centres[:, None], means, np.sqrt(np.bincount(bins, (efforts * errors) ** 2)) / total, total)
         for (*_, record), value, mine, error in zip(design, smooth.mean(places[:, None]), own, errors, strict=True):
-            if values.get(name := _name(record["decisions"])) == mine and abs(value - mine) <= 4 * error:
+            if values.get(name := digest(record["decisions"])) == mine and abs(value - mine) <= 4 * error:
                 values[name] = float(value)
     return values
 
@@ -122,32 +116,32 @@ class PolicyJudge:
         self._score_all("interim", interim, reference["metrics"][metric], self._scoring / 8)
         self._score_all("final", finals, reference["metrics"][metric], self._scoring)
         self._best = reference["decisions"]
-        self._scores[_name(self._best)] = reference
+        self._scores[digest(self._best)] = reference
         self._values = _pooled(self.problem, list(self._scores.values()), found["runs"])
         # The search for the reference is a solver too, and may be beaten; but not by scoring noise.
         for policy in filter(self._is_feasible, finals):
-            doubt = 4 * math.hypot(*(self._scores[_name(each)]["stderr"][metric] for each in (policy, self._best)))
+            doubt = 4 * math.hypot(*(self._scores[digest(each)]["stderr"][metric] for each in (policy, self._best)))
             if self._gap(policy) < -doubt or not self._is_feasible(self._best):
                 self._best = policy
 
     def _score_all(self, kind: str, policies: Sequence[Any], best: float, effort: float) -> None:
-        distinct = list({_name(policy): policy for policy in policies}.values())
+        distinct = list({digest(policy): policy for policy in policies}.values())
         size = 4 if self.problem.is_noisy else 200
         batches = [distinct[start : start + size] for start in range(0, len(distinct), size)]
         tasks = [
-            Task(f"{kind}-{_name(batch)}", _score, (self.problem, self._settings, batch, best, effort))
+            Task(f"{kind}-{digest(batch)}", _score, (self.problem, self._settings, batch, best, effort))
             for batch in batches
         ]
         for outcome in self._runner.run(f"scoring {kind} answers", tasks):
-            self._scores |= {_name(score["decisions"]): score for score in outcome["scores"]}
+            self._scores |= {digest(score["decisions"]): score for score in outcome["scores"]}
 
     def _is_feasible(self, policy: Any) -> bool:
-        return math.isfinite(self._values[_name(policy)]) and self.problem.meets_limits(
-            _estimate(self._scores[_name(policy)])
+        return math.isfinite(self._values[digest(policy)]) and self.problem.meets_limits(
+            _estimate(self._scores[digest(policy)])
         )
 
     def _gap(self, policy: Any) -> float:
-        return self.problem.objective.sign * (self._values[_name(policy)] - self._values[_name(self._best)])
+        return self.problem.objective.sign * (self._values[digest(policy)] - self._values[digest(self._best)])
 
     @property
     def reference(self) -> dict[str, Any] | None:
@@ -156,11 +150,11 @@ class PolicyJudge:
     @property
     def size(self) -> float:
         """What the tolerance is a share of."""
-        return abs(self._values[_name(self._best)]) or 1.0
+        return abs(self._values[digest(self._best)]) or 1.0
 
     def regret(self, policy: Any) -> float | None:
         """None for a policy that is infeasible. Scoring noise cannot make it negative."""
         return max(self._gap(policy), 0.0) if self._is_feasible(policy) else None
 
     def entry(self, policy: Any) -> dict[str, Any]:
-        return {key: self._scores[_name(policy)][key] for key in ("decisions", "metrics", "stderr")}
+        return {key: self._scores[digest(policy)][key] for key in ("decisions", "metrics", "stderr")}

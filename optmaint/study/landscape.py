@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Estimate, Problem, Solution
+from optmaint.problem import Decisions, Estimate, Metrics, Problem, Solution
 from optmaint.solvers.confirm import measure_precisely
 from optmaint.solvers.search import Candidate, Search
 from optmaint.solvers.solving import Settings
@@ -15,11 +15,13 @@ _MOST_DESIGNS = 60
 _DESIGN_EFFORT = 16  # in least efforts
 
 
-def baseline(problem: Problem, practice: Decisions, solution: Solution, settings: Settings) -> dict[str, Any]:
-    """Current practice, and what the solution saves against it in the first objective."""
+def baseline(
+    problem: Problem, practice: Decisions, chosen: Decisions, metrics: Metrics, settings: Settings
+) -> dict[str, Any]:
+    """Current practice, and what the chosen policy saves against it in the first objective."""
     estimate = measure_precisely(problem, practice, settings.precision, settings.fresh_run(_BASELINE))
     metric, sign = problem.objective.metric, problem.objective.sign
-    saving = sign * (estimate.metrics[metric] - solution.metrics[metric]) if practice != solution.decisions else 0.0
+    saving = sign * (estimate.metrics[metric] - metrics[metric]) if practice != chosen else 0.0
     return {
         "decisions": practice,
         "metrics": estimate.metrics,

@@ -118,4 +118,15 @@ class Plan:
             raise InputError(f"holds a value that a study file cannot: {error}") from None
 
 
-_SWEEPABLE = ("model", "decisions", "constraints", "solver", "simulation", "seed", "minimize", "maximize", "compare")
+_SWEEPABLE = (
+    "model",
+    "decisions",
+    "constraints",
+    "solver",
+    "simulation",
+    "seed",
+    "minimize",
+    "maximize",
+    "compare",
+    "fleet",
+)

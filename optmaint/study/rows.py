@@ -17,6 +17,7 @@ from optmaint.tables import Table
 
 LIFETIME_KEYS = ("lifetime", "use_duration")
 _TEXT_KEYS = ("name", "distribution", "on_failure", "data", "rule", "standby", "resting", "policy", "schedule")
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _LIST_KEYS = ("ages", "cdf", "pmf", "priority")
 
 
@@ -62,11 +63,13 @@ class RowReader:
 
     def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
         last = key.rpartition(".")[2]
-        if last in ("name", "data"):
+        if last in ("name", "data", "subsystem", "choice", "components"):
             return self.table.texts(column)
         if last in _TEXT_KEYS:
             clean = {text: "-".join(text.lower().replace("_", " ").split()) for text in set(self.table.texts(column))}
             return [clean[text] for text in self.table.texts(column)]
+        if last == "mixing":
+            return [_TRUTHS.get(text.lower(), text) for text in self.table.texts(column)]
         if last in _LIST_KEYS:
             return [self._list(column, place) for place in range(len(self.table))]
         return self.table.numbers(column)

@@ -8,25 +8,32 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from optmaint.errors import in_place
+from optmaint.errors import InputError, in_place
 from optmaint.problem.solution import flat, plain
 from optmaint.solvers.solving import Progress, quiet
-from optmaint.study import compare, single, store
+from optmaint.study import compare, fleet, front, single, store
 from optmaint.study.inputs import Inputs
 from optmaint.study.plan import Plan
 from optmaint.study.result import Part, Result, result_of, run_record
+from optmaint.study.switches import find_switches
 from optmaint.study.tasks import Runner, open_runner
 
 
 def _kind_of(plan: Plan) -> ModuleType:
     """The module that checks and runs this kind of study."""
-    return compare if plan.study.compare else single
+    study = plan.study
+    if study.fleet and study.compare:
+        raise InputError("races solvers on one problem, so it cannot go with [fleet]", "compare")
+    return fleet if study.fleet else compare if study.compare else front if len(plan.problem.objectives) > 1 else single
 
 
 def _run(plan: Plan, runner: Runner) -> Part:
     kind = _kind_of(plan.cases[0][1])
     if kind is single:
-        return single.run(plan.cases, runner)
+        part = single.run(plan.cases, runner)
+        if plan.study.switches:
+            part.extras["switches"] = find_switches(plan.axes, plan.cases, part.entries, runner)
+        return part
     if not plan.axes:
         return kind.run(plan, runner)
     entries, parts, details, trials = [], [], [], []
@@ -93,7 +100,10 @@ def execute(
             open_runner(kept, workers, scheduler, progress) as runner,
         ):
             part = _run(plan, runner)
-            result = result_of(plan.study.name, plan.cases[0][1].problem, part)
+            first = plan.cases[0][1]
+            result = result_of(
+                plan.study.name, fleet.check(first).problem if first.study.fleet else first.problem, part
+            )
             result.run, result.folder = run_record(out) if out else run | {"study": text}, out
             if out:
                 result.write(out, part.trials)

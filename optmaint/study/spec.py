@@ -41,6 +41,15 @@ class CompareSection(Section):
     options: dict[str, Keys] = {}
 
 
+class FleetSection(Section):
+    table: Any
+    gap: float | None = None
+    time_limit: float = 120
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+
 class LabelsSection(Section):
     time: Label = ""
     money: Label = ""
@@ -63,6 +72,8 @@ class Study(Section):
     simulation: SimulationSection = Field(default_factory=SimulationSection)
     labels: LabelsSection = Field(default_factory=LabelsSection)
     sweep: Keys = {}
+    switches: bool = False
+    fleet: FleetSection | None = None
     compare: CompareSection | None = None
 
 

@@ -1,6 +1,8 @@
 """Units of work, and the three places where they can run. A task's outcome depends on its arguments alone."""
 
 import functools
+import hashlib
+import json
 import os
 import signal
 import threading
@@ -26,6 +28,11 @@ _CLUSTER_WINDOW = 2_000
 
 # Pyomo and the solvers behind it keep global state, so a worker with several threads takes one task at a time.
 _ONE_AT_A_TIME = threading.RLock()
+
+
+def digest(value: Any) -> str:
+    """A short name for any JSON value."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
 
 
 @dataclass(frozen=True)

@@ -85,6 +85,8 @@ class Table:
     def numbers(self, key: str) -> FloatArray:
         """The column as numbers; NaN where it is empty, and infinity where it says so or "never"."""
         cells = self.columns[key]
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            return cells.astype(float)
         # Python's own parser is quick, and is right when the point is known to be decimal.
         if (self.options.decimal or self._usual_mark) == "." or "." in numbers.marks_shown(cells[:1000]):
             try:
@@ -141,6 +143,9 @@ class Table:
             sample = [cell for cell in cells[:5000] if isinstance(cell, str) and cell.lower() not in _MISSING]
             marks |= numbers.marks_shown(sample) if all(map(numbers.readings, sample)) else set()
         return marks
+
+    def holds_numbers(self, key: str) -> bool:
+        return any(numbers.readings(self.text(key, place)) for place in range(min(len(self), 1000)))
 
     def holds_dates(self, key: str) -> bool:
         return any(dates.readings(cell) for cell in self.columns[key][:1000])

@@ -1,5 +1,6 @@
 """The component group and its schedules."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -12,15 +13,16 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError, in_place
 from optmaint.lifetimes.base import distinct
-from optmaint.models.group import rates
+from optmaint.models.group import rates, schedules
 from optmaint.models.group.component import Component
-from optmaint.models.timing import calendar_landmarks, waiting_time
+from optmaint.models.timing import calendar_landmarks, least, waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Choice, Decision, Decisions, Labels, Metrics, Model
-from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+from optmaint.problem.model import MAINTENANCE_METRICS
+from optmaint.problem.structures import Calendars
 
 MOST_COMPONENTS = 2_000
-SCHEDULES = ("common", "individual")
+SCHEDULES = ("common", "individual", "groups", "multiples")
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,13 @@ class ComponentGroup(Model):
 
     def decision(self, name: str, earlier: Decisions) -> Decision:
         if name == "schedule":
-            return Decision.among(SCHEDULES, "common")
+            fits = Choice(SCHEDULES[:2]) if self.on_failure == "renew-all" else None
+            because = 'must be "common" or "individual" when on_failure is "renew-all"'
+            return Decision(Choice(SCHEDULES), Choice(["common"]), fits=fits, because=because)
         if name == "ages":
             active = earlier["schedule"] == "individual"
             return Decision(Choice([]), Choice([self._individual_ages] if active else []), active)
-        return waiting_time(self._landmarks, whole=self.in_periods, active=earlier["schedule"] == "common")
+        return waiting_time(self._landmarks, whole=self.in_periods, active=earlier["schedule"] != "individual")
 
     @property
     def in_periods(self) -> bool:
@@ -82,40 +86,71 @@ class ComponentGroup(Model):
     def _renew_all(self) -> rates.RenewAll:
         return rates.RenewAll(self.components)
 
+    @cached_property
+    def _names(self) -> list[str]:
+        return [component.name for component in self.components]
+
     def _rates(self, decisions: Decisions) -> rates.Rates:
-        if decisions["schedule"] == "individual":
-            return rates.total(rates.at_own_age(each, decisions["ages"][each.name]) for each in self.components)
-        interval = decisions["interval"]
-        if self.on_failure == "renew-all":
-            return self._renew_all.rates(interval)
-        return rates.total(
-            [rates.planned_stops(interval), *(rates.on_calendar(each, interval) for each in self.components)]
-        )
+        if decisions["schedule"] == "common" and self.on_failure == "renew-all":
+            return self._renew_all.rates(decisions["interval"])
+        calendars, times = schedules.unpacked(decisions, self._names)
+        part = rates.at_own_age if decisions["schedule"] == "individual" else rates.on_calendar
+        return rates.total([*map(rates.planned_stops, calendars), *map(part, self.components, times)])
 
-    def _planned_times(self, decisions: Decisions) -> list[Numbers]:
-        if decisions["schedule"] == "individual":
-            return [decisions["ages"][each.name] for each in self.components]
-        return [decisions["interval"]] * len(self.components)
-
-    def metrics(self, decisions: Decisions) -> Metrics:
-        found = self._rates(decisions)
-        times = zip(self.components, self._planned_times(decisions), strict=True)
+    def _metrics(self, found: rates.Rates, summed: Numbers) -> Metrics:
         return {
             "cost_rate": found.cost + self.cost_setup * found.stops,
             "failure_frequency": found.failures,
             "replacement_frequency": found.replacements,
             "visit_frequency": found.stops,
             # Eq. 4. It is no policy that can be run: after a failure the ages part, and the stops no longer coincide.
-            "summed_age_cost_rate": sum(component.alone.cost_rate(time) for component, time in times),
+            "summed_age_cost_rate": summed,
         }
+
+    def metrics(self, decisions: Decisions) -> Metrics:
+        times = zip(self.components, schedules.unpacked(decisions, self._names)[1], strict=True)
+        return self._metrics(self._rates(decisions), sum(component.alone.cost_rate(time) for component, time in times))
+
+    def has_structure(self, earlier: Decisions) -> bool:
+        return earlier.get("schedule") in ("groups", "multiples")
+
+    def structure(self, earlier: Decisions) -> Calendars:
+        def component_metrics(place: int, interval: FloatArray) -> Metrics:
+            component = self.components[place]
+            return self._metrics(rates.on_calendar(component, interval), component.alone.cost_rate(interval))
+
+        return Calendars(
+            decision="interval",
+            items=len(self.components),
+            multiples=earlier["schedule"] == "multiples",
+            item_metrics=component_metrics,
+            calendar_metrics=lambda interval: self._metrics(rates.planned_stops(interval), 0.0),
+            policy=functools.partial(schedules.packed, earlier["schedule"], self._names, self.in_periods),
+        )
 
     def run_to_failure(self) -> Decisions:
         return {"schedule": "common", "interval": math.inf}
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
+        if decisions["schedule"] == "common":
+            return self._break_even(decisions)
+        return self._savings(decisions) if self.has_structure(decisions) else {}
+
+    def _savings(self, decisions: Decisions) -> dict[str, Any]:
+        """What the schedule saves against the best common interval, and against each component at its own age."""
+
+        def common(interval: Numbers) -> Numbers:
+            return self._metrics(self._rates({"schedule": "common", "interval": interval}), 0.0)["cost_rate"]
+
+        cost = self.metrics(decisions)["cost_rate"]
+        rivals = {
+            "common": least(common, self.decision("interval", decisions))[1],
+            "individual": self.metrics({"schedule": "individual", "ages": self._individual_ages})["cost_rate"],
+        }
+        return {f"saving_against_{name}": float(other - cost) for name, other in rivals.items()}
+
+    def _break_even(self, decisions: Decisions) -> dict[str, Any]:
         """Each component's own optimum, and the set-up cost above which the common interval beats those (eq. 9)."""
-        if decisions["schedule"] != "common":
-            return {}
         ages = [component.alone.best_age() for component in self.components]
         own = [rates.at_own_age(component, age) for component, age in zip(self.components, ages, strict=True)]
         apart, together = rates.total(own), self._rates(decisions)
@@ -134,11 +169,4 @@ class ComponentGroup(Model):
         }
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
-        if decisions["schedule"] == "individual":
-            return "Replace each component at its own age, or at failure if that comes first."
-        failure = "renew them all at any failure" if self.on_failure == "renew-all" else "replace one that fails alone"
-        if is_never(decisions["interval"]):
-            return f"Plan no stops: {failure}."
-        return (
-            f"Replace all components together at intervals of {labels.duration(decisions['interval'])}, and {failure}."
-        )
+        return schedules.advice(decisions, self.on_failure == "renew-all", labels)

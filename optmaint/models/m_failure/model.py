@@ -90,6 +90,11 @@ class MFailureReplacement(Model):
     def is_exact(self, decisions: Decisions) -> bool:
         return exact.has_formula(self.lifetime, self._system(decisions), counts_failed_time=self.cost_failed_unit > 0)
 
+    def simplest(self, decisions: Decisions) -> Decisions:
+        if decisions["rule"] != "modified" or not is_never(decisions["threshold"]):
+            return decisions
+        return {name: value for name, value in decisions.items() if name != "threshold"} | {"rule": "standard"}
+
     def metrics(self, decisions: Decisions) -> Metrics:
         system = self._system(decisions)
         return self._metrics(system, exact.rates(self.lifetime, system, decisions.get("threshold")))

@@ -28,7 +28,7 @@ class Ending(NamedTuple):
 
 
 def minimise(
-    model: Any, engine: str, *, gap: float = 0.0, absolute_gap: float = 0.0, time_limit: float | None = None
+    model: Any, engine: str, *, gap: float = 0.0, absolute_gap: float = 0.0, time_limit: float = math.inf
 ) -> Ending:
     """Solve, and load the best solution into the model if there is one."""
     results = SolverFactory(engine).solve(
@@ -37,7 +37,7 @@ def minimise(
         raise_exception_on_nonoptimal_result=False,
         rel_gap=gap,
         abs_gap=absolute_gap,
-        time_limit=time_limit if time_limit is None or math.isinf(time_limit) else max(time_limit, 0.01),
+        time_limit=None if math.isinf(time_limit) else max(time_limit, 0.01),
         solver_options=_OPTIONS[engine],
     )
     condition = results.termination_condition

@@ -1,14 +1,19 @@
 """The door through which users take a problem's Pyomo model, change it, and read their solution back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import pyomo.environ as pyo
+
 from optmaint.errors import InputError
-from optmaint.problem import Model, Problem, Solution
+from optmaint.problem import Decisions, Model, Problem, Solution
+from optmaint.problem.structures import Calendars
+from optmaint.solvers.algebraic import calendars, selection
 from optmaint.solvers.algebraic.policies import PolicyModel
 from optmaint.solvers.confirm import measure_precisely
 from optmaint.solvers.search import Outcome
 from optmaint.solvers.solving import Settings, as_problem, solution_of
+from optmaint.solvers.structured import Engine, Milp
 
 
 def to_pyomo(
@@ -26,10 +31,29 @@ def to_pyomo(
     """
     settings = Settings("pyomo-highs", budget, seed)
     search = settings.start(as_problem(problem, decisions, {}))[0]
-    built = PolicyModel(search, algebra=not linear)
-    built.pyomo.form = built.form
-    built.pyomo.read_back = lambda: (search, built.policy(), settings)
-    return built.pyomo
+    if search.problem.is_structured:
+        (model, policy), form = _structure_model(search.problem), "MILP"
+    else:
+        built = PolicyModel(search, algebra=not linear)
+        model, policy, form = built.pyomo, built.policy, built.form
+    model.form, model.read_back = form, lambda: (search, policy(), settings)
+    return model
+
+
+def _structure_model(problem: Problem) -> tuple[Any, Callable[[], Decisions]]:
+    if len(problem.branches) > 1:
+        raise InputError(
+            "must be one value here, since each of these has a MILP of its own",
+            f"decisions.{problem.searched_names[0]}",
+        )
+    milp, weights = (
+        Milp(problem, problem.first_branch.fixed, Engine()),
+        {problem.objective.metric: problem.objective.sign},
+    )
+    if isinstance(milp.structure, Calendars):
+        return calendars.whole_model(milp.structure, milp.intervals, weights, milp.limits, problem.model.metric_names)
+    assert milp.structure
+    return selection.whole_model(milp.structure, weights, milp.limits)
 
 
 def from_pyomo(model: Any) -> Solution:
@@ -39,6 +63,8 @@ def from_pyomo(model: Any) -> Solution:
     """
     if not hasattr(model, "read_back"):
         raise InputError("must be one that to_pyomo made", "model")
+    if all(variable.value is None for variable in model.component_data_objects(pyo.Var)):
+        raise InputError("holds no solution; solve it first, and check that the solver found it feasible", "model")
     search, policy, settings = model.read_back()
     estimate = measure_precisely(search.problem, policy, settings.precision, settings.fresh_run())
     return solution_of(search, Outcome(policy, findings={"form": model.form}), Settings("pyomo"), estimate)

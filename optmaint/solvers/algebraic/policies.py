@@ -167,10 +167,7 @@ class PolicyModel:
             model.limits.add(0 * model.pick[1] + size * self.metrics[limit.metric] <= size * limit.bound)
 
     def policy(self) -> Decisions:
-        picked = [option for option in self._options if (option.pick.value or 0) > 0.5]
-        if len(picked) != 1:
-            raise InputError("holds no solution; solve it first, and check that the solver found it feasible", "model")
-        return picked[0].policy()
+        return max(self._options, key=lambda option: option.pick.value or 0).policy()
 
 
 def _variable(branch: Branch) -> Any:

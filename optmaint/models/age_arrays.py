@@ -1,0 +1,137 @@
+"""Age replacement for many assets of one lifetime family at once. Every parameter is a column, one row an asset."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import special
+
+from optmaint.lifetimes import FAMILIES, Lifetime, Weibull
+from optmaint.lifetimes.base import LAST_HAZARD
+from optmaint.models.age import AgeReplacement
+from optmaint.numerics import panels
+from optmaint.numerics.arrays import FloatArray, with_limits
+from optmaint.numerics.minimize import TIE
+
+T = TypeVar("T")
+
+ARRAY_FAMILIES = [name for name in FAMILIES if name not in ("piecewise-linear", "discrete", "fixed")]
+# The cumulative hazards that cut each life into cells, in each of which a Gauss rule is exact to rounding.
+_CELLS = np.concatenate(
+    [[0], np.geomspace(1e-18, 1e-6, 9)[:-1], np.geomspace(1e-6, 1, 16), [2, 3.5, 6, 9, 13, 18, 24, 30, LAST_HAZARD]]
+)
+_HALVINGS, _SECANT_STEPS = 6, 8
+
+
+def _unchecked(cls: type[T], fields: Mapping[str, Any]) -> T:
+    """The classes check single numbers, so the caller checks the rows; their formulas broadcast as they are."""
+    instance = object.__new__(cls)
+    instance.__dict__.update(fields)
+    return instance
+
+
+class AgeArrays(AgeReplacement):
+    """Ages are arrays with one row an asset. Failures are replaced, and either all rows are discounted or none."""
+
+    @classmethod
+    def of(cls, distribution: str, parameters: Mapping[str, FloatArray], keys: Mapping[str, FloatArray]) -> "AgeArrays":
+        lifetime: Lifetime = _unchecked(
+            FAMILIES[distribution], {key: each[:, None] for key, each in parameters.items()}
+        )
+        return _unchecked(cls, {"lifetime": lifetime, **{key: each[:, None] for key, each in keys.items()}})
+
+    @cached_property
+    def cells(self) -> FloatArray:
+        return np.maximum.accumulate(self.lifetime.age_at(_CELLS), axis=1)
+
+    def _time_lived(self, age: FloatArray) -> FloatArray:
+        if type(self.lifetime).restricted_mean is not Lifetime.restricted_mean:
+            return self.lifetime.restricted_mean(age)
+        return self._integral(self._surviving, self._lived_by_cell, age)[0]
+
+    def _discounted_to(self, age: FloatArray) -> FloatArray:
+        failed, running = self._integral(self._discounted, self._discounted_by_cell, age)
+        # Past the last cell every unit has failed.
+        last = self.cells[:, -1:]
+        beyond = (
+            np.maximum(np.exp(-self.discount_rate * last) - np.exp(-self.discount_rate * age), 0) / self.discount_rate
+        )
+        return np.array([failed + beyond, running])
+
+    def _surviving(self, age: FloatArray) -> FloatArray:
+        return self.lifetime.sf(age)[None]
+
+    @cached_property
+    def _edges(self) -> FloatArray:
+        """The cells, cut again where the discount falls fast."""
+        scale = 1 / self.discount_rate if np.any(self.discount_rate) else self.cells[:, -1:]
+        cuts = np.minimum(scale * np.array([0, 2, 6, 12, 20, 30, 45]), self.cells[:, -1:])
+        return np.sort(np.hstack([self.cells, cuts]), axis=1)
+
+    @cached_property
+    def _lived_by_cell(self) -> FloatArray:
+        return np.cumsum(self._between(self._surviving, self._edges[:, :-1], self._edges[:, 1:]), axis=-1)
+
+    @cached_property
+    def _discounted_by_cell(self) -> FloatArray:
+        return np.cumsum(self._between(self._discounted, self._edges[:, :-1], self._edges[:, 1:]), axis=-1)
+
+    def _between(self, integrands: Any, left: FloatArray, right: FloatArray) -> FloatArray:
+        nodes = left[..., None] + (right - left)[..., None] * panels.NODES
+        return integrands(nodes.reshape(len(left), -1)).reshape(-1, *nodes.shape) @ panels.WEIGHTS * (right - left)
+
+    def _integral(self, integrands: Any, by_cell: FloatArray, age: FloatArray) -> FloatArray:
+        age = np.minimum(age, self._edges[:, -1:])
+        cell = (self._edges[:, None, 1:-1] < age[..., None]).sum(axis=-1)
+        before = np.where(cell > 0, np.take_along_axis(by_cell, cell[None] - 1, axis=-1), 0.0)
+        return before + self._between(integrands, np.take_along_axis(self._edges, cell, axis=1), age)
+
+    @with_limits
+    def dip(self) -> FloatArray:
+        """A column with the age at which each cost rate stops falling: eq. 3. These families have at most one such."""
+        if isinstance(self.lifetime, Weibull) and not np.any(self.discount_rate) and not np.any(self.lifetime.location):
+            return self._weibull_dip(self.lifetime)
+        cells = np.maximum(self.cells, 1e-200)
+        rising = self.slope({"age": cells}) > 0
+        place = rising.argmax(axis=1)[:, None]
+        low, high = (
+            np.take_along_axis(cells, np.maximum(place - 1, 0), axis=1),
+            np.take_along_axis(cells, place, axis=1),
+        )
+        at_low, at_high = self.slope({"age": low}), self.slope({"age": high})
+        for step in range(_HALVINGS + _SECANT_STEPS):
+            secant = (low * at_high - high * at_low) / (at_high - at_low)
+            middle = np.where((step >= _HALVINGS) & (low <= secant) & (secant <= high), secant, (low + high) / 2)
+            up = (value := self.slope({"age": middle})) > 0
+            low, at_low = np.where(up, low, middle), np.where(up, at_low, value)
+            high, at_high = np.where(up, middle, high), np.where(up, value, at_high)
+        return np.where(rising.any(axis=1, keepdims=True), middle, math.inf)
+
+    def _weibull_dip(self, lifetime: Weibull) -> FloatArray:
+        """Newton's method on eq. 3, in the logarithms of its left side and of H, in which it is nearly straight."""
+        power = 1 / lifetime.shape
+        target = np.maximum(self.cost_preventive / (self.cost_failure - self.cost_preventive), 1e-18)
+        wears = np.greater(lifetime.shape, 1) & np.greater(self.cost_failure, self.cost_preventive)
+        hazard = np.where(wears, np.minimum(target / (lifetime.shape - 1), 2 * LAST_HAZARD), math.inf)
+        left, factor = np.flatnonzero(hazard < 2 * LAST_HAZARD), special.gamma(power)
+        while len(left):
+            now, its_power = hazard[left], np.take(power, left)[:, None]
+            marginal = factor[left] * now ** (1 - its_power) * special.gammainc(its_power, now)
+            side = marginal + np.expm1(-now)
+            step = np.log(target[left] / side) * side / ((1 - its_power) * marginal)
+            hazard[left] = now * np.exp(step)
+            # The curve is concave, so the steps only rise, and each squares the error.
+            left = left[((step > 1e-7) & (hazard[left] < 2 * LAST_HAZARD))[:, 0]]
+        return lifetime.age_at(np.where(hazard < 2 * LAST_HAZARD, hazard, math.inf))
+
+    @with_limits
+    def best_of(self, ages: FloatArray) -> tuple[FloatArray, dict[str, FloatArray]]:
+        """Each row's best age among its `ages`, and the metrics there. "Never" must come last, and wins a tie."""
+        metrics = self.metrics({"age": ages})
+        costs = np.fmin(metrics["cost_rate"], math.inf)
+        best = (costs * np.where(np.isinf(ages), 1, 1 + TIE)).argmin(axis=1)[:, None]
+        return np.take_along_axis(ages, best, 1)[:, 0], {
+            name: np.take_along_axis(each, best, 1)[:, 0] for name, each in metrics.items()
+        }

@@ -1,0 +1,145 @@
+"""Redundancy allocation in a series of parallel subsystems (Fyffe, Hines and Lee, 1968)."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError, in_place
+from optmaint.numerics.arrays import IntArray, with_limits
+from optmaint.problem import Decision, Decisions, Labels, Metrics, Model
+from optmaint.problem.structures import Selection
+
+MOST_OPTIONS = 1_000_000
+COLUMNS = ("subsystem", "choice", "reliability")
+
+
+@dataclass(frozen=True)
+class RedundancyAllocation(Model):
+    """Fit 1 to `max_units` units in parallel in every subsystem; of one choice, or with `mixing` of any.
+
+    `components` has a row for each choice: its `subsystem`, `choice`, `reliability`, and its use of any resources.
+    It is a list of dictionaries or a DataFrame.
+    """
+
+    components: Sequence[Mapping[str, Any]]
+    max_units: int
+    mixing: bool = False
+
+    decision_names = ()
+
+    def __post_init__(self) -> None:
+        rows = self.components.to_dict("records") if hasattr(self.components, "to_dict") else self.components
+        if not isinstance(rows, list | tuple) or not rows:
+            raise InputError(f"must be a table with the columns {', '.join(COLUMNS)}", "components")
+        clean: dict[tuple[str, str], dict[str, Any]] = {}
+        for place, given in enumerate(rows, 1):
+            with in_place(f"component {place}"):
+                row = checked_row(checks.table("", given), list(checks.table("", rows[0])))
+                if clean.setdefault((row["subsystem"], row["choice"]), row) is not row:
+                    raise InputError(f"subsystem {row['subsystem']} has choice {row['choice']} twice", "choice")
+        object.__setattr__(self, "components", tuple(clean.values()))
+        object.__setattr__(self, "max_units", checks.whole("max_units", self.max_units, at_least=1, at_most=1000))
+        if not isinstance(self.mixing, bool):
+            raise InputError(f"must be true or false, not {self.mixing!r}", "mixing")
+        sizes = [len(choices) for choices in self._subsystems]
+        options = sum(
+            math.comb(size + self.max_units, size) - 1 if self.mixing else size * self.max_units for size in sizes
+        )
+        if options > MOST_OPTIONS:
+            raise InputError(
+                f"allows {options:,} ways to fit the subsystems, and the limit is {MOST_OPTIONS:,}; "
+                "lower it, list fewer choices, or set mixing = false",
+                "max_units",
+            )
+
+    @cached_property
+    def _subsystems(self) -> list[list[Mapping[str, Any]]]:
+        subsystems = defaultdict(list)
+        for row in self.components:
+            subsystems[row["subsystem"]].append(row)
+        return list(subsystems.values())
+
+    @property
+    def metric_names(self) -> Sequence[str]:
+        return ("reliability", *(key for key in self.components[0] if key not in COLUMNS))
+
+    @property
+    def default_objective(self) -> tuple[str, int]:
+        return "reliability", -1
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        raise KeyError(name)
+
+    def has_structure(self, earlier: Decisions) -> bool:
+        return True
+
+    def _fittings(self, choices: int) -> IntArray:
+        """Every allowed count of each choice, one way a row."""
+        sizes = range(1, self.max_units + 1)
+        if not self.mixing:
+            return np.concatenate([size * np.eye(choices, dtype=int) for size in sizes])
+        # Stars and bars, with one more bin for the places left empty.
+        bars = np.array(list(itertools.combinations(range(self.max_units + choices), choices)))
+        return (np.diff(bars, axis=1, prepend=-1) - 1)[1:]
+
+    @with_limits
+    def _amounts(self, choices: Sequence[Mapping[str, Any]], counts: IntArray) -> Metrics:
+        """The logarithm of a subsystem's reliability, and its resources."""
+        all_fail = np.prod((1 - np.array([row["reliability"] for row in choices])) ** counts, axis=-1)
+        resources = {name: counts @ [row[name] for row in choices] for name in self.metric_names[1:]}
+        return {"reliability": np.log1p(-all_fail), **resources}
+
+    def structure(self, earlier: Decisions) -> Selection:
+        fittings = [self._fittings(len(choices)) for choices in self._subsystems]
+        amounts = [self._amounts(*pair) for pair in zip(self._subsystems, fittings, strict=True)]
+        starts = np.cumsum([0, *map(len, fittings)])
+
+        def policy(picks: IntArray) -> Decisions:
+            return {
+                "allocation": [
+                    {"subsystem": row["subsystem"], "choice": row["choice"], "units": int(units)}
+                    for choices, ways, pick, start in zip(self._subsystems, fittings, picks, starts, strict=False)
+                    for row, units in zip(choices, ways[pick - start], strict=True)
+                    if units
+                ]
+            }
+
+        return Selection(
+            rows=np.repeat(np.arange(len(fittings)), np.diff(starts)),
+            amounts={name: np.concatenate([each[name] for each in amounts]) for name in self.metric_names},
+            logarithmic=frozenset(["reliability"]),
+            policy=policy,
+        )
+
+    def metrics(self, decisions: Decisions) -> Metrics:
+        fitted = {(each["subsystem"], each["choice"]): each["units"] for each in decisions["allocation"]}
+        parts = [
+            self._amounts(choices, np.array([fitted.get((row["subsystem"], row["choice"]), 0) for row in choices]))
+            for choices in self._subsystems
+        ]
+        totals = {name: math.fsum(part[name] for part in parts) for name in self.metric_names}
+        return totals | {"reliability": math.exp(totals["reliability"])}
+
+    def advice(self, decisions: Decisions, labels: Labels) -> str:
+        units = sum(each["units"] for each in decisions["allocation"])
+        return f"Fit {units:,} units in the {len(self._subsystems):,} subsystems, as the allocation lists."
+
+
+def checked_row(row: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
+    checks.known_keys(row, [*COLUMNS, *columns])
+    for key in (*COLUMNS, *columns):
+        if row.get(key, "") == "":
+            raise InputError("is missing", key)
+    return {
+        "subsystem": str(row["subsystem"]),
+        "choice": str(row["choice"]),
+        "reliability": checks.number("reliability", row["reliability"], at_least=1e-12, at_most=1),
+        **{key: checks.number(key, row[key], at_least=0) for key in columns if key not in COLUMNS},
+    }

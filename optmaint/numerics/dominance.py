@@ -1,0 +1,53 @@
+"""Sets of points with several values, all to be minimised."""
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, IntArray
+
+
+def rounded(values: FloatArray) -> FloatArray:
+    """To about 12 digits, so that values which differ by rounding alone are equal, and dominance is not by chance."""
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.round(fractions * 2.0**40) / 2.0**40, exponents)
+
+
+def efficient(values: FloatArray) -> IntArray:
+    """The places of the rows that no other dominates. Of equal rows, the first."""
+    import moocore
+
+    if len(values) == 0 or values.shape[1] == 1:
+        return np.argsort(values[:, 0], kind="stable")[:1]
+    return np.flatnonzero(moocore.is_nondominated(rounded(values)))
+
+
+def dominated(points: FloatArray, front: FloatArray) -> np.ndarray:
+    """Whether each point is at best as good in every value as some row of `front`."""
+    return np.array([(front <= point).all(axis=1).any() for point in points], dtype=bool)
+
+
+def normalised(values: FloatArray, frame: FloatArray | None = None) -> FloatArray:
+    """Each column from 0 at its best to 1 at its worst in `frame`, by default the values themselves."""
+    frame = values if frame is None else frame
+    low, span = frame.min(axis=0), np.ptp(frame, axis=0)
+    # A value that does not vary on the front is measured against its own size.
+    return (values - low) / np.where(span > 1e-9 * np.abs(low), span, np.abs(low) + (low == 0))
+
+
+def spread_subset(values: FloatArray, count: int, keep: np.ndarray) -> IntArray:
+    """The rows marked in `keep`, and `count` more: the best in each value, then the farthest from those so far."""
+    scaled = normalised(values)
+    chosen = list(dict.fromkeys([*np.flatnonzero(keep), *scaled.argmin(axis=0)]))
+    distances = np.full(len(values), np.inf)
+    for place in chosen:
+        distances = np.minimum(distances, ((scaled - scaled[place]) ** 2).sum(axis=1))
+    while len(chosen) < count + keep.sum() and distances.max() > 0:
+        chosen.append(distances.argmax())
+        distances = np.minimum(distances, ((scaled - scaled[chosen[-1]]) ** 2).sum(axis=1))
+    return np.sort(chosen)
+
+
+def hypervolume(values: FloatArray, frame: FloatArray) -> float:
+    """The volume that the rows dominate, up to 10% beyond the worst of the `frame` in each value."""
+    import moocore
+
+    return moocore.hypervolume(normalised(values, frame), ref=np.full(frame.shape[1], 1.1)) if len(values) else 0.0

@@ -1,0 +1,163 @@
+"""Which intervals are worth offering to the calendars' MILP, and a bound that holds for all the others too."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from optmaint.numerics import minimize
+from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.problem import Choice, Continuous, Variable
+from optmaint.problem.structures import Calendars
+
+_FIRST_SITES, _MOST_SITES = 200, 700
+_SPLITS, _MOST_ROUNDS = 4, 8
+_SMALL_MULTIPLES = 12
+# A cell's sag is sampled at its middle, where a kink off the middle shows at least half of its own.
+_SAFETY = 2.0
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A structure's weighted objective."""
+
+    calendars: Calendars
+    weights: Mapping[str, float]
+
+    def _weighted(self, metrics: Mapping[str, Numbers], shape: tuple[int, ...]) -> FloatArray:
+        return sum((weight * metrics[name] for name, weight in self.weights.items()), np.zeros(shape))
+
+    def item(self, item: int, intervals: FloatArray) -> FloatArray:
+        return self._weighted(self.calendars.item_metrics(item, intervals), intervals.shape)
+
+    def items(self, intervals: FloatArray) -> FloatArray:
+        return np.array([self.item(item, intervals) for item in range(self.calendars.items)])
+
+    def opening(self, intervals: FloatArray) -> FloatArray:
+        return self._weighted(self.calendars.calendar_metrics(intervals), intervals.shape)
+
+
+def first_sites(costs: Costs, variable: Variable, count: int = _FIRST_SITES) -> FloatArray:
+    """Every allowed interval if they are few; else an even spread, on the log scale, over those that could be good."""
+    if isinstance(variable, Choice):
+        return np.array(sorted(value for value in variable.values if value < math.inf), dtype=float)
+    if variable.count - variable.never <= _MOST_SITES:
+        return variable.grid
+    grid = variable.grid[:: len(variable.grid) // 150 + 1]
+    # Below every item's own best interval, a calendar is only dearer.
+    low = grid[max(costs.items(grid).argmin(axis=1).min() - 1, 0)]
+    sites = np.geomspace(low, variable.high, count)
+    return np.unique(sites if isinstance(variable, Continuous) else np.round(sites))
+
+
+@dataclass(frozen=True)
+class Shortlist:
+    """Intervals for separate calendars. Any plan on any intervals costs at least the best plan at these `floors`."""
+
+    sites: FloatArray
+    floors: FloatArray  # one row an item
+    alone: FloatArray  # each item's cost on no calendar
+
+
+def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> Shortlist:
+    """Split the cells between intervals that could hold a calendar of the best plan, and drop the others.
+
+    In a cell an item's cost is at least its chord, less its sag, and a group's chord is least at an end. So the sites,
+    with costs lowered by the sag, stand for all intervals.
+    """
+    sites, alone = first_sites(costs, variable), costs.items(np.array([math.inf]))[:, 0]
+    whole, listed = not isinstance(variable, Continuous), isinstance(variable, Choice)
+    cells = np.column_stack([sites[:-1], sites[1:]]) if len(sites) > 1 else np.column_stack([sites, sites])
+    if len(sites) == 0:
+        return Shortlist(sites, np.empty((len(alone), 0)), alone)
+    for _ in range(_MOST_ROUNDS):
+        sites = np.unique(cells)
+        left, right = np.searchsorted(sites, cells.T)
+        # Opening costs are straight in 1 / interval, so that is the scale for the chords.
+        true, middles = np.split(costs.items(np.append(sites, 2 / (1 / cells).sum(axis=1))), [len(sites)], axis=1)
+        has_inside = ~(listed | (whole & (np.diff(cells)[:, 0] <= 1)))
+        sag = _SAFETY * np.maximum((true[:, left] + true[:, right]) / 2 - middles, 0) * has_inside
+        floors = true.copy()
+        floors[:, left] -= sag
+        floors[:, right] = np.minimum(floors[:, right], true[:, right] - sag)
+        opening = costs.opening(sites)
+        through, opened = _best_through(floors, opening, alone)
+        upper = opening[opened].sum() + np.minimum(true[:, opened].min(axis=1, initial=math.inf), alone).sum()
+        alive = through <= upper + 1e-12 * abs(upper)
+        kept = alive[left] | alive[right]
+        cells, has_inside = cells[kept], has_inside[kept]
+        close = upper - min(through.min(), alone.sum()) <= gap * abs(upper)
+        if close or not has_inside.any() or _SPLITS * len(cells) > _MOST_SITES or time.monotonic() > deadline:
+            break
+        cuts = np.geomspace(cells[:, 0], cells[:, 1], _SPLITS + 1).T
+        cuts = np.round(cuts) if whole else cuts
+        cells = np.unique(np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]), axis=0)
+    return Shortlist(sites[alive], floors[:, alive], alone)
+
+
+def _best_through(costs: FloatArray, opening: FloatArray, alone: FloatArray) -> tuple[FloatArray, list[int]]:
+    """A bound on the plans that open each site, and the sites of the best plan.
+
+    With each item's costs lowered to have one dip, an item goes to one of the two open sites around its dip. The cost
+    between neighbouring open sites is then their own affair, and the best plan is a shortest path.
+    """
+    count = costs.shape[1]
+    # The two added ends stand for "no calendar on this side".
+    steps = np.tile(np.concatenate([[0.0], opening, [0.0]]), (count + 2, 1))
+    for row, never in zip(np.minimum(costs, alone[:, None]), alone, strict=True):
+        dip = int(row.argmin())
+        falling = np.append(never, np.minimum.accumulate(row[: dip + 1]))
+        rising = np.append(np.minimum.accumulate(row[:dip:-1])[::-1], never)
+        steps[: dip + 2, dip + 2 :] += np.minimum.outer(falling, rising)
+    before, after = np.zeros(count + 2), np.zeros(count + 2)
+    for site in range(1, count + 2):
+        before[site] = (before[:site] + steps[:site, site]).min()
+        after[-1 - site] = (after[-site:] + steps[-1 - site, -site:]).min()
+    opened, site = [], count + 1
+    while site := int((before[:site] + steps[:site, site]).argmin()):
+        opened.append(site - 1)
+    return (before + after)[1:-1], opened
+
+
+class Multiples:
+    """The multiples of a base interval that are worth trying for each item: the small ones, and those by its best."""
+
+    def __init__(self, costs: Costs, variable: Variable) -> None:
+        self.costs, self.variable = costs, variable
+        self.alone = costs.items(np.array([math.inf]))[:, 0]
+        sites = first_sites(costs, variable)
+        wide = np.geomspace(sites[0] / 2, sites[-1] * _SMALL_MULTIPLES, 500) if len(sites) else np.ones(1)
+        self._best = wide[costs.items(wide).argmin(axis=1)]
+        self.bases = sites
+        if isinstance(variable, Continuous):
+            low = max(sites[0] / _SMALL_MULTIPLES, variable.low)
+            self.bases = np.geomspace(low, variable.high, int(np.clip(150 * math.log(variable.high / low), 17, 1500)))
+        elif not isinstance(variable, Choice):
+            self.bases = np.union1d(variable.grid, sites)
+
+    def of(self, item: int, bases: FloatArray, small: int = _SMALL_MULTIPLES) -> FloatArray:
+        """One row for each base."""
+        near = np.maximum(np.round(self._best[item] / bases)[:, None] + [-1, 0, 1], 1)
+        return np.hstack([np.broadcast_to(np.arange(1.0, small + 1), (len(bases), small)), near])
+
+    def total(self, bases: FloatArray) -> FloatArray:
+        """The cost of each base when every item takes its best multiple, or none."""
+        total = self.costs.opening(bases)
+        for item, alone in enumerate(self.alone):
+            total += np.minimum(self.costs.item(item, bases[:, None] * self.of(item, bases, 3)).min(axis=1), alone)
+        return total
+
+    def promising(self) -> FloatArray:
+        """The bases at the bottom of the total's deepest dips."""
+        if not isinstance(self.variable, Continuous):
+            return self.bases[np.argsort(self.total(self.bases))[:4]]
+        found = []
+
+        def refine(curve: minimize.Curve, low: float, high: float) -> tuple[float, float]:
+            found.append(minimize.zoom(curve, low, high))
+            return found[-1]
+
+        best = minimize.global_minimum(self.total, self.bases, refine)
+        return np.unique([base for base, _ in (best, *found)])

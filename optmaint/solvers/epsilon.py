@@ -1,0 +1,83 @@
+"""The augmented ε-constraint method (Mavrotas, 2009), with the jumps of Zhang and Reimann (2014).
+
+One objective is minimised while each of the others is held below a level. A level then jumps to just below the worst
+value found under it, so a discrete front is found whole, including the points in its hollows that no weighted sum
+reaches. A small weight on the other objectives keeps weakly efficient points out.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Decisions, Metrics
+from optmaint.problem.goals import Limit, Objective
+from optmaint.solvers.structured import Milp
+
+_AUGMENTATION = 1e-6
+_HAIR = 1e-8
+_Point = tuple[Decisions, FloatArray]
+
+
+class EpsilonConstraint:
+    """`steps` bounds the levels of each objective; None takes every step that there is."""
+
+    def __init__(self, milp: Milp, metrics_of: Callable[[Decisions], Metrics], steps: int | None) -> None:
+        self.milp, self._metrics_of, self._steps = milp, metrics_of, steps
+        # A logarithm has values as close as one likes, so it is the one to minimise, and not to step through.
+        self._goals: list[Objective] = sorted(
+            milp.problem.objectives, key=lambda each: milp.additive(each.metric, 1) != 0
+        )
+        self._solved: list[tuple[FloatArray, _Point | None]] = []
+        self.complete = True
+
+    def front(self) -> list[Decisions]:
+        count = len(self._goals)
+        anchors = [self._solve(weights, np.full(count, math.inf)) for weights in np.eye(count)]
+        if any(anchor is None for anchor in anchors):
+            return []
+        payoff = np.array([anchor[1] for anchor in anchors if anchor])
+        self._spans = np.where(np.ptp(payoff, axis=0) > 0, np.ptp(payoff, axis=0), np.abs(payoff[0]) + (payoff[0] == 0))
+        self._ideal = payoff.min(axis=0)
+        points = self._sweep(count - 1, np.full(count, math.inf))
+        return list({repr(policy): policy for policy, _ in [*points, *filter(None, anchors)]}.values())
+
+    def _sweep(self, objective: int, levels: FloatArray) -> list[_Point]:
+        if objective == 0:
+            return list(filter(None, [self._efficient_under(levels)]))
+        points, levels, step = [], levels.copy(), 0.0
+        while found := self._sweep(objective - 1, levels):
+            points += found
+            worst = min(max(values[objective] for _, values in found), levels[objective])
+            if worst <= self._ideal[objective]:
+                break
+            step = step or ((worst - self._ideal[objective]) / self._steps if self._steps else 0.0)
+            levels[objective] = max(worst - max(step, _HAIR * abs(worst)), self._ideal[objective])
+        return points
+
+    def _efficient_under(self, levels: FloatArray) -> _Point | None:
+        for earlier, point in reversed(self._solved):
+            # The answer under looser levels still stands if it meets these.
+            if (levels <= earlier).all() and (point is None or (point[1] <= levels).all()):
+                return point
+        weights = np.append(1.0, np.full(len(levels) - 1, _AUGMENTATION)) / self._spans
+        self._solved.append((levels.copy(), self._solve(weights, levels)))
+        return self._solved[-1][1]
+
+    def _solve(self, weights: FloatArray, levels: FloatArray) -> _Point | None:
+        goals = self._goals
+        held = [
+            Limit(goal.metric, goal.sign * level, goal.sign)
+            for goal, level in zip(goals, levels, strict=True)
+            if level < math.inf
+        ]
+        weighted = {goal.metric: goal.sign * weight for goal, weight in zip(goals, weights, strict=True)}
+        answer = self.milp.solve(weighted, self.milp.limits + held)
+        self.complete &= not answer.timed_out and (answer.policy is None or answer.bound is not None)
+        if answer.policy is None:
+            return None
+        metrics = self._metrics_of(answer.policy)
+        return answer.policy, np.array(
+            [goal.sign * self.milp.additive(goal.metric, metrics[goal.metric]) for goal in goals]
+        )

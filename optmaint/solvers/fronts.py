@@ -1,0 +1,82 @@
+"""The three ways to a Pareto front: a survey, the ε-constraint method, and the best of what a sampler saw."""
+
+import math
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.numerics import dominance
+from optmaint.problem import Decisions, Problem
+from optmaint.problem.structures import Calendars, Selection
+from optmaint.solvers.epsilon import EpsilonConstraint
+from optmaint.solvers.search import Outcome, Search
+from optmaint.solvers.structured import Engine, Milp
+from optmaint.solvers.survey import Survey, survey
+
+DEFAULT_POINTS = 60
+MOST_POINTS = 2_000
+
+
+def checked_points(points: int) -> int:
+    return checks.whole("points", points, at_least=2, at_most=MOST_POINTS)
+
+
+def _steps(problem: Problem, points: int) -> int:
+    """Levels for each held objective that give about so many points in all."""
+    return math.ceil(points ** (1 / (len(problem.objectives) - 1)))
+
+
+def by_survey(search: Search, points: int, engine: Engine) -> Outcome:
+    """Every efficient discrete policy, and about so many points along the continuous stretches."""
+    known = survey(search)
+    front, on_a_curve = known.efficient(), known.on_a_curve
+    if len(front):
+        front = front[dominance.spread_subset(known.values[front], points, ~on_a_curve[front])]
+    # A simulated design that only just missed gets its chance when the front is measured again.
+    front = np.union1d(front, np.flatnonzero(known.hopeful(2.0) & ~on_a_curve))
+    return _with_structures(search, [known.policy(place) for place in front], engine, points, search.complete)
+
+
+def by_epsilon(search: Search, points: int, engine: Engine) -> Outcome:
+    """The ε-constraint method, over the survey's tables as the options of one row."""
+    known, problem = survey(search), search.problem
+    usable = np.flatnonzero(known.feasible)
+    policies, complete = [], search.complete
+    if len(usable):
+        amounts = {name: values[usable] for name, values in known.metrics.items()}
+        options = Selection(np.zeros(len(usable), dtype=int), amounts, policy=lambda picks: {"place": usable[picks[0]]})
+        steps = _steps(problem, points) if known.on_a_curve[known.efficient()].any() else None
+        method = EpsilonConstraint(Milp(problem, {}, engine, options), lambda pick: _row(known, pick["place"]), steps)
+        policies, complete = [known.policy(pick["place"]) for pick in method.front()], complete and method.complete
+    return _with_structures(search, policies, engine, points, complete)
+
+
+def _row(known: Survey, place: int) -> dict[str, float]:
+    return {name: float(values[place]) for name, values in known.metrics.items()}
+
+
+def _with_structures(search: Search, policies: list[Decisions], engine: Engine, points: int, complete: bool) -> Outcome:
+    problem = search.problem
+    for branch in problem.branches:
+        if problem.model.has_structure(branch.fixed):
+            milp = Milp(problem, branch.fixed, engine)
+            # A calendar's interval is continuous, and each step is a large MILP.
+            steps = _steps(problem, points // 3 + 2) if isinstance(milp.structure, Calendars) else None
+            method = EpsilonConstraint(milp, lambda policy: search.measure(policy).metrics, steps)
+            policies += method.front() or [milp.nearest_miss()]
+            complete &= method.complete
+    policies = policies or [search.best_seen()]
+    return Outcome(policies[0], complete, front=policies)
+
+
+def of_measured(search: Search) -> Outcome:
+    """The efficient ones among the policies that a search measured."""
+    problem = search.problem
+    feasible = [pair for pair in search.measured() if not problem.excess(pair[1].metrics)]
+    values = np.array([problem.goal_values(estimate.metrics) for _, estimate in feasible]).reshape(
+        -1, len(problem.objectives)
+    )
+    policies = [feasible[place][0] for place in dominance.efficient(np.nan_to_num(values, nan=1e300))] or [
+        search.best_seen()
+    ]
+    return Outcome(policies[0], front=policies)

@@ -1,0 +1,170 @@
+"""Tabulating a whole search space, finely where it is efficient. Fronts and fleets choose from the result."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from optmaint.numerics import dominance
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.problem import Continuous, Decisions, Problem
+from optmaint.solvers.response import CAUTION, Response
+from optmaint.solvers.search import Search
+from optmaint.solvers.structured import plain_branches
+from optmaint.solvers.surrogate import Surrogate
+from optmaint.solvers.tabulation import Table, table_at, tabulate
+
+# Neighbours on a continuous stretch of the front end up this close, as a share of the front's extent.
+_RESOLUTION = 0.004
+_MOST_ROUNDS = 10
+_SIMULATION_ROUNDS = 5
+_CURVE = np.linspace(0, 1, 201)[:, None]
+
+
+@dataclass
+class Survey:
+    """Tables of exact metrics, and of those read from response surfaces, which come with standard deviations."""
+
+    problem: Problem
+    tables: list[Table]
+    doubts: dict[int, dict[str, FloatArray]] = field(default_factory=dict)  # by the table's place
+
+    def __post_init__(self) -> None:
+        names, sizes = self.problem.model.metric_names, [len(table.points) for table in self.tables]
+        self.table_of = np.repeat(np.arange(len(sizes)), sizes)
+        self.starts = np.cumsum([0, *sizes])
+        self.metrics = {name: np.concatenate([[], *(table.metrics[name] for table in self.tables)]) for name in names}
+        self.sd = {
+            name: np.concatenate(
+                [[], *(self.doubts.get(place, {}).get(name, np.zeros(size)) for place, size in enumerate(sizes))]
+            )
+            for name in names
+        }
+        self.values = self.problem.goal_values(self.metrics)
+        self.feasible = np.all([np.isfinite(values) for values in self.metrics.values()], axis=0)
+        for limit in self.problem.limits:
+            self.feasible &= (
+                limit.excess(self.metrics[limit.metric] + limit.sign * CAUTION * self.sd[limit.metric]) <= 0
+            )
+
+    def policy(self, place: int) -> Decisions:
+        table = self.tables[self.table_of[place]]
+        return table.policy(table.points[place - self.starts[self.table_of[place]]])
+
+    @property
+    def points(self) -> FloatArray:
+        return np.concatenate([[], *(table.points for table in self.tables)])
+
+    @property
+    def on_a_curve(self) -> np.ndarray:
+        """Whether each row is one of infinitely many along a continuous decision."""
+        curves = [any(isinstance(each, Continuous) for each in table.branch.free.values()) for table in self.tables]
+        return np.array(curves, dtype=bool)[self.table_of] & np.isfinite(self.points)
+
+    def efficient(self) -> IntArray:
+        """The feasible rows that no other dominates. Of equal ones, a policy that needs no number is preferred."""
+        plain = np.array([not table.branch.free for table in self.tables], dtype=bool)[self.table_of] | np.isinf(
+            self.points
+        )
+        order = np.argsort(~plain, kind="stable")
+        order = order[self.feasible[order]]
+        return np.sort(order[dominance.efficient(self.values[order])])
+
+    def hopeful(self, sigmas: float) -> np.ndarray:
+        """Whether each row would be efficient if it were so many standard deviations better."""
+        front, hopes = self.efficient(), np.zeros(len(self.values), dtype=bool)
+        spread = np.abs(self.problem.goal_values(self.sd))
+        possible = spread.any(axis=1) | np.any([self.sd[limit.metric] > 0 for limit in self.problem.limits], axis=0)
+        for limit in self.problem.limits:
+            possible &= limit.excess(self.metrics[limit.metric] - limit.sign * sigmas * self.sd[limit.metric]) <= 0
+        hopes[possible] = ~dominance.dominated((self.values - sigmas * spread)[possible], self.values[front])
+        hopes[front] = True
+        return hopes
+
+
+def survey(search: Search) -> Survey:
+    problem = search.problem
+    tables = tabulate(
+        search, [branch for branch in plain_branches(problem) if problem.model.is_exact(branch.fixed)], 0.4
+    )
+    for _ in range(_MOST_ROUNDS):
+        if (finer := _refined(search, Survey(problem, tables))) is None:
+            break
+        tables = finer
+    return _with_simulated(search, tables) if problem.is_noisy else Survey(problem, tables)
+
+
+def _refined(search: Search, known: Survey) -> list[Table] | None:
+    """The tables with the long steps beside efficient points halved, or None when no such step is left."""
+    if len(front := known.efficient()) == 0:
+        return None
+    scaled, points = dominance.normalised(known.values, known.values[front]), known.points
+    on_front = np.isin(np.arange(len(points)), front)
+    with np.errstate(invalid="ignore"):
+        steps = np.abs(np.diff(scaled, axis=0)).max(axis=1)
+    long = (
+        (on_front[:-1] | on_front[1:])
+        & (np.diff(known.table_of) == 0)
+        & np.isfinite(points[1:])
+        & (steps > _RESOLUTION)
+    )
+    tables, grown = list(known.tables), False
+    with search.allowing(math.inf):
+        for place in np.unique(known.table_of[:-1][long]):
+            table, lefts = tables[place], np.flatnonzero(long & (known.table_of[:-1] == place))
+            lefts = lefts[np.argsort(-steps[lefts])][
+                : None if search.is_free(table.branch.fixed) else int(min(search.remaining, 1e9))
+            ]
+            (variable,) = table.branch.free.values()
+            middles = np.setdiff1d(
+                [variable.value(each) for each in (points[lefts] + points[lefts + 1]) / 2], table.points
+            )
+            if len(middles):
+                tables[place], grown = table.merged(table_at(search, table.branch, middles.astype(float))), True
+    return tables if grown else None
+
+
+def _with_simulated(search: Search, exact: list[Table]) -> Survey:
+    """Screen every simulated design, and then run only where the front could be."""
+    surrogate = Surrogate(search)
+    surrogate.screen(0.3)
+
+    def predicted() -> Survey:
+        tables, doubts = zip(*map(_read, surrogate.responses), strict=True) if surrogate.responses else ((), ())
+        return Survey(search.problem, [*exact, *tables], dict(enumerate(doubts, len(exact))))
+
+    for rounds_left in range(_SIMULATION_ROUNDS, 0, -1):
+        runs = _doubtful_runs(predicted(), surrogate.responses)
+        share = search.remaining / rounds_left
+        with search.allowing(share):
+            for response, site in runs:
+                surrogate.measure(response, site, surrogate.whole_runs(share / len(runs)))
+    return predicted()
+
+
+def _doubtful_runs(known: Survey, responses: list[Response]) -> list[tuple[Response, FloatArray]]:
+    """Sites along the stretches that may be efficient, those that are least known first."""
+    hopes, runs = known.hopeful(2.0), []
+    sizes = np.abs(known.values[hopes]).mean(axis=0) + 1e-300 if hopes.any() else []
+    for place, response in enumerate(responses, len(known.tables) - len(responses)):
+        if (rows := hopes[known.table_of == place]).any():
+            sites = response.snapped(np.round(_sites(response)[rows] * 20) / 20)
+            doubts = [
+                response.surface(goal.metric).sd(sites) / size
+                for goal, size in zip(known.problem.objectives, sizes, strict=True)
+            ]
+            runs += [(doubt, response, site) for doubt, site in zip(np.max(doubts, axis=0), sites, strict=True)]
+    return [(response, site) for _, response, site in sorted(runs, key=lambda run: -run[0])]
+
+
+def _sites(response: Response) -> FloatArray:
+    return response.snapped(_CURVE)
+
+
+def _read(response: Response) -> tuple[Table, dict[str, FloatArray]]:
+    sites, names = _sites(response), response.problem.model.metric_names
+    points = np.array(
+        [[*response.policy(site).values()][-1] for site in sites] if response.branch.free else [0.0], dtype=float
+    )
+    table = Table(response.branch, points, {name: response.surface(name).mean(sites) for name in names})
+    return table, {name: response.surface(name).sd(sites) * response.varies(name) for name in names}
