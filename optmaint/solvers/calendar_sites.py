@@ -13,7 +13,7 @@ from optmaint.problem import Choice, Continuous, Variable
 from optmaint.problem.structures import Calendars
 
 _FIRST_SITES, _MOST_SITES = 200, 700
-_SPLITS, _MOST_ROUNDS = 4, 8
+_SPLITS, _MOST_ROUNDS = 4, 12
 _SMALL_MULTIPLES = 12
 # A cell's sag is sampled at its middle, where a kink off the middle shows at least half of its own.
 _SAFETY = 2.0
@@ -58,6 +58,7 @@ class Shortlist:
 
     sites: FloatArray
     floors: FloatArray  # one row an item
+    useful: np.ndarray  # whether the item could be at the site in a best plan
     alone: FloatArray  # each item's cost on no calendar
 
 
@@ -71,7 +72,7 @@ def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> 
     whole, listed = not isinstance(variable, Continuous), isinstance(variable, Choice)
     cells = np.column_stack([sites[:-1], sites[1:]]) if len(sites) > 1 else np.column_stack([sites, sites])
     if len(sites) == 0:
-        return Shortlist(sites, np.empty((len(alone), 0)), alone)
+        return Shortlist(sites, np.empty((len(alone), 0)), np.empty((len(alone), 0), dtype=bool), alone)
     for _ in range(_MOST_ROUNDS):
         sites = np.unique(cells)
         left, right = np.searchsorted(sites, cells.T)
@@ -85,16 +86,26 @@ def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> 
         opening = costs.opening(sites)
         through, opened = _best_through(floors, opening, alone)
         upper = opening[opened].sum() + np.minimum(true[:, opened].min(axis=1, initial=math.inf), alone).sum()
-        alive = through <= upper + 1e-12 * abs(upper)
+        # No item pays more at a shared site than it would at one opened for it alone, or at none.
+        useful = floors <= np.minimum((true + np.maximum(opening, 0)).min(axis=1), alone)[:, None]
+        alive = (through <= upper + 1e-12 * abs(upper)) & useful.any(axis=0)
         kept = alive[left] | alive[right]
-        cells, has_inside = cells[kept], has_inside[kept]
-        close = upper - min(through.min(), alone.sum()) <= gap * abs(upper)
-        if close or not has_inside.any() or _SPLITS * len(cells) > _MOST_SITES or time.monotonic() > deadline:
+        doubt = (sag * (useful[:, left] | useful[:, right])).sum(axis=0)[kept]
+        cells, room = cells[kept], (_MOST_SITES - kept.sum()) // (_SPLITS - 1)
+        split = np.argsort(-doubt)[: max(min(room, np.count_nonzero(doubt)), 0)]
+        if (
+            upper - min(through.min(), alone.sum()) <= gap * abs(upper)
+            or len(split) == 0
+            or time.monotonic() > deadline
+        ):
             break
-        cuts = np.geomspace(cells[:, 0], cells[:, 1], _SPLITS + 1).T
+        cuts = np.geomspace(cells[split, 0], cells[split, 1], _SPLITS + 1).T
         cuts = np.round(cuts) if whole else cuts
-        cells = np.unique(np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]), axis=0)
-    return Shortlist(sites[alive], floors[:, alive], alone)
+        cells = np.unique(
+            np.vstack([np.delete(cells, split, axis=0), np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])]),
+            axis=0,
+        )
+    return Shortlist(sites[alive], floors[:, alive], useful[:, alive], alone)
 
 
 def _best_through(costs: FloatArray, opening: FloatArray, alone: FloatArray) -> tuple[FloatArray, list[int]]:

@@ -46,14 +46,16 @@ class EpsilonConstraint:
     def _sweep(self, objective: int, levels: FloatArray) -> list[_Point]:
         if objective == 0:
             return list(filter(None, [self._efficient_under(levels)]))
-        points, levels, step = [], levels.copy(), 0.0
+        points, levels, step, hair = [], levels.copy(), 0.0, _HAIR
         while found := self._sweep(objective - 1, levels):
             points += found
             worst = min(max(values[objective] for _, values in found), levels[objective])
             if worst <= self._ideal[objective]:
                 break
             step = step or ((worst - self._ideal[objective]) / self._steps if self._steps else 0.0)
-            levels[objective] = max(worst - max(step, _HAIR * abs(worst)), self._ideal[objective])
+            # A point that is over its level got in by the solver's tolerance, so the next step must be longer.
+            hair = 10 * hair if worst == levels[objective] else _HAIR
+            levels[objective] = max(worst - max(step, hair * abs(worst)), self._ideal[objective])
         return points
 
     def _efficient_under(self, levels: FloatArray) -> _Point | None:

@@ -40,8 +40,9 @@ def _solve(search: Search, engine: Engine, points: int) -> Outcome:
     if search.problem.is_structured:
         return solve_structured(search, engine)
     model = PolicyModel(search, algebra=engine.name == engines.SCIP)
+    linear = model.form == "MILP"
     ending = engines.minimise(
-        model.pyomo, engine.name, gap=1e-6 * (model.form == "MINLP"), time_limit=engine.time_limit
+        model.pyomo, engine.name, gap=0 if linear else 1e-6, linear=linear, time_limit=engine.time_limit
     )
     findings: dict[str, Any] = {"form": model.form}
     if ending.timed_out:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from optmaint.numerics import dominance
-from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.problem import Continuous, Decisions, Problem
 from optmaint.solvers.response import CAUTION, Response
 from optmaint.solvers.search import Search
@@ -61,14 +61,14 @@ class Survey:
         curves = [any(isinstance(each, Continuous) for each in table.branch.free.values()) for table in self.tables]
         return np.array(curves, dtype=bool)[self.table_of] & np.isfinite(self.points)
 
+    @with_limits
     def efficient(self) -> IntArray:
         """The feasible rows that no other dominates. Of equal ones, a policy that needs no number is preferred."""
         plain = np.array([not table.branch.free for table in self.tables], dtype=bool)[self.table_of] | np.isinf(
             self.points
         )
-        order = np.argsort(~plain, kind="stable")
-        order = order[self.feasible[order]]
-        return np.sort(order[dominance.efficient(self.values[order])])
+        favoured, feasible = self.values - 1e-10 * plain[:, None] * np.abs(self.values), np.flatnonzero(self.feasible)
+        return feasible[dominance.efficient(favoured[feasible])]
 
     def hopeful(self, sigmas: float) -> np.ndarray:
         """Whether each row would be efficient if it were so many standard deviations better."""

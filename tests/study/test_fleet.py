@@ -57,7 +57,8 @@ def test_a_plan_under_two_limits_equals_brute_force(fleet, solver):
             if each["visit_frequency"] <= visits and each["failure_frequency"] <= failures
         )
 
-    keys = '[decisions]\nage = [30, 60, 100, 150, 250, "never"]\n[constraints]\nvisit_frequency.max = 0.036\nfailure_frequency.max = 0.0065'
+    keys = '[decisions]\nage = [30, 60, 100, 150, 250, "never"]'
+    keys += "\n[constraints]\nvisit_frequency.max = 0.036\nfailure_frequency.max = 0.0065"
     result = fleet(PUMPS, keys, "--json", "--solver", solver).json
     assert (result["totals"]["cost_rate"], result["gap"]) == (
         pytest.approx(best(0.036, 0.0065)),

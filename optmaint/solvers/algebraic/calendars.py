@@ -94,10 +94,7 @@ def _separate(costs: Costs, variable: Variable, limited: bool, gap: float, deadl
         useful = np.ones(table.shape, dtype=bool)
     else:
         found = shortlist(costs, variable, min(gap / 2, 1e-7), deadline)
-        sites, table, alone = found.sites, found.floors, found.alone
-        # No item pays more at a shared site than it would at one opened for it alone.
-        by_itself = (table + np.maximum(costs.opening(sites), 0)).min(axis=1, initial=math.inf)
-        useful = (table <= by_itself[:, None]) & (table < alone[:, None])
+        sites, table, useful, alone = found.sites, found.floors, found.useful, found.alone
     item, site = np.nonzero(useful)
     return _with_no_calendar(sites, (item, site, np.ones(len(item)), table[useful]), alone)
 

@@ -11,7 +11,7 @@ HIGHS, SCIP = "highs", "scip_direct"
 _OPTIONS: dict[str, dict[str, Any]] = {
     # HiGHS fixes its thread count at a process's first solve and then fails on any other, so none is set.
     HIGHS: {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9},
-    SCIP: {},
+    SCIP: {"numerics/feastol": 1e-9},
 }
 
 
@@ -28,7 +28,13 @@ class Ending(NamedTuple):
 
 
 def minimise(
-    model: Any, engine: str, *, gap: float = 0.0, absolute_gap: float = 0.0, time_limit: float = math.inf
+    model: Any,
+    engine: str,
+    *,
+    gap: float = 0.0,
+    absolute_gap: float = 0.0,
+    time_limit: float = math.inf,
+    linear: bool = True,
 ) -> Ending:
     """Solve, and load the best solution into the model if there is one."""
     results = SolverFactory(engine).solve(
@@ -38,7 +44,8 @@ def minimise(
         rel_gap=gap,
         abs_gap=absolute_gap,
         time_limit=None if math.isinf(time_limit) else max(time_limit, 0.01),
-        solver_options=_OPTIONS[engine],
+        # Spatial branching cannot close a gap to so fine a tolerance.
+        solver_options=_OPTIONS[engine] if linear else {},
     )
     condition = results.termination_condition
     if condition in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
