@@ -23,6 +23,7 @@ _HOMES = {
         "Uniform",
         "Weibull",
     ],
+    "lifetimes.fitting.fit": ["Fit", "fit"],
     "lifetimes.renewal": ["renewal_function"],
     "models": [
         "AgeReplacement",
@@ -37,6 +38,7 @@ _HOMES = {
     "solvers.solving": ["solve"],
     "solvers.algebraic.export": ["from_pyomo", "to_pyomo"],
     "study.compare": ["compare"],
+    "study.fleet.in_memory": ["solve_register"],
     "study.front": ["pareto_front"],
     "study.result": ["Result", "load_result"],
     "study.runner": ["run_study"],

@@ -88,6 +88,13 @@ def table(key: str, value: Any) -> dict[str, Any]:
     return dict(value)
 
 
+def unchecked(cls: type[T], fields: Mapping[str, Any]) -> T:
+    """A dataclass whose fields are columns. Its checks are for single numbers, but its formulas broadcast."""
+    instance = object.__new__(cls)
+    instance.__dict__.update(fields)
+    return instance
+
+
 @functools.cache
 def keys_of(maker: Callable[..., Any]) -> dict[str, bool]:
     """The keys that a class or function takes, and whether each must be given."""

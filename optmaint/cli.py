@@ -5,17 +5,21 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import optmaint
 from optmaint.errors import InputError, InputWarning
 
+if TYPE_CHECKING:
+    from optmaint.study.result import Result
+
 BROKEN_OFF, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace the results that --out holds.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -31,16 +35,20 @@ def _options(
     """When to replace equipment, how much redundancy to build in, and which optimizer to trust."""
 
 
+def _say(message: object) -> None:
+    print("".join(each if each.isprintable() else " " for each in str(message)), file=sys.stderr)
+
+
 @contextmanager
 def _plain_errors(resumable: bool = False) -> Iterator[None]:
     """Turn what can go wrong into one line on standard error, and an exit status."""
 
     def stop(message: object, status: int) -> typer.Exit:
-        print("".join(each if each.isprintable() else " " for each in str(message)), file=sys.stderr)
+        _say(message)
         return typer.Exit(status)
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        stop(f"Warning: {message}", 0)
+        _say(f"Warning: {message}")
 
     resume = " Finished work is kept: the same command resumes." * resumable
     try:
@@ -75,11 +83,11 @@ def run(
     ] = None,
     workers: Annotated[int, typer.Option(metavar="N", help="Run tasks in this many local processes.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run tasks on this Dask cluster.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results that --out holds.")] = False,
+    overwrite: OverwriteFlag = False,
 ) -> None:
     """Run a study, or resume it."""
     with _plain_errors(resumable=True):
-        from optmaint.report import summaries, terminal
+        from optmaint.report import terminal
         from optmaint.study import runner, spec
 
         values = dict(map(spec.parse_assignment, assignments or []))
@@ -88,16 +96,61 @@ def run(
             result = runner.execute(
                 study, out, values, workers, scheduler, overwrite, always_store=True, progress=progress
             )
-        if as_json:
-            sys.stdout.writelines(result.json_pieces())
-            for warning in summaries.summary_of(result).warnings:
-                terminal.warn(warning)
-        else:
-            terminal.show(result["name"], summaries.summary_of(result))
-        if not result.is_feasible:
-            print(f"Error: {study}: no feasible solution. {result.fields.get('advice', '')}", file=sys.stderr)
-        print(f"Results are in {result.folder}", file=sys.stderr)
+        _present(result, as_json)
     raise typer.Exit(0 if result.is_feasible else INFEASIBLE)
+
+
+def _present(result: "Result", as_json: bool) -> None:
+    from optmaint.report import summaries, terminal
+
+    summary = summaries.summary_of(result)
+    if as_json:
+        sys.stdout.writelines(result.json_pieces())
+    else:
+        terminal.show(result["name"], summary)
+    for warning in summary.warnings:
+        _say(f"Warning: {warning}")
+    if not result.is_feasible:
+        _say(f"Error: no feasible solution. {summary.verdict[0]}")
+    _say(f"Results are in {result.folder}")
+
+
+def _text(help: str, metavar: str = "COLUMN") -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+@app.command()
+def fit(
+    table: Annotated[Path, typer.Argument(help="Failure records, as CSV, TSV or Excel.")],
+    distribution: Annotated[str, _text("The family to fit, or best.", "NAME")] = "best",
+    as_json: JsonFlag = False,
+    shape: Annotated[float | None, _text("Fix the shape, when the records are too few to show it.", "NUMBER")] = None,
+    failed: Annotated[str | None, _text("The status that means a failure, such as 1.", "VALUE")] = None,
+    time: Annotated[str | None, _text("The ages at failure, or when last seen working.")] = None,
+    status: Annotated[str | None, _text("Whether each unit failed.")] = None,
+    count: Annotated[str | None, _text("How many units a row stands for.")] = None,
+    lower: Annotated[str | None, _text("The last inspection at which a unit worked.")] = None,
+    upper: Annotated[str | None, _text("The inspection at which it was found failed.")] = None,
+    entry: Annotated[str | None, _text("The ages at which observation began.")] = None,
+    installed: Annotated[str | None, _text("The dates of installation.")] = None,
+    removed: Annotated[str | None, _text("The dates of removal.")] = None,
+    start: Annotated[str | None, _text("When record-keeping began, if units are older.", "DATE")] = None,
+    end: Annotated[str | None, _text("When the units without a removal were still working.", "DATE")] = None,
+    time_unit: Annotated[str | None, _text("For ages from dates: hours, days, weeks, months or years.", "UNIT")] = None,
+    decimal: Annotated[str | None, _text('The decimal mark, "." or ",".', "MARK")] = None,
+    dates: Annotated[str | None, _text("day-first or month-first.", "ORDER")] = None,
+    sheet: Annotated[str | None, _text("The workbook's sheet.", "NAME")] = None,
+    encoding: Annotated[str | None, _text("The file's encoding, such as cp1250.", "NAME")] = None,
+    out: Annotated[Path | None, _text("The folder for the plot and the report.", "DIR")] = None,
+    overwrite: OverwriteFlag = False,
+) -> None:
+    """Fit lifetimes to failure records. Columns with usual names are found by themselves."""
+    options = {key: value for key, value in locals().items() if value is not None}
+    with _plain_errors():
+        from optmaint.lifetimes.fitting.fit import OPTIONS
+        from optmaint.study.fitting import run_fit
+
+        _present(run_fit(table, {key: options[key] for key in OPTIONS if key in options}, out, overwrite), as_json)
 
 
 @app.command()

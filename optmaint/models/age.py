@@ -55,7 +55,7 @@ class AgeReplacement(Model):
             failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self._repairs_by(age) / age)
             preventive = replacements = 1 / age
         else:
-            replacements = 1 / self._time_lived(age)
+            replacements = 1 / self.time_lived(age)
             failures, preventive = self.lifetime.cdf(age) * replacements, self.lifetime.sf(age) * replacements
         undiscounted = self.cost_failure * failures + self.cost_preventive * preventive
         return {
@@ -74,7 +74,7 @@ class AgeReplacement(Model):
         failures = np.where(discount > 0, discount * failed, 0.0) + self.discount_rate * failed_integral
         return (self.cost_failure * failures + self.cost_preventive * discount * running) / length
 
-    def _time_lived(self, age: FloatArray) -> FloatArray:
+    def time_lived(self, age: FloatArray) -> FloatArray:
         return self.lifetime.restricted_mean(age)
 
     def _discounted(self, age: FloatArray) -> FloatArray:

@@ -3,33 +3,24 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from optmaint.checks import unchecked
 from optmaint.lifetimes import FAMILIES, Lifetime, Weibull
 from optmaint.lifetimes.base import LAST_HAZARD
 from optmaint.models.age import AgeReplacement
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, with_limits
-from optmaint.numerics.minimize import TIE
-
-T = TypeVar("T")
+from optmaint.numerics.minimize import TIE, rising_roots
 
 ARRAY_FAMILIES = [name for name in FAMILIES if name not in ("piecewise-linear", "discrete", "fixed")]
 # The cumulative hazards that cut each life into cells, in each of which a Gauss rule is exact to rounding.
 _CELLS = np.concatenate(
     [[0], np.geomspace(1e-18, 1e-6, 9)[:-1], np.geomspace(1e-6, 1, 16), [2, 3.5, 6, 9, 13, 18, 24, 30, LAST_HAZARD]]
 )
-_HALVINGS, _SECANT_STEPS = 6, 8
-
-
-def _unchecked(cls: type[T], fields: Mapping[str, Any]) -> T:
-    """The classes check single numbers, so the caller checks the rows; their formulas broadcast as they are."""
-    instance = object.__new__(cls)
-    instance.__dict__.update(fields)
-    return instance
 
 
 class AgeArrays(AgeReplacement):
@@ -37,16 +28,14 @@ class AgeArrays(AgeReplacement):
 
     @classmethod
     def of(cls, distribution: str, parameters: Mapping[str, FloatArray], keys: Mapping[str, FloatArray]) -> "AgeArrays":
-        lifetime: Lifetime = _unchecked(
-            FAMILIES[distribution], {key: each[:, None] for key, each in parameters.items()}
-        )
-        return _unchecked(cls, {"lifetime": lifetime, **{key: each[:, None] for key, each in keys.items()}})
+        lifetime: Lifetime = unchecked(FAMILIES[distribution], {key: each[:, None] for key, each in parameters.items()})
+        return unchecked(cls, {"lifetime": lifetime, **{key: each[:, None] for key, each in keys.items()}})
 
     @cached_property
     def cells(self) -> FloatArray:
         return np.maximum.accumulate(self.lifetime.age_at(_CELLS), axis=1)
 
-    def _time_lived(self, age: FloatArray) -> FloatArray:
+    def time_lived(self, age: FloatArray) -> FloatArray:
         if type(self.lifetime).restricted_mean is not Lifetime.restricted_mean:
             return self.lifetime.restricted_mean(age)
         return self._integral(self._surviving, self._lived_by_cell, age)[0]
@@ -67,7 +56,7 @@ class AgeArrays(AgeReplacement):
     def _edges(self) -> FloatArray:
         """The cells, cut again where the discount falls fast."""
         scale = 1 / self.discount_rate if np.any(self.discount_rate) else self.cells[:, -1:]
-        cuts = np.minimum(scale * np.array([0, 2, 6, 12, 20, 30, 45]), self.cells[:, -1:])
+        cuts = np.minimum(scale * np.array([0, 2, 6, 12, 20, 30, 45, 60, 80, 100, 130]), self.cells[:, -1:])
         return np.sort(np.hstack([self.cells, cuts]), axis=1)
 
     @cached_property
@@ -96,17 +85,8 @@ class AgeArrays(AgeReplacement):
         cells = np.maximum(self.cells, 1e-200)
         rising = self.slope({"age": cells}) > 0
         place = rising.argmax(axis=1)[:, None]
-        low, high = (
-            np.take_along_axis(cells, np.maximum(place - 1, 0), axis=1),
-            np.take_along_axis(cells, place, axis=1),
-        )
-        at_low, at_high = self.slope({"age": low}), self.slope({"age": high})
-        for step in range(_HALVINGS + _SECANT_STEPS):
-            secant = (low * at_high - high * at_low) / (at_high - at_low)
-            middle = np.where((step >= _HALVINGS) & (low <= secant) & (secant <= high), secant, (low + high) / 2)
-            up = (value := self.slope({"age": middle})) > 0
-            low, at_low = np.where(up, low, middle), np.where(up, at_low, value)
-            high, at_high = np.where(up, middle, high), np.where(up, value, at_high)
+        low, high = (np.take_along_axis(cells, each, axis=1) for each in (np.maximum(place - 1, 0), place))
+        middle = rising_roots(lambda age: self.slope({"age": age}), low, high)
         return np.where(rising.any(axis=1, keepdims=True), middle, math.inf)
 
     def _weibull_dip(self, lifetime: Weibull) -> FloatArray:

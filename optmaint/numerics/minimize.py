@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.panels import LOBATTO_BASIS, LOBATTO_NODES, ORDER
 
 Curve = Callable[[FloatArray], FloatArray]
@@ -98,12 +98,24 @@ def zoom_whole(curve: Curve, low: float, high: float) -> tuple[float, float]:
         low, high = points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)]
 
 
-def rising_root(curve: Curve, low: float, high: float) -> float | None:
-    """Where the curve first rises through zero in the bracket, if it does."""
-    while high - low > 1e-13 * high:
-        points = np.linspace(low, high, 4 * ORDER)
-        positive = curve(points) > 0
-        if len(rises := np.flatnonzero(positive[1:] & ~positive[:-1])) == 0:
-            return None
-        low, high = points[rises[0]], points[rises[0] + 1]
-    return float(low)
+@with_limits
+def rising_roots(curve: Curve, low: FloatArray, high: FloatArray) -> FloatArray:
+    """Where the curve rises through zero in each bracket, by the Illinois method with a halving every third step.
+
+    SciPy's elementwise solver drops finished elements, which a curve with one row of parameters for each cannot follow.
+    """
+    at_low, at_high, was_up = curve(low), curve(high), np.zeros(low.shape, dtype=bool)
+    for step in range(120):
+        secant = (low * at_high - high * at_low) / (at_high - at_low)
+        # A step onto the root itself would leave one end where it is, so it stays a little inside the bracket.
+        margin = np.minimum(1e-12 * high, (high - low) / 2)
+        middle = np.where(
+            (step % 3 > 0) & np.isfinite(secant), np.clip(secant, low + margin, high - margin), (low + high) / 2
+        )
+        up = (value := curve(middle)) > 0
+        stale = np.where(up == was_up, 0.5, 1.0)
+        low, at_low = np.where(up, low, middle), np.where(up, stale * at_low, value)
+        high, at_high, was_up = np.where(up, middle, high), np.where(up, value, stale * at_high), up
+        if (high - low <= 1e-11 * high).all():
+            break
+    return low

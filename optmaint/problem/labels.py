@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-_TIMES = {"age", "interval", "threshold", "opportunity_age"}
+TIMES = ("age", "interval", "threshold", "opportunity_age")
 
 
 def figure(value: Any, digits: int = 6) -> str:
@@ -53,7 +53,7 @@ class Labels:
             return f"{self.energy} {per_time}".strip()
         if name.endswith("_frequency"):
             return per_time
-        return self.time if name in _TIMES else ""
+        return self.time if name in (*TIMES, "current_age") else ""
 
     def title(self, name: str) -> str:
         """Such as "cost rate (EUR per year)"."""

@@ -30,6 +30,9 @@ def summary(result: Result) -> Summary:
         verdict.append(f'For {never:,} of them the answer is "never".')
     if limits:
         verdict += _limit_sentences(result, limits)
+    if forecast := result.fields.get("forecast"):
+        verdict += _forecast_sentences(result, forecast)
+        grids += _forecast_grids(result, forecast)
     warnings = ["the time limit ended the search, and this is the best plan so far"] * bool(
         result.fields.get("timed_out")
     )
@@ -97,3 +100,34 @@ def _limit_sentences(result: Result, limits: list[dict[str, Any]]) -> list[str]:
     if any(result["totals_stderr"].values()):
         proof = f"By the simulated estimates, {proof.lower()} They keep a margin to each limit for their own error."
     return [*(sentences or ["No limit binds."]), proof]
+
+
+def _forecast_sentences(result: Result, forecast: dict[str, Any]) -> list[str]:
+    labels, first, overdue = wording.labels_of(result), forecast["periods"][0], len(forecast["overdue"])
+    failures, planned = (figure(first[key], 3) for key in ("failures", "preventive_replacements"))
+    work = f"{failures} failures and {planned} planned replacements"
+    spending = f"{figure(first['spending'], 4)} {labels.money}".strip()
+    return [
+        f"{overdue:,} {'is' if overdue == 1 else 'are'} already overdue, and should be replaced now."
+        if overdue
+        else "None is overdue.",
+        f"In the first period expect {work}, for {spending}.",
+    ]
+
+
+def _forecast_grids(result: Result, forecast: dict[str, Any]) -> list[Grid]:
+    labels, overdue = wording.labels_of(result), forecast["overdue"]
+    time, money = (f" ({unit})" * bool(unit) for unit in (labels.time, labels.money))
+    periods = [[figure(value, 4) for value in period.values()] for period in forecast["periods"][: wording.MOST_ROWS]]
+    headers = [f"from{time}", f"to{time}", "failures", "planned replacements", f"spending{money}"]
+    grids = [Grid("Forecast", headers, periods, left_out=len(forecast["periods"]) - len(periods))]
+    if rows := [[each["name"], figure(each["current_age"], 4), figure(each["age"], 4)] for each in overdue[:20]]:
+        grids.append(
+            Grid(
+                "Overdue, the most first",
+                ["name", f"current age{time}", f"best age{time}"],
+                rows,
+                left_out=len(overdue) - len(rows),
+            )
+        )
+    return grids

@@ -5,7 +5,7 @@ from typing import Any
 
 from optmaint.problem.labels import figure, measured
 from optmaint.problem.solution import flat
-from optmaint.report import wording
+from optmaint.report import fitting, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.wording import amount, labels_of, objective_of, shown, value_of, words
 from optmaint.study.result import Entry, Result
@@ -17,7 +17,7 @@ _STATUS = {
     "feasible": "The solver makes no claim that this is the optimum.",
 }
 # Findings that have a sentence of their own, or that only a program would want.
-_TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "fit", "branches", "form")
+_TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "branches", "form")
 
 
 def single(result: Result) -> Summary:
@@ -34,7 +34,7 @@ def single(result: Result) -> Summary:
         keys = wording.telling_keys([entry["decisions"], *(tie["decisions"] for tie in ties)])
         names = "; ".join(wording.policy_name(tie["decisions"], keys) for tie in ties[:4])
         verdict.append(f"Too close to tell from it: {names}{' and others' * (len(ties) > 4)}.")
-    verdict += filter(None, [_STATUS.get(entry["status"])])
+    verdict += fitting.uncertainty_sentences(result, entry) or filter(None, [_STATUS.get(entry["status"])])
     return Summary(verdict, [*grids, *_findings_grids(entry)], list(filter(None, [findings.get("warning")])))
 
 
@@ -104,8 +104,13 @@ def sweep(result: Result) -> Summary:
     feasible = [entry for entry in entries if entry["status"] != "infeasible"]
     if not feasible:
         return Summary(["No case has a policy that meets the constraints."], [grid])
+    warnings = [
+        f"with {wording.case_name(each['case'])}: {each['findings']['warning']}"
+        for each in entries
+        if "warning" in each["findings"]
+    ][:5]
     if "switches" in result.fields:
-        return Summary(_switch_verdict(result, feasible), grids)
+        return Summary(_switch_verdict(result, feasible), grids, warnings)
     pick = min if result["objectives"][metric] == "minimize" else max
     best = pick(feasible, key=lambda entry: entry["metrics"][metric])
     case = wording.case_name(best["case"])
@@ -115,7 +120,7 @@ def sweep(result: Result) -> Summary:
     ]
     if len(feasible) < len(entries):
         verdict.append(f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints.")
-    return Summary(verdict, [grid])
+    return Summary(verdict, grids, warnings)
 
 
 def _switch_grids(result: Result) -> list[Grid]:
@@ -143,5 +148,5 @@ def _switch_verdict(result: Result, entries: list[Entry]) -> list[str]:
         return [f"One design is best in every case{f': {name}' if name else ''}."]
     return [
         f"The best design depends on the case. In {cases:,} of {len(entries):,} it is {name or 'a planned time'}.",
-        f"It switches at {switches:,} place{'s' * (switches != 1)} between the cases.",
+        f"It switches at {wording.counted(switches, 'place')} between the cases.",
     ]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
-from optmaint.report import comparison, fleet, front, single, wording
+from optmaint.report import comparison, fitting, fleet, front, single, wording
 from optmaint.report.blocks import Summary
 from optmaint.study.result import Result
 
@@ -13,7 +13,9 @@ MOST_PARTS = 12
 
 def _series(result: Result) -> Summary:
     """A comparison, front or fleet that was swept: each case's decision, and its tables."""
-    parts = [(wording.case_name(case), summary_of(part)) for case, part in islice(result.parts(), MOST_PARTS)]
+    parts = [
+        (wording.case_name(case), _SUMMARIES[part["kind"]](part)) for case, part in islice(result.parts(), MOST_PARTS)
+    ]
     more = len(result["parts"]) - len(parts)
     return Summary(
         [f"With {name}: {part.verdict[0]}" for name, part in parts]
@@ -29,9 +31,10 @@ _SUMMARIES: dict[str, Callable[[Result], Summary]] = {
     "comparison": comparison.summary,
     "front": front.summary,
     "fleet": fleet.summary,
+    "fit": fitting.summary,
     "series": _series,
 }
 
 
 def summary_of(result: Result) -> Summary:
-    return _SUMMARIES[result["kind"]](result)
+    return fitting.with_fits(result, _SUMMARIES[result["kind"]](result))

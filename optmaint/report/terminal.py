@@ -14,7 +14,7 @@ from rich.text import Text
 from optmaint.report.blocks import Grid, Summary, printable
 
 _MOST_ROWS = 30
-_LONGEST_CELL = 60
+_LONGEST_CELL, _WIDEST_COLUMN = 200, 70
 _SECONDS_BETWEEN_LINES = 5
 
 
@@ -36,12 +36,6 @@ def show(title: str, summary: Summary) -> None:
         out.print()
     for place, sentence in enumerate(summary.verdict):
         out.print(Text(printable(sentence), style="" if place else "bold"), soft_wrap=not out.is_terminal)
-    for warning in summary.warnings:
-        warn(warning)
-
-
-def warn(message: object) -> None:
-    console(errors=True).print(Text(f"Warning: {printable(message)}", style="yellow"), soft_wrap=True)
 
 
 def _table(grid: Grid, width: int) -> Table:
@@ -63,7 +57,9 @@ def _table(grid: Grid, width: int) -> Table:
             break
         width -= needed + 2
         right = grid.is_numeric(column) or (column > 0 and not grid.headers[0])
-        table.add_column(Text(header), justify="right" if right else "left", max_width=needed, overflow="fold")
+        table.add_column(
+            Text(header), justify="right" if right else "left", max_width=min(needed, _WIDEST_COLUMN), overflow="fold"
+        )
     for row in rows:
         table.add_row(*map(Text, row[: len(table.columns)]))
     return table

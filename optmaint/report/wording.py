@@ -46,6 +46,10 @@ def amount(labels: Labels, metric: str, text: str) -> str:
     return f"{text} {labels.unit(metric)}".strip()
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def share(fraction: float) -> str:
     return f"{figure(100 * fraction, 3 if abs(fraction) >= 0.1 else 2)}%"
 

@@ -65,8 +65,9 @@ def _levelled(problem: Problem, branch: Branch, point: float) -> float:
 
     if (near := slope(point * np.array([1 - 1e-8, 1 + 1e-8]))) is None or near[0] <= 0 <= near[1]:
         return point
-    low, high = max(0.9 * point, variable.low), min(1.1 * point, variable.high)
-    return minimize.rising_root(slope, low, high) or point
+    bracket = np.clip([0.9 * point, 1.1 * point], variable.low, variable.high)
+    below, above = slope(bracket)
+    return float(minimize.rising_roots(slope, bracket[:1], bracket[1:])[0]) if below <= 0 < above else point
 
 
 def affordable_grid(search: Search, branch: Branch, share: float = 0.6) -> FloatArray:

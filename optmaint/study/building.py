@@ -5,12 +5,15 @@ from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
-from optmaint.lifetimes import FAMILIES, Lifetime
+from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear
+from optmaint.lifetimes.fitting import fit
+from optmaint.lifetimes.fitting.smoothing import smoothed
 from optmaint.models import MODELS, Component, RedundancyAllocation, redundancy
 from optmaint.problem import Model
-from optmaint.study.inputs import READ_OPTIONS, Inputs
+from optmaint.study.inputs import Inputs
 from optmaint.study.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
 from optmaint.study.spec import Keys
+from optmaint.tables.table import READ_OPTIONS
 
 
 def model_class(keys: Keys) -> type[Model]:
@@ -42,11 +45,25 @@ def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
     if not isinstance(given, dict):
         raise InputError(f'must be like {{ distribution = "weibull", shape = 4, scale = 300 }}, not {given!r}')
     keys = dict(given)
+    if "data" in keys:
+        return _fitted(keys, inputs)
+    if keys.get("distribution") == "bounded-exponential" and "cdf" in keys:
+        del keys["distribution"]
+        return smoothed(checks.construct(PiecewiseLinear, keys))
     if "distribution" not in keys:
         checks.known_keys(keys, {"distribution", "data"}.union(*map(checks.keys_of, FAMILIES.values())))
         raise InputError(f"is missing; choose from {', '.join(FAMILIES)}", "distribution")
     family = FAMILIES[checks.one_of("distribution", keys.pop("distribution"), FAMILIES)]
     return inputs.once(given, lambda: checks.construct(family, keys))
+
+
+def _fitted(keys: Keys, inputs: Inputs) -> Lifetime:
+    if (request := repr(keys)) not in inputs.fits:
+        checks.known_keys(keys, ("data", *fit.OPTIONS))
+        options = {key: value for key, value in keys.items() if key != "data"}
+        reading = {key: value for key, value in keys.items() if key in READ_OPTIONS}
+        inputs.fits[request] = fit.fit_table(inputs.table("data", keys["data"], fit.expects(options), reading), options)
+    return inputs.draw(request) if inputs.draw else inputs.fits[request].lifetime
 
 
 def _components(given: Any, inputs: Inputs, model: type[Model]) -> list[Any]:

@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
+from optmaint.lifetimes import Lifetime
+from optmaint.lifetimes.fitting.fit import Fit
 from optmaint.tables.layout import Expected
 from optmaint.tables.table import MOST_MEGABYTES
 
 T = TypeVar("T")
-READ_OPTIONS = tuple(checks.keys_of(tables.ReadOptions))
 
 
 @dataclass
@@ -22,6 +23,8 @@ class Inputs:
 
     folder: Path
     files: dict[str, bytes] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)  # by the keys that asked for them
+    draw: Callable[[str], Lifetime] | None = None  # gives a fit's stand-in, while its uncertainty is followed
     _derived: dict[str, Any] = field(default_factory=dict)
 
     def table(self, key: str, name: Any, expected: Expected, options: dict[str, Any]) -> tables.Table:
@@ -42,11 +45,17 @@ class Inputs:
             self._derived[repr(request)] = derive()
         return self._derived[repr(request)]
 
+    def drawing(self, draw: Callable[[str], Lifetime]) -> "Inputs":
+        return Inputs(self.folder, self.files, self.fits, draw)
+
     def copy_name(self, name: str) -> str:
         """Where a results folder keeps the file. The name holds a hash, so other data makes another study."""
         digest = self.once(("hash", name), lambda: hashlib.sha256(self.files[name]).hexdigest()[:12])
         base = name.replace("\\", "/").rpartition("/")[2].removeprefix(f"{digest}-")
         return f"inputs/{digest}-{base}"
+
+    def copies(self) -> dict[str, bytes]:
+        return {self.copy_name(name): content for name, content in self.files.items()}
 
     def pointing_to_copies(self, value: Any) -> Any:
         if isinstance(value, dict):

@@ -67,7 +67,7 @@ class Result:
 
     @property
     def is_feasible(self) -> bool:
-        return any(entry["status"] != "infeasible" for entry in self.entries)
+        return not self.entries or any(entry["status"] != "infeasible" for entry in self.entries)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a solution, as in `solutions.csv`, with "never" as infinity."""
@@ -86,8 +86,11 @@ class Result:
 
     def write(self, folder: Path, trials: Sequence[dict[str, Any]]) -> None:
         columns = getattr(self.entries, "columns", None)
-        write_whole(folder / "solutions.csv", tables.csv_lines(map(row_of, self.entries), columns))
-        write_whole(folder / "trials.csv", tables.csv_lines(trials))
+        if self.entries:
+            write_whole(folder / "solutions.csv", tables.csv_lines(map(row_of, self.entries), columns))
+        for name, rows in (("trials", trials), ("forecast", self.fields.get("forecast", {}).get("periods"))):
+            if rows:
+                write_whole(folder / f"{name}.csv", tables.csv_lines(rows))
         write_whole(folder / "details.json", json.dumps(self.details, allow_nan=False))
         # Last, because its presence says that the study has finished.
         write_whole(folder / "result.json", self.json_pieces())

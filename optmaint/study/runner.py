@@ -11,17 +11,21 @@ from typing import Any
 from optmaint.errors import InputError, in_place
 from optmaint.problem.solution import flat, plain
 from optmaint.solvers.solving import Progress, quiet
-from optmaint.study import compare, fleet, front, single, store
+from optmaint.study import compare, fleet, front, single, store, uncertainty
 from optmaint.study.inputs import Inputs
 from optmaint.study.plan import Plan
 from optmaint.study.result import Part, Result, result_of, run_record
 from optmaint.study.switches import find_switches
 from optmaint.study.tasks import Runner, open_runner
 
+_MOST_FITS_DRAWN = 6
+
 
 def _kind_of(plan: Plan) -> ModuleType:
     """The module that checks and runs this kind of study."""
     study = plan.study
+    if study.forecast and not (study.fleet and study.model.get("kind") == "age"):
+        raise InputError('needs a [fleet] of the model "age", with a column current_age', "forecast")
     if study.fleet and study.compare:
         raise InputError("races solvers on one problem, so it cannot go with [fleet]", "compare")
     return fleet if study.fleet else compare if study.compare else front if len(plan.problem.objectives) > 1 else single
@@ -31,6 +35,7 @@ def _run(plan: Plan, runner: Runner) -> Part:
     kind = _kind_of(plan.cases[0][1])
     if kind is single:
         part = single.run(plan.cases, runner)
+        uncertainty.follow(plan.cases, part, runner)
         if plan.study.switches:
             part.extras["switches"] = find_switches(plan.axes, plan.cases, part.entries, runner)
         return part
@@ -94,12 +99,16 @@ def execute(
         text, run = plan.as_run(), {"name": plan.study.name, "seed": plan.study.seed}
         if always_store and out is None:
             out = store.free_folder(Path(str(study)).stem, text)
-        copies = {plan.inputs.copy_name(name): content for name, content in plan.inputs.files.items()}
         with (
-            store.open_folder(out, text, run, copies, overwrite) if out else nullcontext(store.Store()) as kept,
+            store.open_folder(out, text, run, plan.inputs.copies(), overwrite)
+            if out
+            else nullcontext(store.Store()) as kept,
             open_runner(kept, workers, scheduler, progress) as runner,
         ):
             part = _run(plan, runner)
+            if fits := list(plan.inputs.fits.values()):
+                part.extras["fits"] = [fit.summary for fit in fits]
+                part.details["fits"] = [fit.plot_data() for fit in fits[:_MOST_FITS_DRAWN]]
             first = plan.cases[0][1]
             result = result_of(
                 plan.study.name, fleet.check(first).problem if first.study.fleet else first.problem, part

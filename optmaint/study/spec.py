@@ -50,6 +50,15 @@ class FleetSection(Section):
     encoding: str | None = None
 
 
+class ForecastSection(Section):
+    periods: Annotated[int, Field(ge=1, le=1000)] = 10
+    period: Annotated[float, Field(gt=0, le=1e100)] = 1.0
+
+
+class UncertaintySection(Section):
+    draws: Annotated[int, Field(ge=0, le=5000)] | None = None
+
+
 class LabelsSection(Section):
     time: Label = ""
     money: Label = ""
@@ -74,6 +83,8 @@ class Study(Section):
     sweep: Keys = {}
     switches: bool = False
     fleet: FleetSection | None = None
+    forecast: ForecastSection | None = None
+    uncertainty: UncertaintySection = Field(default_factory=UncertaintySection)
     compare: CompareSection | None = None
 
 

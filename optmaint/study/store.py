@@ -23,7 +23,16 @@ FORMAT = 1
 RUN_FILE, LOG_FILE, LOCK_FILE = "run.json", "tasks.jsonl", ".lock"
 # All that optmaint writes into a folder, and so all that it may ever remove.
 OWN_NAMES = (
-    *(LOG_FILE, "result.json", "details.json", "solutions.csv", "trials.csv", "report.html", "study.toml"),
+    *(
+        LOG_FILE,
+        "result.json",
+        "details.json",
+        "solutions.csv",
+        "trials.csv",
+        "forecast.csv",
+        "report.html",
+        "study.toml",
+    ),
     *("inputs", "figures", "optuna", RUN_FILE),
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "optuna", "cmaes", "surpyval")

@@ -39,6 +39,9 @@ class ReadOptions:
                 raise InputError(f"must be text, not {getattr(self, key)!r}", key)
 
 
+READ_OPTIONS = tuple(checks.keys_of(ReadOptions))
+
+
 @dataclass(frozen=True)
 class Table:
     """Columns by key. A cell is stripped text, or a workbook's own number or date."""
@@ -74,7 +77,9 @@ class Table:
 
     def text(self, key: str, place: int) -> str:
         cell = self.columns[key][place]
-        return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+        if isinstance(cell, float):
+            return "" if math.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
+        return str(cell)
 
     def texts(self, key: str) -> Sequence[str]:
         return self.columns[key] if self.delimiter else [self.text(key, place) for place in range(len(self))]
@@ -205,6 +210,37 @@ def read_table(content: bytes, name: str, expected: layout.Expected, options: Re
             options,
             delimiter,
         )
+
+
+def table_of(columns: Any, name: str, options: ReadOptions | None = None) -> Table:
+    """A DataFrame, or a dictionary of columns, as a table. Its rows are numbered from 1."""
+    if not hasattr(columns, "items"):
+        raise InputError(
+            f"must be a file's path, a DataFrame or a dictionary of columns, not {type(columns).__name__}", name
+        )
+    cells: dict[str, Any] = {}
+    for header, given in columns.items():
+        column = np.asarray(given)
+        if column.dtype.kind not in "fiu":
+            values = (
+                column.astype("datetime64[us]").tolist()
+                if column.dtype.kind == "M"
+                else np.asarray(given, dtype=object).tolist()
+            )
+            column = [
+                "" if str(each) in ("None", "nan", "NaT", "<NA>") else each
+                for each in np.atleast_1d(np.array(values, dtype=object))
+            ]  # type: ignore[assignment]
+        cells[column_key(header)] = column
+    if len(sizes := {np.size(column) for column in cells.values()}) != 1 or sizes == {0}:
+        raise InputError("must have columns of one length, with at least one row", name)
+    return Table(
+        name,
+        {column_key(header): str(header) for header in columns},
+        cells,
+        range(1, sizes.pop() + 1),
+        options or ReadOptions(),
+    )
 
 
 def _columns(body: Iterable[list[Any]], first_row: int, width: int) -> tuple[list[Sequence[Any]], list[int]]:

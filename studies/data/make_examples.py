@@ -56,6 +56,50 @@ def components(random):
     write("components.csv", "Made-up components of a pump station", header, rows)
 
 
+def pump_records(random):
+    """Forty pump positions over twelve years, with Weibull(2.8, 6 years) lives. One removal in six is no failure."""
+    start, end, rows = np.datetime64("2013-01-01"), np.datetime64("2024-12-31"), []
+    for position in range(1, 41):
+        installed = start + random.integers(0, 1500)
+        while installed < end:
+            life, early = 6 * 365.25 * random.weibull(2.8), random.random() < 1 / 6
+            removed = installed + max(round(life * (random.random() if early else 1)), 1)
+            outcome = ["", "running"] if removed > end else [removed, "suspended" if early else "failed"]
+            rows.append([f"P-{position:02}", installed, *outcome])
+            installed = removed
+    write(
+        "pump-records.csv",
+        "Synthetic records, observed until 2024-12-31",
+        ["pump", "installed", "removed", "status"],
+        rows,
+    )
+
+
+def register(random):
+    kinds = {"Transformer": (3.4, 60, 90_000), "Breaker": (2.6, 35, 14_000), "Relay": (1.0, 22, 2_500)}
+    rows = []
+    for number in range(1, 201):
+        kind = str(random.choice(list(kinds), p=[0.2, 0.5, 0.3]))
+        shape, scale, preventive = kinds[kind]
+        failure = round(preventive * random.uniform(2.5, 9), -2)
+        rows.append(
+            [
+                f"{kind} {number}",
+                shape,
+                round(scale * random.uniform(0.8, 1.2)),
+                failure,
+                preventive,
+                round(0.6 * scale * random.random(), 1),
+            ]
+        )
+    write(
+        "register.csv",
+        "Made-up assets",
+        ["name", "shape", "scale", "cost_failure", "cost_preventive", "current_age"],
+        rows,
+    )
+
+
 if __name__ == "__main__":
-    for seed, make in enumerate([sites, components]):
+    for seed, make in enumerate([sites, components, pump_records, register]):
         make(np.random.default_rng(seed))

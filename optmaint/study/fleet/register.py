@@ -89,10 +89,10 @@ class Register(Group):
         extremes = sorted({int(pick(column)) for column in columns for pick in (np.argmin, np.argmax)})
         return [self.sites.problem(int(self.places[row])) for row in extremes][-1]
 
-    def models(self, rows: IntArray | None = None) -> Iterator[tuple[slice, AgeArrays]]:
+    def models(self, rows: IntArray | None = None, chunk: int = _CHUNK) -> Iterator[tuple[slice, AgeArrays]]:
         rows = self.kinds if rows is None else rows
-        for start in range(0, len(rows), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        for start in range(0, len(rows), chunk):
+            part = slice(start, start + chunk)
             parameters, costs = (
                 {key: each[rows[part]] for key, each in table.items()} for table in (self.parameters, self.costs)
             )

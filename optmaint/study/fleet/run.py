@@ -8,14 +8,16 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError
+from optmaint.models import AgeReplacement
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit, Objective, read_limits
-from optmaint.problem.solution import row_of
+from optmaint.problem.solution import plain, row_of
+from optmaint.study.fleet.forecast import forecast
 from optmaint.study.fleet.groups import Columns, Group, Menu, Plans
 from optmaint.study.fleet.one_by_one import OneByOne
 from optmaint.study.fleet.overview import overview
 from optmaint.study.fleet.register import Register, registers
-from optmaint.study.fleet.sites import Sites
+from optmaint.study.fleet.sites import CURRENT_AGE, Sites
 from optmaint.study.plan import Plan
 from optmaint.study.result import Entry, Part
 from optmaint.study.tasks import Runner
@@ -36,6 +38,7 @@ class Fleet:
         self.groups += [OneByOne(sites, np.flatnonzero(rest))] if rest.any() else []
         self.problem = self.groups[0].problem
         self.limits = read_limits(sites.plan.study.constraints, self.problem.model.metric_names)
+        self.current_ages = self._current_ages()
         if len(self.problem.objectives) > 1:
             raise InputError("a fleet takes one objective; put the others under [constraints]", "minimize")
         if self.limits and len(sites) > MOST_ROWS_UNDER_LIMITS:
@@ -43,6 +46,18 @@ class Fleet:
                 f"has {len(sites):,} rows, and the limit under [constraints] is {MOST_ROWS_UNDER_LIMITS:,}; split it",
                 "fleet.table",
             )
+
+    def _current_ages(self) -> FloatArray | None:
+        """Of an `age` fleet. A forecast needs every one."""
+        reader, needed = self.sites.reader, self.sites.plan.study.forecast is not None
+        if CURRENT_AGE not in reader.columns or not isinstance(self.problem.model, AgeReplacement):
+            if needed:
+                self.sites.table.require(CURRENT_AGE)
+            return None
+        ages = np.asarray(reader.values[CURRENT_AGE])
+        bad = (ages < 0) | np.isinf(ages) | (np.isnan(ages) & needed)
+        self.sites.table.refuse(bad, reader.columns[CURRENT_AGE], "must be a number, zero or more")
+        return ages
 
     def column(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """One column for all rows, from each group's."""
@@ -83,7 +98,7 @@ class Entries(Sequence[Entry]):
             return [self[each] for each in range(len(self))[place]]
         entry = {"case": {}} | self._plans[self._group[place]].entry(self._row[place]) | self._status
         entry["case"] = {"name": self._sites.name(place)}
-        return entry | {key: column[place].item() for key, column in self.notes.items()}
+        return entry | {key: plain(column[place]) for key, column in self.notes.items()}
 
     def __iter__(self) -> Iterator[Entry]:
         return map(self.__getitem__, range(len(self)))
@@ -119,6 +134,12 @@ def run(plan: Plan, runner: Runner) -> Part:
     if all(each.practice for each in plans):
         usual = {name: float(sum(each.practice[name].sum() for each in plans if each.practice)) for name in metrics}
         extras["baseline"] = {"totals": usual, "runs_to_failure": plan.study.baseline is None}
+    if fleet.current_ages is not None:
+        entries.notes = {CURRENT_AGE: fleet.current_ages, "overdue": fleet.current_ages >= last}
+        if plan.study.forecast:
+            extras["forecast"] = forecast(
+                fleet.sites, fleet.groups, fleet.current_ages, last, plan.study.forecast, runner.progress
+            )
     return Part(entries, extras, overview(entries, metrics[fleet.problem.objective.metric], last))
 
 

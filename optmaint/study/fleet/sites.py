@@ -11,11 +11,11 @@ from optmaint.errors import under_key
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Problem
 from optmaint.study.building import build_model, model_class
-from optmaint.study.inputs import READ_OPTIONS
 from optmaint.study.plan import Plan
 from optmaint.study.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
 from optmaint.study.spec import Keys
 from optmaint.tables import Table
+from optmaint.tables.table import READ_OPTIONS
 
 CURRENT_AGE = "current_age"
 _NAME_COLUMNS = ("name", "asset", "asset_id", "asset_name", "site", "site_name", "id", "tag")

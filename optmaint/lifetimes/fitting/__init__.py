@@ -1,0 +1,1 @@
+"""From failure records, or a manufacturer's table, to a lifetime and its uncertainty."""
