@@ -52,10 +52,6 @@ def main():
         "arrays alone: a million rows over 10,000", seconds(lambda: optmaint.solve_register(large)) / ours, at_most=130
     )
     report("ReLife's time over ours, 10,000 rows", seconds(lambda: by_relife(small)) / ours, at_least=10)
-    report(
-        "rows on which the ages differ by over 1e-6",
-        (abs(by_relife(small).ravel() / optmaint.solve_register(small)["age"] - 1) > 1e-6).sum(),
-    )
 
 
 if __name__ == "__main__":

@@ -35,13 +35,15 @@ _HOMES = {
         "RedundancyAllocation",
     ],
     "problem": ["Choice", "Continuous", "FunctionModel", "Integer", "Labels", "Problem", "Solution"],
+    "report.figures": ["figures"],
+    "report.page": ["write_report"],
+    "running": ["run_study"],
     "solvers.solving": ["solve"],
     "solvers.algebraic.export": ["from_pyomo", "to_pyomo"],
     "study.compare": ["compare"],
     "study.fleet.in_memory": ["solve_register"],
     "study.front": ["pareto_front"],
     "study.result": ["Result", "load_result"],
-    "study.runner": ["run_study"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULES)

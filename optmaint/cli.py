@@ -87,14 +87,22 @@ def run(
 ) -> None:
     """Run a study, or resume it."""
     with _plain_errors(resumable=True):
-        from optmaint.report import terminal
+        from optmaint.report import page, terminal
         from optmaint.study import runner, spec
 
         values = dict(map(spec.parse_assignment, assignments or []))
         values |= {key: value for key, value in (("solver.name", solver), ("seed", seed)) if value is not None}
         with terminal.progress_display() as progress:
             result = runner.execute(
-                study, out, values, workers, scheduler, overwrite, always_store=True, progress=progress
+                study,
+                out,
+                values,
+                workers,
+                scheduler,
+                overwrite,
+                finish=page.write_page,
+                always_store=True,
+                progress=progress,
             )
         _present(result, as_json)
     raise typer.Exit(0 if result.is_feasible else INFEASIBLE)
@@ -112,7 +120,7 @@ def _present(result: "Result", as_json: bool) -> None:
         _say(f"Warning: {warning}")
     if not result.is_feasible:
         _say(f"Error: no feasible solution. {summary.verdict[0]}")
-    _say(f"Results are in {result.folder}")
+    _say(f"The report and the tables are in {result.folder}")
 
 
 def _text(help: str, metavar: str = "COLUMN") -> Any:
@@ -148,9 +156,13 @@ def fit(
     options = {key: value for key, value in locals().items() if value is not None}
     with _plain_errors():
         from optmaint.lifetimes.fitting.fit import OPTIONS
+        from optmaint.report.page import write_page
         from optmaint.study.fitting import run_fit
 
-        _present(run_fit(table, {key: options[key] for key in OPTIONS if key in options}, out, overwrite), as_json)
+        _present(
+            run_fit(table, {key: options[key] for key in OPTIONS if key in options}, out, overwrite, write_page),
+            as_json,
+        )
 
 
 @app.command()
@@ -163,6 +175,15 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to pu
     for path in kept:
         print(f"Kept your own {path}", file=sys.stderr)
     print(f"Wrote {len(written)} files to {folder}. Try: optmaint run {folder / 'lamps.toml'}")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Draw the report again from a results folder."""
+    with _plain_errors():
+        from optmaint.report.page import write_report
+
+        print(f"Wrote {write_report(folder)}")
 
 
 def main() -> None:

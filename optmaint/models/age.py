@@ -117,6 +117,8 @@ class AgeReplacement(Model):
         end = 80 / self.discount_rate
         if self.repairs:
             end = min(end, self._landmarks[-1]) if math.isinf(self.lifetime.limiting_hazard) else end
+        else:  # under a steep discount, what little the failures cost is all far out
+            end = min(end + self._landmarks[-1], 700 / self.discount_rate)
         edges = np.union1d(self.lifetime.mesh, end * np.geomspace(1e-3, 1, 8))
         return panels.antiderivatives(self._discounted, edges[edges <= end], floor=1e-12)
 

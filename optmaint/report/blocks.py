@@ -28,7 +28,14 @@ class Grid:
     note: str = ""
     left_out: int = 0  # rows that were never put in
 
+    @property
+    def page_columns(self) -> range:
+        """The columns that fit a printed page."""
+        return range(min(len(self.headers), max(self.essential, 8)))
+
     def is_numeric(self, column: int) -> bool:
+        if column > 0 and not self.headers[0]:  # a list of named values
+            return True
         return all(row[column][:1] in "0123456789-−+" or row[column] == "never" for row in self.rows)
 
 

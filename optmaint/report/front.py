@@ -29,6 +29,7 @@ def summary(result: Result) -> Summary:
     ]
     grid = replace(
         grid,
+        essential=grid.essential + len(others),
         headers=[*grid.headers[: grid.essential], *(f"price of {words(name)}" for name in others)],
         rows=[[*row[: grid.essential], *its] for row, its in zip(grid.rows, prices, strict=True)],
     )

@@ -111,6 +111,8 @@ def sweep(result: Result) -> Summary:
     ][:5]
     if "switches" in result.fields:
         return Summary(_switch_verdict(result, feasible), grids, warnings)
+    if not all(key.startswith("decisions") for key in entries[0]["case"]):
+        return Summary(_range_verdict(result, feasible), grids, warnings)
     pick = min if result["objectives"][metric] == "minimize" else max
     best = pick(feasible, key=lambda entry: entry["metrics"][metric])
     case = wording.case_name(best["case"])
@@ -121,6 +123,20 @@ def sweep(result: Result) -> Summary:
     if len(feasible) < len(entries):
         verdict.append(f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints.")
     return Summary(verdict, grids, warnings)
+
+
+def _range_verdict(result: Result, feasible: list[Entry]) -> list[str]:
+    """Cases that differ in their inputs are no choice, so none is the best; the ends show the range."""
+    ends = sorted(feasible, key=lambda entry: entry["metrics"][objective_of(result)])
+    missing = len(result.entries) - len(feasible)
+    return [
+        f"Each of the {wording.counted(len(result.entries), 'case')} has its own best policy, as listed.",
+        *(
+            f"With {wording.case_name(each['case'])}: {each['advice']} {outcome_sentence(result, each)}"
+            for each in ends[:: max(len(ends) - 1, 1)]
+        ),
+        *[f"In {missing:,} of the cases no policy meets the constraints."] * (missing > 0),
+    ]
 
 
 def _switch_grids(result: Result) -> list[Grid]:

@@ -56,7 +56,7 @@ def _table(grid: Grid, width: int) -> Table:
         if column >= grid.essential and needed + 2 > width:
             break
         width -= needed + 2
-        right = grid.is_numeric(column) or (column > 0 and not grid.headers[0])
+        right = grid.is_numeric(column)
         table.add_column(
             Text(header), justify="right" if right else "left", max_width=min(needed, _WIDEST_COLUMN), overflow="fold"
         )

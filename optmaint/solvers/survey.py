@@ -71,13 +71,13 @@ class Survey:
         return feasible[dominance.efficient(favoured[feasible])]
 
     def hopeful(self, sigmas: float) -> np.ndarray:
-        """Whether each row would be efficient if it were so many standard deviations better."""
+        """Whether each row could be efficient, if the estimates are out by so many standard deviations."""
         front, hopes = self.efficient(), np.zeros(len(self.values), dtype=bool)
-        spread = np.abs(self.problem.goal_values(self.sd))
-        possible = spread.any(axis=1) | np.any([self.sd[limit.metric] > 0 for limit in self.problem.limits], axis=0)
+        spread = sigmas * np.abs(self.problem.goal_values(self.sd))
+        possible = np.isin(self.table_of, list(self.doubts)) | (~self.on_a_curve & bool(self.doubts))
         for limit in self.problem.limits:
             possible &= limit.excess(self.metrics[limit.metric] - limit.sign * sigmas * self.sd[limit.metric]) <= 0
-        hopes[possible] = ~dominance.dominated((self.values - sigmas * spread)[possible], self.values[front])
+        hopes[possible] = ~dominance.dominated((self.values - spread)[possible], (self.values + spread)[front])
         hopes[front] = True
         return hopes
 

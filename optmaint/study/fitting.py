@@ -1,6 +1,6 @@
 """A fit by itself, as a result with a folder."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,9 @@ from optmaint.study.inputs import Inputs
 from optmaint.study.result import Result, run_record
 
 
-def run_fit(table: Path, options: Mapping[str, Any], out: Path | None, overwrite: bool) -> Result:
+def run_fit(
+    table: Path, options: Mapping[str, Any], out: Path | None, overwrite: bool, finish: Callable[[Result], object]
+) -> Result:
     inputs, keys = Inputs(Path()), {"data": str(table), **options}
     build_lifetime(keys, inputs)
     (fit,) = inputs.fits.values()
@@ -33,4 +35,5 @@ def run_fit(table: Path, options: Mapping[str, Any], out: Path | None, overwrite
     with store.open_folder(out, text, {"name": name}, inputs.copies(), overwrite):
         result = Result(plain(fields), [], plain({"fits": [fit.plot_data()]}), run_record(out), out)
         result.write(out, [])
+        finish(result)
     return result

@@ -85,7 +85,7 @@ def _efficient(problem: Problem, entries: list[Entry]) -> list[Entry]:
         entries, key=lambda entry: len(entry["decisions"]) - list(entry["decisions"].values()).count("never") / 2
     )
     values, errors = dominance.rounded(_values(problem, entries)), np.abs(_values(problem, entries, "stderr"))
-    kept = np.isin(np.arange(len(entries)), dominance.efficient(values))
+    kept = np.isin(np.arange(len(entries)), dominance.efficient(values)) | errors.any()
 
     def noise(place: Any) -> FloatArray:
         return _DISTINCT * np.hypot(errors, errors[place])

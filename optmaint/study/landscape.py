@@ -1,17 +1,24 @@
-"""What lies around the chosen policy: the runners-up, and current practice."""
+"""What lies around the chosen policy: the runners-up, current practice, and the curves through it."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Estimate, Metrics, Problem, Solution
+from optmaint.problem import Decisions, Estimate, Integer, Metrics, Problem, Range, Solution
 from optmaint.solvers.confirm import measure_precisely
-from optmaint.solvers.search import Candidate, Search
+from optmaint.solvers.search import Candidate, Search, thinned
 from optmaint.solvers.solving import Settings
+from optmaint.solvers.surrogate import near_optimal_range
 
 # Streams of fresh random numbers, apart from the one that confirms the winner.
 _BASELINE, _DESIGNS, _CURVE = range(1, 4)
 _MOST_DESIGNS = 60
+_HEADROOM = 0.8  # a curve is drawn up to this share above its best
+_HEAT_CELLS = 50
 _DESIGN_EFFORT = 16  # in least efforts
 
 
@@ -53,3 +60,97 @@ def designs(search: Search, solution: Solution, settings: Settings) -> list[dict
         row = {"decisions": candidate.decisions, "metrics": estimate.metrics, "stderr": estimate.stderr}
         rows.append((not chosen, score, row | {"feasible": feasible}))
     return [row for *_, row in sorted(rows, key=lambda each: each[:2])]
+
+
+def _along(
+    problem: Problem, policy: Decisions, name: str, variable: Range, points: FloatArray, settings: Settings
+) -> dict[str, Any]:
+    """The objective, its error and the feasibility as one decision of the policy takes the values `points`."""
+    metric = problem.objective.metric
+    if problem.model.is_exact(policy) and name == next(reversed(policy)):
+        metrics = problem.model.metrics({**policy, name: points})
+        value, feasible = np.broadcast_arrays(metrics[metric], problem.excess(metrics) <= 0, points)[:2]
+        return {"points": points, "values": value, "errors": np.zeros(len(points)), "feasible": feasible}
+    runs = [_glance(problem, {**policy, name: variable.value(point)}, settings, _CURVE) for point in points]
+    values, errors = np.array([(run.metrics[metric], run.stderr[metric]) for run in runs]).T
+    return {
+        "points": points,
+        "values": values,
+        "errors": errors,
+        "feasible": np.array([problem.meets_limits(run, 0) for run in runs]),
+    }
+
+
+def _window(points: FloatArray, scores: FloatArray, chosen: float) -> tuple[float, float]:
+    """The stretch worth drawing: from where the curve has come down, to where it has levelled off or left the page."""
+    finite = np.isfinite(scores)
+    points, scores = points[finite], scores[finite]
+    best, limit = scores.min(), scores[-1]
+    top = best + min(
+        np.ptp(scores), _HEADROOM * abs(best) or math.inf, max(3 * (limit - best), 0.25 * abs(best)) or math.inf
+    )
+    shown, moving = np.flatnonzero(scores <= top), np.flatnonzero(np.abs(scores - limit) > 0.03 * (top - best))
+    last = min(shown[-1], moving[-1] + 1 if len(moving) else len(points)) + 1
+    low, high = points[max(shown[0] - 1, 0)], points[min(last, len(points) - 1)]
+    return (low, high) if math.isinf(chosen) else (min(low, chosen), min(max(high, 1.4 * chosen), points[-1]))
+
+
+def curves(problem: Problem, policy: Decisions, settings: Settings) -> list[dict[str, Any]]:
+    """The objective along each range of the chosen branch, with the other decisions as chosen."""
+    exact, sign, found = problem.model.is_exact(policy), problem.objective.sign, []
+    for name, variable in problem.branch_of(policy).free.items():
+        if variable.high == variable.low:
+            continue
+        scan = thinned(variable.grid, 200 if exact else 13)
+        low, high = _window(
+            scan, sign * _along(problem, policy, name, variable, scan, settings)["values"], policy[name]
+        )
+        logarithmic = bool(low > 0 and high > 100 * low)
+        points = (np.geomspace if logarithmic else np.linspace)(low, high, 240 if exact else 25)
+        points = np.union1d(points, [policy[name]] * (exact and math.isfinite(policy[name])))
+        points = np.unique(np.round(points)) if isinstance(variable, Integer) else points
+        curve = _along(problem, policy, name, variable, points, settings)
+        curve |= {"decision": name, "logarithmic": logarithmic, "whole": isinstance(variable, Integer)}
+        if variable.never:
+            curve["never"] = _along(problem, policy, name, variable, np.array([math.inf]), settings)["values"][0]
+        if exact and curve["feasible"].any():
+            scores = np.where(curve["feasible"], sign * curve["values"], math.inf)
+            curve["near_optimal"] = near_optimal_range(
+                points, scores, policy[name], variable.never and math.isinf(policy[name])
+            )
+        found.append(curve)
+    return found
+
+
+def heat_map(problem: Problem, policy: Decisions) -> dict[str, Any] | None:
+    """The objective over the last two decisions, if both are integer ranges, as S and T are."""
+    if len(policy) < 2 or not problem.model.is_exact(policy):
+        return None
+    *names, outer, inner = policy
+    earlier = {name: policy[name] for name in names}
+    across = problem.variable(outer, earlier)
+    up = problem.variable(inner, {**earlier, outer: across.first}) if isinstance(across, Integer) else None
+    if not isinstance(across, Integer) or not isinstance(up, Integer):
+        return None
+    finite = [policy[name] for name in (outer, inner) if math.isfinite(policy[name])]
+    reach = max(2.2 * max(finite, default=float(up.at(0.4))), up.low + 8)
+    stride = math.ceil((reach - min(across.low, up.low)) / _HEAT_CELLS)
+    columns, rows = (np.arange(each.low, min(each.high, reach) + 1, stride, dtype=float) for each in (across, up))
+    values = np.full((len(rows), len(columns)), math.nan)
+    for place, value in enumerate(columns):
+        fixed = {**earlier, outer: across.value(value)}
+        if (
+            isinstance(allowed := problem.variable(inner, fixed), Integer)
+            and (fits := (rows >= allowed.low) & (rows <= allowed.high)).any()
+        ):
+            metrics = problem.model.metrics({**fixed, inner: rows[fits]})
+            values[fits, place] = np.where(problem.excess(metrics) > 0, math.nan, metrics[problem.objective.metric])
+    return {"across": outer, "up": inner, "columns": columns, "rows": rows, "values": values}
+
+
+def surroundings(search: Search, solution: Solution, settings: Settings) -> dict[str, Any]:
+    problem, policy = search.problem, solution.decisions
+    details: dict[str, Any] = {"designs": designs(search, solution, settings)}
+    if not problem.model.has_structure(policy):
+        details |= {"curves": curves(problem, policy, settings), "heat_map": heat_map(problem, policy)}
+    return details

@@ -1,7 +1,7 @@
 """Running a study of any kind, from its file to its results folder."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -64,22 +64,6 @@ def _load(study: str | Path | Mapping[str, Any], values: Mapping[str, Any]) -> P
     return plan.with_values(dict(values))
 
 
-def run_study(
-    study: str | Path | Mapping[str, Any],
-    out: str | Path | None = None,
-    *,
-    values: Mapping[str, Any] | None = None,
-    workers: int = 1,
-    scheduler: str | None = None,
-    overwrite: bool = False,
-) -> Result:
-    """Run a study file, or the same keys as a dictionary. `values` overrides keys, as `{"model.cost_visit": 400}`.
-
-    With `out`, finished work is stored in that folder as it ends, and the same call resumes it.
-    """
-    return execute(study, Path(out) if out else None, values or {}, workers, scheduler, overwrite)
-
-
 def execute(
     study: str | Path | Mapping[str, Any],
     out: Path | None,
@@ -88,9 +72,11 @@ def execute(
     scheduler: str | None,
     overwrite: bool,
     *,
+    finish: Callable[[Result], object],
     always_store: bool = False,
     progress: Progress = quiet,
 ) -> Result:
+    """`finish` adds to the folder while it is still locked. `always_store` picks a folder if none is given."""
     with nullcontext() if isinstance(study, Mapping) else in_place(study):
         plan = _load(study, values)
         for case, each in plan.cases:
@@ -116,4 +102,5 @@ def execute(
             result.run, result.folder = run_record(out) if out else run | {"study": text}, out
             if out:
                 result.write(out, part.trials)
+                finish(result)
     return result

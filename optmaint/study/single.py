@@ -30,7 +30,7 @@ def solve_case(
     entry = solution.to_dict()
     if practice is not None:
         entry["baseline"] = plain(landscape.baseline(problem, practice, solution.decisions, solution.metrics, settings))
-    details = {"designs": landscape.designs(search, solution, settings)} if alone else {}
+    details = landscape.surroundings(search, solution, settings) if alone else {}
     files = {pattern.format(task=name): text for pattern, text in search.files.items()}
     return {
         "entry": entry,

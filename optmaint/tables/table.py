@@ -18,6 +18,7 @@ from optmaint.tables.text import decode
 
 MOST_MEGABYTES = 200
 MOST_ROWS = 2_000_000
+_TOTALS = {"total", "totals", "grand total", "sum", "totaal", "summe", "gesamt"}
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "–", "—"}
 
 
@@ -263,6 +264,8 @@ def _columns(body: Iterable[list[Any]], first_row: int, width: int) -> tuple[lis
                 raise InputError(f"has more than the limit of {MOST_ROWS:,} rows")
         if not rows:
             raise InputError("has a header, but no rows")
+        if str(next(cell for cell in rows[-1] if cell != "")).lower().rstrip(":") in _TOTALS:
+            raise InputError(f"row {numbered[-1]}: is a row of totals, and would be counted as one more; delete it")
         return [[row[place] for row in rows] for place in range(width)], numbered
     finally:
         if collecting:

@@ -52,7 +52,11 @@ def _encoding_of(content: bytes, name: str) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         content.decode("utf-8")
-    except UnicodeError:
+    except UnicodeDecodeError as error:
+        mended = content.decode("utf-8", "replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", mended)) > 2 * mended.count("\ufffd"):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line}: has a stray byte in text that is otherwise UTF-8") from None
         guess = _code_page(content)
         if b"\0" not in head:
             warnings.warn(
@@ -67,7 +71,7 @@ def _encoding_of(content: bytes, name: str) -> str:
 def _code_page(content: bytes) -> str:
     """Latin alphabets have an accent here and there; other scripts come in runs, which can be told apart."""
     runs = re.findall(rb"[\x80-\xff]+", content[:1_000_000])
-    if sum(map(len, runs)) > 2 * len(runs):
+    if sum(map(len, runs)) > 2 * len(runs) or len(re.findall(rb"[\x81-\x83]", content[:100_000])) > 3:
         import charset_normalizer
 
         sample = b"\n".join(re.findall(rb"[^\n]*[\x80-\xff][^\n]*", content[:100_000]))

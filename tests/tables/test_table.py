@@ -105,6 +105,8 @@ def test_dates():
         ('name,cost_visit\n"a,1\nb,2\nc,3\n', "row 2: a quote is opened"),
         ("name,cost_visit,Cost visit\na,1,2", "two columns"),
         ("name,cost_visit\n", "no rows"),
+        ("name,cost_visit\na,1\nTotal,1", "row 3: is a row of totals"),
+        ("name,cost_visit\nüäöé,1\n".encode() + b"\xff,2", "line 3: has a stray byte"),
         ("", "is empty"),
         (b"PK\x03\x04 torn", "damaged"),
         (workbook([["cost_visit"], [1]], [["cost_visit"], [2]]), "set the option sheet"),
