@@ -48,7 +48,7 @@ def by_repyability(family, shape, scale, location, failure, preventive, repair):
         maker = {"weibull": surpyval.Weibull, "loglogistic": surpyval.LogLogistic}[family]
         lifetime = maker.from_params([scale, shape], **({"gamma": location} if location else {}))
     if repair:
-        unit = Repairable(lifetime)
+        unit = Repairable(surpyval.CrowAMSAA.from_params([scale, shape]))
         unit.set_repair_and_overhaul_costs(failure, preventive)
         return unit.find_optimal_overhaul_interval()
     unit = NonRepairable(lifetime)

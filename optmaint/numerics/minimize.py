@@ -87,6 +87,22 @@ def _polynomial_minimum(values: FloatArray, best: int) -> float:
     return (place + 1) / 2
 
 
+def brent(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    """SciPy's bounded search, which takes one point at a time, and so needs the fewest."""
+    from scipy import optimize
+
+    def value(point: float) -> float:
+        return float(curve(np.array([point]))[0])
+
+    # A parabola through an infeasible point overflows, and Brent then takes a golden-section step instead.
+    with np.errstate(all="ignore"):
+        options = {"xatol": 1e-6 * (high - low)}
+        point = optimize.minimize_scalar(value, bounds=(low, high), method="bounded", options=options).x
+    # Values alone fix half the digits of a smooth minimum; a last polynomial fit gives the rest.
+    reach = 1e-2 * (high - low)
+    return zoom(curve, max(point - reach, low), min(point + reach, high))
+
+
 def zoom_whole(curve: Curve, low: float, high: float) -> tuple[float, float]:
     """Narrow a bracket of whole numbers until all that are left can be tried."""
     while True:

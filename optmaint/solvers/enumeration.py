@@ -48,6 +48,8 @@ def scan_and_refine(
         grid = affordable_grid(search, branch)
     if isinstance(variable, Integer):
         refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_whole
+    elif len(grid) < len(variable.grid) and search.problem.model.is_exact(branch.fixed):
+        refine = minimize.brent
     point, score = minimize.global_minimum(search.curve(branch), grid, refine, never=variable.never)
     if isinstance(variable, Continuous) and math.isinf(search.budget) and variable.low < point < variable.high:
         point = _levelled(search.problem, branch, point)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.numerics.minimize import INFEASIBLE, Curve, zoom
+from optmaint.numerics.minimize import INFEASIBLE, brent
 from optmaint.problem import Branch, Decisions
 from optmaint.solvers.enumeration import global_search, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
@@ -18,22 +18,7 @@ def scipy_search(search: Search) -> Outcome:
 
 
 def _solve_branch(search: Search, branch: Branch) -> Candidate:
-    return scan_and_refine(search, branch, _brent) if len(branch.free) == 1 else _evolve(search, branch)
-
-
-def _brent(curve: Curve, low: float, high: float) -> tuple[float, float]:
-    from scipy import optimize
-
-    def value(point: float) -> float:
-        return float(curve(np.array([point]))[0])
-
-    # A parabola through an infeasible point overflows, and Brent then takes a golden-section step instead.
-    with np.errstate(all="ignore"):
-        options = {"xatol": 1e-6 * (high - low)}
-        point = optimize.minimize_scalar(value, bounds=(low, high), method="bounded", options=options).x
-    # Values alone fix half the digits of a smooth minimum; a last polynomial fit gives the rest.
-    reach = 1e-2 * (high - low)
-    return zoom(curve, max(point - reach, low), min(point + reach, high))
+    return scan_and_refine(search, branch, brent) if len(branch.free) == 1 else _evolve(search, branch)
 
 
 def _evolve(search: Search, branch: Branch) -> Candidate:
