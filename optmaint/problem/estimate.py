@@ -1,8 +1,9 @@
 """A request for a measurement, and the measurement."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+
+from optmaint.numerics.arrays import FloatArray
 
 
 @dataclass(frozen=True)
@@ -22,18 +23,19 @@ class Run:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A policy's metrics, and their standard errors, which are zero where exact."""
+    """A policy's metrics, and their standard errors, which are zero where exact.
+
+    `luck` is how far each replication of a run fell from a metric. Runs on one stream share replications, so it shows
+    how far they err together.
+    """
 
     metrics: dict[str, float]
     stderr: dict[str, float]
+    luck: dict[str, FloatArray] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def exact(cls, metrics: dict[str, float]) -> "Estimate":
         return cls(metrics, dict.fromkeys(metrics, 0.0))
 
-    def pooled(self, other: "Estimate", share: float) -> "Estimate":
-        """The average with an independent estimate, which gets `share` of the weight."""
-        return Estimate(
-            {name: (1 - share) * value + share * other.metrics[name] for name, value in self.metrics.items()},
-            {name: math.hypot((1 - share) * error, share * other.stderr[name]) for name, error in self.stderr.items()},
-        )
+    def to_dict(self) -> dict[str, dict[str, float]]:
+        return {"metrics": self.metrics, "stderr": self.stderr}

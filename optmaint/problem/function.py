@@ -85,9 +85,9 @@ class FunctionModel(Model):
         errors = (
             calls.std(axis=0, ddof=1) / math.sqrt(len(calls)) if len(calls) > 1 else np.full(calls.shape[1], math.nan)
         )
-        return Estimate(
-            *(dict(zip(self._metric_names, each.tolist(), strict=True)) for each in (calls.mean(axis=0), errors))
-        )
+        means = calls.mean(axis=0)
+        columns = (means.tolist(), errors.tolist(), (calls - means).T)
+        return Estimate(*(dict(zip(self._metric_names, each, strict=True)) for each in columns))
 
 
 def _variable(name: str, given: Any) -> Variable:

@@ -28,7 +28,8 @@ _LIVES_WORTH_A_THREAD = 200_000
 _TOTALS = 1 + len(Rates._fields)
 
 
-def simulate(lifetime: Lifetime, system: System, threshold: float, run: Run) -> tuple[Rates, FloatArray]:
+def simulate(lifetime: Lifetime, system: System, threshold: float, run: Run) -> tuple[Rates, FloatArray, FloatArray]:
+    """The rates, their covariance, and how far each chain of the last block fell from them."""
     mean = lifetime.mean_life
     time = run.effort * (run.horizon or DEFAULT_HORIZON * mean)
     lives = time / mean * system.units
@@ -103,14 +104,14 @@ class _Regression:
 
     def __init__(self) -> None:
         self._factor: Any = np.empty((0, 1 + _TOTALS + CONTROLS))
-        self._chains = 0
+        self._chains, self._last_block = 0, self._factor
 
     def add(self, totals: FloatArray, controls: FloatArray) -> None:
         rows = np.hstack([np.ones((len(totals), 1)), totals, controls])
         self._factor = np.linalg.qr(np.vstack([self._factor, rows]), mode="r")
-        self._chains += len(totals)
+        self._chains, self._last_block = self._chains + len(totals), rows
 
-    def rates(self) -> tuple[Rates, FloatArray]:
+    def rates(self) -> tuple[Rates, FloatArray, FloatArray]:
         outcomes, controls = np.split(self._factor[:, 1:], [_TOTALS], axis=1)
         # A control that is constant, or a copy of another, as with a discrete lifetime, is left out.
         directions, sizes, _ = np.linalg.svd(controls, full_matrices=False)
@@ -121,4 +122,10 @@ class _Regression:
         residuals = (outcomes[:, 1:] - np.outer(outcomes[:, 0], rates)) / means[0]
         # Two degrees of freedom fewer widen the error by as much as Student's t would.
         freedom = self._chains - directions.shape[1] - 3
-        return Rates(*rates), residuals.T @ residuals / (freedom * (ones @ ones))
+        covariance = residuals.T @ residuals / (freedom * (ones @ ones))
+        return Rates(*rates), covariance, self._luck(rates)
+
+    def _luck(self, rates: FloatArray) -> FloatArray:
+        _, time, counts, controls = np.split(self._last_block, [1, 2, 1 + _TOTALS], axis=1)
+        deviations = counts - time * rates
+        return deviations - controls @ np.linalg.lstsq(controls, deviations, rcond=1e-6)[0]

@@ -2,12 +2,14 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Branch, Decisions, Estimate, Integer, Problem, Range
+from optmaint.solvers.shared_luck import SharedLuck
 from optmaint.solvers.surface import Surface
 
 # Outcomes of a run in standard deviations, with their probabilities. The far ones are those that change a decision.
@@ -47,13 +49,20 @@ class _Axis:
         return np.interp(np.round(self.value(place)), self._values, self._places)
 
 
+class _Run(NamedTuple):
+    point: FloatArray
+    effort: float
+    stream: int
+    estimate: Estimate
+
+
 class Response:
     """The runs of one branch, pooled over its continuous decisions. With none, it is a plain average."""
 
     def __init__(self, problem: Problem, branch: Branch) -> None:
         self.problem, self.branch = problem, branch
         self._axes = [_Axis(variable) for variable in branch.free.values()]
-        self._runs: dict[tuple[float, ...], tuple[Estimate, float]] = {}
+        self._runs: list[_Run] = []
         self._surfaces: dict[str, Surface] = {}
         self._beliefs: _Beliefs | None = None
 
@@ -83,7 +92,7 @@ class Response:
 
     @cached_property
     def sites(self) -> FloatArray:
-        """Where runs are made. Repeats at a site are merged, which keeps the surfaces small."""
+        """Where runs are made."""
         return self.spread_out(_SITES if len(self._axes) < 2 else 160)
 
     def policy(self, point: FloatArray) -> Decisions:
@@ -99,20 +108,23 @@ class Response:
     def has_runs(self) -> bool:
         return bool(self._runs)
 
-    def add(self, point: FloatArray, estimate: Estimate, effort: float) -> None:
-        if known := self._runs.get(key := tuple(point.round(9))):
-            estimate, effort = known[0].pooled(estimate, effort / (known[1] + effort)), known[1] + effort
-        self._runs[key] = (estimate, effort)
+    def runs_at(self, point: FloatArray, effort: float) -> int:
+        return sum(run.effort == effort and np.abs(run.point - point).max() < 1e-9 for run in self._runs)
+
+    def add(self, point: FloatArray, estimate: Estimate, effort: float, stream: int) -> None:
+        self._runs.append(_Run(point, effort, stream, estimate))
         self._surfaces, self._beliefs = {}, None
 
     def varies(self, metric: str) -> bool:
         """Some metrics of a simulated design are constant, such as its energy in cold standby."""
-        return any(run.stderr[metric] for run, _ in self._runs.values())
+        return any(run.estimate.stderr[metric] for run in self._runs)
 
     def surface(self, metric: str) -> Surface:
         if metric not in self._surfaces:
-            columns = [(run.metrics[metric], run.stderr[metric], effort) for run, effort in self._runs.values()]
-            self._surfaces[metric] = Surface(np.array(list(self._runs)), *np.array(columns).T)
+            points, efforts, streams, estimates = zip(*self._runs, strict=True)
+            values, errors = np.array([(each.metrics[metric], each.stderr[metric]) for each in estimates]).T
+            shared = SharedLuck(np.array(points), streams, [each.luck[metric] for each in estimates])
+            self._surfaces[metric] = Surface(np.array(points), values, errors, np.array(efforts), shared)
         return self._surfaces[metric]
 
     def scores(self, points: FloatArray, caution: float = CAUTION) -> FloatArray:
@@ -126,7 +138,7 @@ class Response:
         return self.problem.score(metrics)
 
     def best_point(self, caution: float = CAUTION) -> FloatArray:
-        points = np.vstack([self.sites, list(self._runs)])
+        points = np.vstack([self.sites, *(run.point for run in self._runs)])
         for radius in (0.04, 0.003) if len(self._axes) < 2 else (0.2, 0.1, 0.05, 0.02, 0.01, 0.004):
             points = self.around(points[self.scores(points, caution).argmin()], radius)
         return points[self.scores(points, caution).argmin()]

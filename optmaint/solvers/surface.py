@@ -3,6 +3,7 @@
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.solvers.shared_luck import SharedLuck
 
 # The hyperparameters are chosen from a grid, which is quick, and cannot run away as a local optimizer can.
 _LENGTHS = np.geomspace(0.04, 1.6, 11)
@@ -23,15 +24,26 @@ def _matern(scaled: FloatArray) -> FloatArray:
 
 
 class Surface:
-    """The posterior of a metric, given its `values` from runs of some `efforts` with standard `errors` at `points`."""
+    """The posterior of a metric, given its `values` from runs of some `efforts` with standard `errors` at `points`.
 
-    def __init__(self, points: FloatArray, values: FloatArray, errors: FloatArray, efforts: FloatArray) -> None:
+    The errors are independent, except for their `shared` luck.
+    """
+
+    def __init__(
+        self,
+        points: FloatArray,
+        values: FloatArray,
+        errors: FloatArray,
+        efforts: FloatArray,
+        shared: SharedLuck | None = None,
+    ) -> None:
         self._points, self._level = points, values.mean()
         self._unit_variances = errors**2 * efforts
         self._floor = (1e-9 * np.abs(values).max() or 1e-100) ** 2
         noise = self.unit_variance(points) / efforts
         self.spread = float(np.sqrt(values.var() + noise.mean()))
-        scaled, scaled_noise = (values - self._level) / self.spread, np.diag(noise / self.spread**2 + 1e-8)
+        noises = shared.covariance(np.sqrt(noise)) if shared else np.diag(noise)
+        scaled, scaled_noise = (values - self._level) / self.spread, noises / self.spread**2 + 1e-8 * np.eye(len(noise))
 
         shapes = _matern(_distances(points, points) / _LENGTHS[:, None, None])
         covariances = _HEIGHTS[:, None, None, None] ** 2 * shapes + _LEVEL_VARIANCE + scaled_noise

@@ -4,7 +4,6 @@ It runs every simulated design briefly, pools each design's runs through a smoot
 are clearly worse, and puts each further run where it is expected to improve the final choice most.
 """
 
-import itertools
 import math
 from dataclasses import replace
 from typing import Any
@@ -49,7 +48,7 @@ class Surrogate:
         self.search, self.problem = search, search.problem
         self.responses = [Response(self.problem, branch) for branch in simulated_designs(search)]
         self.exact: list[Candidate] = []
-        self._streams = itertools.count()
+        self._streams: dict[tuple[float, int], int] = {}
 
     def run(self) -> Outcome:
         for branch in self.problem.branches:
@@ -73,8 +72,9 @@ class Surrogate:
         return least * max(math.floor(effort / least + 1e-9), 1)
 
     def measure(self, response: Response, point: FloatArray, effort: float) -> None:
-        # Independent streams, because the surface takes the errors of its runs to be independent.
-        response.add(point, self.search.measure(response.policy(point), effort, next(self._streams)), effort)
+        # Runs of one length share their random numbers, which sharpens the curve's shape. A repeat needs fresh ones.
+        stream = self._streams.setdefault((effort, response.runs_at(point, effort)), len(self._streams))
+        response.add(point, self.search.measure(response.policy(point), effort, stream), effort, stream)
 
     def screen(self, share: float) -> None:
         """Give every design a few runs, spread over its range, with about a `share` of the budget."""
@@ -129,8 +129,9 @@ class Surrogate:
         if response is None or len(response.branch.free) > 1:
             return best, response
         # On a plateau that runs to the end of the range, the threshold does nothing: prefer a design without one.
-        ends = response.scores(np.array([[0.0], [1.0]])) if response.branch.free else np.array([best.score])
-        if ends.min() - best.score <= 2 * response.beliefs.sd:
+        ends = response.snapped(np.array([[0.0], [1.0]]))
+        doubts = np.hypot(response.beliefs.sd, response.surface(self.problem.objective.metric).sd(ends))
+        if (response.scores(ends) - best.score <= 2 * doubts).any():
             for other, its_response in sorted(contenders, key=lambda pair: len(pair[0].decisions)):
                 simple = len(other.decisions) < len(best.decisions) or math.inf in other.decisions.values()
                 if simple and other.score - best.score <= 1.5 * _doubt(response, its_response):

@@ -1,7 +1,7 @@
 """Scoring fronts by the hypervolume that their points dominate when they are measured afresh."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ def _find_reference(problem: Problem, settings: Settings, *, progress: Progress)
 
 def _score(problem: Problem, settings: Settings, policies: list[Any], effort: float, *, progress: Progress) -> Outcome:
     run = Run(settings.seed, (SCORING,), max(effort, 4 * problem.model.least_effort), threads=settings.threads)
-    return {"scores": [asdict(problem.evaluate(restored(policy), run)) for policy in policies]}
+    return {"scores": [problem.evaluate(restored(policy), run).to_dict() for policy in policies]}
 
 
 class FrontJudge:

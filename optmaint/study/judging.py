@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ def _measure(problem: Problem, settings: Settings, policy: Decisions, stage: int
 
 
 def _record(policy: Decisions, estimate: Estimate, effort: float) -> Measurement:
-    return {"decisions": plain(policy), **asdict(estimate), "effort": effort}
+    return {"decisions": plain(policy), **estimate.to_dict(), "effort": effort}
 
 
 def _estimate(record: Measurement) -> Estimate:

@@ -49,3 +49,18 @@ def test_two_continuous_decisions():
     ranges = {"x": om.Continuous(0, 1), "y": om.Continuous(0, 10)}
     solution = om.solve(noisy(lambda x, y: (x - 0.3) ** 2 + (y / 10 - 0.8) ** 2, ranges, 0.01), budget=200)
     assert solution.decisions == pytest.approx({"x": 0.3, "y": 8}, rel=0.1)
+
+
+def test_shared_random_numbers_reveal_a_dip_far_below_the_noise():
+    model = noisy(lambda x: 100 - 0.1 * math.exp(-((x - 6.2) ** 2)), {"x": om.Continuous(0, 10)}, 3)
+    found = [om.solve(model, budget=120, seed=seed).decisions["x"] for seed in range(5)]
+    assert found == pytest.approx([6.2] * 5, abs=0.2)
+
+
+def test_noise_that_is_not_shared_is_not_taken_for_a_dip():
+    def cost(rng, x):
+        return (x - 3) ** 2 + np.random.default_rng([rng.integers(2**32), round(x * 1e6)]).normal(0, 1)
+
+    model = om.FunctionModel(cost, {"x": om.Continuous(0, 10)}, noisy=True)
+    found = [om.solve(model, budget=400, seed=seed).decisions["x"] for seed in range(5)]
+    assert found == pytest.approx([3] * 5, abs=0.25)

@@ -118,13 +118,14 @@ class MFailureReplacement(Model):
         from optmaint.simulation.estimator import simulate
 
         system = self._system(decisions)
-        rates, covariance = simulate(self.lifetime, system, decisions.get("threshold", math.inf), run)
+        rates, covariance, luck = simulate(self.lifetime, system, decisions.get("threshold", math.inf), run)
         # Every metric is affine in the rates, so unit rates reveal its gradient.
         at_zero, at_units = (self._metrics(system, Rates(*each)) for each in (np.zeros(4), np.eye(4)))
         gradients = {name: at_units[name] - at_zero[name] for name in at_zero}
         return Estimate(
             {name: float(value) for name, value in self._metrics(system, rates).items()},
             {name: math.sqrt(max(slope @ covariance @ slope, 0.0)) for name, slope in gradients.items()},
+            {name: luck @ slope for name, slope in gradients.items()},
         )
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
