@@ -36,6 +36,15 @@ def restored(value: Any) -> Any:
     return math.inf if value == "never" else value
 
 
+def design_of(policy: dict[str, Any], *, never: bool = True) -> dict[str, Any]:
+    """The discrete decisions and, unless told otherwise, those that are "never"."""
+    return {
+        name: value
+        for name, value in policy.items()
+        if (never if value in ("never", math.inf) else isinstance(value, int | str))
+    }
+
+
 def flat(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """A nested table with dotted keys."""
     row: dict[str, Any] = {}

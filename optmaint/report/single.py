@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from optmaint.problem.labels import figure, measured
-from optmaint.problem.solution import flat
+from optmaint.problem.solution import design_of, flat
 from optmaint.report import fitting, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.wording import amount, labels_of, objective_of, shown, value_of, words
@@ -157,7 +157,7 @@ def _switch_grids(result: Result) -> list[Grid]:
 
 
 def _switch_verdict(result: Result, entries: list[Entry]) -> list[str]:
-    designs = [wording.design_of(entry) for entry in entries]
+    designs = [design_of(entry["decisions"]) for entry in entries]
     names = Counter(wording.policy_name(each, wording.telling_keys(designs) or each) for each in designs)
     (name, cases), switches = names.most_common(1)[0], len(result["switches"])
     if len(names) == 1:

@@ -59,11 +59,6 @@ def simple_decisions(entry: Entry) -> dict[str, Any]:
     return {name: value for name, value in entry["decisions"].items() if not isinstance(value, list | dict)}
 
 
-def design_of(entry: Entry) -> dict[str, Any]:
-    """The discrete decisions, and those that are "never"."""
-    return {name: value for name, value in entry["decisions"].items() if isinstance(value, int | str)}
-
-
 def varying(rows: Sequence[dict[str, Any]]) -> list[str]:
     """The keys on which the rows differ."""
     return [key for key in merged_keys(rows) if len({repr(row.get(key)) for row in rows}) > 1]

@@ -91,6 +91,9 @@ class Search:
     def evaluations(self) -> float:
         return int(self.spent) if self.spent.is_integer() else self.spent
 
+    def files_of(self, task: str) -> dict[str, str]:
+        return {pattern.format(task=task): text for pattern, text in self.files.items()}
+
     def limit_to(self, budget: float) -> None:
         """Give a search without a budget one, for a method that would never end by itself."""
         if math.isinf(self.budget):

@@ -88,7 +88,7 @@ def _race(problem: Problem, settings: Settings, repeat: int, name: str, *, progr
         "evaluations": search.evaluations,
         "seconds": time.perf_counter() - start,
         "trials": plain([flat(row) for row in search.trials]),
-        "files": {pattern.format(task=name): text for pattern, text in search.files.items()},
+        "files": search.files_of(name),
     }
 
 

@@ -33,7 +33,7 @@ def _search(problem: Problem, settings: Settings, name: str, *, progress: Progre
         "proved": outcome.proved,
         "evaluations": search.evaluations,
         "trials": plain([flat(row) for row in search.trials]),
-        "files": {pattern.format(task=name): text for pattern, text in search.files.items()},
+        "files": search.files_of(name),
     }
 
 

@@ -31,12 +31,11 @@ def solve_case(
     if practice is not None:
         entry["baseline"] = plain(landscape.baseline(problem, practice, solution.decisions, solution.metrics, settings))
     details = landscape.surroundings(search, solution, settings) if alone else {}
-    files = {pattern.format(task=name): text for pattern, text in search.files.items()}
     return {
         "entry": entry,
         "details": plain(details),
         "trials": plain([flat(row) for row in search.trials]),
-        "files": files,
+        "files": search.files_of(name),
     }
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Decisions
-from optmaint.problem.solution import plain, restored
+from optmaint.problem.solution import design_of, plain, restored
 from optmaint.solvers.confirm import measure_precisely
 from optmaint.solvers.solving import Progress, run_search
 from optmaint.study.plan import Plan
@@ -20,11 +20,6 @@ from optmaint.study.tasks import Outcome, Runner, Task
 _DEEPEST, _MOST_STEPS = 3, 12
 _STREAM = 4
 _Side = tuple[float, Decisions]  # a value of the key, and the best policy there
-
-
-def design_of(policy: Decisions) -> Decisions:
-    """The discrete decisions, and those that are "never"."""
-    return {name: value for name, value in policy.items() if isinstance(value, int | str) or value == math.inf}
 
 
 class _Locator:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from optmaint.problem.solution import design_of
 from optmaint.report import wording
 from optmaint.report.figures import canvas, plans
 from optmaint.report.figures.canvas import COLOURS, MARKERS, Picture, text
@@ -13,7 +14,7 @@ def pictures(result: Result) -> Iterator[Picture]:
     if "knee" not in result.fields:
         return
     labels, entries, (first, *others) = wording.labels_of(result), result.entries, list(result["objectives"])[:4]
-    designs = [{key: value for key, value in wording.design_of(entry).items() if value != "never"} for entry in entries]
+    designs = [design_of(entry["decisions"], never=False) for entry in entries]
     # Colour by as many of the discrete decisions as the colours can tell apart.
     keys = wording.telling_keys(designs)
     while len(Counter(names := [wording.policy_name(design, keys) for design in designs])) > len(COLOURS):

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from optmaint.problem.solution import flat
+from optmaint.problem.solution import design_of, flat
 from optmaint.report import wording
 from optmaint.report.figures import canvas
 from optmaint.report.figures.canvas import COLOURS, MARKERS, Picture, numbers, text
@@ -42,7 +42,7 @@ def _by_the_rest(result: Result, used: list[str]) -> dict[str, list[Entry]]:
 
 def _design_names(result: Result) -> dict[int, str]:
     """Each entry's design, by the discrete decisions that the sweep does not itself set."""
-    designs = [wording.design_of(entry) for entry in result.entries]
+    designs = [design_of(entry["decisions"]) for entry in result.entries]
     swept = [key.removeprefix("decisions.") for key in flat(result.entries[0]["case"]) if key.startswith("decisions.")]
     keys = wording.telling_keys([{key: each.get(key) for key in swept} | each for each in designs])
     keys = [key for key in keys if key not in swept]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.problem.solution import design_of
 from optmaint.study.result import Entry
 
 _LARGEST = 60
@@ -31,15 +32,8 @@ def overview(entries: Sequence[Entry], objective: FloatArray, last: FloatArray) 
             "logarithmic": logarithmic,
         }
     if len(entries) <= _SAMPLE:
-        designs = Counter(_design(entry) for entry in entries)
+        designs = Counter(tuple(design_of(entry["decisions"], never=False).items()) for entry in entries)
         details["designs"] = [
             {"decisions": dict(design), "rows": rows} for design, rows in designs.most_common(12) if design
         ]
     return details
-
-
-def _design(entry: Entry) -> tuple[tuple[str, Any], ...]:
-    """The discrete part of a policy."""
-    return tuple(
-        (name, value) for name, value in entry["decisions"].items() if isinstance(value, int | str) and value != "never"
-    )
