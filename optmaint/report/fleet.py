@@ -105,7 +105,7 @@ def _limit_sentences(result: Result, limits: list[dict[str, Any]]) -> list[str]:
 def _forecast_sentences(result: Result, forecast: dict[str, Any]) -> list[str]:
     labels, first, overdue = wording.labels_of(result), forecast["periods"][0], len(forecast["overdue"])
     failures, planned = (figure(first[key], 3) for key in ("failures", "preventive_replacements"))
-    work = f"{failures} failures and {planned} planned replacements"
+    work = f"{failures} failure{'s' * (failures != '1')} and {planned} planned replacement{'s' * (planned != '1')}"
     spending = f"{figure(first['spending'], 4)} {labels.money}".strip()
     return [
         f"{overdue:,} {'is' if overdue == 1 else 'are'} already overdue, and should be replaced now."

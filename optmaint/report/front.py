@@ -51,5 +51,6 @@ def summary(result: Result) -> Summary:
         change = abs(entries[step["to"]]["metrics"][name] - knee["metrics"][name])
         way = "Cutting" if result["objectives"][name] == "minimize" else "Raising"
         gain, price = amount(name, figure(change, 3)), amount(first, figure(change * step["rate"], 3))
-        verdict.append(f"{way} {words(name)} by a further {gain} would give up {price} in {words(first)}.")
+        harm = "raise" if result["objectives"][first] == "minimize" else "lower"
+        verdict.append(f"{way} {words(name)} by a further {gain} would {harm} {words(first)} by {price}.")
     return Summary(verdict, [grid, *single.plan_grids(knee)])

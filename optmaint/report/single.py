@@ -142,7 +142,7 @@ def _range_verdict(result: Result, feasible: list[Entry]) -> list[str]:
 def _switch_grids(result: Result) -> list[Grid]:
     if not (switches := result.fields.get("switches")):
         return []
-    keys = wording.telling_keys([each[side] for each in switches for side in ("below", "above")])
+    keys = wording.chosen_keys(result, [each[side] for each in switches for side in ("below", "above")])
     rows = [
         [
             words(each["key"]),
@@ -158,10 +158,11 @@ def _switch_grids(result: Result) -> list[Grid]:
 
 def _switch_verdict(result: Result, entries: list[Entry]) -> list[str]:
     designs = [design_of(entry["decisions"]) for entry in entries]
-    names = Counter(wording.policy_name(each, wording.telling_keys(designs) or each) for each in designs)
+    keys = wording.chosen_keys(result, designs)
+    names = Counter(wording.policy_name(each, keys or each) for each in designs)
     (name, cases), switches = names.most_common(1)[0], len(result["switches"])
-    if len(names) == 1:
-        return [f"One design is best in every case{f': {name}' if name else ''}."]
+    if not keys:
+        return [f"One design is best in every case{f': {name}' if name and len(names) == 1 else ''}."]
     return [
         f"The best design depends on the case. In {cases:,} of {len(entries):,} it is {name or 'a planned time'}.",
         f"It switches at {wording.counted(switches, 'place')} between the cases.",

@@ -86,6 +86,14 @@ def telling_keys(rows: Sequence[dict[str, Any]]) -> list[str]:
     return keys
 
 
+def chosen_keys(result: Result, designs: Sequence[dict[str, Any]]) -> list[str]:
+    """The keys that tell a sweep's designs apart, less those that the sweep itself sets, or only switches on."""
+    swept = [key.removeprefix("decisions.") for key in flat(result.entries[0]["case"]) if key.startswith("decisions.")]
+    own = telling_keys([dict.fromkeys(swept) | each for each in designs])
+    own += [key for key in varying(designs) if len({each[key] for each in designs if key in each}) > 1]
+    return telling_keys([{key: each[key] for key in each if key in own and key not in swept} for each in designs])
+
+
 def entries_grid(
     result: Result, title: str, entries: Sequence[Entry], total: int | None = None, note: str = ""
 ) -> Grid:

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from optmaint.problem.solution import design_of, flat
+from optmaint.problem.solution import design_of
 from optmaint.report import wording
 from optmaint.report.figures import canvas
 from optmaint.report.figures.canvas import COLOURS, MARKERS, Picture, numbers, text
@@ -43,9 +43,7 @@ def _by_the_rest(result: Result, used: list[str]) -> dict[str, list[Entry]]:
 def _design_names(result: Result) -> dict[int, str]:
     """Each entry's design, by the discrete decisions that the sweep does not itself set."""
     designs = [design_of(entry["decisions"]) for entry in result.entries]
-    swept = [key.removeprefix("decisions.") for key in flat(result.entries[0]["case"]) if key.startswith("decisions.")]
-    keys = wording.telling_keys([{key: each.get(key) for key in swept} | each for each in designs])
-    keys = [key for key in keys if key not in swept]
+    keys = wording.chosen_keys(result, designs)
     return {
         id(entry): "infeasible" if entry["status"] == "infeasible" else wording.policy_name(design, keys)
         for entry, design in zip(result.entries, designs, strict=True)
@@ -148,6 +146,8 @@ def _lines(result: Result, values: dict[str, list[str]], keys: list[str], numeri
     if numeric:
         for axes, name in zip(panels, [metric, *moving[-1:]], strict=False):
             canvas.label(axes, labels.title(across), labels.title(name))
+        if moving and not any(isinstance(entry["decisions"].get(moving[-1]), float) for entry in result.entries):
+            canvas.whole_ticks(panels[1].yaxis)
     else:
         canvas.name_ticks(
             panels[0].yaxis, [each.removeprefix(words(across)) for each in values[across]], wrap=46, most=14
