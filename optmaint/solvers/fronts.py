@@ -13,7 +13,7 @@ from optmaint.solvers.search import Outcome, Search
 from optmaint.solvers.structured import Engine, Milp
 from optmaint.solvers.survey import Survey, survey
 
-DEFAULT_POINTS = 60
+DEFAULT_POINTS = 100
 MOST_POINTS = 2_000
 
 
