@@ -121,8 +121,11 @@ def _processes(workers: int) -> Iterator[Executor]:
 
     try:
         yield execute
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    # Idle workers are let go, since killed ones would leave their libraries' semaphores behind.
+    pool.shutdown()
 
 
 def _follow_parent(parent: int) -> None:
