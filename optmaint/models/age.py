@@ -32,6 +32,7 @@ class AgeReplacement(Model):
     on_failure: str = "replace"
 
     decision_names = ("age",)
+    runaway_metric = "cost_rate"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))

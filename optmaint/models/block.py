@@ -36,6 +36,7 @@ class BlockReplacement(Model):
     units: int = 1
     use_duration: Lifetime | None = None
 
+    runaway_metric = "cost_rate"
     decision_names = ("policy", "uses", "interval")
 
     def __post_init__(self) -> None:

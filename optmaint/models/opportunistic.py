@@ -175,5 +175,8 @@ class OpportunisticReplacement(Model):
         start, age = decisions["opportunity_age"], decisions["age"]
         if is_never(start):
             return "Never replace early: let opportunities pass, and replace the unit only when it fails."
+        if not self.opportunity_probability:
+            planned = "" if is_never(age) else f" at age {labels.duration(age)}, or"
+            return f"No opportunity ever comes, so replace the unit{planned} at failure."
         latest = "" if is_never(age) else f", at age {labels.duration(age)} at the latest"
         return f"Replace the unit at the first opportunity after age {labels.duration(start)}{latest}, or at failure."

@@ -11,7 +11,7 @@ from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.arrays import Numbers
 
-# A limit that is met but for rounding is met.
+# A limit that is met but for rounding is met. A bound of zero has no scale, and so no slack.
 _SLACK = 1e-12
 
 
@@ -31,7 +31,7 @@ class Limit:
 
     def excess(self, value: Numbers) -> Numbers:
         """How far `value` is past the bound, relative to it; zero or less when the limit is met."""
-        return self.sign * np.subtract(value, self.bound) / (abs(self.bound) or 1.0) - _SLACK
+        return self.sign * np.subtract(value, self.bound) / (abs(self.bound) or 1.0) - _SLACK * bool(self.bound)
 
     def __str__(self) -> str:
         return f"{self.metric} {'≤' if self.sign > 0 else '≥'} {self.bound:,.10g}"

@@ -46,7 +46,8 @@ class Labels:
 
     def unit(self, name: str) -> str:
         """The unit of a metric or decision, or "" if it has none or the user gave none."""
-        per_time = f"per {self.time}" if self.time else ""
+        one = self.time.removesuffix("s") if len(self.time) > 2 and not self.time.endswith("ss") else self.time
+        per_time = f"per {one}" if self.time else ""
         if name.endswith("cost_rate"):
             return f"{self.money} {per_time}".strip()
         if name == "energy_rate":

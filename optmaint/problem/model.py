@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from optmaint.numerics.arrays import Numbers
 from optmaint.problem.estimate import Estimate, Run
@@ -41,6 +41,7 @@ class Model(ABC):
     # The shortest run that has a standard error, and the longest that is worth waiting for, in horizons.
     least_effort = 0.25
     most_effort = math.inf
+    runaway_metric: ClassVar[str | None] = None  # one that grows without bound as a time to wait shrinks to zero
 
     @property
     @abstractmethod
@@ -96,6 +97,10 @@ class Model(ABC):
     def optimises_within(self, decisions: Decisions) -> bool:
         """Whether these decisions hold an optimum that the model derived itself."""
         return False
+
+    def for_goals(self, usual: bool) -> "Model":
+        """The model to search. It may derive an optimum only for the `usual` goals: its objective, and no limits."""
+        return self
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         """What the model's theory says about the chosen policy."""

@@ -53,17 +53,20 @@ class Problem:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"must be a model, such as AgeReplacement(...), not {model!r}", "model")
-        self.model = model
         self.requests = dict(decisions or {})
         self.objectives = read_objectives(minimize, maximize, model.metric_names) or [
             Objective(*model.default_objective)
         ]
         self.limits = read_limits(constraints or {}, model.metric_names)
+        self.model = model.for_goals(self._has_usual_goals(model))
         self.horizon = None if horizon is None else checks.number("simulation.horizon", horizon, above=0)
         self.labels = labels or Labels()
         with under_key("decisions"):
             checks.known_keys(self.requests, model.decision_names)
             self.first_branch = self._check_space()
+
+    def _has_usual_goals(self, model: Model) -> bool:
+        return not self.limits and self.objectives == [Objective(*model.default_objective)]
 
     def __repr__(self) -> str:
         return f"Problem({self.model!r}, {self.requests!r})"
@@ -163,6 +166,11 @@ class Problem:
         """The same search space with other goals."""
         other = copy.copy(self)
         other.objectives, other.limits = list(objectives), list(limits)
+        other.model = self.model.for_goals(other._has_usual_goals(self.model))
+        if other.model is not self.model:
+            for name in ("some_branches", "is_structured", "searched_names", "only_policy"):
+                vars(other).pop(name, None)
+            other.first_branch = other._check_space()
         return other
 
     def goal_values(self, metrics: Metrics) -> FloatArray:
@@ -200,6 +208,18 @@ class Problem:
     def continuous_count(self) -> int:
         """How many continuous decisions a branch leaves to search at once."""
         return sum(isinstance(variable, Continuous) for variable in self.first_branch.free.values())
+
+    def ends_at_the_shortest(self, policy: Decisions) -> str | None:
+        """The decision, if any, that lies at the start of its natural range, and would do better still below it."""
+        for name, variable in self.branch_of(policy).free.items():
+            request = self.requests.get(name, {})
+            unbounded = isinstance(request, Mapping) and not request.get("min")
+            if unbounded and isinstance(variable, Continuous) and 0 < policy[name] <= variable.low:
+                allowed = self.model.decision(name, policy).allowed
+                if isinstance(allowed, Continuous) and 0 < allowed.low < variable.low / 2:
+                    here, below = self.score(self.model.metrics({**policy, name: variable.low / np.array([1, 2])}))
+                    return name if below < here - 1e-9 * abs(here) else None
+        return None
 
     def evaluate(self, decisions: Decisions, run: Run | None = None) -> Estimate:
         """The metrics of a whole policy: exact where the model can, else from one simulation `run`."""

@@ -60,6 +60,8 @@ def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None)
     checks.known_keys(request, ("min", "max", "step"))
     natural = default if isinstance(default, Range) else allowed
     open_ended = "max" not in request or _means_never(request["max"])
+    if open_ended and default is None and not allowed.never:
+        raise InputError("is missing; this decision has no natural upper end", "max")
     high = natural.high if open_ended else _value(request["max"], allowed, "max")
     # "From zero" is a fair way to write "no lower limit", even where zero itself is no policy.
     if "min" not in request or (request["min"] == 0 and allowed.low > 0):

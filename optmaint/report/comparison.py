@@ -6,6 +6,7 @@ from optmaint.problem.labels import figure
 from optmaint.report import wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.study.result import Result
+from optmaint.study.standings import NEGLIGIBLE
 
 
 def regret_title(result: Result) -> str:
@@ -40,7 +41,7 @@ def summary(result: Result) -> Summary:
     if not any(row[-1] for row in rows):
         headers, rows = headers[:-1], [row[:-1] for row in rows]
     note = (
-        f"{standings[0]['repeats']:,} repeats with a budget of {figure(result['budget'])} each. "
+        f"{wording.counted(standings[0]['repeats'], 'repeat')} with a budget of {figure(result['budget'])} each. "
         f"Solved means within {wording.share(result['tolerance'])} of the best known. Seconds are a repeat's median."
     )
     grid = Grid(f"The solvers, by {regret_title(result)}", headers, rows, note=note)
@@ -55,14 +56,19 @@ def _verdict(result: Result) -> list[str]:
     first, *others = finishers
     labels, metric = wording.labels_of(result), wording.objective_of(result)
     verdict = [f"Trust {first['solver']} on this problem: its mean regret is {figure(first['mean_regret'], 3)}"]
-    verdict[0] += f", against {figure(others[0]['mean_regret'], 3)} for {others[0]['solver']}." if others else "."
-    level = first["mean_regret_interval"][1] + 1e-9 * abs((result["reference"].get("metrics") or {}).get(metric, 1))
-    if close := [row["solver"] for row in others if row["mean_regret_interval"][0] <= level and row["solved"] > 0]:
+    level = first["mean_regret_interval"][1] + NEGLIGIBLE * abs(
+        (result["reference"].get("metrics") or {}).get(metric, 1)
+    )
+    close = [row["solver"] for row in others if row["mean_regret_interval"][0] <= level and row["solved"] > 0]
+    beaten = next((row for row in others if row["solver"] not in close), None)
+    verdict[0] += f", against {figure(beaten['mean_regret'], 3)} for {beaten['solver']}." if beaten else "."
+    if close:
         verdict.append(f"These repeats cannot tell it from {', '.join(close)}.")
     if "decisions" in (best := result["reference"]):
         policy = wording.policy_name(best["decisions"], wording.simple_decisions(best))
         value = wording.amount(labels, metric, wording.value_of(best, metric))
+        named = f" ({policy})" if policy else ""
         verdict.append(
-            f"Regret is the loss against the best policy known ({policy}), whose {wording.words(metric)} is {value}."
+            f"Regret is the loss against the best policy known{named}, whose {wording.words(metric)} is {value}."
         )
     return verdict

@@ -23,8 +23,8 @@ def summary(result: Result) -> Summary:
     if not result.is_feasible:
         return Summary([result["advice"], "The plan shown is the nearest one."], grids)
     verdict = [
-        f"Give each of the {count:,} rows its own policy, as listed. "
-        + single.outcome_sentence(result, _as_entry(result), "Their total")
+        f"Give {f'each of the {count:,} rows its own' if count > 1 else 'the one row its'} policy, as listed. "
+        + single.outcome_sentence(result, _as_entry(result), "Their total" if count > 1 else "Its")
     ]
     if never := result.details.get("never"):
         verdict.append(f'For {never:,} of them the answer is "never".')

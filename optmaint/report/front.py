@@ -53,4 +53,9 @@ def summary(result: Result) -> Summary:
         gain, price = amount(name, figure(change, 3)), amount(first, figure(change * step["rate"], 3))
         harm = "raise" if result["objectives"][first] == "minimize" else "lower"
         verdict.append(f"{way} {words(name)} by a further {gain} would {harm} {words(first)} by {price}.")
+    for name, end in result.fields.get("ends_at", {}).items():
+        verdict.append(
+            f"The front would go on for ever, and is cut off at a {words(name)} of {amount(name, figure(end, 4))}. "
+            f"A constraint on {name} moves that end, and the knee with it."
+        )
     return Summary(verdict, [grid, *single.plan_grids(knee)])

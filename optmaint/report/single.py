@@ -61,7 +61,7 @@ def _policy_grid(result: Result, entry: Entry) -> Grid:
         for name in dict.fromkeys(name for each in decisions for name in each)
     ]
     rows += [[labels.title(metric), *(value_of(each, metric) for each in columns)] for metric in entry["metrics"]]
-    headers = ["", "evaluated" if entry["status"] == "evaluated" else "recommended"]
+    headers = ["", {"evaluated": "evaluated", "infeasible": "nearest miss"}.get(entry["status"], "recommended")]
     headers += ["run to failure" if each["runs_to_failure"] else "current practice" for each in columns[1:]]
     return Grid("The policy", headers, rows)
 
@@ -109,10 +109,14 @@ def sweep(result: Result) -> Summary:
         for each in entries
         if "warning" in each["findings"]
     ][:5]
-    if "switches" in result.fields:
-        return Summary(_switch_verdict(result, feasible), grids, warnings)
+    missing = [f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints."] * (
+        len(feasible) < len(entries)
+    )
+    has_plans = any(wording.simple_decisions(entry) != entry["decisions"] for entry in feasible)
+    if "switches" in result.fields and (result["switches"] or not has_plans):
+        return Summary(_switch_verdict(result, feasible) + missing, grids, warnings)
     if not all(key.startswith("decisions") for key in entries[0]["case"]):
-        return Summary(_range_verdict(result, feasible), grids, warnings)
+        return Summary(_range_verdict(result, feasible) + missing, grids, warnings)
     pick = min if result["objectives"][metric] == "minimize" else max
     best = pick(feasible, key=lambda entry: entry["metrics"][metric])
     case = wording.case_name(best["case"])
@@ -120,22 +124,18 @@ def sweep(result: Result) -> Summary:
         f"Of the {len(entries):,} cases, the best is the one with {case}. {best['advice']}",
         outcome_sentence(result, best),
     ]
-    if len(feasible) < len(entries):
-        verdict.append(f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints.")
-    return Summary(verdict, grids, warnings)
+    return Summary(verdict + missing, [*grids, *plan_grids(best)], warnings)
 
 
 def _range_verdict(result: Result, feasible: list[Entry]) -> list[str]:
     """Cases that differ in their inputs are no choice, so none is the best; the ends show the range."""
     ends = sorted(feasible, key=lambda entry: entry["metrics"][objective_of(result)])
-    missing = len(result.entries) - len(feasible)
     return [
-        f"Each of the {wording.counted(len(result.entries), 'case')} has its own best policy, as listed.",
+        *[f"Each of the {len(feasible):,} cases has its own best policy, as listed."] * (len(feasible) > 1),
         *(
             f"With {wording.case_name(each['case'])}: {each['advice']} {outcome_sentence(result, each)}"
             for each in ends[:: max(len(ends) - 1, 1)]
         ),
-        *[f"In {missing:,} of the cases no policy meets the constraints."] * (missing > 0),
     ]
 
 
@@ -165,5 +165,5 @@ def _switch_verdict(result: Result, entries: list[Entry]) -> list[str]:
         return [f"One design is best in every case{f': {name}' if name and len(names) == 1 else ''}."]
     return [
         f"The best design depends on the case. In {cases:,} of {len(entries):,} it is {name or 'a planned time'}.",
-        f"It switches at {wording.counted(switches, 'place')} between the cases.",
+        *[f"It switches at {wording.counted(switches, 'place')} between the cases."] * (switches > 0),
     ]

@@ -125,8 +125,15 @@ def entries_grid(
         *["note"] * flagged,
         *map(labels.title, metrics),
     ]
+    shared = [
+        f"{words(key)} {decisions[0][key]}"
+        for key in merged_keys(decisions)
+        if key not in keys and f"decisions.{key}" not in case_keys
+    ]
+    plans = any(chosen != entry["decisions"] for entry, chosen in zip(entries, decisions, strict=True))
+    notes = [note, f"All have {', '.join(shared)}." * bool(shared), "Each row's plan is in result.json." * plans]
     essential = len(headers) - len(metrics) + len(result["objectives"])
-    return Grid(title, headers, rows, essential, note, (total or len(entries)) - len(entries))
+    return Grid(title, headers, rows, essential, " ".join(filter(None, notes)), (total or len(entries)) - len(entries))
 
 
 def _remark(entry: Entry) -> str:

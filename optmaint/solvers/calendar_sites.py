@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Choice, Continuous, Variable
+from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars
 
 _FIRST_SITES, _MOST_SITES = 200, 700
@@ -39,7 +40,9 @@ class Costs:
         return self._weighted(self.calendars.calendar_metrics(intervals), intervals.shape)
 
 
-def first_sites(costs: Costs, variable: Variable, count: int = _FIRST_SITES) -> FloatArray:
+def first_sites(
+    costs: Costs, variable: Variable, count: int = _FIRST_SITES, limits: Sequence[Limit] = ()
+) -> FloatArray:
     """Every allowed interval if they are few; else an even spread, on the log scale, over those that could be good."""
     if isinstance(variable, Choice):
         return np.array(sorted(value for value in variable.values if value < math.inf), dtype=float)
@@ -47,8 +50,17 @@ def first_sites(costs: Costs, variable: Variable, count: int = _FIRST_SITES) -> 
         return variable.grid
     grid = variable.grid[:: len(variable.grid) // 150 + 1]
     # Below every item's own best interval, a calendar is only dearer.
-    low = grid[max(costs.items(grid).argmin(axis=1).min() - 1, 0)]
-    sites = np.geomspace(low, variable.high, count)
+    low, floor = grid[max(costs.items(grid).argmin(axis=1).min() - 1, 0)], variable.low
+    for limit in limits:
+        used = Costs(costs.calendars, {limit.metric: 1})
+        each, opening = used.items(grid), used.opening(grid)
+        # But a limit, such as on failures, may be met only further down.
+        if len(met := grid[limit.excess(each.sum(axis=0) + opening) <= 0]):
+            low = min(low, met[-1] / 4)
+        # And one on the cost rules out the intervals at which a single item breaks it.
+        if limit.sign > 0:
+            floor = max(floor, grid[max(int(np.argmax(limit.excess(each.min(axis=0) + opening) <= 0)) - 1, 0)])
+    sites = np.geomspace(max(low, floor), variable.high, count)
     return np.unique(sites if isinstance(variable, Continuous) else np.round(sites))
 
 
@@ -59,7 +71,6 @@ class Shortlist:
     sites: FloatArray
     floors: FloatArray  # one row an item
     useful: np.ndarray  # whether the item could be at the site in a best plan
-    alone: FloatArray  # each item's cost on no calendar
 
 
 def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> Shortlist:
@@ -72,7 +83,7 @@ def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> 
     whole, listed = not isinstance(variable, Continuous), isinstance(variable, Choice)
     cells = np.column_stack([sites[:-1], sites[1:]]) if len(sites) > 1 else np.column_stack([sites, sites])
     if len(sites) == 0:
-        return Shortlist(sites, np.empty((len(alone), 0)), np.empty((len(alone), 0), dtype=bool), alone)
+        return Shortlist(sites, np.empty((len(alone), 0)), np.empty((len(alone), 0), dtype=bool))
     for _ in range(_MOST_ROUNDS):
         sites = np.unique(cells)
         left, right = np.searchsorted(sites, cells.T)
@@ -105,7 +116,7 @@ def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> 
             np.vstack([np.delete(cells, split, axis=0), np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])]),
             axis=0,
         )
-    return Shortlist(sites[alive], floors[:, alive], useful[:, alive], alone)
+    return Shortlist(sites[alive], floors[:, alive], useful[:, alive])
 
 
 def _best_through(costs: FloatArray, opening: FloatArray, alone: FloatArray) -> tuple[FloatArray, list[int]]:

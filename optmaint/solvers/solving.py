@@ -92,7 +92,24 @@ def solution_of(search: Search, outcome: Outcome, settings: Settings, estimate: 
         status = "estimated"
     elif outcome.proved or problem.only_policy is not None:
         status = "optimal"
-    return describe(problem, decisions, estimate, settings.solver, status, outcome.findings, search)
+    findings = dict(outcome.findings)
+    if status == "optimal" and (name := problem.ends_at_the_shortest(decisions)):
+        status = "feasible"
+        findings["warning"] = f"a shorter {name} is always better, so there is no optimum; the search ends here"
+    elif status != "infeasible" and (warning := _unused_request(problem, decisions)):
+        findings.setdefault("warning", warning)
+    return describe(problem, decisions, estimate, settings.solver, status, findings, search)
+
+
+def _unused_request(problem: Problem, decisions: Decisions) -> str | None:
+    """A user who fixes `uses` and leaves `policy` out may not know that `policy` is then searched."""
+    if not (unused := [name for name in problem.requests if name not in decisions]):
+        return None
+    fixed = [name for name in unused if isinstance(problem.requests[name], int | float)]
+    left_out = [name for name in problem.searched_names if name not in problem.requests]
+    if choices := [name for name in left_out if fixed and isinstance(decisions.get(name), str)]:
+        return f"the best {choices[0]} ignores decisions.{fixed[0]}; fix decisions.{choices[0]} too, to keep it"
+    return None
 
 
 def describe(

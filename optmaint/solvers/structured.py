@@ -64,14 +64,25 @@ class Milp:
         return Answer(policy, picked.bound, picked.timed_out)
 
     def nearest_miss(self) -> Decisions:
-        """A policy that presses on all the limits together, for when they cannot be met."""
+        """For when the limits cannot be met: the nearest of pressing on them all, and on each with the others met."""
         weights: dict[str, float] = {}
         for limit in self.limits:
             weights[limit.metric] = weights.get(limit.metric, 0.0) + limit.sign / (abs(limit.bound) or 1.0)
-        policy = self.solve(weights, []).policy
-        if policy is None:
+        answers = [self.solve(weights, [])]
+        for limit in self.limits if len(self.limits) > 1 else []:
+            answers.append(self.solve({limit.metric: limit.sign}, [each for each in self.limits if each != limit]))
+        if not (policies := [each.policy for each in answers if each.policy]):
             raise TimeoutError("the time limit ended the search before it found any plan; raise solver.time_limit")
-        return policy
+        return min(policies, key=lambda policy: float(self.problem.excess(self.problem.model.metrics(policy))))
+
+    def best(self) -> Answer:
+        """For the problem's own goals. Limits confine calendars to a grid, so first see whether they bind at all."""
+        weights = {self.problem.objective.metric: self.problem.objective.sign}
+        if isinstance(self.structure, Calendars) and self.limits:
+            free = self.solve(weights, [])
+            if free.policy and not self.problem.excess(self.problem.model.metrics(free.policy)):
+                return free
+        return self.solve(weights, self.limits)
 
 
 def solve_structured(search: Search, engine: Engine) -> Outcome:
@@ -84,7 +95,7 @@ def solve_structured(search: Search, engine: Engine) -> Outcome:
     proved = search.complete
     for branch in structured:
         milp = Milp(problem, branch.fixed, engine)
-        answer = milp.solve({objective.metric: objective.sign}, milp.limits)
+        answer = milp.best()
         policy = answer.policy or milp.nearest_miss()
         search.designs.append(found := Candidate(search.score(policy), policy))
         findings = _findings(milp, answer, search.measure(policy).metrics[objective.metric])

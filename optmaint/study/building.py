@@ -5,11 +5,12 @@ from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
-from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear
+from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.fitting import fit
 from optmaint.lifetimes.fitting.smoothing import smoothed
 from optmaint.models import MODELS, Component, RedundancyAllocation, redundancy
 from optmaint.problem import Model
+from optmaint.problem.solution import plain
 from optmaint.study.inputs import Inputs
 from optmaint.study.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
 from optmaint.study.spec import Keys
@@ -40,8 +41,8 @@ def _build(maker: Callable[..., Any], keys: Keys, inputs: Inputs, model: type[Mo
 
 
 def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
-    if isinstance(given, Lifetime):
-        return given
+    if _is_lifetime(given):
+        return as_lifetime(given, "")
     if not isinstance(given, dict):
         raise InputError(f'must be like {{ distribution = "weibull", shape = 4, scale = 300 }}, not {given!r}')
     keys = dict(given)
@@ -55,6 +56,26 @@ def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
         raise InputError(f"is missing; choose from {', '.join(FAMILIES)}", "distribution")
     family = FAMILIES[checks.one_of("distribution", keys.pop("distribution"), FAMILIES)]
     return inputs.once(given, lambda: checks.construct(family, keys))
+
+
+def _is_lifetime(value: Any) -> bool:
+    return isinstance(value, Lifetime) or hasattr(value, "logsf")
+
+
+def lifetimes_as_keys(value: Any, *, exactly: bool) -> Any:
+    """A study from Python with its lifetime objects as a file gives them, or, unless `exactly`, only named."""
+    if isinstance(value, dict):
+        return {key: lifetimes_as_keys(each, exactly=exactly) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [lifetimes_as_keys(each, exactly=exactly) for each in value]
+    if not _is_lifetime(value):
+        return value
+    if (family := type(lifetime := as_lifetime(value))) in FAMILIES.values():
+        keys = {key: getattr(lifetime, key) for key in checks.keys_of(family)}
+        return {"distribution": family.distribution, **plain(keys)}
+    if exactly:
+        raise InputError("has a lifetime that a study file cannot hold; leave `out` out, or use optmaint.solve")
+    return "a lifetime from Python"
 
 
 def _fitted(keys: Keys, inputs: Inputs) -> Lifetime:

@@ -14,6 +14,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.problem import Model, Problem
 from optmaint.problem.solution import flat, plain
 from optmaint.solvers.catalogue import SOLVERS
+from optmaint.solvers.runaway import with_an_end
 from optmaint.solvers.solving import MOST_BUDGET, Progress, Settings, as_problem, run_search
 from optmaint.study import standings
 from optmaint.study.front_judging import DEFAULT_SCORING, FrontJudge
@@ -94,6 +95,7 @@ def _race(problem: Problem, settings: Settings, repeat: int, name: str, *, progr
 
 def run_race(problem: Problem, race: Race, seed: int, runner: Runner) -> Part:
     base = Settings(budget=race.budget, seed=seed, threads=runner.threads)
+    problem = with_an_end(problem, base)[0]
     heats = [(solver, repeat) for repeat in range(1, int(race.repeats) + 1) for solver in race.solvers]
     tasks = []
     for solver, repeat in heats:
@@ -124,7 +126,8 @@ def run_race(problem: Problem, race: Race, seed: int, runner: Runner) -> Part:
         curves[solver] = standings.progress_curve([share * race.budget for share in (*_CHECKPOINTS, 1)], regrets)
         trials += [{"solver": solver, "repeat": repeat} | row for repeat, each in its.items() for row in each["trials"]]
     summary = {"budget": race.budget, "tolerance": race.tolerance, "reference": judge.reference}
-    extras = {"kind": "comparison", **summary, "standings": standings.ranked(rows), "regret_by_budget": curves}
+    rows = standings.ranked(rows, standings.NEGLIGIBLE * judge.size if answers else 0)
+    extras = {"kind": "comparison", **summary, "standings": rows, "regret_by_budget": curves}
     return Part(entries, extras, trials=trials)
 
 

@@ -12,6 +12,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.solution import Status, flat, plain, restored
 from optmaint.solvers.confirm import measure_precisely
+from optmaint.solvers.runaway import with_an_end
 from optmaint.solvers.solving import Progress, Settings, as_problem, describe, run_search
 from optmaint.study import landscape
 from optmaint.study.plan import Plan
@@ -49,6 +50,7 @@ def _measure(
 
 
 def find_front(problem: Problem, settings: Settings, practice: Decisions | None, runner: Runner) -> Part:
+    problem, ends = with_an_end(problem, settings)
     (found,) = runner.run("searching", [Task("front", _search, (problem, settings, runner.prefix + "front"))])
     policies, settings = restored(found["front"]), replace(settings, threads=runner.threads)
     status = "estimated" if problem.is_noisy else "optimal" if found["proved"] or problem.only_policy else "feasible"
@@ -61,6 +63,7 @@ def find_front(problem: Problem, settings: Settings, practice: Decisions | None,
     for entry in measured:
         del entry["evaluations"]
     extras: dict[str, Any] = {"kind": "front", "evaluations": found["evaluations"]}
+    extras |= {"ends_at": ends} if ends else {}
     if not (feasible := [entry for entry in measured if entry["status"] != "infeasible"]):
         return Part(measured[:1], extras | {"advice": measured[0]["advice"]}, trials=found["trials"])
     entries = _efficient(problem, feasible)

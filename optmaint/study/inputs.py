@@ -25,6 +25,8 @@ class Inputs:
     files: dict[str, bytes] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)  # by the keys that asked for them
     draw: Callable[[str], Lifetime] | None = None  # gives a fit's stand-in, while its uncertainty is followed
+    moved: dict[str, str] = field(default_factory=dict)  # where to read a file that a table names
+    _cited: set[str] = field(default_factory=set)  # the names of files in tables
     _derived: dict[str, Any] = field(default_factory=dict)
 
     def table(self, key: str, name: Any, expected: Expected, options: dict[str, Any]) -> tables.Table:
@@ -32,12 +34,15 @@ class Inputs:
             raise InputError(f"must be the path of a table, not {name!r}", key)
         name = os.fspath(name)
         if name not in self.files:
-            path = self.folder / Path(name).expanduser()
+            path = self.folder / Path(self.moved.get(name, name)).expanduser()
             with in_place(name):
                 # A study written on Windows should run elsewhere too.
                 path = path if path.exists() else self.folder / name.replace("\\", "/")
                 self.files[name] = tables.read_bytes(path, MOST_MEGABYTES)
-        return tables.read_table(self.files[name], name, expected, checks.construct(tables.ReadOptions, options))
+        table = tables.read_table(self.files[name], name, expected, checks.construct(tables.ReadOptions, options))
+        for column in table.columns:
+            self._cited.update(table.texts(column) if column.endswith(("data", "components")) else ())
+        return table
 
     def once(self, request: Any, derive: Callable[[], T]) -> T:
         """What `derive` makes from files, such as a fit, made once for all the cases that ask alike."""
@@ -56,6 +61,10 @@ class Inputs:
 
     def copies(self) -> dict[str, bytes]:
         return {self.copy_name(name): content for name, content in self.files.items()}
+
+    def copies_of_cited(self) -> dict[str, str]:
+        """A table is copied as it is, so the copies of the files that it names are listed beside it."""
+        return {name: self.copy_name(name) for name in self.files if name in self._cited}
 
     def pointing_to_copies(self, value: Any) -> Any:
         if isinstance(value, dict):

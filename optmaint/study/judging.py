@@ -154,7 +154,7 @@ class PolicyJudge:
 
     def regret(self, policy: Any) -> float | None:
         """None for a policy that is infeasible. Scoring noise cannot make it negative."""
-        return max(self._gap(policy), 0.0) if self._is_feasible(policy) else None
+        return max(0.0, self._gap(policy)) if self._is_feasible(policy) else None
 
     def entry(self, policy: Any) -> dict[str, Any]:
         return {key: self._scores[digest(policy)][key] for key in ("decisions", "metrics", "stderr")}

@@ -15,7 +15,7 @@ from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.solution import flat
 from optmaint.solvers.solving import Settings
 from optmaint.study import spec
-from optmaint.study.building import build_model
+from optmaint.study.building import build_model, lifetimes_as_keys
 from optmaint.study.inputs import Inputs
 from optmaint.study.spec import Keys
 
@@ -31,7 +31,9 @@ class Plan:
     @classmethod
     def read(cls, path: Path) -> "Plan":
         text = tables.decode(tables.read_bytes(path, MOST_STUDY_MEGABYTES), name=str(path))
-        return cls({"name": path.stem} | spec.parse_toml(text), Inputs(path.parent))
+        keys = {"name": path.stem} | spec.parse_toml(text)
+        moved = {name: str(place) for name, place in checks.table("files", keys.get("files", {})).items()}
+        return cls(keys, Inputs(path.parent, moved=moved))
 
     def with_values(self, values: Keys) -> "Plan":
         return Plan(spec.with_values(self.keys, values), self.inputs) if values else self
@@ -78,6 +80,10 @@ class Plan:
         except InputError as error:
             raise InputError(error.cause, error.key.replace("decisions", "baseline", 1)) from None
         if practice.only_policy is None:
+            # A baseline of 10 `uses` can only mean the policy that counts uses.
+            whole = (each.fixed for each in practice.some_branches if not each.free)
+            if len(meant := [each for each in whole if each.keys() >= self.study.baseline.keys()]) == 1:
+                return meant[0]
             earlier: Decisions = {}
             while (following := practice.next_variable(earlier)) and following[1].count == 1:
                 earlier[following[0]] = following[1].first
@@ -110,10 +116,11 @@ class Plan:
         cases = [dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values())]
         return [(case, base.with_values(case)) for case in cases]
 
-    def as_run(self) -> str:
+    def as_run(self, stored: bool) -> str:
         """The study with its overrides, naming the results folder's copies of its data files."""
+        keys = self.inputs.pointing_to_copies(lifetimes_as_keys(self.keys, exactly=stored))
         try:
-            return tomli_w.dumps(self.inputs.pointing_to_copies(self.keys))
+            return tomli_w.dumps(keys | ({"files": cited} if (cited := self.inputs.copies_of_cited()) else {}))
         except TypeError as error:
             raise InputError(f"holds a value that a study file cannot: {error}") from None
 

@@ -19,6 +19,9 @@ LIFETIME_KEYS = ("lifetime", "use_duration")
 _TEXT_KEYS = ("name", "distribution", "on_failure", "data", "rule", "standby", "resting", "policy", "schedule")
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _LIST_KEYS = ("ages", "cdf", "pmf", "priority")
+# In a register these words mean other things, so as a lifetime's keys they need its name before them.
+_EVERYDAY = ("location", "value", "limit")
+_NO_COSTS = ("cost_cent", "cost_code", "cost_id")
 
 
 def lifetime_aliases(keys: Iterable[str]) -> dict[str, str]:
@@ -33,7 +36,7 @@ def lifetime_aliases(keys: Iterable[str]) -> dict[str, str]:
             continue
         prefixes = [f"{key}.", f"{key}_", *[""] * (key == "lifetime")]
         aliases |= {prefix + parameter: f"{key}.{parameter}" for prefix in prefixes for parameter in parameters}
-    return aliases
+    return {alias: key for alias, key in aliases.items() if alias not in _EVERYDAY}
 
 
 class RowReader:
@@ -53,10 +56,14 @@ class RowReader:
         """A register has columns of its own, but a misspelt key would silently leave the default in force."""
         unused = [alias for alias, key in known.items() if key not in map(known.get, self.table.columns)]
         advice = checks.suggestion(column, unused, cutoff=0.78)
-        if advice.startswith("did you mean") or "." in column or column.startswith(("cost_", "lifetime_")):
+        is_cost = column.startswith("cost_") and not column.startswith(_NO_COSTS) and self.table.holds_numbers(column)
+        if advice.startswith("did you mean") or is_cost or column.startswith((*LIFETIME_KEYS, "decisions.", "model.")):
             raise self.table.error(None, column, f"unknown key; {checks.suggestion(column, known)}")
+        hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
+            column in _EVERYDAY and self.table.holds_numbers(column)
+        )
         warnings.warn(
-            f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used",
+            f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used{hint}",
             InputWarning,
             stacklevel=1,
         )

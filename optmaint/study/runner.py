@@ -1,6 +1,7 @@
 """Running a study of any kind, from its file to its results folder."""
 
 import copy
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from optmaint.errors import InputError, in_place
+from optmaint.errors import InputError, InputWarning, in_place
 from optmaint.problem.solution import flat, plain
 from optmaint.solvers.solving import Progress, quiet
 from optmaint.study import compare, fleet, front, single, store, uncertainty
@@ -52,6 +53,15 @@ def _run(plan: Plan, runner: Runner) -> Part:
     return Part(entries, {"kind": "series", "parts": parts}, {"parts": details}, trials)
 
 
+def _warn_of_overridden(plan: Plan) -> None:
+    first = plan.cases[0][1]
+    for key in plan.axes if first.study.fleet else ():
+        if key.removeprefix("model.") in fleet.check(first).sites.reader.columns:
+            warnings.warn(
+                f"sweep: {key} changes only the rows that have no value of their own", InputWarning, stacklevel=1
+            )
+
+
 def _load(study: str | Path | Mapping[str, Any], values: Mapping[str, Any]) -> Plan:
     if isinstance(study, Mapping):
         plan = Plan({"name": "study"} | copy.deepcopy(dict(study)), Inputs(Path()))
@@ -82,7 +92,11 @@ def execute(
         for case, each in plan.cases:
             with in_place(single.case_name(case)):
                 _kind_of(each).check(each)
-        text, run = plan.as_run(), {"name": plan.study.name, "seed": plan.study.seed}
+        _warn_of_overridden(plan)
+        text, run = (
+            plan.as_run(stored=always_store or out is not None),
+            {"name": plan.study.name, "seed": plan.study.seed},
+        )
         if always_store and out is None:
             out = store.free_folder(Path(str(study)).stem, text)
         with (

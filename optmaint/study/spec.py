@@ -86,6 +86,7 @@ class Study(Section):
     forecast: ForecastSection | None = None
     uncertainty: UncertaintySection = Field(default_factory=UncertaintySection)
     compare: CompareSection | None = None
+    files: dict[str, str] = {}
 
 
 def parse_toml(text: str) -> Keys:

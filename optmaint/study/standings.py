@@ -8,6 +8,7 @@ import numpy as np
 from optmaint.study.result import Entry
 
 _RESAMPLES = 2000
+NEGLIGIBLE = 1e-9  # a regret that is this share of the objective is rounding
 
 
 def mean_with_interval(values: Sequence[float], seed: int) -> tuple[float, list[float]]:
@@ -45,9 +46,12 @@ def standing(
     }
 
 
-def ranked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """First those that most often gave a feasible answer, and among them by mean regret."""
-    return sorted(rows, key=lambda row: (row["failed"] + row["infeasible"], row["mean_regret"] or 0.0))
+def ranked(rows: Sequence[dict[str, Any]], negligible: float) -> list[dict[str, Any]]:
+    """First those that most often gave a feasible answer; then by mean regret; then those that converged."""
+    return sorted(
+        rows,
+        key=lambda row: (row["failed"] + row["infeasible"], max(row["mean_regret"] or 0.0, negligible), row["warned"]),
+    )
 
 
 def progress_curve(spent: Sequence[float], regrets: Sequence[Sequence[float | None]]) -> list[dict[str, Any]]:

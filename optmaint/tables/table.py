@@ -215,6 +215,8 @@ def read_table(content: bytes, name: str, expected: layout.Expected, options: Re
 
 def table_of(columns: Any, name: str, options: ReadOptions | None = None) -> Table:
     """A DataFrame, or a dictionary of columns, as a table. Its rows are numbered from 1."""
+    if getattr(columns, "ndim", 2) == 1 and hasattr(columns, "to_frame"):  # a Series
+        columns = columns.to_frame()
     if not hasattr(columns, "items"):
         raise InputError(
             f"must be a file's path, a DataFrame or a dictionary of columns, not {type(columns).__name__}", name

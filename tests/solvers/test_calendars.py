@@ -102,14 +102,44 @@ def test_a_limit_on_the_stops(schedule):
     model = om.ComponentGroup(JIA_COMPONENTS, 2)
     solution = om.solve(model, {"schedule": schedule}, constraints={"visit_frequency": {"max": 0.018}})
     assert solution.status == "feasible"
-    assert 0.017 < solution.metrics["visit_frequency"] <= 0.018
+    assert 0.01799 < solution.metrics["visit_frequency"] <= 0.018
 
     exported = om.to_pyomo(model, {"schedule": schedule})
     exported.few_stops = pyo.Constraint(expr=1e3 * exported.visit_frequency <= 18)
     pyo.SolverFactory("highs").solve(exported)
-    assert om.from_pyomo(exported).metrics == pytest.approx(solution.metrics, rel=1e-3)
+    # The exported model has the first grid, which the solver goes on to narrow.
+    on_the_grid = om.from_pyomo(exported).metrics
+    assert on_the_grid["visit_frequency"] <= 0.018
+    assert solution.metrics["cost_rate"] < on_the_grid["cost_rate"] < 1.05 * solution.metrics["cost_rate"]
 
 
 def test_these_schedules_need_replace_one():
     with pytest.raises(om.InputError, match=r'decisions\.schedule: must be "common" or "individual"'):
         om.solve(om.ComponentGroup(JIA_COMPONENTS, 2, "renew-all"), {"schedule": "groups"})
+
+
+@pytest.mark.parametrize("schedule", ["individual", "groups"])
+@pytest.mark.parametrize(("metric", "share"), [("failure_frequency", 0.02), ("replacement_frequency", 0.8)])
+def test_own_times_under_a_limit_equal_brute_force(schedule, metric, share):
+    parts = [om.Component("a", om.Weibull(3, 10), 900, 50), om.Component("b", om.Weibull(4, 400), 3000, 400)]
+    group, alone = om.ComponentGroup(parts), om.AgeReplacement if schedule == "individual" else om.BlockReplacement
+    most = share * om.solve(group, {"schedule": schedule}).metrics[metric]
+    times = [each.lifetime.scale * np.geomspace(0.01, 2, 3000) for each in parts]
+    first, second = (
+        alone(each.lifetime, each.cost_failure, each.cost_preventive).metrics(
+            {"age": its, "policy": "time", "interval": its}
+        )
+        for each, its in zip(parts, times, strict=True)
+    )
+    costs, used = (np.add.outer(first[name], second[name]) for name in ("cost_rate", metric))
+    found = om.solve(group, {"schedule": schedule}, constraints={metric: {"max": most}})
+    assert found.metrics[metric] <= most
+    assert found.metrics["cost_rate"] == pytest.approx(costs[used <= most].min(), rel=2e-3)
+
+
+def test_a_limit_that_does_not_bind_leaves_the_optimum_proved():
+    group = om.ComponentGroup(JIA_COMPONENTS, 20)
+    free = om.solve(group, {"schedule": "individual"})
+    found = om.solve(group, {"schedule": "individual"}, constraints={"visit_frequency": {"max": 5}})
+    assert found.status == "optimal"
+    assert found.decisions["ages"] == pytest.approx(free.decisions["ages"], rel=1e-5)

@@ -87,3 +87,11 @@ def test_an_upper_bound_on_an_age_rules_out_never():
 def test_an_unsolved_model_is_refused():
     with pytest.raises(om.InputError, match="solve it first"):
         om.from_pyomo(om.to_pyomo(JIA))
+
+
+def test_a_constraint_that_only_the_tolerance_lets_pass_is_reported():
+    model = om.to_pyomo(JIA)
+    pyo.SolverFactory("highs").solve(model)
+    model.rare = pyo.Constraint(expr=model.failure_frequency <= 0.9 * pyo.value(model.failure_frequency))
+    with pytest.warns(om.InputWarning, match="rare holds only within"):
+        om.from_pyomo(model)

@@ -148,3 +148,27 @@ def test_a_bad_row_is_named(fleet, table, message, solver):
 
 def test_a_column_that_is_not_used_is_announced(fleet):
     assert "column 'Owner' is no key of the model" in fleet("name,Owner,scale\nA,Ann,5").err
+
+
+@pytest.mark.parametrize("column", ["Location", "Value", "Cost centre", "Serial no."])
+@pytest.mark.parametrize("cell", ["340", "North"])
+def test_a_registers_everyday_column_is_announced_and_not_used(fleet, column, cell):
+    ran = fleet(f"name,{column}\nA,{cell}", "", "--json")
+    assert ran.json["solutions"][0]["decisions"]["age"] == pytest.approx(114.64, abs=0.01)
+    assert column in ran.err
+
+
+def test_a_sweep_of_a_key_that_the_rows_set_is_announced(fleet):
+    assert "changes only the rows" in fleet(PUMPS, '[sweep]\n"model.cost_failure" = [400, 600]').err
+
+
+def test_a_file_that_a_row_names_is_part_of_the_study(cli, write, tmp_path):
+    records = write("time\n3\n4\n4.5\n5\n6", "a.csv")
+    write("name,data\nA,a.csv", "sites.csv")
+    study = write('[model]\nkind = "age"\ncost_failure = 9\ncost_preventive = 1' + FLEET)
+    first = cli("run", study, "--out", "out", "--json").json
+    records.write_text("time\n30\n40\n45\n50\n60")
+    assert "another study" in cli("run", study, "--out", "out").err
+    records.unlink()
+    assert cli("run", tmp_path / "out" / "study.toml", "--out", "again", "--json").json["totals"] == first["totals"]
+    assert cli("run", tmp_path / "out" / "study.toml", "--out", "out", "--json").json["totals"] == first["totals"]

@@ -119,3 +119,18 @@ def test_fronts_are_raced_by_hypervolume():
 def test_a_front_that_no_policy_can_enter():
     result = om.pareto_front(JIA, minimize=["cost_rate", "visit_frequency"], constraints={"cost_rate": {"max": 0.1}})
     assert [each.status for each in result.solutions] == ["infeasible"]
+
+
+@pytest.mark.parametrize("solver", ["auto", "pyomo-highs"])
+def test_a_front_without_an_end_is_cut_off_and_says_so(solver):
+    front = om.pareto_front(JIA, minimize=["cost_rate", "failure_frequency"], solver=solver, options={"points": 20})
+    costs = values(front, ["cost_rate"])
+    assert front["ends_at"] == {"cost_rate": pytest.approx(10 * 0.349668, rel=1e-5)}
+    assert 0.8 * 3.49668 < costs.max() <= 3.49669
+    assert 20 < front["solutions"][front["knee"]]["decisions"]["age"] < 80
+
+
+def test_a_limit_on_the_cost_is_the_end_of_the_front():
+    front = om.pareto_front(JIA, minimize=["cost_rate", "failure_frequency"], constraints={"cost_rate": {"max": 9}})
+    assert "ends_at" not in front.fields
+    assert values(front, ["cost_rate"]).max() == pytest.approx(9, rel=0.02)

@@ -47,7 +47,12 @@ def test_every_family_with_and_without_discounting(family, discount_rate):
         for life, cost in zip(lives.to_dict("records"), costs, strict=True)
     ]
     assert_as_alone(
-        om.solve_register(lives.assign(cost_failure=costs), family, cost_preventive=1, discount_rate=discount_rate),
+        om.solve_register(
+            lives.add_prefix("lifetime.").assign(cost_failure=costs),
+            family,
+            cost_preventive=1,
+            discount_rate=discount_rate,
+        ),
         models,
     )
 

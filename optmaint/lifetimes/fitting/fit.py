@@ -11,7 +11,7 @@ import numpy as np
 
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
-from optmaint.lifetimes import Lifetime, PiecewiseLinear
+from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear
 from optmaint.lifetimes.fitting import columns, surpyval_backend
 from optmaint.lifetimes.fitting.estimation import CONFIDENCE, FamilyFit
 from optmaint.lifetimes.fitting.reading import Layout, RecordReader
@@ -86,9 +86,10 @@ def expects(options: Mapping[str, Any]) -> Any:
 
 def fit_table(table: tables.Table, options: Mapping[str, Any]) -> Fit:
     checks.known_keys(options, OPTIONS)
-    distribution = checks.one_of(
-        "distribution", options.get("distribution", "best"), ("best", *FITTED_FAMILIES, *_FROM_A_TABLE)
-    )
+    distribution, fitted = options.get("distribution", "best"), ("best", *FITTED_FAMILIES, *_FROM_A_TABLE)
+    if distribution in list(FAMILIES) and distribution not in fitted:
+        raise InputError(f"{distribution} cannot be fitted; choose from {', '.join(fitted)}", "distribution")
+    checks.one_of("distribution", distribution, fitted)
     found = columns.find_columns(table, {role: str(options[role]) for role in _COLUMN_OPTIONS if role in options})
     if "cdf" in found or distribution in _FROM_A_TABLE:
         return _from_shares(table, found, distribution)

@@ -1,5 +1,6 @@
 """The component group and its schedules."""
 
+import copy
 import functools
 import math
 from collections import Counter
@@ -39,6 +40,8 @@ class ComponentGroup(Model):
 
     decision_names = ("schedule", "ages", "interval")
     metric_names = (*MAINTENANCE_METRICS, "summed_age_cost_rate")
+    runaway_metric = "cost_rate"
+    _derives_ages = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.components, list | tuple) or not 0 < len(self.components) <= MOST_COMPONENTS:
@@ -61,6 +64,8 @@ class ComponentGroup(Model):
             fits = Choice(SCHEDULES[:2]) if self.on_failure == "renew-all" else None
             because = 'must be "common" or "individual" when on_failure is "renew-all"'
             return Decision(Choice(SCHEDULES), Choice(["common"]), fits=fits, because=because)
+        if name == "ages" and not self._derives_ages:
+            return waiting_time(self._landmarks, whole=self.in_periods, active=earlier["schedule"] == "individual")
         if name == "ages":
             active = earlier["schedule"] == "individual"
             return Decision(Choice([]), Choice([self._individual_ages] if active else []), active)
@@ -78,6 +83,13 @@ class ComponentGroup(Model):
     @cached_property
     def _individual_ages(self) -> dict[str, float]:
         return {component.name: component.paying(self.cost_setup).best_age() for component in self.components}
+
+    def for_goals(self, usual: bool) -> "ComponentGroup":
+        if usual == self._derives_ages:
+            return self
+        other = copy.copy(self)
+        object.__setattr__(other, "_derives_ages", usual)
+        return other
 
     def optimises_within(self, decisions: Decisions) -> bool:
         return decisions["schedule"] != "common"
@@ -112,19 +124,25 @@ class ComponentGroup(Model):
         return self._metrics(self._rates(decisions), sum(component.alone.cost_rate(time) for component, time in times))
 
     def has_structure(self, earlier: Decisions) -> bool:
-        return earlier.get("schedule") in ("groups", "multiples")
+        return earlier.get("schedule") in SCHEDULES[2 if self._derives_ages else 1 :]
 
     def structure(self, earlier: Decisions) -> Calendars:
+        # Ages of their own are calendars that cost nothing to keep.
+        alone = earlier["schedule"] == "individual"
+        part = rates.at_own_age if alone else rates.on_calendar
+
         def component_metrics(place: int, interval: FloatArray) -> Metrics:
             component = self.components[place]
-            return self._metrics(rates.on_calendar(component, interval), component.alone.cost_rate(interval))
+            return self._metrics(part(component, interval), component.alone.cost_rate(interval))
 
         return Calendars(
-            decision="interval",
+            decision="ages" if alone else "interval",
             items=len(self.components),
             multiples=earlier["schedule"] == "multiples",
             item_metrics=component_metrics,
-            calendar_metrics=lambda interval: self._metrics(rates.planned_stops(interval), 0.0),
+            calendar_metrics=lambda interval: self._metrics(
+                rates.planned_stops(interval + math.inf if alone else interval), 0.0
+            ),
             policy=functools.partial(schedules.packed, earlier["schedule"], self._names, self.in_periods),
         )
 
@@ -134,7 +152,7 @@ class ComponentGroup(Model):
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         if decisions["schedule"] == "common":
             return self._break_even(decisions)
-        return self._savings(decisions) if self.has_structure(decisions) else {}
+        return {} if decisions["schedule"] == "individual" else self._savings(decisions)
 
     def _savings(self, decisions: Decisions) -> dict[str, Any]:
         """What the schedule saves against the best common interval, and against each component at its own age."""
@@ -163,7 +181,7 @@ class ComponentGroup(Model):
             "break_even_setup_cost": break_even(together.cost),
             "break_even_setup_cost_summed": break_even(self.metrics(decisions)["summed_age_cost_rate"]),
             "own_optima": [
-                {"name": component.name, "age": age, "cost_rate": each.cost}
+                {"name": component.name, "age": age, "cost_rate": float(each.cost)}
                 for component, age, each in zip(self.components, ages, own, strict=True)
             ],
         }

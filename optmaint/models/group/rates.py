@@ -23,8 +23,8 @@ def total(parts: Iterable[Rates]) -> Rates:
     return Rates(*(sum(column) for column in zip(*parts, strict=True)))
 
 
-def at_own_age(component: Component, age: float) -> Rates:
-    return Rates(*component.alone.evaluate_exactly({"age": age}).metrics.values())
+def at_own_age(component: Component, age: Numbers) -> Rates:
+    return Rates(*component.alone.metrics({"age": age}).values())
 
 
 @with_limits

@@ -22,11 +22,13 @@ def unpacked(decisions: Decisions, names: Sequence[str]) -> tuple[list[Numbers],
 
 
 def packed(schedule: str, names: Sequence[str], whole: bool, intervals: FloatArray, multiples: FloatArray) -> Decisions:
-    """The decisions of "groups" or "multiples", from each component's calendar and its multiple of that."""
+    """The decisions of a plan, from each component's calendar and its multiple of that."""
 
     def number(value: float, whole: bool = whole) -> float:
         return round(value) if whole and math.isfinite(value) else float(value)
 
+    if schedule == "individual":
+        return {"schedule": schedule, "ages": dict(zip(names, map(number, intervals), strict=True))}
     if schedule == "groups":
         groups = [
             {

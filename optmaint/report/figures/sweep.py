@@ -26,7 +26,7 @@ def pictures(result: Result) -> Iterator[Picture]:
         key: list(dict.fromkeys(shown(entry["case"][key]) for entry in result.entries))
         for key in result.entries[0]["case"]
     }
-    numeric = {key for key, value in result.entries[0]["case"].items() if isinstance(value, int | float)}
+    numeric = {key for key in axes if all(isinstance(entry["case"][key], int | float) for entry in result.entries)}
     keys = sorted(axes, key=lambda key: (key not in numeric, -len(axes[key])))
     if len(keys) > 1 and not all(key.startswith("decisions") for key in keys):
         yield _map(result, axes, keys)

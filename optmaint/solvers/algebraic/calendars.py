@@ -16,10 +16,11 @@ from optmaint.problem import Continuous, Decisions, Variable
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic import engines
-from optmaint.solvers.calendar_sites import Costs, Multiples, first_sites, shortlist
+from optmaint.solvers.calendar_pairs import Pairs, on_a_grid, on_one_calendar, on_separate_calendars, shortlisted
+from optmaint.solvers.calendar_sites import Costs, Multiples
 
 MOST_PAIRS = 100_000
-_SITES_UNDER_LIMITS = 120
+_MOST_NARROWINGS = 16
 _SIZE = 1e3
 
 
@@ -27,20 +28,6 @@ class Planned(NamedTuple):
     policy: Decisions | None
     bound: float | None  # valid for every allowed interval; None if only some were tried
     timed_out: bool
-
-
-class _Pairs(NamedTuple):
-    """The ways to serve the items. Site −1 is "no calendar"."""
-
-    sites: FloatArray
-    item: IntArray
-    site: IntArray
-    multiple: FloatArray
-    cost: FloatArray
-
-    @property
-    def calendar(self) -> FloatArray:
-        return np.append(self.sites, math.inf)[self.site]
 
 
 def plan(
@@ -55,11 +42,12 @@ def plan(
 ) -> Planned:
     """Minimise the weighted metrics. Without limits the search covers every interval; with them, a grid."""
     costs, deadline = Costs(calendars, weights), time.monotonic() + time_limit
-    pairs = (
-        _multiples(costs, variable, bool(limits))
-        if calendars.multiples
-        else _separate(costs, variable, bool(limits), gap, deadline)
-    )
+    if limits:
+        pairs = on_a_grid(costs, variable, limits)
+    elif calendars.multiples:
+        pairs = on_one_calendar(multiples := Multiples(costs, variable), multiples.promising())
+    else:
+        pairs = shortlisted(costs, variable, gap, deadline)
     if len(pairs.item) > MOST_PAIRS:
         raise InputError(
             f"leaves {len(pairs.item):,} ways to serve the components, and the limit is {MOST_PAIRS:,}; "
@@ -69,56 +57,58 @@ def plan(
     picked, ending = _solve(costs, pairs, limits, engine, gap / 2, max(deadline - time.monotonic(), 2.0))
     if picked is None:
         return Planned(None, None, ending.timed_out)
+    complete = not limits or (not calendars.multiples and len(pairs.sites) >= variable.count - 1)
+    if limits and isinstance(variable, Continuous):
+        pairs, picked = _narrowed(costs, variable, pairs, picked, limits, engine, deadline)
     intervals = pairs.calendar[picked]
     if isinstance(variable, Continuous) and not limits and not calendars.multiples:
         intervals = _polished(costs, variable, intervals)
-    complete = not limits or (not calendars.multiples and len(pairs.sites) >= variable.count - 1)
     return Planned(
         calendars.policy(intervals, pairs.multiple[picked]), ending.bound if complete else None, ending.timed_out
     )
 
 
-def _with_no_calendar(
-    sites: FloatArray, served: tuple[IntArray, IntArray, FloatArray, FloatArray], alone: FloatArray
-) -> _Pairs:
-    unserved = (np.arange(len(alone)), np.full(len(alone), -1), np.ones(len(alone)), alone)
-    columns: list[Any] = [np.concatenate(pair) for pair in zip(served, unserved, strict=True)]
-    order = np.argsort(columns[0], kind="stable")
-    return _Pairs(sites, *(column[order] for column in columns))
+def _narrowed(
+    costs: Costs,
+    variable: Continuous,
+    pairs: Pairs,
+    picked: IntArray,
+    limits: Sequence[Limit],
+    engine: str,
+    deadline: float,
+) -> tuple[Pairs, IntArray]:
+    """Solve again on grids around the plan. They hold the plan, so it can only improve.
 
-
-def _separate(costs: Costs, variable: Variable, limited: bool, gap: float, deadline: float) -> _Pairs:
-    if limited:
-        sites = first_sites(costs, variable, _SITES_UNDER_LIMITS)
-        table, alone = costs.items(sites), costs.items(np.array([math.inf]))[:, 0]
-        useful = np.ones(table.shape, dtype=bool)
-    else:
-        found = shortlist(costs, variable, min(gap / 2, 1e-7), deadline)
-        sites, table, useful, alone = found.sites, found.floors, found.useful, found.alone
-    item, site = np.nonzero(useful)
-    return _with_no_calendar(sites, (item, site, np.ones(len(item)), table[useful]), alone)
-
-
-def _multiples(costs: Costs, variable: Variable, limited: bool) -> _Pairs:
-    multiples = Multiples(costs, variable)
-    sites = multiples.promising()
-    if limited:
-        sites = np.union1d(sites, first_sites(costs, variable, _SITES_UNDER_LIMITS // 2))
-    columns = []
-    for item in range(costs.calendars.items):
-        options = multiples.of(item, sites)
-        site, multiple = np.unique([np.repeat(np.arange(len(sites)), options.shape[1]), options.ravel()], axis=1)
-        columns.append(
-            (np.full(len(site), item), site.astype(int), multiple, costs.item(item, sites[site.astype(int)] * multiple))
-        )
-    item_of, site, multiple, cost = map(np.concatenate, zip(*columns, strict=True))
-    return _with_no_calendar(sites, (item_of, site, multiple, cost), multiples.alone)
+    The steps are of many sizes, since a small move of one item may have to be made up by a large one of another.
+    """
+    reach = (pairs.sites[-1] / pairs.sites[0]) ** (3 / len(pairs.sites))
+    multiples = Multiples(costs, variable) if costs.calendars.multiples else None
+    stalls = 0
+    for turn in range(_MOST_NARROWINGS):
+        steps = 0.5 ** (np.arange(8) + turn * 0.382 % 1)
+        near = np.outer(pairs.calendar[picked], reach ** np.concatenate([-steps, [0], steps]))
+        sites = np.unique(near[(near >= variable.low) & (near <= variable.high)])
+        if len(sites) == 0 or stalls == 3 or (seconds := deadline - time.monotonic()) < 1:
+            break
+        if multiples:
+            finer = on_one_calendar(multiples, sites)
+        else:
+            finer = on_separate_calendars(
+                costs, sites, costs.items(sites), np.array([np.isin(sites, row) for row in near])
+            )
+        better, ending = _solve(costs, finer, limits, engine, 1e-5, seconds)
+        if better is None or ending.timed_out:
+            break
+        before, after = pairs.total(costs, picked), finer.total(costs, better)
+        pairs, picked = (finer, better) if after < before else (pairs, picked)
+        stalls += before - after < 1e-4 * abs(before)
+    return pairs, picked
 
 
 def _solve(
-    costs: Costs, pairs: _Pairs, limits: Sequence[Limit], engine: str, gap: float, seconds: float
+    costs: Costs, pairs: Pairs, limits: Sequence[Limit], engine: str, gap: float, seconds: float
 ) -> tuple[IntArray | None, engines.Ending]:
-    model, size = _build(costs, pairs, limits, [limit.metric for limit in limits])
+    model, size = _build(costs, pairs, limits, [])
     ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
     return _picked(model) if ending.found else None, ending._replace(bound=ending.bound * size / _SIZE)
 
@@ -132,7 +122,7 @@ def whole_model(
 ) -> tuple[Any, Callable[[], Decisions]]:
     """The MILP with no option ruled out, for users to add to; and how to read its policy."""
     costs = Costs(calendars, weights)
-    pairs = _multiples(costs, variable, True) if calendars.multiples else _separate(costs, variable, True, 0, math.inf)
+    pairs = on_a_grid(costs, variable, limits)
     model = _build(costs, pairs, limits, metrics)[0]
     return model, lambda: calendars.policy(pairs.calendar[_picked(model)], pairs.multiple[_picked(model)])
 
@@ -141,7 +131,7 @@ def _picked(model: Any) -> IntArray:
     return np.flatnonzero([variable.value > 0.5 for variable in model.serve.values()])
 
 
-def _build(costs: Costs, pairs: _Pairs, limits: Sequence[Limit], metrics: Sequence[str]) -> tuple[Any, float]:
+def _build(costs: Costs, pairs: Pairs, limits: Sequence[Limit], metrics: Sequence[str]) -> tuple[Any, float]:
     """The model, and the size of the objective that it scales by."""
     model, calendars = pyo.ConcreteModel(), costs.calendars
     model.serve = pyo.Var(range(len(pairs.item)), domain=pyo.Binary)
@@ -164,13 +154,19 @@ def _build(costs: Costs, pairs: _Pairs, limits: Sequence[Limit], metrics: Sequen
     if calendars.multiples and opened:
         model.rules.add(pyo.quicksum(opened) <= 1)
     times = pairs.calendar * pairs.multiple
-    for metric in dict.fromkeys(metrics):
+
+    def amounts(metric: str, most: float = math.inf) -> tuple[FloatArray, FloatArray]:
         used = Costs(calendars, {metric: 1})
-        amounts = np.concatenate([used.item(item, times[places]) for item, places in enumerate(of_item)])
-        model.add_component(metric, pyo.Expression(expr=total(amounts, used.opening(pairs.sites), _SIZE)))
+        of_pairs = np.concatenate([used.item(item, times[places]) for item, places in enumerate(of_item)])
+        return np.minimum(of_pairs, most), np.minimum(used.opening(pairs.sites), most)
+
+    for metric in metrics:
+        model.add_component(metric, pyo.Expression(expr=total(*amounts(metric), _SIZE)))
     for limit in limits:
-        scale = _SIZE * limit.sign / (abs(limit.bound) or 1)
-        model.rules.add(scale * model.component(limit.metric) <= scale * limit.bound)
+        # An amount past the bound settles the limit however large it is, and a huge one would upset the solver.
+        unit = abs(limit.bound) or 1
+        used = total(*amounts(limit.metric, 2 * unit), unit)
+        model.rules.add(limit.sign * used <= limit.sign * _SIZE * limit.bound / unit)
     size = sum(abs(pairs.cost[places].min()) for places in of_item) or 1.0
     model.objective = pyo.Objective(expr=total(pairs.cost, costs.opening(pairs.sites), size))
     return model, size

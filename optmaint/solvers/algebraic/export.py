@@ -1,11 +1,12 @@
 """The door through which users take a problem's Pyomo model, change it, and read their solution back."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
-from optmaint.errors import InputError
+from optmaint.errors import InputError, InputWarning
 from optmaint.problem import Decisions, Model, Problem, Solution
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic import calendars, selection
@@ -67,4 +68,18 @@ def from_pyomo(model: Any) -> Solution:
         raise InputError("holds no solution; solve it first, and check that the solver found it feasible", "model")
     search, policy, settings = model.read_back()
     estimate = measure_precisely(search.problem, policy, settings.precision, settings.fresh_run())
-    return solution_of(search, Outcome(policy, findings={"form": model.form}), Settings("pyomo"), estimate)
+    findings = {"form": model.form}
+    if name := _met_only_by_tolerance(model):
+        findings["warning"] = f"{name} holds only within the solver's tolerance; divide both its sides by its bound"
+        warnings.warn(findings["warning"], InputWarning, stacklevel=2)
+    return solution_of(search, Outcome(policy, findings=findings), Settings("pyomo"), estimate)
+
+
+def _met_only_by_tolerance(model: Any) -> str | None:
+    """A solver's tolerance is absolute, so it can break a constraint on a small rate by a large share."""
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        value = pyo.value(constraint.body, exception=False)
+        for bound, sign in ((constraint.lb, -1), (constraint.ub, 1)):
+            if value is not None and bound and sign * (value - bound) > 1e-4 * abs(bound):
+                return constraint.name
+    return None

@@ -1,0 +1,72 @@
+"""The options of the calendars' MILP: which item may be served at which interval, and at what cost."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.problem import Variable
+from optmaint.problem.goals import Limit
+from optmaint.solvers.calendar_sites import Costs, Multiples, first_sites, shortlist
+
+_SITES_UNDER_LIMITS = 120
+
+
+class Pairs(NamedTuple):
+    """The ways to serve the items. Site −1 is "no calendar"."""
+
+    sites: FloatArray
+    item: IntArray
+    site: IntArray
+    multiple: FloatArray
+    cost: FloatArray
+
+    @property
+    def calendar(self) -> FloatArray:
+        return np.append(self.sites, math.inf)[self.site]
+
+    def total(self, costs: Costs, picked: IntArray) -> float:
+        return self.cost[picked].sum() + costs.opening(self.sites[np.setdiff1d(self.site[picked], [-1])]).sum()
+
+
+def _with_no_calendar(
+    sites: FloatArray, served: tuple[IntArray, IntArray, FloatArray, FloatArray], alone: FloatArray
+) -> Pairs:
+    unserved = (np.arange(len(alone)), np.full(len(alone), -1), np.ones(len(alone)), alone)
+    columns: list[Any] = [np.concatenate(pair) for pair in zip(served, unserved, strict=True)]
+    order = np.argsort(columns[0], kind="stable")
+    return Pairs(sites, *(column[order] for column in columns))
+
+
+def on_separate_calendars(costs: Costs, sites: FloatArray, table: FloatArray, useful: np.ndarray) -> Pairs:
+    item, site = np.nonzero(useful)
+    alone = costs.items(np.array([math.inf]))[:, 0]
+    return _with_no_calendar(sites, (item, site, np.ones(len(item)), table[useful]), alone)
+
+
+def shortlisted(costs: Costs, variable: Variable, gap: float, deadline: float) -> Pairs:
+    found = shortlist(costs, variable, min(gap / 2, 1e-7), deadline)
+    return on_separate_calendars(costs, found.sites, found.floors, found.useful)
+
+
+def on_a_grid(costs: Costs, variable: Variable, limits: Sequence[Limit]) -> Pairs:
+    if costs.calendars.multiples:
+        multiples, grid = Multiples(costs, variable), first_sites(costs, variable, _SITES_UNDER_LIMITS // 2, limits)
+        return on_one_calendar(multiples, np.union1d(multiples.promising(), grid))
+    table = costs.items(sites := first_sites(costs, variable, _SITES_UNDER_LIMITS, limits))
+    return on_separate_calendars(costs, sites, table, np.ones(table.shape, dtype=bool))
+
+
+def on_one_calendar(multiples: Multiples, sites: FloatArray) -> Pairs:
+    costs = multiples.costs
+    columns = []
+    for item in range(costs.calendars.items):
+        options = multiples.of(item, sites)
+        site, multiple = np.unique([np.repeat(np.arange(len(sites)), options.shape[1]), options.ravel()], axis=1)
+        columns.append(
+            (np.full(len(site), item), site.astype(int), multiple, costs.item(item, sites[site.astype(int)] * multiple))
+        )
+    item_of, site, multiple, cost = map(np.concatenate, zip(*columns, strict=True))
+    return _with_no_calendar(sites, (item_of, site, multiple, cost), multiples.alone)
