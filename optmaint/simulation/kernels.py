@@ -25,6 +25,7 @@ Times = tuple[float, float, float]  # threshold, warm-up, length
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SOCKET_STRIDE = np.uint64(0xD1B54A32D192ED03)
+_BATCH = 256
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
 _inlined = numba.njit(forceinline=True, **_OPTIONS)
 
@@ -89,6 +90,17 @@ def _fate(life: float, age: float, bands: Bands) -> Any:
     return np.uint64(min(2 * died_in, 2 * seen_to + 1))
 
 
+@_inlined
+def _count_fates(
+    lives: FloatArray, ages: FloatArray, count: int, bands: Bands, columns: Any, tally: FloatArray
+) -> None:
+    """In batches, since in the event loop every later load would wait for the address of each count."""
+    for place in range(count):
+        columns[place] = _fate(lives[place], ages[place], bands)
+    for place in range(count):
+        tally[columns[place]] += 1
+
+
 @_compiled
 def hot(
     keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
@@ -99,12 +111,14 @@ def hot(
     age_limit = math.inf if renewing else threshold
     born, lives, dies, due = np.empty(units), np.empty(units), np.empty(units), np.empty(units)
     counters, chosen, least = np.empty(units, np.uint64), np.empty(units + 1, np.uint64), np.empty(trigger)
+    room = _BATCH + units
+    ended_lives, ended_ages, columns = np.empty(room), np.empty(room), np.empty(room, np.uint64)
     for chain in range(len(keys)):
         # The first visit, at time zero, installs every unit.
         born[:], lives[:], dies[:], due[:] = 0.0, 0.0, 0.0, 0.0
         cycle, now, renewed, count, tally = keys[chain], 0.0, 0.0, units, fates[chain]
         for span in (warm_up, length):
-            start, visits, replacements, failures, failed_time = now, 0, 0, 0, 0.0
+            start, visits, replacements, failures, failed_time, ended = now, 0, 0, 0, 0.0, 0
             tally[:] = 0.0
             while visits == 0 or now - start < span:
                 now = _nth_smallest(dies, trigger, least)
@@ -122,12 +136,16 @@ def hot(
                     socket = chosen[place]
                     failures += dies[socket] <= now
                     failed_time += max(now - dies[socket], 0.0)
-                    tally[_fate(lives[socket], now - born[socket], bands)] += 1
+                    slot = np.uint64(ended + place)
+                    ended_lives[slot], ended_ages[slot] = lives[socket], now - born[socket]
                     counters[socket] += _GOLDEN
                     life = _draw(counters[socket], starts, ages, slopes, guide)
                     born[socket], lives[socket] = now, life
                     dies[socket], due[socket] = now + life, now + min(life, age_limit)
-                visits, replacements = visits + 1, replacements + count
+                visits, replacements, ended = visits + 1, replacements + count, ended + count
+                if ended >= _BATCH or now - start >= span:
+                    _count_fates(ended_lives, ended_ages, ended, bands, columns, tally)
+                    ended = 0
             row = totals[chain]
             row[0], row[1], row[2], row[3], row[4] = now - start, visits, replacements, failures, failed_time
 
