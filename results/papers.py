@@ -85,11 +85,8 @@ def pair(printed, ours):
 
 
 def value(row, metric):
-    return (
-        measured(row[metric], row.get(f"{metric}_stderr") or 0)
-        if row.get(f"{metric}_stderr")
-        else f"{row[metric]:,.0f}"
-    )
+    error = row.get(f"{metric}_stderr")
+    return measured(row[metric], error) if error else f"{row[metric]:,.0f}"
 
 
 def dekker(name, printed):

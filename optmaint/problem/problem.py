@@ -168,8 +168,9 @@ class Problem:
         other.objectives, other.limits = list(objectives), list(limits)
         other.model = self.model.for_goals(other._has_usual_goals(self.model))
         if other.model is not self.model:
-            for name in ("some_branches", "is_structured", "searched_names", "only_policy"):
-                vars(other).pop(name, None)
+            for name, member in vars(Problem).items():
+                if isinstance(member, cached_property):
+                    vars(other).pop(name, None)
             other.first_branch = other._check_space()
         return other
 

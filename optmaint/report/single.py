@@ -112,8 +112,7 @@ def sweep(result: Result) -> Summary:
     missing = [f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints."] * (
         len(feasible) < len(entries)
     )
-    has_plans = any(wording.simple_decisions(entry) != entry["decisions"] for entry in feasible)
-    if "switches" in result.fields and (result["switches"] or not has_plans):
+    if "switches" in result.fields and (result["switches"] or not any(map(wording.has_plan, feasible))):
         return Summary(_switch_verdict(result, feasible) + missing, grids, warnings)
     if not all(key.startswith("decisions") for key in entries[0]["case"]):
         return Summary(_range_verdict(result, feasible) + missing, grids, warnings)

@@ -59,6 +59,11 @@ def simple_decisions(entry: Entry) -> dict[str, Any]:
     return {name: value for name, value in entry["decisions"].items() if not isinstance(value, list | dict)}
 
 
+def has_plan(entry: Entry) -> bool:
+    """Whether some decision is a table itself."""
+    return len(simple_decisions(entry)) < len(entry["decisions"])
+
+
 def varying(rows: Sequence[dict[str, Any]]) -> list[str]:
     """The keys on which the rows differ."""
     return [key for key in merged_keys(rows) if len({repr(row.get(key)) for row in rows}) > 1]
@@ -130,7 +135,7 @@ def entries_grid(
         for key in merged_keys(decisions)
         if key not in keys and f"decisions.{key}" not in case_keys
     ]
-    plans = any(chosen != entry["decisions"] for entry, chosen in zip(entries, decisions, strict=True))
+    plans = any(map(has_plan, entries))
     notes = [note, f"All have {', '.join(shared)}." * bool(shared), "Each row's plan is in result.json." * plans]
     essential = len(headers) - len(metrics) + len(result["objectives"])
     return Grid(title, headers, rows, essential, " ".join(filter(None, notes)), (total or len(entries)) - len(entries))

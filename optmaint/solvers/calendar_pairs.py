@@ -42,8 +42,7 @@ def _with_no_calendar(
 
 def on_separate_calendars(costs: Costs, sites: FloatArray, table: FloatArray, useful: np.ndarray) -> Pairs:
     item, site = np.nonzero(useful)
-    alone = costs.items(np.array([math.inf]))[:, 0]
-    return _with_no_calendar(sites, (item, site, np.ones(len(item)), table[useful]), alone)
+    return _with_no_calendar(sites, (item, site, np.ones(len(item)), table[useful]), costs.alone)
 
 
 def shortlisted(costs: Costs, variable: Variable, gap: float, deadline: float) -> Pairs:
@@ -69,4 +68,4 @@ def on_one_calendar(multiples: Multiples, sites: FloatArray) -> Pairs:
             (np.full(len(site), item), site.astype(int), multiple, costs.item(item, sites[site.astype(int)] * multiple))
         )
     item_of, site, multiple, cost = map(np.concatenate, zip(*columns, strict=True))
-    return _with_no_calendar(sites, (item_of, site, multiple, cost), multiples.alone)
+    return _with_no_calendar(sites, (item_of, site, multiple, cost), costs.alone)

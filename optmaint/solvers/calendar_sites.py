@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class Costs:
 
     def items(self, intervals: FloatArray) -> FloatArray:
         return np.array([self.item(item, intervals) for item in range(self.calendars.items)])
+
+    @cached_property
+    def alone(self) -> FloatArray:
+        """Each item's cost on no calendar."""
+        return self.items(np.array([math.inf]))[:, 0]
 
     def opening(self, intervals: FloatArray) -> FloatArray:
         return self._weighted(self.calendars.calendar_metrics(intervals), intervals.shape)
@@ -79,7 +85,7 @@ def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> 
     In a cell an item's cost is at least its chord, less its sag, and a group's chord is least at an end. So the sites,
     with costs lowered by the sag, stand for all intervals.
     """
-    sites, alone = first_sites(costs, variable), costs.items(np.array([math.inf]))[:, 0]
+    sites, alone = first_sites(costs, variable), costs.alone
     whole, listed = not isinstance(variable, Continuous), isinstance(variable, Choice)
     cells = np.column_stack([sites[:-1], sites[1:]]) if len(sites) > 1 else np.column_stack([sites, sites])
     if len(sites) == 0:
@@ -148,7 +154,6 @@ class Multiples:
 
     def __init__(self, costs: Costs, variable: Variable) -> None:
         self.costs, self.variable = costs, variable
-        self.alone = costs.items(np.array([math.inf]))[:, 0]
         sites = first_sites(costs, variable)
         wide = np.geomspace(sites[0] / 2, sites[-1] * _SMALL_MULTIPLES, 500) if len(sites) else np.ones(1)
         self._best = wide[costs.items(wide).argmin(axis=1)]
@@ -167,7 +172,7 @@ class Multiples:
     def total(self, bases: FloatArray) -> FloatArray:
         """The cost of each base when every item takes its best multiple, or none."""
         total = self.costs.opening(bases)
-        for item, alone in enumerate(self.alone):
+        for item, alone in enumerate(self.costs.alone):
             total += np.minimum(self.costs.item(item, bases[:, None] * self.of(item, bases, 3)).min(axis=1), alone)
         return total
 

@@ -103,12 +103,12 @@ def solution_of(search: Search, outcome: Outcome, settings: Settings, estimate: 
 
 def _unused_request(problem: Problem, decisions: Decisions) -> str | None:
     """A user who fixes `uses` and leaves `policy` out may not know that `policy` is then searched."""
-    if not (unused := [name for name in problem.requests if name not in decisions]):
-        return None
-    fixed = [name for name in unused if isinstance(problem.requests[name], int | float)]
-    left_out = [name for name in problem.searched_names if name not in problem.requests]
-    if choices := [name for name in left_out if fixed and isinstance(decisions.get(name), str)]:
-        return f"the best {choices[0]} ignores decisions.{fixed[0]}; fix decisions.{choices[0]} too, to keep it"
+    unused = [
+        name for name, each in problem.requests.items() if name not in decisions and isinstance(each, int | float)
+    ]
+    for name in problem.searched_names if unused else ():
+        if name not in problem.requests and isinstance(decisions.get(name), str):
+            return f"the best {name} ignores decisions.{unused[0]}; fix decisions.{name} too, to keep it"
     return None
 
 

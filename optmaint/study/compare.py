@@ -113,12 +113,13 @@ def run_race(problem: Problem, race: Race, seed: int, runner: Runner) -> Part:
     if answers:
         judge.judge([each[-1] for each in answers], interim)
 
+    size = judge.size if answers else 0
     entries, rows, trials, curves = [], [], [], {}
     for solver in race.solvers:
         its = {repeat: outcome for (name, repeat), outcome in outcomes.items() if name == solver}
         entries += (own := [_entry(judge, solver, repeat, outcome) for repeat, outcome in its.items()])
         seconds = [outcome["seconds"] for outcome in its.values()]
-        rows.append(standings.standing(solver, own, seconds, race.tolerance * judge.size if answers else 0, seed))
+        rows.append(standings.standing(solver, own, seconds, race.tolerance * size, seed))
         regrets = [
             [answer and judge.regret(answer) for answer in outcome.get("answers", [None] * (len(_CHECKPOINTS) + 1))]
             for outcome in its.values()
@@ -126,7 +127,7 @@ def run_race(problem: Problem, race: Race, seed: int, runner: Runner) -> Part:
         curves[solver] = standings.progress_curve([share * race.budget for share in (*_CHECKPOINTS, 1)], regrets)
         trials += [{"solver": solver, "repeat": repeat} | row for repeat, each in its.items() for row in each["trials"]]
     summary = {"budget": race.budget, "tolerance": race.tolerance, "reference": judge.reference}
-    rows = standings.ranked(rows, standings.NEGLIGIBLE * judge.size if answers else 0)
+    rows = standings.ranked(rows, standings.NEGLIGIBLE * size)
     extras = {"kind": "comparison", **summary, "standings": rows, "regret_by_budget": curves}
     return Part(entries, extras, trials=trials)
 

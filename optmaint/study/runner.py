@@ -93,10 +93,8 @@ def execute(
             with in_place(single.case_name(case)):
                 _kind_of(each).check(each)
         _warn_of_overridden(plan)
-        text, run = (
-            plan.as_run(stored=always_store or out is not None),
-            {"name": plan.study.name, "seed": plan.study.seed},
-        )
+        text = plan.as_run(stored=always_store or out is not None)
+        run = {"name": plan.study.name, "seed": plan.study.seed}
         if always_store and out is None:
             out = store.free_folder(Path(str(study)).stem, text)
         with (

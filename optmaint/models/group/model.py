@@ -124,7 +124,8 @@ class ComponentGroup(Model):
         return self._metrics(self._rates(decisions), sum(component.alone.cost_rate(time) for component, time in times))
 
     def has_structure(self, earlier: Decisions) -> bool:
-        return earlier.get("schedule") in SCHEDULES[2 if self._derives_ages else 1 :]
+        schedule = earlier.get("schedule")
+        return schedule in ("groups", "multiples") or (schedule == "individual" and not self._derives_ages)
 
     def structure(self, earlier: Decisions) -> Calendars:
         # Ages of their own are calendars that cost nothing to keep.
