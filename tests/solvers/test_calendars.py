@@ -113,6 +113,16 @@ def test_a_limit_on_the_stops(schedule):
     assert solution.metrics["cost_rate"] < on_the_grid["cost_rate"] < 1.05 * solution.metrics["cost_rate"]
 
 
+@pytest.mark.parametrize("schedule", ["groups", "multiples"])
+def test_on_listed_intervals_the_exported_model_gives_the_solvers_plan(schedule):
+    model, decisions = om.ComponentGroup(JIA_COMPONENTS, 2), {"schedule": schedule, "interval": [*range(40, 200, 4)]}
+    solution = om.solve(model, decisions, constraints={"visit_frequency": {"max": 0.018}})
+    exported = om.to_pyomo(model, decisions)
+    exported.few_stops = pyo.Constraint(expr=1e3 * exported.visit_frequency <= 18)
+    pyo.SolverFactory("highs").solve(exported)
+    assert om.from_pyomo(exported).metrics == pytest.approx(solution.metrics, rel=1e-3)
+
+
 def test_these_schedules_need_replace_one():
     with pytest.raises(om.InputError, match=r'decisions\.schedule: must be "common" or "individual"'):
         om.solve(om.ComponentGroup(JIA_COMPONENTS, 2, "renew-all"), {"schedule": "groups"})
