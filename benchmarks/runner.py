@@ -9,7 +9,8 @@ from timing import report, timed
 
 import optmaint
 from optmaint.study.store import open_folder
-from optmaint.study.tasks import Task, open_runner
+from optmaint.study.tasks import Task
+from optmaint.study.workers import open_runner
 
 TASKS, TASK_SECONDS = 100, 0.1
 

@@ -22,7 +22,8 @@ from optmaint.study.judging import PolicyJudge
 from optmaint.study.plan import Plan
 from optmaint.study.result import Entry, Part, Result, result_of
 from optmaint.study.store import Store
-from optmaint.study.tasks import Outcome, Runner, Task, open_runner
+from optmaint.study.tasks import Outcome, Runner, Task
+from optmaint.study.workers import open_runner
 
 MOST_REPEATS = 10_000
 DEFAULT_BUDGET = 100

@@ -19,7 +19,8 @@ from optmaint.study.plan import Plan
 from optmaint.study.result import Entry, Part, Result, result_of
 from optmaint.study.single import check
 from optmaint.study.store import Store
-from optmaint.study.tasks import Outcome, Runner, Task, open_runner
+from optmaint.study.tasks import Outcome, Runner, Task
+from optmaint.study.workers import open_runner
 
 __all__ = ["check", "pareto_front", "run"]
 

@@ -17,7 +17,8 @@ from optmaint.study.inputs import Inputs
 from optmaint.study.plan import Plan
 from optmaint.study.result import Part, Result, result_of, run_record
 from optmaint.study.switches import find_switches
-from optmaint.study.tasks import Runner, open_runner
+from optmaint.study.tasks import Runner
+from optmaint.study.workers import open_runner
 
 _MOST_FITS_DRAWN = 6
 

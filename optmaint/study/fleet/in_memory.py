@@ -9,7 +9,7 @@ from optmaint.study.fleet.sites import Sites
 from optmaint.study.inputs import Inputs
 from optmaint.study.plan import Plan
 from optmaint.study.store import Store
-from optmaint.study.tasks import open_runner
+from optmaint.study.workers import open_runner
 
 if TYPE_CHECKING:
     import pandas as pd
