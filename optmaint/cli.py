@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import optmaint
-from optmaint.errors import InputError, InputWarning
+from optmaint.errors import InputError, InputWarning, SolverError
 
 if TYPE_CHECKING:
     from optmaint.study.result import Result
@@ -60,6 +60,8 @@ def _plain_errors(resumable: bool = False) -> Iterator[None]:
         raise stop(f"Error: {error}", BAD_INPUT) from None
     except KeyboardInterrupt:
         raise stop(f"Interrupted.{resume}", INTERRUPTED) from None
+    except SolverError as error:
+        raise stop(f"Error: {error}.", BROKEN_OFF) from None
     except BrokenPipeError:
         raise
     except OSError as error:

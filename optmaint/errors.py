@@ -41,5 +41,9 @@ def in_place(place: object) -> Iterator[None]:
         raise
 
 
+class SolverError(RuntimeError):
+    """A MILP solver ended without an answer, and without a proof that there is none."""
+
+
 class InputWarning(UserWarning):
     """Input that can be used, but perhaps not as its author meant."""
