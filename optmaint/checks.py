@@ -14,6 +14,30 @@ T = TypeVar("T")
 
 # Leaves room for the products and quotients of a few inputs in double precision.
 LARGEST_NUMBER = 1e100
+# A longer range can only be meant as one to search.
+_LONGEST_RANGE = 100_000
+
+
+def native(value: Any) -> Any:
+    """NumPy's and pandas' scalars and arrays, and ranges, as Python's own numbers and lists, at any depth."""
+    if type(value) in (int, float, str):
+        return value
+    if isinstance(value, Mapping):
+        return {native(key): native(each) for key, each in value.items()}
+    if isinstance(value, range) and len(value) > _LONGEST_RANGE:
+        return {"min": value[0], "max": value[-1], **({"step": value.step} if value.step != 1 else {})}
+    if type(value) in (list, tuple, range):
+        return (tuple if isinstance(value, tuple) else list)(map(native, value))
+    if hasattr(value, "tolist"):
+        is_date = getattr(getattr(value, "dtype", None), "kind", "") == "M"
+        return native((value.astype("datetime64[us]") if is_date else value).tolist())
+    return value
+
+
+def native_fields(owner: object, *keys: str) -> None:
+    """NumPy's narrow types would make the formulas round or overflow, and its arrays cannot be hashed."""
+    for key in keys:
+        object.__setattr__(owner, key, native(getattr(owner, key)))
 
 
 def number(
@@ -24,7 +48,7 @@ def number(
     at_least: float = -math.inf,
     at_most: float = math.inf,
 ) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value := native(value), bool) or not isinstance(value, Real):
         raise InputError(f"must be a number, not {value!r}", key)
     if not abs(value) <= LARGEST_NUMBER:  # type: ignore[operator]
         raise InputError(f"must be a finite number of size at most {LARGEST_NUMBER:g}, not {value}", key)
@@ -45,7 +69,7 @@ def whole(key: str, value: Any, *, at_least: float = -math.inf, at_most: float =
 
 
 def numbers(key: str, values: Any, *, longest: int, **bounds: float) -> tuple[float, ...]:
-    if isinstance(values, str | Mapping) or not isinstance(values, Collection) or len(values) == 0:
+    if isinstance(values := native(values), str | Mapping) or not isinstance(values, Collection) or len(values) == 0:
         raise InputError(f"must be a list of numbers, not {values!r}", key)
     if len(values) > longest:
         raise InputError(f"has {len(values):,} entries; the limit is {longest:,}", key)
@@ -53,11 +77,13 @@ def numbers(key: str, values: Any, *, longest: int, **bounds: float) -> tuple[fl
 
 
 def positive(owner: object, *keys: str) -> None:
+    native_fields(owner, *keys)
     for key in keys:
         number(key, getattr(owner, key), above=0, at_least=1 / LARGEST_NUMBER)
 
 
 def not_negative(owner: object, *keys: str) -> None:
+    native_fields(owner, *keys)
     for key in keys:
         number(key, getattr(owner, key), at_least=0)
 

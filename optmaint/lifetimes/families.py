@@ -279,6 +279,7 @@ class Normal(Lifetime):
 
     def __post_init__(self) -> None:
         checks.positive(self, "sd")
+        checks.native_fields(self, "mean")
         checks.number("mean", self.mean, at_least=-5 * self.sd, at_most=1e6 * self.sd)
 
     def cumulative_hazard(self, age: Numbers) -> Numbers:

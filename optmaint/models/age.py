@@ -56,8 +56,10 @@ class AgeReplacement(Model):
             failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self._repairs_by(age) / age)
             preventive = replacements = 1 / age
         else:
-            replacements = 1 / self.time_lived(age)
-            failures, preventive = self.lifetime.cdf(age) * replacements, self.lifetime.sf(age) * replacements
+            survives = self.lifetime.sf(age)
+            # At the very start of life an integral of S is rounding noise, but there its bounds are tight.
+            replacements = 1 / np.fmin(np.fmax(self.time_lived(age), age * survives), age)
+            failures, preventive = self.lifetime.cdf(age) * replacements, survives * replacements
         undiscounted = self.cost_failure * failures + self.cost_preventive * preventive
         return {
             "cost_rate": self._equivalent_annual_cost(age) if np.any(self.discount_rate) else undiscounted,

@@ -42,7 +42,7 @@ class BlockReplacement(Model):
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))
         checks.not_negative(self, "cost_failure", "cost_preventive")
-        checks.whole("units", self.units, at_least=1)
+        object.__setattr__(self, "units", checks.whole("units", self.units, at_least=1))
         if self.use_duration is not None:
             use = as_lifetime(self.use_duration, "use_duration")
             object.__setattr__(self, "use_duration", use)
@@ -97,7 +97,7 @@ class BlockReplacement(Model):
             return Decision(policies, policies, fits=fits, because='must be "time" when there is no use_duration')
         if name == "uses":
             marks = self._landmarks / (self.use_duration or self.lifetime).mean_life
-            natural = Integer(1, max(math.ceil(marks[-1]), 20), True, marks)
+            natural = Integer(1, max(math.ceil(marks[-1]), 20), True, marks, (1, 1e9))
             return Decision(Integer(1, 1e9, True), natural, active=earlier["policy"] == "uses")
         whole = self.lifetime.in_periods and self.use_duration is None
         return waiting_time(self._landmarks, whole=whole, active=earlier["policy"] == "time")

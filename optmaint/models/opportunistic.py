@@ -40,6 +40,7 @@ class OpportunisticReplacement(Model):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))
+        checks.native_fields(self, "opportunity_probability", "priority")
         checks.number("opportunity_probability", self.opportunity_probability, at_least=0, at_most=1)
         checks.not_negative(self, "cost_failure", "cost_preventive", "cost_opportunity")
         listed = isinstance(self.priority, list | tuple)

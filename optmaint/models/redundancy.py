@@ -35,13 +35,15 @@ class RedundancyAllocation(Model):
     decision_names = ()
 
     def __post_init__(self) -> None:
-        rows = self.components.to_dict("records") if hasattr(self.components, "to_dict") else self.components
+        checks.native_fields(self, "mixing")
+        given = self.components
+        rows = checks.native(given.to_dict("records") if hasattr(given, "to_dict") else given)
         if not isinstance(rows, list | tuple) or not rows:
             raise InputError(f"must be a table with the columns {', '.join(COLUMNS)}", "components")
         clean: dict[tuple[str, str], dict[str, Any]] = {}
-        for place, given in enumerate(rows, 1):
+        for place, keys in enumerate(rows, 1):
             with in_place(f"component {place}"):
-                row = checked_row(checks.table("", given), list(checks.table("", rows[0])))
+                row = checked_row(checks.table("", keys), list(checks.table("", rows[0])))
                 if clean.setdefault((row["subsystem"], row["choice"]), row) is not row:
                     raise InputError(f"subsystem {row['subsystem']} has choice {row['choice']} twice", "choice")
         object.__setattr__(self, "components", tuple(clean.values()))

@@ -17,17 +17,17 @@ from optmaint.problem import Continuous, Decision, Integer, Range
 def waiting_time(landmarks: FloatArray, *, whole: bool = False, never: bool = True, active: bool = True) -> Decision:
     """An age or interval whose natural range is that of the `landmarks`. Zero is allowed only if it is one of them."""
     if whole:
-        natural = Integer(1, math.ceil(landmarks[-1]), never, landmarks)
+        natural = Integer(1, math.ceil(landmarks[-1]), never, landmarks, (1, 100 * MOST_PERIODS))
         return Decision(Integer(1, 100 * MOST_PERIODS, never), natural, active)
     allowed = Continuous(min(landmarks[0], 1 / LARGEST_NUMBER), LARGEST_NUMBER, never)
-    return Decision(allowed, Continuous(landmarks[0], landmarks[-1], never, landmarks), active)
+    times = Continuous(landmarks[0], landmarks[-1], never, landmarks, (allowed.low, allowed.high))
+    return Decision(allowed, times, active)
 
 
 def calendar_landmarks(lifetime: Lifetime) -> FloatArray:
     """Intervals that resolve the renewal function, whose dips recur after the first life."""
     end = swing_time(lifetime)
-    repeats = np.concatenate([np.linspace(0, end / 4, 41)[1:], np.geomspace(end / 4, end, 16)])
-    marks = np.concatenate([lifetime.landmarks[lifetime.landmarks < end], repeats])
+    marks = np.concatenate([lifetime.landmarks[lifetime.landmarks < end], np.linspace(0, end, 161)[1:]])
     return distinct(marks, keep=lifetime.kinks)
 
 

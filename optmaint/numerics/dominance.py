@@ -6,9 +6,13 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 
 
 def rounded(values: FloatArray) -> FloatArray:
-    """To about 12 digits, so that values which differ by rounding alone are equal, and dominance is not by chance."""
+    """To about 12 digits, so that values which differ by rounding alone are equal, and dominance is not by chance.
+
+    What counts in a reliability is its distance from 1, so just below 1 nearly all digits are kept.
+    """
     fractions, exponents = np.frexp(values)
-    return np.ldexp(np.round(fractions * 2.0**40) / 2.0**40, exponents)
+    steps = np.where((np.abs(values) <= 1) & (np.abs(values) > 1 - 1e-4), 2.0**51, 2.0**40)
+    return np.ldexp(np.round(fractions * steps) / steps, exponents)
 
 
 def efficient(values: FloatArray) -> IntArray:

@@ -18,7 +18,8 @@ TIE = 1e-12
 # Scores from here up rank points by how far they break a constraint.
 INFEASIBLE = 1e200
 
-_MOST_DIPS = 6
+# A plateau has many dips that are only the formulas' rounding, so few of those as shallow as this are refined.
+_NOISE, _SHALLOW_DIPS = 1e-10, 6
 _TO_SERIES = np.linalg.inv(LOBATTO_BASIS)
 _TO_SLOPE = chebyshev.chebder(_TO_SERIES)
 _TO_CURVATURE = np.vstack([chebyshev.chebder(_TO_SLOPE), np.zeros(ORDER + 1)])
@@ -39,9 +40,15 @@ def global_minimum(curve: Curve, grid: FloatArray, refine: Refiner, *, never: bo
     before, after = np.append(scanned[:1], scanned[:-1]), np.append(scanned[1:], scanned[-1:])
     depth = np.maximum(before, after) - scanned
     dips = np.flatnonzero((scanned <= before) & (scanned <= after) & (depth > TIE / 100 * np.abs(scanned)))
-    for dip in dips[np.argsort(scanned[dips] - depth[dips])][:_MOST_DIPS]:
-        # Between its neighbours a resolved dip falls by less than it rises to them.
-        if scanned[dip] - depth[dip] <= value:
+    # Between its neighbours a resolved dip falls by less than it rises to them.
+    hopes = scanned - depth
+    if scanned.max() >= INFEASIBLE:
+        # A breach that could fall to nothing may hide a narrow window, and any edge of one may hold the minimum.
+        broken = scanned >= INFEASIBLE
+        hopes[broken & (scanned - 4 * depth <= INFEASIBLE) | ~broken & (depth >= INFEASIBLE / 2)] = -math.inf
+        dips = np.union1d(dips, np.flatnonzero(~broken & np.isinf(hopes)))
+    for place, dip in enumerate(dips[np.argsort(hopes[dips])]):
+        if hopes[dip] <= value - _NOISE * abs(value) * (place >= _SHALLOW_DIPS):
             found, found_value = refine(curve, grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)])
             if found_value < value - TIE / 1000 * abs(value):
                 point, value = found, found_value
@@ -56,19 +63,22 @@ def zoom(curve: Curve, low: float, high: float) -> tuple[float, float]:
     Comparing values alone finds half the digits of a smooth minimum; the polynomial's slope finds nearly all.
     At a kink or a constraint no polynomial fits, and the bracket closes on it.
     """
-    smallest_width = 1e-12 * max(abs(low), abs(high))
+    around_zero, seen = 1e-12 * (high - low) * (low <= 0 <= high), (float(low), math.inf)
     while True:
         points = low + (high - low) * LOBATTO_NODES
         points[-1] = high
         values = curve(points)
         best = int(values.argmin())
-        if high - low <= smallest_width:
-            return float(points[best]), float(values[best])
+        # On the edge of a limit rounding decides what is feasible, so a later bracket may hold no such point.
+        seen = (float(points[best]), float(values[best])) if values[best] <= seen[1] else seen
+        if high - low <= max(1e-12 * max(abs(low), abs(high)), around_zero):
+            return seen
         rise = values - values[best]
         error = np.abs(_TO_SERIES[-2:] @ rise).max()
         if values.max() < INFEASIBLE and error <= max(1e-10 * rise.max(), 1e-15 * abs(values[best])):
             point = min(low + (high - low) * _polynomial_minimum(rise, best), high)
-            return float(point), float(curve(np.array([point]))[0])
+            value = float(curve(np.array([point]))[0])
+            return (float(point), value) if value < INFEASIBLE else seen
         low, high = points[max(best - 1, 0)], points[min(best + 1, ORDER)]
 
 

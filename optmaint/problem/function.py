@@ -35,7 +35,7 @@ class FunctionModel(Model):
         noisy: bool = False,
         metrics: Sequence[str] = ("value",),
     ) -> None:
-        self.function, self.can_be_noisy, self._metric_names = function, noisy, tuple(metrics)
+        self.function, self.can_be_noisy, self._metric_names = function, bool(noisy), tuple(map(str, metrics))
         with under_key("decisions"):
             variables = {name: _variable(name, given) for name, given in decisions.items()}
             if not variables:
@@ -93,7 +93,7 @@ class FunctionModel(Model):
 def _variable(name: str, given: Any) -> Variable:
     if isinstance(given, range) and given.step == 1 and given:
         return Integer(given[0], given[-1])
-    if isinstance(given, list | range) and given:
+    if (isinstance(given, list | range) or (np.ndim(given) == 1 and hasattr(given, "tolist"))) and len(given):
         return Choice(list(given))
     if isinstance(given, Choice) or (isinstance(given, Continuous | Integer) and math.isfinite(given.high - given.low)):
         return given

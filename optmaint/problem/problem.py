@@ -22,6 +22,8 @@ from optmaint.problem.requests import fitting, requested
 from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable
 
 MOST_BRANCHES = 20_000
+# A search ends on the very edge of a limit, and the same formula may round otherwise when it is given one number.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,11 @@ class Problem:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"must be a model, such as AgeReplacement(...), not {model!r}", "model")
-        self.requests = dict(decisions or {})
-        self.objectives = read_objectives(minimize, maximize, model.metric_names) or [
+        self.requests = {
+            name: each if isinstance(each, range) else checks.native(each)
+            for name, each in dict(decisions or {}).items()
+        }
+        self.objectives = read_objectives(checks.native(minimize), checks.native(maximize), model.metric_names) or [
             Objective(*model.default_objective)
         ]
         self.limits = read_limits(constraints or {}, model.metric_names)
@@ -218,7 +223,7 @@ class Problem:
             if unbounded and isinstance(variable, Continuous) and 0 < policy[name] <= variable.low:
                 allowed = self.model.decision(name, policy).allowed
                 if isinstance(allowed, Continuous) and 0 < allowed.low < variable.low / 2:
-                    here, below = self.score(self.model.metrics({**policy, name: variable.low / np.array([1, 2])}))
+                    here, below = self.score(self.model.metrics({**policy, name: policy[name] / np.array([1, 2])}))
                     return name if below < here - 1e-9 * abs(here) else None
         return None
 
@@ -236,7 +241,8 @@ class Problem:
         """A simulated metric breaks a limit only if it is past it by more than so many standard errors."""
         allowances = ((limit, sigmas * np.nan_to_num(estimate.stderr[limit.metric])) for limit in self.limits)
         return all(
-            limit.excess(estimate.metrics[limit.metric] - limit.sign * noise) <= 0 for limit, noise in allowances
+            limit.excess(estimate.metrics[limit.metric] - limit.sign * noise) <= _ROUNDING
+            for limit, noise in allowances
         )
 
     def score(self, metrics: Metrics) -> Numbers:

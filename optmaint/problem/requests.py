@@ -64,14 +64,15 @@ def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None)
         raise InputError("is missing; this decision has no natural upper end", "max")
     high = natural.high if open_ended else _value(request["max"], allowed, "max")
     # "From zero" is a fair way to write "no lower limit", even where zero itself is no policy.
-    if "min" not in request or (request["min"] == 0 and allowed.low > 0):
+    if bottomless := "min" not in request or (request["min"] == 0 and allowed.low > 0):
         low = natural.low if natural.low <= high else max(high * 1e-6, allowed.low)
         low = max(allowed.low, request.get("step", 0)) if isinstance(allowed, Integer) or "step" in request else low
     else:
         low = _value(request["min"], replace(allowed, never=False), "min")
     if open_ended:
         high = max(high, low)
-    whole_range = type(allowed)(low, high, open_ended and allowed.never, natural.landmarks)
+    beyond = (natural.beyond[0] if bottomless else low, natural.beyond[1] if open_ended else high)
+    whole_range = type(allowed)(low, high, open_ended and allowed.never, natural.landmarks, beyond)
     if "step" not in request:
         return Choice([low]) if low == high and not whole_range.never else whole_range
     step = checks.number("step", request["step"], above=0)
@@ -93,7 +94,8 @@ def fitting(variable: Variable, fits: Variable | None) -> Variable:
     low, high, never = max(variable.low, fits.low), min(variable.high, fits.high), variable.never and fits.never
     if low > high or (low == high and isinstance(variable, Continuous)):
         return Choice([variable.value(low)] * (low == high) + [math.inf] * never)
-    return replace(variable, low=low, high=high, never=never)
+    beyond = (max(variable.beyond[0], fits.low), min(variable.beyond[1], fits.high))
+    return replace(variable, low=low, high=high, never=never, beyond=beyond)
 
 
 def _holds(variable: Variable, value: Any) -> bool:

@@ -14,7 +14,8 @@ class Selection:
     """Pick one option in each row. A metric is the sum of the picked options' `amounts`.
 
     `rows` gives each option's row, in rising order. A row with a `count` stands for so many equal rows. A metric that
-    is a product has its logarithms as amounts, and is named in `logarithmic`.
+    is a product has its logarithms as amounts, and is named in `logarithmic`. An option that is `joined` to the
+    next may be blended with it in any proportion.
     """
 
     rows: IntArray
@@ -22,6 +23,11 @@ class Selection:
     counts: IntArray | None = None
     logarithmic: frozenset[str] = field(default_factory=frozenset)
     policy: Callable[[IntArray], dict[str, Any]] | None = None  # the decisions, from the picked options
+    joined: np.ndarray | None = None
+
+    @property
+    def row_counts(self) -> IntArray:
+        return np.ones(self.rows[-1] + 1, dtype=int) if self.counts is None else self.counts
 
     def additive(self, metric: str, value: float) -> float:
         return float(np.log(max(value, 1e-300))) if metric in self.logarithmic else value
@@ -38,6 +44,8 @@ class Calendars:
     decision: str  # whose values are the intervals that a calendar may have
     items: int
     multiples: bool
+    jumps: bool  # whether some item's metrics jump at whole periods
+    item_landmarks: Callable[[int], FloatArray]  # intervals that resolve an item's metrics, whatever is allowed
     item_metrics: Callable[[int, FloatArray], Mapping[str, Numbers]]  # at these intervals; infinity for no calendar
     calendar_metrics: Callable[[FloatArray], Mapping[str, Numbers]]
     # The decisions, from the interval of each item's calendar and the item's multiple of it.

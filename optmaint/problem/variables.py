@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
 
@@ -20,6 +21,12 @@ class Choice:
     """One of a list of values."""
 
     values: Sequence[Any]
+
+    def __post_init__(self) -> None:
+        if hasattr(self.values, "tolist") or any(isinstance(each, np.generic) for each in self.values):
+            object.__setattr__(
+                self, "values", [each.item() if isinstance(each, np.generic) else each for each in self.values]
+            )
 
     @property
     def count(self) -> float:
@@ -35,15 +42,18 @@ class Range:
     """The numbers from `low` to `high`, and with `never`, infinity too.
 
     `landmarks` are points that resolve the objective, dense where it can change fast. They make a search global
-    and free of the unit of measurement.
+    and free of the unit of measurement. Where `low` and `high` are only the ends of the landmarks, `beyond` has those
+    of what is allowed.
     """
 
     low: float
     high: float
     never: bool = False
     landmarks: FloatArray | None = field(default=None, repr=False, compare=False)
+    beyond: tuple[float, float] = field(default=(math.inf, -math.inf), repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        checks.native_fields(self, "low", "high", "never")
         if not self.low <= self.high:
             raise InputError(f"the range is empty: its minimum {self.low:g} is above its maximum {self.high:g}")
 
@@ -54,6 +64,12 @@ class Range:
     @property
     def first(self) -> Any:
         return self.value(self.low)
+
+    @property
+    def tails(self) -> list[tuple[float, float]]:
+        """Each stretch beyond the range that is allowed too, from the range's end to its own."""
+        below = [(self.low, self.beyond[0])] if self.beyond[0] < self.low else []
+        return [*below, (self.high, math.inf)] if self.never and self.beyond[1] > self.high else below
 
     def value(self, number: float) -> Any:
         """A number from a solver, as the decision's own type."""

@@ -97,14 +97,20 @@ def uncertainty_sentences(result: Result, entry: Entry) -> list[str]:
         return f"{words(name)} between {shown(low, 3)} and {shown(high, 3)} {unit}".strip()
 
     ranges = {name: ends for name, ends in found["decisions"].items() if isinstance(ends, list) and ends[0] != ends[1]}
-    spans = ", and ".join(span(name, *ends) for name, ends in (ranges | {metric: found["optimal_value"]}).items())
-    sentences = [f"Given the doubt in the fit, the optimum has {spans} ({found['confidence']:.0%} confidence)."]
+    sentences = []
+    if found["optimal_value"]:
+        spans = ", and ".join(span(name, *ends) for name, ends in (ranges | {metric: found["optimal_value"]}).items())
+        where = ", in the draws that have a feasible policy" * bool(found.get("draws_with_no_feasible_policy"))
+        sentences += [
+            f"Given the doubt in the fit, the optimum has {spans} ({found['confidence']:.0%} confidence{where})."
+        ]
     for key, rival in (("running_to_failure", "running to failure"), ("baseline", "current practice")):
         chance = found.get(f"probability_beats_{key}")
         if chance is not None and entry["decisions"] != entry.get("baseline", {}).get("decisions"):
             odds = "over 99%" if chance > 0.99 else f"{chance:.0%}"
             sentences.append(f"This policy beats {rival} with a probability of {odds}.")
-    average = found["best_on_average"]
+    if not (average := found["best_on_average"]):
+        return [*sentences, "No policy meets the limits on average over that doubt."]
     keys = wording.varying([wording.simple_decisions(each) for each in (average, entry)])
     name = wording.policy_name(average["decisions"], keys) or "this one"
     return [*sentences, f"The policy that is best on average over that doubt is {'the one with ' * bool(keys)}{name}."]

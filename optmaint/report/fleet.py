@@ -21,7 +21,7 @@ def summary(result: Result) -> Summary:
     if limits := result.fields.get("limits"):
         grids.append(_limits(result, limits))
     if not result.is_feasible:
-        return Summary([result["advice"], "The plan shown is the nearest one."], grids)
+        return Summary([result["advice"], "The plan shown is the nearest one."], grids, _warnings(result))
     verdict = [
         f"Give {f'each of the {count:,} rows its own' if count > 1 else 'the one row its'} policy, as listed. "
         + single.outcome_sentence(result, _as_entry(result), "Their total" if count > 1 else "Its")
@@ -30,13 +30,17 @@ def summary(result: Result) -> Summary:
         verdict.append(f'For {never:,} of them the answer is "never".')
     if limits:
         verdict += _limit_sentences(result, limits)
+    if reason := result.fields.get("reason"):
+        verdict.append(wording.no_claim(reason))
     if forecast := result.fields.get("forecast"):
         verdict += _forecast_sentences(result, forecast)
         grids += _forecast_grids(result, forecast)
-    warnings = ["the time limit ended the search, and this is the best plan so far"] * bool(
-        result.fields.get("timed_out")
-    )
-    return Summary(verdict, grids, warnings)
+    return Summary(verdict, grids, _warnings(result))
+
+
+def _warnings(result: Result) -> list[str]:
+    late = ["the time limit ended the search, and this is the best plan so far"] * bool(result.fields.get("timed_out"))
+    return [*late, *filter(None, [result.fields.get("warning")])]
 
 
 def _as_entry(result: Result) -> dict[str, Any]:
@@ -92,9 +96,11 @@ def _limit_sentences(result: Result, limits: list[dict[str, Any]]) -> list[str]:
         for each in limits
         if each["binding"]
     ]
+    if result["gap"] is None:
+        return sentences or ["No limit binds."]
     proof = (
         "No plan is better."
-        if result["gap"] < 1e-9
+        if result["gap"] <= 1e-9
         else f"No plan is better by more than {wording.share(result['gap'])}."
     )
     if any(result["totals_stderr"].values()):

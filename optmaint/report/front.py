@@ -15,7 +15,8 @@ _ROWS = 24
 
 def summary(result: Result) -> Summary:
     if "knee" not in result.fields:
-        return Summary([result["advice"]], [wording.entries_grid(result, "The nearest miss", result.entries)])
+        warnings = [each["findings"]["warning"] for each in result.entries if "warning" in each["findings"]]
+        return Summary([result["advice"]], [wording.entries_grid(result, "The nearest miss", result.entries)], warnings)
     entries, labels, (first, *others) = result.entries, wording.labels_of(result), result["objectives"]
     knee = entries[result["knee"]]
     places = sorted({result["knee"], *np.linspace(0, len(entries) - 1, _ROWS).round().astype(int).tolist()})
@@ -58,4 +59,6 @@ def summary(result: Result) -> Summary:
             f"The front would go on for ever, and is cut off at a {words(name)} of {amount(name, figure(end, 4))}. "
             f"A constraint on {name} moves that end, and the knee with it."
         )
+    if reason := knee["findings"].get("reason"):
+        verdict.append(f"These points are not proved to be unbeaten, since {reason}.")
     return Summary(verdict, [grid, *single.plan_grids(knee)])

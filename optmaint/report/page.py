@@ -6,8 +6,9 @@ from pathlib import Path
 from optmaint.errors import InputError, in_place
 from optmaint.report.blocks import printable
 from optmaint.report.summaries import summary_of
+from optmaint.study.own_files import OwnFiles
 from optmaint.study.result import Result, load_result
-from optmaint.study.store import locked, write_whole
+from optmaint.study.store import locked
 
 _LONGEST_STUDY = 20_000
 
@@ -24,11 +25,11 @@ def write_page(result: Result) -> Path:
     from optmaint.report.figures.canvas import saved
 
     assert result.folder
-    shown = []
+    folder, shown = OwnFiles(result.folder), []
     for picture in pictures(result):
         files = saved(picture.figure)
         for suffix, content in files.items():
-            write_whole(result.folder / "figures" / f"{picture.name}.{suffix}", content)
+            folder.write(f"figures/{picture.name}.{suffix}", content)
         shown.append({"title": picture.title, "caption": picture.caption, "data": base64.b64encode(files["svg"])})
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("optmaint.report", "."), autoescape=True, trim_blocks=True, finalize=_as_text
@@ -38,8 +39,8 @@ def write_page(result: Result) -> Path:
     page = environment.get_template("page.html").render(
         name=result["name"], summary=summary_of(result), pictures=shown, run=result.run, study=lines
     )
-    write_whole(path := result.folder / "report.html", page)
-    return path
+    folder.write("report.html", page)
+    return result.folder / "report.html"
 
 
 def write_report(folder: str | Path) -> Path:

@@ -17,7 +17,7 @@ _STATUS = {
     "feasible": "The solver makes no claim that this is the optimum.",
 }
 # Findings that have a sentence of their own, or that only a program would want.
-_TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "branches", "form")
+_TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "branches", "form", "reason")
 
 
 def single(result: Result) -> Summary:
@@ -34,8 +34,17 @@ def single(result: Result) -> Summary:
         keys = wording.telling_keys([entry["decisions"], *(tie["decisions"] for tie in ties)])
         names = "; ".join(wording.policy_name(tie["decisions"], keys) for tie in ties[:4])
         verdict.append(f"Too close to tell from it: {names}{' and others' * (len(ties) > 4)}.")
-    verdict += fitting.uncertainty_sentences(result, entry) or filter(None, [_STATUS.get(entry["status"])])
-    return Summary(verdict, [*grids, *_findings_grids(entry)], list(filter(None, [findings.get("warning")])))
+    verdict += (doubts := fitting.uncertainty_sentences(result, entry))
+    if entry["status"] == "feasible" and "reason" in findings:
+        verdict.append(wording.no_claim(findings["reason"]))
+    elif not doubts and entry["status"] in _STATUS:
+        verdict.append(_STATUS[entry["status"]])
+    return Summary(verdict, [*grids, *_findings_grids(entry)], _warnings(entry))
+
+
+def _warnings(entry: Entry) -> list[str]:
+    findings = entry["findings"]
+    return [each["warning"] for each in (findings, findings.get("uncertainty", {})) if "warning" in each]
 
 
 def outcome_sentence(result: Result, entry: Entry, whose: str = "Its") -> str:
@@ -102,16 +111,15 @@ def sweep(result: Result) -> Summary:
     grid = wording.entries_grid(result, "The best policy in each case", entries, len(entries))
     grids = [grid, *_switch_grids(result)]
     feasible = [entry for entry in entries if entry["status"] != "infeasible"]
+    warnings = [f"with {wording.case_name(each['case'])}: {text}" for each in entries for text in _warnings(each)][:5]
     if not feasible:
-        return Summary(["No case has a policy that meets the constraints."], [grid])
-    warnings = [
-        f"with {wording.case_name(each['case'])}: {each['findings']['warning']}"
-        for each in entries
-        if "warning" in each["findings"]
-    ][:5]
+        return Summary(["No case has a policy that meets the constraints."], [grid], warnings)
     missing = [f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints."] * (
         len(feasible) < len(entries)
     )
+    if unproved := [each for each in feasible if "reason" in each["findings"]]:
+        reason = unproved[0]["findings"]["reason"]
+        missing.append(f"In {len(unproved):,} of the cases the policy is not proved to be the best, since {reason}.")
     if "switches" in result.fields and (result["switches"] or not any(map(wording.has_plan, feasible))):
         return Summary(_switch_verdict(result, feasible) + missing, grids, warnings)
     if not all(key.startswith("decisions") for key in entries[0]["case"]):

@@ -46,6 +46,10 @@ def amount(labels: Labels, metric: str, text: str) -> str:
     return f"{text} {labels.unit(metric)}".strip()
 
 
+def no_claim(reason: str) -> str:
+    return f"This is not proved to be the best, since {reason}."
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

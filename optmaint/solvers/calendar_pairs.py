@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Variable
+from optmaint.problem import Decisions, Variable
 from optmaint.problem.goals import Limit
-from optmaint.solvers.calendar_sites import Costs, Multiples, first_sites, shortlist
+from optmaint.solvers.calendar_multiples import Multiples, next_to
+from optmaint.solvers.calendar_sites import Costs, first_sites, shortlist
 
-_SITES_UNDER_LIMITS = 120
+_SITES_UNDER_LIMITS, _PAIRS_UNDER_LIMITS = 120, 2_000
 
 
 class Pairs(NamedTuple):
@@ -26,6 +27,9 @@ class Pairs(NamedTuple):
     @property
     def calendar(self) -> FloatArray:
         return np.append(self.sites, math.inf)[self.site]
+
+    def policy(self, costs: Costs, picked: IntArray) -> Decisions:
+        return costs.calendars.policy(self.calendar[picked], self.multiple[picked])
 
     def total(self, costs: Costs, picked: IntArray) -> float:
         return self.cost[picked].sum() + costs.opening(self.sites[np.setdiff1d(self.site[picked], [-1])]).sum()
@@ -51,21 +55,27 @@ def shortlisted(costs: Costs, variable: Variable, gap: float, deadline: float) -
 
 
 def on_a_grid(costs: Costs, variable: Variable, limits: Sequence[Limit]) -> Pairs:
-    if costs.calendars.multiples:
-        multiples, grid = Multiples(costs, variable), first_sites(costs, variable, _SITES_UNDER_LIMITS // 2, limits)
-        return on_one_calendar(multiples, np.union1d(multiples.promising(), grid))
-    table = costs.items(sites := first_sites(costs, variable, _SITES_UNDER_LIMITS, limits))
-    return on_separate_calendars(costs, sites, table, np.ones(table.shape, dtype=bool))
+    if not costs.calendars.multiples:
+        table = costs.items(sites := first_sites(costs, variable, _SITES_UNDER_LIMITS, limits))
+        return on_separate_calendars(costs, sites, table, np.ones(table.shape, dtype=bool))
+    multiples, sites = Multiples(costs), first_sites(costs, variable, _SITES_UNDER_LIMITS // 2, limits)
+    sites = np.union1d(sites, multiples.best_base(variable, 1e-4, math.inf)[0])
+    count = int(np.clip(_PAIRS_UNDER_LIMITS // (costs.calendars.items * max(len(sites), 1)), 8, 200))
+    times = []
+    for item, dips in enumerate(multiples.dips):
+        marks = costs.calendars.item_landmarks(item)
+        usual = dips[0] if len(dips) else marks[-1] / 10
+        times.append(np.concatenate([dips, usual * np.geomspace(0.1, 3, count), [marks[-1]]]))
+    return on_one_calendar(costs, sites, times)
 
 
-def on_one_calendar(multiples: Multiples, sites: FloatArray) -> Pairs:
-    costs = multiples.costs
+def on_one_calendar(costs: Costs, sites: FloatArray, times: Sequence[FloatArray]) -> Pairs:
+    """Each item may take the multiples of each site that lie next to one of its `times`."""
     columns = []
-    for item in range(costs.calendars.items):
-        options = multiples.of(item, sites)
+    for item, its in enumerate(times):
+        options = next_to(its, sites)
         site, multiple = np.unique([np.repeat(np.arange(len(sites)), options.shape[1]), options.ravel()], axis=1)
-        columns.append(
-            (np.full(len(site), item), site.astype(int), multiple, costs.item(item, sites[site.astype(int)] * multiple))
-        )
+        site = site.astype(int)
+        columns.append((np.full(len(site), item), site, multiple, costs.item(item, sites[site] * multiple)))
     item_of, site, multiple, cost = map(np.concatenate, zip(*columns, strict=True))
     return _with_no_calendar(sites, (item_of, site, multiple, cost), costs.alone)

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Choice, Continuous, Variable
 from optmaint.problem.goals import Limit
@@ -16,7 +15,6 @@ from optmaint.problem.structures import Calendars
 
 _FIRST_SITES, _MOST_SITES = 200, 700
 _SPLITS, _MOST_ROUNDS = 4, 12
-_SMALL_MULTIPLES = 12
 # A cell's sag is sampled at its middle, where a kink off the middle shows at least half of its own.
 _SAFETY = 2.0
 
@@ -45,6 +43,11 @@ class Costs:
     def opening(self, intervals: FloatArray) -> FloatArray:
         return self._weighted(self.calendars.calendar_metrics(intervals), intervals.shape)
 
+    def total(self, intervals: FloatArray, multiples: FloatArray) -> float:
+        """Of a plan: the interval of each item's calendar, and the item's multiple of it."""
+        items = (self.item(item, time) for item, time in enumerate((intervals * multiples)[:, None]))
+        return float(sum(items)[0] + self.opening(np.unique(intervals[np.isfinite(intervals)])).sum())  # type: ignore[index]
+
 
 def first_sites(
     costs: Costs, variable: Variable, count: int = _FIRST_SITES, limits: Sequence[Limit] = ()
@@ -55,13 +58,18 @@ def first_sites(
     if variable.count - variable.never <= _MOST_SITES:
         return variable.grid
     grid = variable.grid[:: len(variable.grid) // 150 + 1]
-    # Below every item's own best interval, a calendar is only dearer.
-    low, floor = grid[max(costs.items(grid).argmin(axis=1).min() - 1, 0)], variable.low
+    # Below every item's first dip, a calendar is only dearer.
+    rising = np.append((np.diff(costs.items(grid), axis=1) >= 0).any(axis=0), True)
+    low, floor = grid[max(int(rising.argmax()) - 1, 0)], variable.low
+    if limits and isinstance(variable, Continuous) and variable.beyond[0] < variable.low:
+        grid, floor = np.append(np.geomspace(variable.beyond[0], variable.low, 100)[:-1], grid), variable.beyond[0]
     for limit in limits:
         used = Costs(costs.calendars, {limit.metric: 1})
         each, opening = used.items(grid), used.opening(grid)
         # But a limit, such as on failures, may be met only further down.
-        if len(met := grid[limit.excess(each.sum(axis=0) + opening) <= 0]):
+        if len(
+            met := grid[(limit.excess(each.sum(axis=0) + opening) <= 0) & (bool(limit.bound) | (grid >= variable.low))]
+        ):
             low = min(low, met[-1] / 4)
         # And one on the cost rules out the intervals at which a single item breaks it.
         if limit.sign > 0:
@@ -147,44 +155,3 @@ def _best_through(costs: FloatArray, opening: FloatArray, alone: FloatArray) -> 
     while site := int((before[:site] + steps[:site, site]).argmin()):
         opened.append(site - 1)
     return (before + after)[1:-1], opened
-
-
-class Multiples:
-    """The multiples of a base interval that are worth trying for each item: the small ones, and those by its best."""
-
-    def __init__(self, costs: Costs, variable: Variable) -> None:
-        self.costs, self.variable = costs, variable
-        sites = first_sites(costs, variable)
-        wide = np.geomspace(sites[0] / 2, sites[-1] * _SMALL_MULTIPLES, 500) if len(sites) else np.ones(1)
-        self._best = wide[costs.items(wide).argmin(axis=1)]
-        self.bases = sites
-        if isinstance(variable, Continuous):
-            low = max(sites[0] / _SMALL_MULTIPLES, variable.low)
-            self.bases = np.geomspace(low, variable.high, int(np.clip(150 * math.log(variable.high / low), 17, 1500)))
-        elif not isinstance(variable, Choice):
-            self.bases = np.union1d(variable.grid, sites)
-
-    def of(self, item: int, bases: FloatArray, small: int = _SMALL_MULTIPLES) -> FloatArray:
-        """One row for each base."""
-        near = np.maximum(np.round(self._best[item] / bases)[:, None] + [-1, 0, 1], 1)
-        return np.hstack([np.broadcast_to(np.arange(1.0, small + 1), (len(bases), small)), near])
-
-    def total(self, bases: FloatArray) -> FloatArray:
-        """The cost of each base when every item takes its best multiple, or none."""
-        total = self.costs.opening(bases)
-        for item, alone in enumerate(self.costs.alone):
-            total += np.minimum(self.costs.item(item, bases[:, None] * self.of(item, bases, 3)).min(axis=1), alone)
-        return total
-
-    def promising(self) -> FloatArray:
-        """The bases at the bottom of the total's deepest dips."""
-        if not isinstance(self.variable, Continuous):
-            return self.bases[np.argsort(self.total(self.bases))[:4]]
-        found = []
-
-        def refine(curve: minimize.Curve, low: float, high: float) -> tuple[float, float]:
-            found.append(minimize.zoom(curve, low, high))
-            return found[-1]
-
-        best = minimize.global_minimum(self.total, self.bases, refine)
-        return np.unique([base for base, _ in (best, *found)])

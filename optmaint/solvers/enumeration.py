@@ -10,6 +10,7 @@ from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Branch, Choice, Continuous, Decisions, Integer, Problem
 from optmaint.solvers.search import Candidate, Outcome, Search, thinned
+from optmaint.solvers.tails import best_with_tails
 
 BranchSolver = Callable[[Search, Branch], Candidate]
 
@@ -46,14 +47,22 @@ def scan_and_refine(
         grid = np.arange(variable.low, variable.high + 1, dtype=float)
     else:
         grid = affordable_grid(search, branch)
+    if variable.landmarks is None and len(grid) < variable.count - variable.never:
+        search.doubt = _unresolved(name)
     if isinstance(variable, Integer):
         refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_whole
     elif len(grid) < len(variable.grid) and search.problem.model.is_exact(branch.fixed):
         refine = minimize.brent
     point, score = minimize.global_minimum(search.curve(branch), grid, refine, never=variable.never)
+    with search.allowing(math.inf):
+        point, score = best_with_tails(search, branch, point, score)
     if isinstance(variable, Continuous) and math.isinf(search.budget) and variable.low < point < variable.high:
         point = _levelled(search.problem, branch, point)
     return Candidate(score, {**branch.fixed, name: variable.value(point)})
+
+
+def _unresolved(name: str) -> str:
+    return f"{name} was scanned and refined at each dip, but a function of your own may have a dip between the points"
 
 
 def _levelled(problem: Problem, branch: Branch, point: float) -> float:
@@ -111,6 +120,11 @@ def _nested(search: Search, solve: BranchSolver, earlier: Decisions) -> Candidat
                 found[value] = _nested(search, solve, {**earlier, name: chosen})
         return np.array([each.score if (each := found[value]) else 1e300 for value in values])
 
+    if isinstance(variable, Integer) and not variable.is_short:
+        if variable.landmarks is None:
+            search.doubt = _unresolved(name)
+        elif search.problem.limits:
+            search.doubt = f"{name} has too many values to try them all, and under a limit the best may lie between"
     if isinstance(variable, Choice):
         return found[variable.values[int(curve(variable.values).argmin())]] if variable.values else None
     return found[minimize.global_minimum(curve, variable.grid, minimize.zoom_whole, never=variable.never)[0]]

@@ -2,7 +2,8 @@
 
 One objective is minimised while each of the others is held below a level. A level then jumps to just below the worst
 value found under it, so a discrete front is found whole, including the points in its hollows that no weighted sum
-reaches. A small weight on the other objectives keeps weakly efficient points out.
+reaches. A small weight on the other objectives keeps weakly efficient points out of a stepped front. It would also
+hide the points that gain less than that, so a whole front goes without, and such points are sifted out afterwards.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Metrics
 from optmaint.problem.goals import Limit, Objective
@@ -30,7 +32,7 @@ class EpsilonConstraint:
             milp.problem.objectives, key=lambda each: milp.additive(each.metric, 1) != 0
         )
         self._solved: list[tuple[FloatArray, _Point | None]] = []
-        self.complete = True
+        self.doubt: str | None = None  # why some point may not be efficient
 
     def front(self) -> list[Decisions]:
         count = len(self._goals)
@@ -41,7 +43,8 @@ class EpsilonConstraint:
         self._spans = np.where(np.ptp(payoff, axis=0) > 0, np.ptp(payoff, axis=0), np.abs(payoff[0]) + (payoff[0] == 0))
         self._ideal = payoff.min(axis=0)
         points = self._sweep(count - 1, np.full(count, math.inf))
-        return list({repr(policy): policy for policy, _ in [*points, *filter(None, anchors)]}.values())
+        points += filter(None, anchors)
+        return [points[place][0] for place in dominance.efficient(np.array([values for _, values in points]))]
 
     def _sweep(self, objective: int, levels: FloatArray) -> list[_Point]:
         if objective == 0:
@@ -55,7 +58,9 @@ class EpsilonConstraint:
             step = step or ((worst - self._ideal[objective]) / self._steps if self._steps else 0.0)
             # A point that is over its level got in by the solver's tolerance, so the next step must be longer.
             hair = 10 * hair if worst == levels[objective] else _HAIR
-            levels[objective] = max(worst - max(step, hair * abs(worst)), self._ideal[objective])
+            levels[objective] = max(
+                worst - max(step, hair * (abs(worst) or self._spans[objective])), self._ideal[objective]
+            )
         return points
 
     def _efficient_under(self, levels: FloatArray) -> _Point | None:
@@ -63,7 +68,7 @@ class EpsilonConstraint:
             # The answer under looser levels still stands if it meets these.
             if (levels <= earlier).all() and (point is None or (point[1] <= levels).all()):
                 return point
-        weights = np.append(1.0, np.full(len(levels) - 1, _AUGMENTATION)) / self._spans
+        weights = np.append(1.0, np.full(len(levels) - 1, _AUGMENTATION if self._steps else 0.0)) / self._spans
         self._solved.append((levels.copy(), self._solve(weights, levels)))
         return self._solved[-1][1]
 
@@ -76,7 +81,7 @@ class EpsilonConstraint:
         ]
         weighted = {goal.metric: goal.sign * weight for goal, weight in zip(goals, weights, strict=True)}
         answer = self.milp.solve(weighted, self.milp.limits + held)
-        self.complete &= not answer.timed_out and (answer.policy is None or answer.bound is not None)
+        self.doubt = self.doubt or answer.doubt
         if answer.policy is None:
             return None
         metrics = self._metrics_of(answer.policy)

@@ -7,14 +7,17 @@ import numpy as np
 from optmaint import checks
 from optmaint.numerics import dominance
 from optmaint.problem import Decisions, Problem
+from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars, Selection
+from optmaint.solvers.enumeration import scan_and_refine
 from optmaint.solvers.epsilon import EpsilonConstraint
-from optmaint.solvers.search import Outcome, Search
+from optmaint.solvers.search import Candidate, Outcome, Search
 from optmaint.solvers.structured import Engine, Milp
 from optmaint.solvers.survey import Survey, survey
 
 DEFAULT_POINTS = 100
 MOST_POINTS = 2_000
+_CLEARLY = 1e-9  # better by more than the formulas' own error
 
 
 def checked_points(points: int) -> int:
@@ -34,28 +37,43 @@ def by_survey(search: Search, points: int, engine: Engine) -> Outcome:
         front = front[dominance.spread_subset(known.values[front], points, ~on_a_curve[front])]
     # A simulated design that only just missed gets its chance when the front is measured again.
     front = np.union1d(front, np.flatnonzero(known.hopeful(2.0) & ~on_a_curve))
-    return _with_structures(search, [known.policy(place) for place in front], engine, points, search.complete)
+    return _with_structures(search, _undominated(search, known, front.tolist()), engine, points)
 
 
 def by_epsilon(search: Search, points: int, engine: Engine) -> Outcome:
-    """The ε-constraint method, over the survey's tables as the options of one row."""
-    known, problem = survey(search), search.problem
-    usable = np.flatnonzero(known.feasible)
-    policies, complete = [], search.complete
-    if len(usable):
+    """The ε-constraint method, over the survey's efficient policies as the options of one row."""
+    known, problem, places = survey(search), search.problem, []
+    if len(usable := known.efficient()):
         amounts = {name: values[usable] for name, values in known.metrics.items()}
         options = Selection(np.zeros(len(usable), dtype=int), amounts, policy=lambda picks: {"place": usable[picks[0]]})
-        steps = _steps(problem, points) if known.on_a_curve[known.efficient()].any() else None
+        steps = _steps(problem, points) if known.on_a_curve[usable].any() else None
         method = EpsilonConstraint(Milp(problem, {}, engine, options), lambda pick: _row(known, pick["place"]), steps)
-        policies, complete = [known.policy(pick["place"]) for pick in method.front()], complete and method.complete
-    return _with_structures(search, policies, engine, points, complete)
+        places = [pick["place"] for pick in method.front()]
+        search.doubt = search.doubt or method.doubt
+    return _with_structures(search, _undominated(search, known, places), engine, points)
+
+
+def _undominated(search: Search, known: Survey, places: list[int]) -> list[Decisions]:
+    """The policies at the places; but where one between the tabulated ones beats it, that one instead."""
+    if search.problem.is_noisy or search.doubt:
+        return [known.policy(place) for place in places]
+    (first, *others), policies = search.problem.objectives, {}
+    for place, tables in zip(places, known.tables_that_could_beat(places), strict=True):
+        best = Candidate(float(known.values[place, 0]), known.policy(place))
+        held = [Limit(each.metric, float(known.metrics[each.metric][place]), each.sign) for each in others]
+        for table in tables:
+            with search.allowing(math.inf), search.aiming_at(first, held):
+                found = scan_and_refine(search, table.branch)
+                best = found if found.score < best.score - _CLEARLY * abs(best.score) else best
+        policies[repr(best.decisions)] = best.decisions
+    return list(policies.values())
 
 
 def _row(known: Survey, place: int) -> dict[str, float]:
     return {name: float(values[place]) for name, values in known.metrics.items()}
 
 
-def _with_structures(search: Search, policies: list[Decisions], engine: Engine, points: int, complete: bool) -> Outcome:
+def _with_structures(search: Search, policies: list[Decisions], engine: Engine, points: int) -> Outcome:
     problem = search.problem
     for branch in problem.branches:
         if problem.model.has_structure(branch.fixed):
@@ -64,9 +82,11 @@ def _with_structures(search: Search, policies: list[Decisions], engine: Engine, 
             steps = _steps(problem, points // 3 + 2) if isinstance(milp.structure, Calendars) else None
             method = EpsilonConstraint(milp, lambda policy: search.measure(policy).metrics, steps)
             policies += method.front() or [milp.nearest_miss()]
-            complete &= method.complete
+            search.doubt = search.doubt or method.doubt
+            if steps and len(problem.branches) > 1:
+                search.doubt = search.doubt or "a plan between the steps of one schedule may beat another's"
     policies = policies or [search.best_seen()]
-    return Outcome(policies[0], complete, front=policies)
+    return Outcome(policies[0], True, front=policies)
 
 
 def of_measured(search: Search) -> Outcome:

@@ -8,7 +8,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray, IntArray
 
 _MOST_CUTS = 300
-_DEAREST = 1e7
+_DEAREST = 1e10
 
 
 class Dual(NamedTuple):
@@ -30,32 +30,47 @@ def lagrangian_dual(rows: IntArray, counts: IntArray, costs: FloatArray, uses: F
     At any prices the rows part, and each takes its cheapest option. That gives a bound, which is concave in the prices,
     and Kelley's cutting planes find its top in a few dozen passes over the options.
     """
-    from scipy.optimize import linprog
-
     starts = np.searchsorted(rows, np.arange(len(counts)))
-    worst = float(counts @ np.maximum.reduceat(costs, starts))
-    best, prices, ceiling = Dual(-math.inf, np.zeros(len(room)), costs), np.zeros(len(room)), 1.0
+    prices: FloatArray = np.zeros(len(room))
+    best, ceiling = Dual(-math.inf, prices, costs), 1.0
     slopes, levels = [], []
     for _ in range(_MOST_CUTS):
-        priced = costs + prices @ uses
-        least, picks = row_minima(priced, starts, rows)
+        used = prices @ uses
+        least, picks = row_minima(costs + used, starts, rows)
         if (bound := float(counts @ least - prices @ room)) > best.bound:
-            best = Dual(bound, prices, priced - least[rows])
-        if bound > worst + 1e-9 * (1 + abs(worst) + prices.sum()):
-            return best._replace(bound=math.inf)
+            best = Dual(bound, prices, costs + used - least[rows])
+        if counts @ np.minimum.reduceat(used, starts) - prices @ room > 1e-11 * prices.sum():
+            return best._replace(bound=math.inf)  # even the limits' weighted sum cannot be met
         slopes.append(uses[:, picks] @ counts - room)
         levels.append(float(counts @ costs[picks]))
         if len(room) == 0:
             break
-        cuts = np.column_stack([np.ones(len(slopes)), -np.array(slopes)])
         while True:
-            top = linprog(-np.eye(len(room) + 1)[0], cuts, levels, bounds=[(None, None)] + [(0, ceiling)] * len(room))
+            top, prices = _top_of_cuts(np.array(slopes), np.array(levels), ceiling)
             # The box on the prices grows only once the best within it is nearly known.
-            settled = not top.success or top.x[0] - best.bound <= 1e-9 * (1 + abs(best.bound))
-            if not top.success or ceiling >= _DEAREST or top.x[1:].max() < ceiling or top.x[0] - best.bound > 0.01:
+            if ceiling >= _DEAREST or prices.max() < ceiling or top - best.bound > 0.01 * (1 + abs(best.bound)):
                 break
             ceiling *= 10
-        if settled:
+        if top - best.bound <= 1e-11 * (1 + abs(best.bound)) + 1e-15 * prices.sum():
             break
-        prices = top.x[1:]
     return best
+
+
+def _top_of_cuts(slopes: FloatArray, levels: FloatArray, ceiling: float) -> tuple[float, FloatArray]:
+    """The highest point below all the planes, with prices from 0 to `ceiling`."""
+    if slopes.shape[1] == 1:
+        rising = slopes[:, 0] > 0
+        crossings = (levels[~rising] - levels[rising, None]) / (slopes[rising] - slopes[~rising, 0])
+        prices = np.clip(np.append([0, ceiling], crossings), 0, ceiling)
+        heights = (levels[:, None] + slopes * prices).min(axis=0)
+        return float(heights.max()), prices[[heights.argmax()]]
+    from scipy.optimize import linprog
+
+    count = slopes.shape[1]
+    cuts, bounds = np.column_stack([np.ones(len(slopes)), -slopes]), [(None, None)] + [(0, ceiling)] * count
+    tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    top = linprog(-np.eye(count + 1)[0], cuts, levels, bounds=bounds, options=tolerances)
+    if not top.success:  # any prices give a valid bound, so the best so far stands
+        return -math.inf, np.zeros(count)
+    prices = np.maximum(top.x[1:], 0)
+    return float((levels + slopes @ prices).min()), prices

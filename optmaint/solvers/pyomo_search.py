@@ -5,7 +5,7 @@ from typing import Any
 from optmaint.numerics import minimize
 from optmaint.problem import Continuous, Decisions, Problem
 from optmaint.solvers import fronts
-from optmaint.solvers.enumeration import too_large
+from optmaint.solvers.enumeration import over_branches, scan_and_refine, too_large
 from optmaint.solvers.search import Candidate, Outcome, Search
 from optmaint.solvers.structured import Engine, solve_structured
 
@@ -46,19 +46,19 @@ def _solve(search: Search, engine: Engine, points: int) -> Outcome:
     )
     findings: dict[str, Any] = {"form": model.form}
     if ending.timed_out:
-        findings["warning"] = "the time limit ended the search"
-    if not ending.found:
-        return Outcome(search.best_seen(), findings=findings)
-    policy = model.policy()
-    if search.problem.model.is_exact(policy):
-        with search.allowing(search.remaining):
-            policy = _polished(search, policy) if model.form == "MINLP" else policy
-            found = Candidate(search.score(policy), policy)
-            # The solvers' tolerances cannot tell "never" from a very late age, nor a limit met from one barely missed.
-            if search.best and not search.problem.is_noisy and search.best.improves_on(found):
-                close = abs(search.best.score - found.score) <= 1e-5 * abs(found.score)
-                policy = search.best.decisions if close or found.score >= minimize.INFEASIBLE else policy
-    return Outcome(policy, proved=search.complete and not ending.timed_out, findings=findings)
+        findings["warning"] = search.doubt = "the time limit ended the search"
+    found = [model.policy()] if ending.found else []
+    if search.problem.is_noisy:
+        return Outcome(found[0] if found else search.best_seen(), findings=findings)
+    with search.allowing(search.remaining):
+        found = [policy if linear else _polished(search, policy) for policy in found]
+        if search.problem.limits or not ending.found:
+            # SCIP was given the stretch within the landmarks, and its tolerance is absolute.
+            over_branches(search, scan_and_refine, model.algebraic)
+        # The solvers' tolerances cannot tell "never" from a very late age, nor a limit met from one barely missed.
+        chosen = [Candidate(search.score(policy), policy) for policy in found]
+        found = [each.decisions for each in chosen if search.best and not search.best.improves_on(each)]
+    return Outcome(found[0] if found else search.best_seen(), proved=True, findings=findings)
 
 
 def _polished(search: Search, policy: Decisions) -> Decisions:

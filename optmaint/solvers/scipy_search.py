@@ -1,7 +1,5 @@
 """SciPy's optimizers, started where a scan says that the global optimum can lie."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
@@ -14,7 +12,9 @@ from optmaint.solvers.search import Candidate, Outcome, Search
 def scipy_search(search: Search) -> Outcome:
     """Brent's method in each dip of one continuous decision; differential evolution for several."""
     outcome = global_search(search, _solve_branch)
-    return replace(outcome, proved=outcome.proved and search.problem.continuous_count <= 1)
+    if any(len(branch.free) > 1 for branch in search.problem.some_branches):
+        search.doubt = "differential evolution searches several continuous decisions widely, but proves nothing"
+    return outcome
 
 
 def _solve_branch(search: Search, branch: Branch) -> Candidate:

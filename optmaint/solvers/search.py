@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,12 +12,17 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
 from optmaint.problem import Branch, Decisions, Estimate, Metrics, Problem, Range, Run
-from optmaint.problem.goals import Objective
+from optmaint.problem.goals import Limit, Objective
 
 # The first word of a random stream. What is reported or scored never shares numbers with the search that chose it.
 SEARCHING, CONFIRMING, SCORING = range(3)
 
 MOST_TRIALS_KEPT = 20_000
+NO_OPTIMUM = "is always better, so there is no optimum"
+
+
+def no_optimum(decision: str) -> str:
+    return f"a shorter {decision} {NO_OPTIMUM}"
 
 
 class OutOfBudgetError(Exception):
@@ -41,7 +46,11 @@ def _nevers(decisions: Decisions) -> int:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a solver recommends. `proved` claims a global optimum of an exact objective."""
+    """What a solver recommends.
+
+    `proved` claims that nothing in the whole space is better: a global optimum of an exact objective, or, if the
+    decisions break a limit, that no policy meets them all. Otherwise the finding `reason` says why not.
+    """
 
     decisions: Decisions
     proved: bool = False
@@ -70,6 +79,7 @@ class Search:
         self.problem, self.budget, self.seed, self.repeat, self.threads = problem, budget, seed, repeat, threads
         self.spent = 0.0
         self.complete = True  # until the budget cuts some part of the search short
+        self.doubt: str | None = None  # why else some part of the space may hold a better policy
         self.best: Candidate | None = None
         self.trials: list[dict[str, Any]] = []
         self.history: list[tuple[float, Decisions]] = []  # what would have been recommended, and from when
@@ -104,10 +114,10 @@ class Search:
         return int(np.random.SeedSequence(self.seed, spawn_key=(SEARCHING, self.repeat)).generate_state(1)[0] >> 1)
 
     @contextmanager
-    def aiming_at(self, objective: Objective) -> Iterator[None]:
-        """Score by one of the objectives for a while."""
+    def aiming_at(self, objective: Objective, limits: Sequence[Limit] = ()) -> Iterator[None]:
+        """Score by one of the objectives for a while, perhaps under further limits."""
         problem, best = self.problem, self.best
-        self.problem, self.best = problem.aiming_at([objective], problem.limits), None
+        self.problem, self.best = problem.aiming_at([objective], [*problem.limits, *limits]), None
         try:
             yield
         finally:

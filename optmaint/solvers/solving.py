@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
-from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
+from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.problem import Decisions, Estimate, FunctionModel, Model, Problem, Run, Solution
 from optmaint.problem.solution import Status
-from optmaint.solvers.catalogue import solver_for
+from optmaint.solvers.catalogue import SOLVERS, solver_for
 from optmaint.solvers.confirm import FINEST_PRECISION, measure_precisely
-from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Search
+from optmaint.solvers.search import CONFIRMING, NO_OPTIMUM, Outcome, OutOfBudgetError, Search, no_optimum
 
 MOST_BUDGET = 10_000_000
 _MOST_FALLBACKS = 4
@@ -36,6 +37,7 @@ class Settings:
     threads: int | None = None
 
     def __post_init__(self) -> None:
+        checks.native_fields(self, "seed", "precision", "budget", "options")
         checks.whole("seed", self.seed, at_least=0)
         if self.precision is not None:
             checks.number("simulation.precision", self.precision, at_least=FINEST_PRECISION, at_most=1)
@@ -71,34 +73,72 @@ def run_search(
 ) -> tuple[Search, Outcome]:
     search, run = settings.start(problem, repeat, progress)
     if problem.only_policy is not None:
-        return search, Outcome(problem.only_policy, front=[problem.only_policy])
+        return search, Outcome(problem.only_policy, proved=True, front=[problem.only_policy])
     try:
         with under_key("solver"):
-            return search, run(search, **settings.options)
+            outcome = run(search, **settings.options)
     except OutOfBudgetError:
         if search.best is None:
             raise InputError(f"is too small for {settings.solver} to evaluate anything", "solver.budget") from None
-        return search, Outcome(search.best.decisions, front=[search.best.decisions])
+        search.complete, outcome = False, Outcome(search.best.decisions, front=[search.best.decisions])
+    return search, _with_claim_checked(search, outcome, settings.solver)
+
+
+def _with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome:
+    """The one place where a proof is accepted or refused, whichever solver claims it."""
+    problem, findings = search.problem, outcome.findings
+    if problem.is_noisy:
+        return replace(outcome, proved=False)
+    if not search.complete:
+        reason = "the budget ended the search before it had covered every policy"
+    elif search.doubt or not outcome.proved:
+        reason = search.doubt or f"{solver} does not cover every policy"
+    elif not outcome.front and (name := problem.ends_at_the_shortest(outcome.decisions)):
+        reason = no_optimum(name)
+    else:
+        return outcome
+    warning = {"warning": f"{reason}; the search ends here"} if reason.endswith(NO_OPTIMUM) else {}
+    return replace(outcome, proved=False, findings=findings | warning | {"reason": reason})
+
+
+def search_until_settled(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Search, Outcome]:
+    """As `run_search`. But a solver's failure to meet the limits proves nothing, so the global search then decides."""
+    search, outcome = run_search(problem, settings, progress=progress)
+    if outcome.proved or problem.is_noisy or not problem.limits or (search.best and search.best.score < INFEASIBLE):
+        return search, outcome
+    single = problem.aiming_at([problem.objective], problem.limits)
+    # A user's function may be dear, and a plan has had its global search already.
+    if isinstance(problem.model, FunctionModel) or problem.is_structured or SOLVERS["exhaustive"].objection(single):
+        return search, outcome
+    whole, settled = run_search(single, Settings(seed=settings.seed))
+    if whole.best and whole.best.score < INFEASIBLE:
+        reason = f"{settings.solver} found no policy within the limits; this one is from a global search, after it"
+        return search, Outcome(settled.decisions, False, {"reason": reason, "warning": reason}, [settled.decisions])
+    findings = {key: each for key, each in outcome.findings.items() if key != "reason" or not settled.proved}
+    return search, replace(outcome, proved=settled.proved, findings=findings)
+
+
+def status_of(problem: Problem, decisions: Decisions, estimate: Estimate, proved: bool) -> Status:
+    if not problem.meets_limits(estimate):
+        return "infeasible"
+    if problem.only_policy is not None and not problem.model.optimises_within(decisions):
+        return "evaluated"
+    return "estimated" if problem.is_noisy else "optimal" if proved else "feasible"
 
 
 def solution_of(search: Search, outcome: Outcome, settings: Settings, estimate: Estimate) -> Solution:
-    problem, decisions = search.problem, outcome.decisions
-    status: Status = "feasible"
-    if not problem.meets_limits(estimate):
-        status = "infeasible"
-    elif problem.only_policy is not None and not problem.model.optimises_within(decisions):
-        status = "evaluated"
-    elif problem.is_noisy:
-        status = "estimated"
-    elif outcome.proved or problem.only_policy is not None:
-        status = "optimal"
-    findings = dict(outcome.findings)
-    if status == "optimal" and (name := problem.ends_at_the_shortest(decisions)):
-        status = "feasible"
-        findings["warning"] = f"a shorter {name} is always better, so there is no optimum; the search ends here"
+    problem, decisions, findings = search.problem, outcome.decisions, dict(outcome.findings)
+    status = status_of(problem, decisions, estimate, outcome.proved)
+    if status == "infeasible" and not outcome.proved:
+        findings |= unproved(findings.get("reason", "the search rests on simulation"))
     elif status != "infeasible" and (warning := _unused_request(problem, decisions)):
         findings.setdefault("warning", warning)
     return describe(problem, decisions, estimate, settings.solver, status, findings, search)
+
+
+def unproved(reason: str) -> dict[str, str]:
+    """The findings of a search that met no policy within the limits, and cannot show that there is none."""
+    return {"reason": reason, "warning": f"it is not proved that the limits cannot be met, since {reason}"}
 
 
 def _unused_request(problem: Problem, decisions: Decisions) -> str | None:
@@ -143,7 +183,7 @@ def describe(
 
 
 def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Solution, Search]:
-    search, outcome = run_search(problem, settings, progress=progress)
+    search, outcome = search_until_settled(problem, settings, progress)
     estimate = measure_precisely(problem, outcome.decisions, settings.precision, settings.fresh_run(progress=progress))
     if not problem.meets_limits(estimate):
         # The winner met a limit only by luck. The best policy that met it with room to spare is the next best answer.

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmaint import checks
+from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Branch, Choice, Decisions, Problem, Variable
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars, Selection
 from optmaint.solvers.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
 
-# Grouping is proved only to a gap, since its intervals are continuous. Within this one it counts as optimal.
-_PROVED = 1e-4
+# A plan with continuous decisions is proved only to a gap. Within this one it counts as optimal.
+PROVED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,18 @@ class Engine:
 
 class Answer(NamedTuple):
     policy: Decisions | None
-    bound: float | None  # on the weighted sum; None if there is no valid one
+    gap: float | None  # no plan is better by more than this share; without a policy, 0 if it is proved that none exists
     timed_out: bool
+    reason: str = ""  # why there is no gap
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a better plan may exist, or with no policy, any plan."""
+        if self.timed_out:
+            return "the time limit ended the search"
+        if self.gap is None:
+            return self.reason
+        return f"the bound leaves a gap of {self.gap:.2g}" if self.gap > PROVED else None
 
 
 class Milp:
@@ -45,7 +56,13 @@ class Milp:
 
     @property
     def limits(self) -> list[Limit]:
-        return [replace(each, bound=self.additive(each.metric, each.bound)) for each in self.problem.limits]
+        def additive(limit: Limit) -> Limit:
+            if self.additive(limit.metric, 1) != 0:
+                return limit
+            # A product near 1 has lost the last digits of its logarithm.
+            return replace(limit, bound=self.additive(limit.metric, limit.bound) + limit.sign * 4e-16)
+
+        return [additive(limit) for limit in self.problem.limits]
 
     @property
     def intervals(self) -> Variable:
@@ -57,11 +74,14 @@ class Milp:
 
         structure, options = self.structure, {"engine": self.engine.name, "time_limit": self.engine.time_limit}
         if isinstance(structure, Calendars):
-            return Answer(*calendars.plan(structure, self.intervals, weights, limits, gap=1e-6, **options))  # type: ignore[arg-type]
+            planned = calendars.plan(structure, self.intervals, weights, limits, gap=1e-6, **options)  # type: ignore[arg-type]
+            return Answer(planned.policy, planned.gap, planned.timed_out, planned.reason)
         assert structure and structure.policy
         picked = selection.select(structure, weights, limits, **options)  # type: ignore[arg-type]
-        policy = None if picked.copies is None else self.fixed | structure.policy(np.flatnonzero(picked.copies))
-        return Answer(policy, picked.bound, picked.timed_out)
+        if picked.copies is None:
+            reason = "the only plans found meet a limit within the solver's tolerance alone"
+            return Answer(None, 0.0 if picked.bound == math.inf else None, picked.timed_out, reason)
+        return Answer(self.fixed | structure.policy(np.flatnonzero(picked.copies)), picked.gap, picked.timed_out)
 
     def nearest_miss(self) -> Decisions:
         """For when the limits cannot be met: the nearest of pressing on them all, and on each with the others met."""
@@ -86,31 +106,29 @@ class Milp:
 
 
 def solve_structured(search: Search, engine: Engine) -> Outcome:
-    problem, objective = search.problem, search.problem.objective
-    structured = [branch for branch in problem.branches if problem.model.has_structure(branch.fixed)]
-    best: tuple[Candidate | None, dict[str, Any]] = (
-        over_branches(search, scan_and_refine, plain_branches(problem)),
-        {},
-    )
-    proved = search.complete
-    for branch in structured:
-        milp = Milp(problem, branch.fixed, engine)
-        answer = milp.best()
-        policy = answer.policy or milp.nearest_miss()
-        search.designs.append(found := Candidate(search.score(policy), policy))
-        findings = _findings(milp, answer, search.measure(policy).metrics[objective.metric])
-        proved &= not answer.timed_out and (answer.policy is None or findings.get("gap", math.inf) <= _PROVED)
-        best = (found, findings) if found.improves_on(best[0]) else best
-    assert best[0]
-    return Outcome(best[0].decisions, proved, best[1])
+    problem = search.problem
+    best = over_branches(search, scan_and_refine, plain_branches(problem))
+    findings: dict[str, Any] = {}
+    for branch in problem.branches:
+        if problem.model.has_structure(branch.fixed):
+            milp = Milp(problem, branch.fixed, engine)
+            answer = milp.best()
+            policy = answer.policy or milp.nearest_miss()
+            search.designs.append(found := Candidate(search.score(policy), policy))
+            if answer.policy is None and found.score < INFEASIBLE and not answer.doubt:
+                answer = Answer(None, None, False, "the plan meets a limit by rounding alone")
+            search.doubt = search.doubt or answer.doubt
+            best, findings = (found, _findings(answer)) if found.improves_on(best) else (best, findings)
+    assert best
+    if search.doubt and len(problem.branches) > 1:
+        findings.pop("gap", None)  # it holds for one branch only
+    return Outcome(best.decisions, True, findings)
 
 
-def _findings(milp: Milp, answer: Answer, value: float) -> dict[str, Any]:
-    objective = milp.problem.objective
+def _findings(answer: Answer) -> dict[str, Any]:
     findings: dict[str, Any] = {"form": "MILP"}
-    if answer.policy is not None and answer.bound is not None:
-        reached = objective.sign * milp.additive(objective.metric, value)
-        findings["gap"] = gap if (gap := (reached - answer.bound) / (abs(reached) or 1.0)) > 1e-12 else 0.0
+    if answer.policy is not None and answer.gap is not None:
+        findings["gap"] = answer.gap if answer.gap > 1e-12 else 0.0
     if answer.timed_out:
         findings["warning"] = "the time limit ended the search, and this is the best plan so far"
     return findings

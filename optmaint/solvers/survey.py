@@ -1,12 +1,14 @@
 """Tabulating a whole search space, finely where it is efficient. Fronts and fleets choose from the result."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
+from optmaint.numerics.envelope import lower_envelope
 from optmaint.problem import Continuous, Decisions, Problem
 from optmaint.solvers.response import CAUTION, Response
 from optmaint.solvers.search import Search
@@ -61,6 +63,25 @@ class Survey:
         curves = [any(isinstance(each, Continuous) for each in table.branch.free.values()) for table in self.tables]
         return np.array(curves, dtype=bool)[self.table_of] & np.isfinite(self.points)
 
+    def tables_that_could_beat(self, places: Sequence[int]) -> Iterator[list[Table]]:
+        """For each row, the tables with a policy between their points that may be as good in every objective."""
+        points, cells = self.points, np.flatnonzero(open_cells := self.open_cells)
+        floors = np.column_stack([lower_envelope(points, column, open_cells) for column in self.values.T])
+        corners, on_front = (
+            np.minimum(floors[cells], floors[cells + 1]),
+            np.isin(np.arange(len(points)), self.efficient()),
+        )
+        # Along a stretch that trades one objective for another, a row's own cells cannot beat it.
+        trades = on_front[cells] & on_front[cells + 1]
+        for place in places:
+            rivals = (corners <= self.values[place]).all(axis=1) & ~(trades & np.isin(cells, [place - 1, place]))
+            yield [self.tables[table] for table in np.unique(self.table_of[cells[rivals]])]
+
+    @property
+    def open_cells(self) -> np.ndarray:
+        """Whether there are policies between each row and the next."""
+        return np.concatenate([np.zeros(0, dtype=bool), *(table.open_cells for table in self.tables)])
+
     @with_limits
     def efficient(self) -> IntArray:
         """The feasible rows that no other dominates. Of equal ones, a policy that needs no number is preferred."""
@@ -82,16 +103,26 @@ class Survey:
         return hopes
 
 
-def survey(search: Search) -> Survey:
+def survey(search: Search, *, ends: bool = False) -> Survey:
+    """With `ends`, the tables reach to the least value that is allowed, and are left for the caller to refine."""
     problem = search.problem
     tables = tabulate(
         search, [branch for branch in plain_branches(problem) if problem.model.is_exact(branch.fixed)], 0.4
     )
+    if ends:
+        return Survey(problem, [_with_lowest(search, table) for table in tables])
     for _ in range(_MOST_ROUNDS):
         if (finer := _refined(search, Survey(problem, tables))) is None:
             break
         tables = finer
     return _with_simulated(search, tables) if problem.is_noisy else Survey(problem, tables)
+
+
+def _with_lowest(search: Search, table: Table) -> Table:
+    lowest = [end for each in table.branch.free.values() for _, end in each.tails if end < table.points[0]]
+    with search.allowing(math.inf):
+        return table.merged(table_at(search, table.branch, np.array(lowest))) if lowest else table
+    return table
 
 
 def _refined(search: Search, known: Survey) -> list[Table] | None:

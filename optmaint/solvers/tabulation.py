@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, with_limits
+from optmaint.numerics.minimize import TIE
 from optmaint.problem import Branch, Decisions, Integer
 from optmaint.solvers.enumeration import affordable_grid, over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Search
@@ -31,6 +32,19 @@ class Table:
             {name: np.append(own, other.metrics[name])[order] for name, own in self.metrics.items()},
         )
 
+    @property
+    @with_limits
+    def open_cells(self) -> np.ndarray:
+        """Whether there are policies between each row and the next. The last row has no next."""
+        if not self.branch.free:
+            return np.zeros(1, dtype=bool)
+        (variable,) = self.branch.free.values()
+        inside = np.diff(self.points) > isinstance(variable, Integer)
+        if len(inside) and self.points[-1] == math.inf:
+            moves = any(not math.isclose(*values[-2:], rel_tol=TIE) for values in self.metrics.values())
+            inside[-1] = moves and (variable.high, math.inf) in variable.tails
+        return np.append(inside, False)
+
     def policy(self, point: float) -> Decisions:
         return self.branch.fixed | {name: variable.value(point) for name, variable in self.branch.free.items()}
 
@@ -51,7 +65,8 @@ def tabulate(search: Search, branches: list[Branch], share: float = 0.9) -> list
     def solve(search: Search, branch: Branch) -> Candidate:
         ((name, variable),) = branch.free.items()
         best, objectives = [math.inf] * variable.never, search.problem.objectives
-        if search.problem.model.is_exact(branch.fixed) and not (isinstance(variable, Integer) and variable.is_short):
+        whole = isinstance(variable, Integer) and variable.is_short and not (variable.tails and search.problem.limits)
+        if search.problem.model.is_exact(branch.fixed) and not whole:
             for objective in objectives:
                 with search.allowing(0.6 * search.remaining / len(objectives) ** 2), search.aiming_at(objective):
                     best.append(scan_and_refine(search, branch).decisions[name])

@@ -27,6 +27,7 @@ from optmaint.study.workers import open_runner
 
 MOST_REPEATS = 10_000
 DEFAULT_BUDGET = 100
+_FINDINGS = ("warning", "form", "reason")
 _CHECKPOINTS = (0.1, 0.25, 0.5, 0.75)
 
 
@@ -40,6 +41,7 @@ class Race:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        checks.native_fields(self, *checks.keys_of(Race))
         if isinstance(self.solvers, str) or not self.solvers or len(set(self.solvers)) < len(self.solvers):
             raise InputError(f"must list one or more solvers, each once, not {self.solvers!r}", "solvers")
         for name in self.solvers:
@@ -86,7 +88,7 @@ def _race(problem: Problem, settings: Settings, repeat: int, name: str, *, progr
     return {
         "answers": plain([*interim, final]),
         "proved": outcome.proved,
-        "findings": plain({key: value for key, value in outcome.findings.items() if key in ("warning", "form")}),
+        "findings": plain({key: value for key, value in outcome.findings.items() if key in _FINDINGS}),
         "evaluations": search.evaluations,
         "seconds": time.perf_counter() - start,
         "trials": plain([flat(row) for row in search.trials]),
@@ -96,12 +98,12 @@ def _race(problem: Problem, settings: Settings, repeat: int, name: str, *, progr
 
 def run_race(problem: Problem, race: Race, seed: int, runner: Runner) -> Part:
     base = Settings(budget=race.budget, seed=seed, threads=runner.threads)
-    problem = with_an_end(problem, base)[0]
+    problem, seed = with_an_end(problem, base)[0], int(base.seed)
     heats = [(solver, repeat) for repeat in range(1, int(race.repeats) + 1) for solver in race.solvers]
     tasks = []
     for solver, repeat in heats:
         settings, name = replace(base, solver=solver, options=race.options.get(solver, {})), f"{solver}-{repeat}"
-        tasks.append(Task(name, _race, (problem, settings, repeat, runner.prefix + name)))
+        tasks.append(Task(name, _race, (problem, settings, repeat, runner.label + name)))
     outcomes = dict(zip(heats, runner.run("racing", tasks), strict=True))
 
     answers = [outcome["answers"] for outcome in outcomes.values() if "answers" in outcome]

@@ -13,7 +13,7 @@ from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.solution import Status, flat, plain, restored
 from optmaint.solvers.confirm import measure_precisely
 from optmaint.solvers.runaway import with_an_end
-from optmaint.solvers.solving import Progress, Settings, as_problem, describe, run_search
+from optmaint.solvers.solving import Progress, Settings, as_problem, describe, search_until_settled, unproved
 from optmaint.study import landscape
 from optmaint.study.plan import Plan
 from optmaint.study.result import Entry, Part, Result, result_of
@@ -29,10 +29,11 @@ _DISTINCT = 2.5
 
 
 def _search(problem: Problem, settings: Settings, name: str, *, progress: Progress) -> Outcome:
-    search, outcome = run_search(problem, settings, progress=progress)
+    search, outcome = search_until_settled(problem, settings, progress)
     return {
         "front": plain(outcome.front),
         "proved": outcome.proved,
+        "reason": outcome.findings.get("reason"),
         "evaluations": search.evaluations,
         "trials": plain([flat(row) for row in search.trials]),
         "files": search.files_of(name),
@@ -52,7 +53,7 @@ def _measure(
 
 def find_front(problem: Problem, settings: Settings, practice: Decisions | None, runner: Runner) -> Part:
     problem, ends = with_an_end(problem, settings)
-    (found,) = runner.run("searching", [Task("front", _search, (problem, settings, runner.prefix + "front"))])
+    (found,) = runner.run("searching", [Task("front", _search, (problem, settings, runner.label + "front"))])
     policies, settings = restored(found["front"]), replace(settings, threads=runner.threads)
     status = "estimated" if problem.is_noisy else "optimal" if found["proved"] or problem.only_policy else "feasible"
     size = 4 if problem.is_noisy else 200
@@ -63,6 +64,10 @@ def find_front(problem: Problem, settings: Settings, practice: Decisions | None,
     measured = [dict(entry) for outcome in runner.run("measuring the front", tasks) for entry in outcome["entries"]]
     for entry in measured:
         del entry["evaluations"]
+        if entry["status"] == "infeasible" and not found["proved"] and not problem.only_policy:
+            entry["findings"] = entry["findings"] | unproved(found.get("reason") or "the search rests on simulation")
+        elif found.get("reason"):
+            entry["findings"] = entry["findings"] | {"reason": found["reason"]}
     extras: dict[str, Any] = {"kind": "front", "evaluations": found["evaluations"]}
     extras |= {"ends_at": ends} if ends else {}
     if not (feasible := [entry for entry in measured if entry["status"] != "infeasible"]):

@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from optmaint import checks, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
@@ -74,7 +72,7 @@ class Plan:
         """Current practice: the [baseline] over the decisions that the study fixes, else running to failure."""
         if self.study.baseline is None:
             return problem.model.run_to_failure()
-        fixed = {name: value for name, value in problem.requests.items() if not isinstance(value, list | dict)}
+        fixed = {name: value for name, value in problem.requests.items() if not isinstance(value, list | dict | range)}
         try:
             practice = Problem(problem.model, fixed | self.study.baseline)
         except InputError as error:
@@ -116,11 +114,24 @@ class Plan:
         cases = [dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values())]
         return [(case, base.with_values(case)) for case in cases]
 
+    @cached_property
+    def case_keys(self) -> list[str]:
+        """For each case, the place of its value along each axis, whatever order the axes are written in."""
+        places = itertools.product(*(range(1, len(values) + 1) for values in self.axes.values()))
+        return [
+            ".".join(str(place) for _, place in sorted(zip(self.axes, each, strict=True))) or "1" for each in places
+        ]
+
+    @property
+    def order_key(self) -> str:
+        """Tells the orders of the axes apart."""
+        return ".".join(str(sorted(self.axes).index(axis) + 1) for axis in self.axes)
+
     def as_run(self, stored: bool) -> str:
         """The study with its overrides, naming the results folder's copies of its data files."""
         keys = self.inputs.pointing_to_copies(lifetimes_as_keys(self.keys, exactly=stored))
         try:
-            return tomli_w.dumps(keys | ({"files": cited} if (cited := self.inputs.copies_of_cited()) else {}))
+            return spec.as_toml(keys | ({"files": cited} if (cited := self.inputs.copies_of_cited()) else {}))
         except TypeError as error:
             raise InputError(f"holds a value that a study file cannot: {error}") from None
 

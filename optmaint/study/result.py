@@ -11,7 +11,8 @@ from optmaint import tables
 from optmaint.errors import InputError, in_place
 from optmaint.problem import Problem, Solution
 from optmaint.problem.solution import plain, restored, row_of
-from optmaint.study.store import FORMAT, read_run, write_whole
+from optmaint.study.own_files import OwnFiles
+from optmaint.study.store import FORMAT, read_run
 from optmaint.tables.writing import merged_keys
 
 if TYPE_CHECKING:
@@ -85,15 +86,15 @@ class Result:
         yield "\n  ]\n}\n"
 
     def write(self, folder: Path, trials: Sequence[dict[str, Any]]) -> None:
-        columns = getattr(self.entries, "columns", None)
+        files, columns = OwnFiles(folder), getattr(self.entries, "columns", None)
         if self.entries:
-            write_whole(folder / "solutions.csv", tables.csv_lines(map(row_of, self.entries), columns))
+            files.write("solutions.csv", tables.csv_lines(map(row_of, self.entries), columns))
         for name, rows in (("trials", trials), ("forecast", self.fields.get("forecast", {}).get("periods"))):
             if rows:
-                write_whole(folder / f"{name}.csv", tables.csv_lines(rows))
-        write_whole(folder / "details.json", json.dumps(self.details, allow_nan=False))
+                files.write(f"{name}.csv", tables.csv_lines(rows))
+        files.write("details.json", json.dumps(self.details, allow_nan=False))
         # Last, because its presence says that the study has finished.
-        write_whole(folder / "result.json", self.json_pieces())
+        files.write("result.json", self.json_pieces())
 
 
 def run_record(folder: Path) -> dict[str, Any]:

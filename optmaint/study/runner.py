@@ -1,6 +1,7 @@
 """Running a study of any kind, from its file to its results folder."""
 
 import copy
+import tomllib
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -9,7 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from optmaint import checks
 from optmaint.errors import InputError, InputWarning, in_place
+from optmaint.problem import Problem
 from optmaint.problem.solution import flat, plain
 from optmaint.solvers.solving import Progress, quiet
 from optmaint.study import compare, fleet, front, single, store, uncertainty
@@ -18,6 +21,7 @@ from optmaint.study.plan import Plan
 from optmaint.study.result import Part, Result, result_of, run_record
 from optmaint.study.switches import find_switches
 from optmaint.study.tasks import Runner
+from optmaint.study.upgrade import adopt_earlier_work
 from optmaint.study.workers import open_runner
 
 _MOST_FITS_DRAWN = 6
@@ -36,22 +40,28 @@ def _kind_of(plan: Plan) -> ModuleType:
 def _run(plan: Plan, runner: Runner) -> Part:
     kind = _kind_of(plan.cases[0][1])
     if kind is single:
-        part = single.run(plan.cases, runner)
-        uncertainty.follow(plan.cases, part, runner)
+        part = single.run(plan, runner)
+        uncertainty.follow(plan, part, runner)
         if plan.study.switches:
-            part.extras["switches"] = find_switches(plan.axes, plan.cases, part.entries, runner)
+            part.extras["switches"] = find_switches(plan, part.entries, runner)
         return part
     if not plan.axes:
         return kind.run(plan, runner)
     entries, parts, details, trials = [], [], [], []
     for number, (case, each) in enumerate(plan.cases, 1):
         with in_place(single.case_name(case)):
-            part = kind.run(each, replace(runner, prefix=f"case-{number}-"))
+            part = kind.run(
+                each, replace(runner, prefix=f"case-{plan.case_keys[number - 1]}-", label=f"case-{number}-")
+            )
         entries += [entry | {"case": plain(case) | entry["case"]} for entry in part.entries]
         parts.append({"case": case, "count": len(part.entries), **part.extras})
         details.append(part.details)
         trials += [flat(plain(case)) | row for row in part.trials]
     return Part(entries, {"kind": "series", "parts": parts}, {"parts": details}, trials)
+
+
+def _problem_of(plan: Plan) -> Problem:
+    return fleet.check(plan).problem if plan.study.fleet else plan.problem
 
 
 def _warn_of_overridden(plan: Plan) -> None:
@@ -65,14 +75,14 @@ def _warn_of_overridden(plan: Plan) -> None:
 
 def _load(study: str | Path | Mapping[str, Any], values: Mapping[str, Any]) -> Plan:
     if isinstance(study, Mapping):
-        plan = Plan({"name": "study"} | copy.deepcopy(dict(study)), Inputs(Path()))
+        plan = Plan({"name": "study"} | copy.deepcopy(checks.native(study)), Inputs(Path()))
     else:
         plan = Plan.read(Path(study))
     solver = plan.keys.get("solver", {})
     if isinstance(solver, dict) and values.get("solver.name", solver.get("name")) != solver.get("name"):
         # The options belong to the solver that is being replaced.
         plan = plan.with_values({"solver": {key: value for key, value in solver.items() if key == "budget"}})
-    return plan.with_values(dict(values))
+    return plan.with_values(checks.native(values))
 
 
 def execute(
@@ -104,14 +114,14 @@ def execute(
             else nullcontext(store.Store()) as kept,
             open_runner(kept, workers, scheduler, progress) as runner,
         ):
+            if out and kept.earlier:
+                stored = tomllib.loads(run_record(out)["study"]).get("sweep", {})
+                adopt_earlier_work(kept, plan, [_problem_of(each) for _, each in plan.cases], stored)
             part = _run(plan, runner)
             if fits := list(plan.inputs.fits.values()):
                 part.extras["fits"] = [fit.summary for fit in fits]
                 part.details["fits"] = [fit.plot_data() for fit in fits[:_MOST_FITS_DRAWN]]
-            first = plan.cases[0][1]
-            result = result_of(
-                plan.study.name, fleet.check(first).problem if first.study.fleet else first.problem, part
-            )
+            result = result_of(plan.study.name, _problem_of(plan.cases[0][1]), part)
             result.run, result.folder = run_record(out) if out else run | {"study": text}, out
             if out:
                 result.write(out, part.trials)

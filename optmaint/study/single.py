@@ -1,6 +1,5 @@
 """The plain study, and the sweep: one solver on one problem for each case."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from optmaint.problem import Decisions, Problem
@@ -39,13 +38,13 @@ def solve_case(
     }
 
 
-def run(cases: Sequence[tuple[Keys, Plan]], runner: Runner) -> Part:
-    alone = len(cases) == 1
+def run(whole: Plan, runner: Runner) -> Part:
+    cases, alone = whole.cases, len(whole.cases) == 1
     tasks = []
     for number, (case, plan) in enumerate(cases, 1):
         settings, name = replace(plan.settings, threads=None if alone else runner.threads), f"case-{number}"
         arguments = (plan.problem, settings, plan.baseline_of(plan.problem), name, alone)
-        tasks.append(Task(name, solve_case, arguments, case_name(case)))
+        tasks.append(Task(f"case-{whole.case_keys[number - 1]}", solve_case, arguments, case_name(case)))
     outcomes = runner.run("solving", tasks)
     entries = [outcome["entry"] | {"case": plain(case)} for (case, _), outcome in zip(cases, outcomes, strict=True)]
     trials = [

@@ -5,11 +5,13 @@ import tomllib
 from collections.abc import Mapping
 from typing import Annotated, Any, get_args
 
+import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Labels
+from optmaint.problem.solution import flat
 
 Keys = dict[str, Any]
 Label = Annotated[str, Field(max_length=40)]
@@ -94,6 +96,29 @@ def parse_toml(text: str) -> Keys:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, ValueError, RecursionError) as error:
         raise InputError(f"is not valid TOML: {error}") from None
+
+
+def as_toml(keys: Keys) -> str:
+    """tomli-w writes long tables last, which would reorder a sweep, so there it is written in line."""
+    text, sweep = tomli_w.dumps(keys), keys.get("sweep", {})
+    if list(flat(tomllib.loads(text).get("sweep", {}))) == list(flat(sweep)):
+        return text
+    lines = [_assignment(key, values) for key, values in sweep.items()]
+    return "\n".join(
+        [tomli_w.dumps({key: each for key, each in keys.items() if key != "sweep"}), "[sweep]", *lines, ""]
+    )
+
+
+def _assignment(key: str, value: Any) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix("0\n") + _in_line(value)
+
+
+def _in_line(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_assignment(*pair) for pair in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_in_line, value))}]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
 
 
 def checked(keys: Keys) -> Study:

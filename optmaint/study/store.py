@@ -6,35 +6,22 @@ import itertools
 import json
 import os
 import platform
-import shutil
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import filelock
+import tomli_w
 
 import optmaint
 from optmaint.errors import InputError
+from optmaint.study.own_files import FIXED_NAMES, FOLDERS, LOG_FILE, RUN_FILE, STUDY_FILE, TABLES, OwnFiles
 
 FORMAT = 1
-RUN_FILE, LOG_FILE, LOCK_FILE = "run.json", "tasks.jsonl", ".lock"
-# All that optmaint writes into a folder, and so all that it may ever remove.
-OWN_NAMES = (
-    *(
-        LOG_FILE,
-        "result.json",
-        "details.json",
-        "solutions.csv",
-        "trials.csv",
-        "forecast.csv",
-        "report.html",
-        "study.toml",
-    ),
-    *("inputs", "figures", "optuna", RUN_FILE),
-)
+LOCK_FILE = ".lock"
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "optuna", "cmaes", "surpyval")
 
 
@@ -43,21 +30,23 @@ class Store:
 
     def __init__(self) -> None:
         self.finished: dict[str, Any] = {}
+        self.earlier: dict[str, Any] = {}  # those of version 0.1, which are not used as they are
 
     def keep(self, key: str, outcome: dict[str, Any]) -> None:
         # Through JSON even in memory, so that an unbroken run sees just what a resumed one does.
         self.finished[key] = json.loads(self._line(key, outcome))["outcome"]
 
     def _line(self, key: str, outcome: dict[str, Any]) -> str:
-        return json.dumps({"task": key, "outcome": {name: each for name, each in outcome.items() if name != "files"}})
+        stored = {name: each for name, each in outcome.items() if name != "files"}
+        return json.dumps({"task": key, "outcome": stored, "version": optmaint.__version__})
 
 
 class Folder(Store):
     """A locked results folder."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, files: OwnFiles) -> None:
         super().__init__()
-        self.path = path
+        self.path, self._files = files.folder, files
         self._read_log()
 
     def _read_log(self) -> None:
@@ -70,12 +59,12 @@ class Folder(Store):
                     whole += len(line)
                     with suppress(ValueError, KeyError, TypeError):  # a damaged task is simply done again
                         record = json.loads(line)
-                        self.finished[record["task"]] = record["outcome"]
+                        (self.finished if "version" in record else self.earlier)[record["task"]] = record["outcome"]
             log.truncate(whole)
 
     def keep(self, key: str, outcome: dict[str, Any]) -> None:
         for name, text in outcome.get("files", {}).items():
-            write_whole(self.path / name, text)
+            self._files.write(name, text)
         line = self._line(key, outcome)
         with (self.path / LOG_FILE).open("ab") as log:
             log.write(line.encode() + b"\n")
@@ -84,24 +73,9 @@ class Folder(Store):
         self.finished[key] = json.loads(line)["outcome"]
 
 
-def write_whole(path: Path, content: str | bytes | Iterable[str]) -> None:
-    """Replace a file all at once, so that a reader or a crash finds either the old one or the new one."""
-    path.parent.mkdir(exist_ok=True)
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        with draft.open("wb") as file:
-            for piece in [content] if isinstance(content, str | bytes) else content:
-                file.write(piece if isinstance(piece, bytes) else piece.encode(errors="replace"))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def fingerprint(study: str) -> str:
-    """The same for studies that differ only in layout. A sweep's order counts: it numbers the cases."""
-    keys = tomllib.loads(study)
+    """The same for studies that differ only in layout. The order of a sweep counts as far as tomli-w keeps it."""
+    keys = tomllib.loads(tomli_w.dumps(tomllib.loads(study)))
     return hashlib.sha256(
         json.dumps([keys, list(keys.get("sweep", {}))], sort_keys=True, default=str).encode()
     ).hexdigest()
@@ -124,7 +98,7 @@ def _obstacle(path: Path, study: str) -> str | None:
         if run["fingerprint"] != fingerprint(study):
             return f"holds the results of another study ({run.get('name')!r}), or of this one with other keys or data"
         return None if run.get("format", 0) <= FORMAT else "was written by a newer optmaint"
-    taken = [name for name in OWN_NAMES if (path / name).exists()]
+    taken = [name for name in (*FIXED_NAMES, *TABLES, *FOLDERS) if (path / name).exists()]
     return f"is no results folder, but has its own {taken[0]}" if taken else None
 
 
@@ -168,23 +142,16 @@ def open_folder(
         raise InputError(f"cannot make {path}: {error.strerror}", "--out") from None
     with locked(path):
         check()  # another run may have been first
+        files = OwnFiles(path)
         if overwrite:
-            _clear(path)
-        if read_run(path) is None:
+            files.remove_all()
+        if overwrite or read_run(path) is None:
             record = {"format": FORMAT, **run, "fingerprint": fingerprint(study), "versions": _versions()}
-            write_whole(path / RUN_FILE, json.dumps(record, indent=2))
-        for name, content in {"study.toml": study.encode(), **copies}.items():
-            if not (path / name).exists():
-                write_whole(path / name, content)
-        yield Folder(path)
-
-
-def _clear(path: Path) -> None:
-    for name in OWN_NAMES:
-        if (path / name).is_dir() and not (path / name).is_symlink():
-            shutil.rmtree(path / name)
-        else:
-            (path / name).unlink(missing_ok=True)
+            files.write(RUN_FILE, json.dumps(record, indent=2))
+        for name, content in {STUDY_FILE: study.encode(), **copies}.items():
+            if not (path / name).exists() or (name != STUDY_FILE and (path / name).read_bytes() != content):
+                files.write(name, content)
+        yield Folder(files)
 
 
 def _versions() -> dict[str, str]:

@@ -93,13 +93,11 @@ def _takes_any_number(plan: Plan, key: str, values: Sequence[Any]) -> bool:
         return False
 
 
-def find_switches(
-    axes: dict[str, list[Any]], cases: Sequence[tuple[Keys, Plan]], entries: Sequence[Entry], runner: Runner
-) -> list[Keys]:
+def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list[Keys]:
     """Along each numeric key of the sweep, with the other keys at each of their values."""
     tasks: list[Task] = []
-    places = []
-    for key, values in axes.items():
+    cases, places = whole.cases, []
+    for key, values in whole.axes.items():
         lines: dict[str, list[tuple[Keys, Plan, Entry]]] = {}
         for (case, plan), entry in zip(cases, entries, strict=True):
             if entry["status"] != "infeasible":
@@ -111,7 +109,11 @@ def find_switches(
             for low, high in itertools.pairwise(sides):
                 if design_of(low[1]) != design_of(high[1]) and low[0] < high[0]:
                     tasks.append(
-                        Task(f"switch-{len(tasks) + 1}", _locate, (line[0][1], key, low, high, runner.threads))
+                        Task(
+                            f"switch-{whole.order_key}-{len(tasks) + 1}",
+                            _locate,
+                            (line[0][1], key, low, high, runner.threads),
+                        )
                     )
                     places.append(
                         {"key": key, "case": {name: value for name, value in line[0][0].items() if name != key}}

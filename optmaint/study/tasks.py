@@ -10,8 +10,7 @@ from typing import Any
 
 import threadpoolctl
 
-import optmaint
-from optmaint.errors import InputError, in_place
+from optmaint.errors import in_place
 from optmaint.solvers.solving import Progress, quiet
 from optmaint.study.store import Store
 
@@ -32,11 +31,8 @@ class Task:
     function: Callable[..., Outcome]  # takes the arguments, and `progress`
     arguments: tuple[Any, ...]
     place: str = ""  # names the task in an error
-    version: str = optmaint.__version__
 
     def __call__(self, progress: Progress = quiet) -> Outcome:
-        if self.version != optmaint.__version__:
-            raise InputError(f"a worker has optmaint {optmaint.__version__}, not {self.version}", "--scheduler")
         # BLAS rounds differently on different numbers of threads, and these matrices are too small to gain from them.
         with _ONE_AT_A_TIME, _blas().limit(limits=1), in_place(self.place):
             return self.function(*self.arguments, progress=progress)
@@ -59,6 +55,7 @@ class Runner:
     threads: int | None  # for the simulator within one task
     progress: Progress = quiet
     prefix: str = ""  # keeps the tasks of a sweep's cases apart
+    label: str = ""  # the same for their files, by the case's number
 
     def run(self, stage: str, tasks: Sequence[Task]) -> list[Outcome]:
         tasks = [replace(task, key=self.prefix + task.key) for task in tasks]

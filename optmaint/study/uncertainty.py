@@ -1,5 +1,6 @@
 """Carrying a fitted lifetime's uncertainty through to the decision."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -10,13 +11,13 @@ import numpy as np
 
 from optmaint.errors import InputError
 from optmaint.lifetimes.fitting.estimation import CONFIDENCE
+from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
 from optmaint.problem.solution import plain, restored
 from optmaint.solvers.solving import Progress, Settings, run_search
 from optmaint.study.plan import Plan
 from optmaint.study.result import Part
-from optmaint.study.spec import Keys
 from optmaint.study.tasks import Outcome, Runner, Task
 
 _DRAWS, _DRAWS_IF_SLOW = 200, 40
@@ -74,37 +75,57 @@ def _follow(
         optima.append(run_search(problem, settings)[1].decisions)
         progress("following the uncertainty", len(optima) / len(problems))
 
-    def value(problem: Problem, policy: Decisions) -> float:
-        return problem.evaluate(policy, settings.fresh_run(_STREAM)).metrics[objective.metric]
+    def measure(problem: Problem, policy: Decisions) -> tuple[float, bool]:
+        estimate = problem.evaluate(policy, settings.fresh_run(_STREAM))
+        return estimate.metrics[objective.metric], problem.meets_limits(estimate)
 
     def values(policy: Decisions) -> np.ndarray:
-        return np.array([value(problem, policy) for problem in problems])
+        return np.array([measure(problem, policy)[0] for problem in problems])
 
-    if _is_slow(central):
-        candidates = {repr(policy): policy for policy in (chosen, *optima)}.values()
-        on_average = min(candidates, key=lambda policy: objective.sign * values(policy).mean())
-    else:
-        averaged = Problem(_Averaged(central.model, [each.model for each in problems]), central.requests)
-        on_average = run_search(averaged.aiming_at([objective], central.limits), settings)[1].decisions
-    own = values(chosen)
+    on_average = _best_on_average(central, problems, settings, [chosen, *optima])
+    own, holds = map(np.array, zip(*(measure(problem, chosen) for problem in problems), strict=True))
+    best, solvable = map(np.array, zip(*map(measure, problems, optima), strict=True))
+    # The nearest miss of a draw with no feasible policy is no optimum.
     found: dict[str, Any] = {
         "draws": len(problems),
         "confidence": CONFIDENCE,
-        "decisions": _spreads(optima, chosen),
-        "optimal_value": _interval([value(*pair) for pair in zip(problems, optima, strict=True)]),
+        "decisions": _spreads(list(itertools.compress(optima, solvable)), chosen),
+        "optimal_value": _interval(best[solvable].tolist()) if solvable.any() else None,
         "recommended_value": _interval(own.tolist()),
-        "best_on_average": {
-            "decisions": on_average,
-            "value": values(on_average).mean(),
-            "recommended_value": own.mean(),
-        },
+        "best_on_average": on_average
+        and {"decisions": on_average, "value": values(on_average).mean(), "recommended_value": own.mean()},
     }
+    if central.limits:
+        none, breaks = int((~solvable & ~holds).sum()), int((~holds).sum())
+        found |= {"draws_with_no_feasible_policy": none, "draws_in_which_advice_breaks_a_limit": breaks}
+        if breaks:
+            found["warning"] = f"given the doubt in the fit, this policy breaks a limit in {breaks} of {len(own)} draws"
+        if none:
+            found["warning"] += f"; in {none} no policy meets the limits, and the optimum's intervals leave those out"
     for name, rival in (("running_to_failure", central.model.run_to_failure()), ("baseline", practice)):
         if rival is not None:
             found[f"probability_beats_{name}"] = float(
                 (objective.sign * (values(rival) - own) > 1e-12 * np.abs(own)).mean()
             )
     return plain(found)
+
+
+def _best_on_average(
+    central: Problem, problems: list[Problem], settings: Settings, candidates: list[Decisions]
+) -> Decisions | None:
+    """The policy with the best mean over the draws, among those whose means meet the limits."""
+    if not _is_slow(central):
+        averaged = Problem(_Averaged(central.model, [each.model for each in problems]), central.requests)
+        candidates = [run_search(averaged.aiming_at([central.objective], central.limits), settings)[1].decisions]
+
+    def score(policy: Decisions) -> float:
+        each = [problem.evaluate(policy, settings.fresh_run(_STREAM)).metrics for problem in problems]
+        return float(central.score({name: sum(row[name] for row in each) / len(each) for name in each[0]}))
+
+    least, best = min(
+        ((score(each), each) for each in {repr(each): each for each in candidates}.values()), key=lambda pair: pair[0]
+    )
+    return best if least < INFEASIBLE else None
 
 
 def _spreads(optima: Sequence[Decisions], chosen: Decisions) -> dict[str, Any]:
@@ -114,7 +135,7 @@ def _spreads(optima: Sequence[Decisions], chosen: Decisions) -> dict[str, Any]:
         found = [policy[name] for policy in optima if name in policy]
         if found and isinstance(value, int | float):
             spreads[name] = _interval(found)
-        elif isinstance(value, str):
+        elif found and isinstance(value, str):
             spreads[name] = {each: count / len(optima) for each, count in Counter(found).most_common()}
     return spreads
 
@@ -139,12 +160,12 @@ def _drawn_problems(plan: Plan, count: int, seed: int) -> list[Problem]:
     return problems
 
 
-def follow(cases: Sequence[tuple[Keys, Plan]], part: Part, runner: Runner) -> None:
+def follow(whole: Plan, part: Part, runner: Runner) -> None:
     """Add to each solution's findings what the doubt about its fitted lifetimes does to it."""
-    if not (fits := [fit for fit in cases[0][1].inputs.fits.values() if fit.is_uncertain]):
+    if not (fits := [fit for fit in whole.inputs.fits.values() if fit.is_uncertain]):
         return
     oldest = max(fit.summary["oldest"] for fit in fits)
-    for number, ((_, plan), entry) in enumerate(zip(cases, part.entries, strict=True), 1):
+    for key, (_, plan), entry in zip(whole.case_keys, whole.cases, part.entries, strict=True):
         chosen, central, asked = restored(entry["decisions"]), plan.problem, plan.study.uncertainty.draws
         findings = entry["findings"] = dict(entry["findings"])
         if far := [name for name in TIMES if _FAR * oldest < chosen.get(name, 0) < math.inf]:
@@ -162,5 +183,5 @@ def follow(cases: Sequence[tuple[Keys, Plan]], part: Part, runner: Runner) -> No
                 budget=plan.settings.budget if central.is_noisy else None,
             )
             practice = plan.baseline_of(central) if plan.study.baseline is not None else None
-            task = Task(f"uncertainty-{number}", _follow, (central, problems, settings, chosen, practice))
+            task = Task(f"uncertainty-{key}", _follow, (central, problems, settings, chosen, practice))
             (findings["uncertainty"],) = runner.run("following the uncertainty", [task])

@@ -216,7 +216,7 @@ def fit(records: Any, distribution: str = "best", **options: Any) -> Fit:
     >>> round(found.lifetime.shape, 4), round(found.lifetime.scale, 2)
     (1.2155, 71.83)
     """
-    checks.known_keys(options, OPTIONS)
+    checks.known_keys(options := checks.native(options), OPTIONS)
     reading = tables.ReadOptions(**{key: options[key] for key in READ_OPTIONS if key in options})
     if isinstance(records, str | os.PathLike):
         with in_place(name := os.fspath(records)):

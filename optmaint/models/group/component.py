@@ -19,6 +19,7 @@ class Component:
     cost_preventive: float
 
     def __post_init__(self) -> None:
+        checks.native_fields(self, "name")
         if isinstance(self.name, bool) or not isinstance(self.name, str | int) or self.name == "":
             raise InputError(f"must be text, not {self.name!r}", "name")
         object.__setattr__(self, "name", str(self.name))

@@ -44,6 +44,7 @@ class ComponentGroup(Model):
     _derives_ages = True
 
     def __post_init__(self) -> None:
+        checks.native_fields(self, "components")
         if not isinstance(self.components, list | tuple) or not 0 < len(self.components) <= MOST_COMPONENTS:
             raise InputError(f"must be a list of 1 to {MOST_COMPONENTS:,} components", "components")
         components = []
@@ -85,6 +86,8 @@ class ComponentGroup(Model):
         return {component.name: component.paying(self.cost_setup).best_age() for component in self.components}
 
     def for_goals(self, usual: bool) -> "ComponentGroup":
+        # A component that is free to replace has no best age, which only a solver can say.
+        usual = usual and all(self.cost_setup + each.cost_preventive for each in self.components)
         if usual == self._derives_ages:
             return self
         other = copy.copy(self)
@@ -140,6 +143,8 @@ class ComponentGroup(Model):
             decision="ages" if alone else "interval",
             items=len(self.components),
             multiples=earlier["schedule"] == "multiples",
+            jumps=any(component.lifetime.step for component in self.components),
+            item_landmarks=lambda place: calendar_landmarks(self.components[place].lifetime),
             item_metrics=component_metrics,
             calendar_metrics=lambda interval: self._metrics(
                 rates.planned_stops(interval + math.inf if alone else interval), 0.0

@@ -83,9 +83,12 @@ class RenewAll:
         within = np.minimum(interval, self._length.edges[1])
         stops = 1 / np.clip(self._length(interval), within * self._survival(within), interval)
         planned = math.fsum(component.cost_preventive for component in self._components)
+        hazard = sum(component.lifetime.cumulative_hazard(interval) for component in self._components)
+        gradual = np.where(failures > 0, self._failures(interval), -np.expm1(-hazard))
+        most = gradual * max(abs(each.cost_failure - each.cost_preventive) for each in self._components)
         return Rates(
-            cost=(planned + surcharge + self._surcharge(interval)) * stops,
-            failures=(failures + self._failures(interval)) * stops,
+            cost=(planned + surcharge + np.clip(self._surcharge(interval), -most, most)) * stops,
+            failures=(failures + gradual) * stops,
             replacements=len(self._components) * stops,
             stops=stops,
         )

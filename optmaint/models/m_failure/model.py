@@ -47,7 +47,7 @@ class MFailureReplacement(Model):
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))
         object.__setattr__(self, "required", checks.whole("required", self.required, at_least=1, at_most=MOST_UNITS))
-        checks.whole("systems", self.systems, at_least=1)
+        object.__setattr__(self, "systems", checks.whole("systems", self.systems, at_least=1))
         checks.not_negative(
             self, "cost_visit", "cost_unit", "energy_per_unit", "energy_price", "cost_failed_unit", "cost_socket"
         )

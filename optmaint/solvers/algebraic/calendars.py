@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,22 +14,161 @@ from pyomo.core.expr import LinearExpression
 from optmaint.errors import InputError
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Continuous, Decisions, Variable
+from optmaint.problem import Choice, Continuous, Decisions, Variable
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic import engines
+from optmaint.solvers.calendar_multiples import Multiples
 from optmaint.solvers.calendar_pairs import Pairs, on_a_grid, on_one_calendar, on_separate_calendars, shortlisted
-from optmaint.solvers.calendar_sites import Costs, Multiples
+from optmaint.solvers.calendar_sites import Costs
+from optmaint.solvers.scaling import CAP
+from optmaint.solvers.search import no_optimum
 
 MOST_PAIRS = 100_000
 _MOST_NARROWINGS = 16
 _SIZE = 1e3
+_ON_A_GRID = "under a limit that binds, the intervals are searched on a grid that is narrowed around the plan"
 
 
 class Planned(NamedTuple):
     policy: Decisions | None
-    bound: float | None  # valid for every allowed interval; None if only some were tried
+    gap: float | None  # over every allowed interval; without a policy, 0 if it is proved that there is none
     timed_out: bool
+    reason: str = ""  # why there is no gap
+
+
+@dataclass(frozen=True)
+class _Planner:
+    costs: Costs
+    variable: Variable
+    engine: str
+    gap: float
+    deadline: float
+
+    def solve(
+        self, pairs: Pairs, limits: Sequence[Limit], gap: float, *, elastic: bool = False
+    ) -> tuple[IntArray | None, engines.Ending]:
+        """The best plan among the pairs; or if `elastic`, the one that breaks the limits least."""
+        if len(pairs.item) > MOST_PAIRS:
+            raise InputError(
+                f"leaves {len(pairs.item):,} ways to serve the components, and the limit is {MOST_PAIRS:,}; "
+                "list fewer intervals, or drop the constraints",
+                self.costs.calendars.decision,
+            )
+        size, margin, bound = _least_total(pairs), 0.0, None
+        while True:
+            model = _build(self.costs, pairs, limits, size, margin=margin, elastic=elastic)
+            seconds = max(self.deadline - time.monotonic(), 2.0)
+            ending = engines.minimise(model, self.engine, gap=gap, time_limit=seconds)
+            if ending.found and ending.value > _SIZE * CAP / 2 and not elastic:
+                size *= ending.value / _SIZE  # the plan holds a cost that was cut off
+                continue
+            bound = ending.bound * size / _SIZE if bound is None else bound
+            picked = _picked(model) if ending.found else None
+            if picked is None or elastic or not _breach(self.costs, pairs, picked, limits):
+                return picked, ending._replace(bound=bound)
+            margin = 30 * margin or 1e-8  # the plan met a limit by the solver's tolerance only
+
+    def freely(self) -> tuple[Planned, float]:
+        """The best plan without limits, and a bound that holds for every allowed interval."""
+        costs, variable, bound = self.costs, self.variable, math.inf
+        if costs.calendars.multiples:
+            bases, bound = (multiples := Multiples(costs)).best_base(variable, self.gap / 2, self.deadline)
+            pairs = on_one_calendar(costs, bases, multiples.dips)
+        else:
+            pairs = shortlisted(costs, variable, self.gap, self.deadline)
+        picked, ending = self.solve(pairs, [], self.gap / 2)
+        if picked is None:
+            return Planned(None, None, True), -math.inf
+        intervals, multiples_, bound = pairs.calendar[picked], pairs.multiple[picked], min(bound, ending.bound)
+        if isinstance(variable, Continuous) and not costs.calendars.multiples:
+            intervals = _polished(costs, variable, intervals)
+        policy, value = costs.calendars.policy(intervals, multiples_), costs.total(intervals, multiples_)
+        if self._runs_away(intervals, multiples_, value):
+            return Planned(policy, None, ending.timed_out, no_optimum("interval")), -math.inf
+        if isinstance(variable, Continuous) and costs.calendars.jumps:
+            reason = "the costs jump at whole periods, which the bound does not allow for"
+            return Planned(policy, None, ending.timed_out, reason), -math.inf
+        return Planned(policy, max(value - bound, 0) / (abs(value) or 1.0), ending.timed_out), bound
+
+    def _runs_away(self, intervals: FloatArray, multiples: FloatArray, value: float) -> bool:
+        """Whether the plan is at the start of the landmarks, and would do better still below them."""
+        variable = self.variable
+        if not isinstance(variable, Continuous) or variable.beyond[0] >= variable.low:
+            return False
+        first = (intervals * multiples <= 1.001 * variable.low) & (multiples == 1)
+        if self.costs.calendars.multiples:
+            shorter = self.costs.total(intervals / 2, np.where(first, 1, 2 * multiples))
+        else:
+            shorter = self.costs.total(np.where(first, intervals / 2, intervals), multiples)
+        return bool(first.any()) and shorter < value - 1e-9 * abs(value)
+
+    def under(self, limits: Sequence[Limit]) -> Planned:
+        costs, variable = self.costs, self.variable
+        pairs = on_a_grid(costs, variable, limits)
+        picked, ending = self.solve(pairs, limits, self.gap / 2)
+        if not costs.calendars.multiples and (
+            isinstance(variable, Choice) or (len(pairs.sites) == variable.count - variable.never and not variable.tails)
+        ):
+            if picked is None:
+                return Planned(None, 0.0 if ending.bound == math.inf else None, ending.timed_out, _ON_A_GRID)
+            value = pairs.total(costs, picked)
+            gap = max(value - ending.bound, 0) / (abs(value) or 1.0)
+            return Planned(pairs.policy(costs, picked), gap, ending.timed_out)
+        if picked is None and not ending.timed_out:
+            if self._cannot_meet(limits):
+                return Planned(None, 0.0, False)
+            if (picked := self.solve(pairs, limits, 1e-3, elastic=True)[0]) is not None:
+                pairs, picked = self._narrowed(pairs, picked, limits, elastic=True)
+        if picked is None or _breach(costs, pairs, picked, limits):
+            return Planned(None, None, ending.timed_out, _ON_A_GRID)
+        pairs, picked = self._narrowed(pairs, picked, limits)
+        return Planned(pairs.policy(costs, picked), None, ending.timed_out, _ON_A_GRID)
+
+    def _cannot_meet(self, limits: Sequence[Limit]) -> bool:
+        """Whether a bound shows that one limit, or their sum, is past reach on any intervals."""
+        for some in [[limit] for limit in limits] + [list(limits)] * (len(limits) > 1):
+            weights: dict[str, float] = defaultdict(float)
+            for limit in some:
+                weights[limit.metric] += limit.sign / (abs(limit.bound) or 1.0)
+            room = sum(limit.sign * np.sign(limit.bound) for limit in some)
+            if replace(self, costs=Costs(self.costs.calendars, weights)).freely()[1] > room + 1e-9:
+                return True
+        return False
+
+    def _narrowed(
+        self, pairs: Pairs, picked: IntArray, limits: Sequence[Limit], *, elastic: bool = False
+    ) -> tuple[Pairs, IntArray]:
+        """Solve again on grids around the plan. They hold the plan, so it can only improve.
+
+        The steps are of many sizes, since a small move of one item may have to be made up by a large one of another.
+        """
+        costs, variable, stalls = self.costs, self.variable, 0
+
+        def measure(pairs: Pairs, picked: IntArray) -> float:
+            return _breach(costs, pairs, picked, limits) if elastic else pairs.total(costs, picked)
+
+        reach = max((pairs.sites[-1] / pairs.sites[0]) ** (3 / len(pairs.sites)), 1.3) if len(pairs.sites) else 1.0
+        for turn in range(_MOST_NARROWINGS):
+            steps = 0.5 ** (np.arange(8) + turn * 0.382 % 1) / (1 + 7 * elastic * stalls)
+            factors = reach ** np.concatenate([-steps, [0], steps])
+            near = _allowed(variable, np.outer(pairs.calendar[picked], factors))
+            before, sites = measure(pairs, picked), np.unique(near[np.isfinite(near)])
+            if len(sites) == 0 or stalls == 3 or self.deadline - time.monotonic() < 1 or (elastic and not before):
+                break
+            if costs.calendars.multiples:
+                served = (pairs.calendar * pairs.multiple)[picked]
+                finer = on_one_calendar(costs, sites, [each * factors[np.isfinite(each * factors)] for each in served])
+            else:
+                useful = np.array([np.isin(sites, row) for row in near])
+                finer = on_separate_calendars(costs, sites, costs.items(sites), useful)
+            better, ending = self.solve(finer, limits, 1e-5, elastic=elastic)
+            if better is None or ending.timed_out:
+                break
+            after = measure(finer, better)
+            pairs, picked = (finer, better) if after < before else (pairs, picked)
+            stalls += before - after < (0.01 if elastic else 1e-4) * abs(before)
+        return pairs, picked
 
 
 def plan(
@@ -41,76 +182,28 @@ def plan(
     time_limit: float,
 ) -> Planned:
     """Minimise the weighted metrics. Without limits the search covers every interval; with them, a grid."""
-    costs, deadline = Costs(calendars, weights), time.monotonic() + time_limit
-    if limits:
-        pairs = on_a_grid(costs, variable, limits)
-    elif calendars.multiples:
-        pairs = on_one_calendar(multiples := Multiples(costs, variable), multiples.promising())
+    planner = _Planner(Costs(calendars, weights), variable, engine, gap, time.monotonic() + time_limit)
+    return planner.under(limits) if limits else planner.freely()[0]
+
+
+def _allowed(variable: Variable, intervals: FloatArray) -> FloatArray:
+    """The nearest intervals that may be used. "Never" stays as it is."""
+    if isinstance(variable, Choice):
+        listed = np.array(variable.values, dtype=float)
+        nearest = listed[np.abs(np.log(listed / np.minimum(intervals, 1e300)[..., None])).argmin(axis=-1)]
     else:
-        pairs = shortlisted(costs, variable, gap, deadline)
-    if len(pairs.item) > MOST_PAIRS:
-        raise InputError(
-            f"leaves {len(pairs.item):,} ways to serve the components, and the limit is {MOST_PAIRS:,}; "
-            "list fewer intervals, or drop the constraints",
-            calendars.decision,
-        )
-    picked, ending = _solve(costs, pairs, limits, engine, gap / 2, max(deadline - time.monotonic(), 2.0))
-    if picked is None:
-        return Planned(None, None, ending.timed_out)
-    complete = not limits or (not calendars.multiples and len(pairs.sites) >= variable.count - 1)
-    if limits and isinstance(variable, Continuous):
-        pairs, picked = _narrowed(costs, variable, pairs, picked, limits, engine, deadline)
-    intervals = pairs.calendar[picked]
-    if isinstance(variable, Continuous) and not limits and not calendars.multiples:
-        intervals = _polished(costs, variable, intervals)
-    return Planned(
-        calendars.policy(intervals, pairs.multiple[picked]), ending.bound if complete else None, ending.timed_out
-    )
+        nearest = np.clip(intervals, min(variable.low, variable.beyond[0]), variable.high)
+        nearest = nearest if isinstance(variable, Continuous) else np.round(nearest)
+    return np.where(np.isinf(intervals), math.inf, nearest)
 
 
-def _narrowed(
-    costs: Costs,
-    variable: Continuous,
-    pairs: Pairs,
-    picked: IntArray,
-    limits: Sequence[Limit],
-    engine: str,
-    deadline: float,
-) -> tuple[Pairs, IntArray]:
-    """Solve again on grids around the plan. They hold the plan, so it can only improve.
-
-    The steps are of many sizes, since a small move of one item may have to be made up by a large one of another.
-    """
-    reach = (pairs.sites[-1] / pairs.sites[0]) ** (3 / len(pairs.sites))
-    multiples = Multiples(costs, variable) if costs.calendars.multiples else None
-    stalls = 0
-    for turn in range(_MOST_NARROWINGS):
-        steps = 0.5 ** (np.arange(8) + turn * 0.382 % 1)
-        near = np.outer(pairs.calendar[picked], reach ** np.concatenate([-steps, [0], steps]))
-        sites = np.unique(near[(near >= variable.low) & (near <= variable.high)])
-        if len(sites) == 0 or stalls == 3 or (seconds := deadline - time.monotonic()) < 1:
-            break
-        if multiples:
-            finer = on_one_calendar(multiples, sites)
-        else:
-            finer = on_separate_calendars(
-                costs, sites, costs.items(sites), np.array([np.isin(sites, row) for row in near])
-            )
-        better, ending = _solve(costs, finer, limits, engine, 1e-5, seconds)
-        if better is None or ending.timed_out:
-            break
-        before, after = pairs.total(costs, picked), finer.total(costs, better)
-        pairs, picked = (finer, better) if after < before else (pairs, picked)
-        stalls += before - after < 1e-4 * abs(before)
-    return pairs, picked
+def _breach(costs: Costs, pairs: Pairs, picked: IntArray, limits: Sequence[Limit]) -> float:
+    plan = pairs.calendar[picked], pairs.multiple[picked]
+    return sum(max(each.excess(Costs(costs.calendars, {each.metric: 1}).total(*plan)), 0.0) for each in limits)
 
 
-def _solve(
-    costs: Costs, pairs: Pairs, limits: Sequence[Limit], engine: str, gap: float, seconds: float
-) -> tuple[IntArray | None, engines.Ending]:
-    model, size = _build(costs, pairs, limits, [])
-    ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
-    return _picked(model) if ending.found else None, ending._replace(bound=ending.bound * size / _SIZE)
+def _least_total(pairs: Pairs) -> float:
+    return float(np.abs(np.minimum.reduceat(pairs.cost, np.unique(pairs.item, return_index=True)[1])).sum()) or 1.0
 
 
 def whole_model(
@@ -123,16 +216,25 @@ def whole_model(
     """The MILP with no option ruled out, for users to add to; and how to read its policy."""
     costs = Costs(calendars, weights)
     pairs = on_a_grid(costs, variable, limits)
-    model = _build(costs, pairs, limits, metrics)[0]
-    return model, lambda: calendars.policy(pairs.calendar[_picked(model)], pairs.multiple[_picked(model)])
+    model = _build(costs, pairs, limits, _least_total(pairs), metrics)
+    return model, lambda: pairs.policy(costs, _picked(model))
 
 
 def _picked(model: Any) -> IntArray:
     return np.flatnonzero([variable.value > 0.5 for variable in model.serve.values()])
 
 
-def _build(costs: Costs, pairs: Pairs, limits: Sequence[Limit], metrics: Sequence[str]) -> tuple[Any, float]:
-    """The model, and the size of the objective that it scales by."""
+def _build(
+    costs: Costs,
+    pairs: Pairs,
+    limits: Sequence[Limit],
+    size: float,
+    metrics: Sequence[str] = (),
+    *,
+    margin: float = 0.0,
+    elastic: bool = False,
+) -> Any:
+    """The model, with its objective in units of `size`, and its limits tighter by the share `margin`."""
     model, calendars = pyo.ConcreteModel(), costs.calendars
     model.serve = pyo.Var(range(len(pairs.item)), domain=pyo.Binary)
     model.open = pyo.Var(range(len(pairs.sites)), domain=pyo.Binary)
@@ -161,15 +263,23 @@ def _build(costs: Costs, pairs: Pairs, limits: Sequence[Limit], metrics: Sequenc
         return np.minimum(of_pairs, most), np.minimum(used.opening(pairs.sites), most)
 
     for metric in metrics:
-        model.add_component(metric, pyo.Expression(expr=total(*amounts(metric), _SIZE)))
-    for limit in limits:
+        # The amount of a barred option is cut off, so that users' own constraints on the metric can be solved.
+        usual = np.median(np.abs(amounts(metric)[0]))
+        model.add_component(metric, pyo.Expression(expr=total(*amounts(metric, CAP * usual or math.inf), _SIZE)))
+    model.breach = pyo.Var(range(len(limits) * elastic), domain=pyo.NonNegativeReals)
+    for place, limit in enumerate(limits):
         # An amount past the bound settles the limit however large it is, and a huge one would upset the solver.
-        unit = abs(limit.bound) or 1
-        used = total(*amounts(limit.metric, 2 * unit), unit)
-        model.rules.add(limit.sign * used <= limit.sign * _SIZE * limit.bound / unit)
-    size = sum(abs(pairs.cost[places].min()) for places in of_item) or 1.0
-    model.objective = pyo.Objective(expr=total(pairs.cost, costs.opening(pairs.sites), size))
-    return model, size
+        unit = abs(limit.bound) or _least_positive(np.concatenate(amounts(limit.metric)))
+        used = total(*amounts(limit.metric, (CAP if elastic else 2) * unit), unit)
+        room = _SIZE * (limit.sign * limit.bound / unit - (1e-7 if elastic else margin))
+        model.rules.add(limit.sign * used <= room + (model.breach[place] if elastic else 0))
+    cost = total(np.minimum(pairs.cost, CAP * size), np.minimum(costs.opening(pairs.sites), CAP * size), size)
+    model.objective = pyo.Objective(expr=pyo.quicksum(model.breach.values()) if elastic else cost)
+    return model
+
+
+def _least_positive(amounts: FloatArray) -> float:
+    return float(amounts[amounts > 0].min()) if (amounts > 0).any() else 1.0
 
 
 def _polished(costs: Costs, variable: Continuous, intervals: FloatArray) -> FloatArray:

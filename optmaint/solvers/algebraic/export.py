@@ -68,7 +68,7 @@ def from_pyomo(model: Any) -> Solution:
         raise InputError("holds no solution; solve it first, and check that the solver found it feasible", "model")
     search, policy, settings = model.read_back()
     estimate = measure_precisely(search.problem, policy, settings.precision, settings.fresh_run())
-    findings = {"form": model.form}
+    findings = {"form": model.form, "reason": "only the solver that you ran can tell what it proved"}
     if name := _met_only_by_tolerance(model):
         findings["warning"] = f"{name} holds only within the solver's tolerance; divide both its sides by its bound"
         warnings.warn(findings["warning"], InputWarning, stacklevel=2)

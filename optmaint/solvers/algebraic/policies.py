@@ -49,9 +49,10 @@ class PolicyModel:
         algebraic = [branch for branch in problem.branches if algebra and _has_algebra(problem, branch)]
         tables = tabulate(search, [branch for branch in problem.branches if branch not in algebraic])
         tables += [table_at(search, branch, np.array([math.inf])) for branch in algebraic if _variable(branch).never]
-        self.form = "MINLP" if algebraic else "MILP"
+        self.algebraic, self.form = algebraic, "MINLP" if algebraic else "MILP"
         samples = [table_at(search, branch, thinned(_variable(branch).grid, 2)) for branch in algebraic]
         self._sizes = _sizes(problem, tables + samples)
+        self._least_breach = min(float(np.min(problem.excess(table.metrics))) for table in tables + samples)
         self._options = [self._algebraic(branch) for branch in algebraic]
         self._options += [option for table in tables for option in self._tabulated(table)]
         if not self._options:
@@ -85,6 +86,7 @@ class PolicyModel:
         usable = np.all(
             [np.abs(values) <= _HOPELESS * self._sizes[name] for name, values in table.metrics.items()], axis=0
         )
+        usable &= self.problem.excess(table.metrics) <= max(_HOPELESS, self._least_breach)
         if table.points[-1] == math.inf:
             # A solver cannot tell these late ages from "never", and would pick any of them.
             alike = np.all(
@@ -162,7 +164,8 @@ class PolicyModel:
         model.objective = pyo.Objective(expr=scale * self.metrics[problem.objective.metric])
         model.limits = pyo.ConstraintList()
         for limit in problem.limits:
-            size = limit.sign / (abs(limit.bound) or self._sizes[limit.metric])
+            unit = abs(limit.bound) * max(self._least_breach / _HOPELESS, 1)
+            size = limit.sign / (unit or self._sizes[limit.metric])
             # The first term is there so that a metric which is always zero still makes a constraint.
             model.limits.add(0 * model.pick[1] + size * self.metrics[limit.metric] <= size * limit.bound)
 

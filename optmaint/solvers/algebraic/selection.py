@@ -7,35 +7,58 @@ only a core of the cheapest, which grows until the bound proves that no option o
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import moocore
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
+from optmaint.errors import SolverError
+from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic import engines
-from optmaint.solvers.lagrange import lagrangian_dual, row_minima
+from optmaint.solvers.lagrange import row_minima
+from optmaint.solvers.scaling import CAP, Scaled, scaled, weighted
 
-_FIRST_CORE = 150
+_FIRST_CORE, _FEW = 150, 30
 # Totals are scaled to this, so that the solvers' absolute tolerances are relative ones of 1e-12.
 _SIZE = 1e3
+# An amount this many times the usual one of its metric is meant to bar its option.
+_BARRED = 1e9
 
 
 class Picked(NamedTuple):
     """`copies` says how many rows take each option; it is None if no plan was found."""
 
     copies: IntArray | None
+    blends: FloatArray  # how far the rows that take an option move on toward the next, from 0 to 1
     value: float
-    bound: float
+    bound: float  # infinite if there is no plan
     prices: FloatArray  # the fall in the bound for each unit by which a limit is eased
     timed_out: bool
 
     @property
     def gap(self) -> float:
         return max(self.value - self.bound, 0.0) / (abs(self.value) or 1.0) if self.copies is not None else math.inf
+
+
+def _in_proportion(problem: Scaled) -> Scaled:
+    """The problem in a unit of cost that is about the size of its optimum."""
+    while 100 < problem.dual.bound < math.inf:
+        problem = replace(problem, unit=problem.unit * problem.dual.bound)
+    return problem
+
+
+def relaxed(selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]) -> tuple[float, FloatArray]:
+    """The Lagrangian bound and its prices."""
+    if (problem := scaled(selection, weights, limits)) is None:
+        return math.inf, np.zeros(len(limits))
+    problem = _in_proportion(problem)
+    return problem.base + problem.unit * problem.dual.bound, problem.prices
 
 
 def select(
@@ -48,81 +71,132 @@ def select(
     time_limit: float = math.inf,
 ) -> Picked:
     """Minimise the weighted sum of the amounts. The limits' bounds are on the sums of the amounts themselves."""
-    deadline, rows = time.monotonic() + time_limit, selection.rows
-    counts = np.ones(rows[-1] + 1, dtype=int) if selection.counts is None else selection.counts
-    starts = np.searchsorted(rows, np.arange(len(counts)))
-    costs = sum((weight * selection.amounts[metric] for metric, weight in weights.items()), np.zeros(len(rows)))
-    unit = _typical_total(costs, starts, counts)
-    sizes = np.array(
-        [abs(each.bound) or _typical_total(selection.amounts[each.metric], starts, counts) for each in limits]
-    )
-    uses = (
-        np.array([each.sign * selection.amounts[each.metric] for each in limits]).reshape(-1, len(rows))
-        / sizes[:, None]
-    )
-    room = np.array([each.sign * each.bound for each in limits]) / sizes + 1e-13
-    costs = costs / unit
+    deadline, count = time.monotonic() + time_limit, len(selection.rows)
+    if (problem := scaled(selection, weights, limits)) is None:
+        return Picked(None, np.zeros(count), math.inf, math.inf, np.zeros(len(limits)), False)
+    while True:
+        problem = _in_proportion(problem)
+        plan, ending = _search(problem, engine, gap, deadline)
+        if plan is None or ending.value < CAP / 2 or ending.timed_out:
+            break
+        problem = replace(problem, unit=problem.unit * ending.value)  # the plan holds a cost that was cut off
+    bound = problem.base + problem.unit * ending.bound
+    if plan is None:
+        return Picked(None, np.zeros(count), math.inf, bound, problem.prices, ending.timed_out)
+    copies, moved = (np.bincount(problem.options, each, count) for each in plan)
+    value = float(weighted(selection, weights) @ (copies - moved + np.roll(moved, 1)))
+    # Where costs of both signs all but cancel, the solver's tolerance shows in what is left.
+    bound -= 1e-10 * problem.unit * (problem.unit > 1e3 * abs(value) > 0)
+    blends = moved / np.maximum(copies, 1)
+    return Picked(copies.astype(int), blends, value, min(bound, value), problem.prices, ending.timed_out)
 
-    dual = lagrangian_dual(rows, counts, costs, uses, room)
-    cheapest = row_minima(dual.reduced_costs, starts, rows)[1]
+
+# The copies of each option, and how many of them are moved on to the next.
+_Plan = tuple[FloatArray, FloatArray]
+
+
+def _search(problem: Scaled, engine: str, gap: float, deadline: float) -> tuple[_Plan | None, engines.Ending]:
+    dual, rows, joined = problem.dual, problem.rows, problem.joined
+    cheapest = row_minima(dual.reduced_costs, np.searchsorted(rows, np.arange(len(problem.counts))), rows)[1]
     order = np.argsort(np.where(np.isin(np.arange(len(rows)), cheapest), math.inf, dual.reduced_costs), kind="stable")
     order = order[: len(rows) - len(cheapest)]
-    best, value, bound, size, timed_out = None, math.inf, dual.bound, _FIRST_CORE, False
+    best, value, bound, timed_out = None, math.inf, dual.bound, False
+    size = _FIRST_CORE if len(problem.room) else 0
     while bound < math.inf:
-        core = np.union1d(cheapest, order[:size])
+        core = np.isin(np.arange(len(rows)), np.append(cheapest, order[:size]))
+        # A blend outside the core must have both its ends among the dear options, or the bound would not cover it.
+        seeds = np.flatnonzero(core & np.isin(rows, rows[order[:size]]))
+        core[seeds[joined[seeds]] + 1] = core[seeds[joined[seeds - 1]] - 1] = True
         seconds = max(deadline - time.monotonic(), 1.0 if best is None else 0.0)
-        copies, ending = _solve_core(rows[core], counts, costs[core], uses[:, core], room, engine, gap / 2, seconds)
-        if copies is not None and costs[core] @ copies < value:
-            best, value = np.bincount(core, copies, len(rows)).astype(int), float(costs[core] @ copies)
+        plan, ending = _solve_core(problem, _undominated(problem, np.flatnonzero(core)), engine, gap / 2, seconds)
+        if plan is not None and ending.value < value:
+            best, value = plan, ending.value
         outside = dual.bound + dual.reduced_costs[order[size]] if size < len(order) else math.inf
-        bound = max(bound, min(ending.bound, outside))
-        if (best is not None and value - bound <= gap * abs(value) + 1e-14) or size >= len(order):
+        # But a row that has only its cheapest option in the core may move from there by as little as it likes.
+        alone = ~np.isin(rows[cheapest], rows[order[:size]]) & (joined[cheapest] | joined[cheapest - 1])
+        bound = max(bound, dual.bound if alone.any() else min(ending.bound, outside))
+        whole = abs(problem.base / problem.unit + value)
+        if (best is not None and value - bound <= gap * whole + 1e-14) or size >= len(order):
             timed_out = ending.timed_out
             break
         if timed_out := time.monotonic() > deadline and (best is not None or ending.timed_out):
             break
-        needed = np.searchsorted(dual.reduced_costs[order], value - dual.bound, side="right")
+        needed = len(order) if alone.any() else np.searchsorted(dual.reduced_costs[order], value - dual.bound, "right")
         if needed <= size:
             break
-        size = min(6 * size, int(needed))
-    return Picked(best, value * unit, min(bound, value) * unit, dual.prices * unit / sizes, timed_out)
+        size = min(6 * size or _FIRST_CORE, int(needed))
+    return best, engines.Ending(value, bound, timed_out)
 
 
-def _typical_total(amounts: FloatArray, starts: IntArray, counts: IntArray) -> float:
-    """The size of the total at its best; or at its worst, if the best is next to nothing."""
-    best, worst = (float(counts @ np.abs(pick.reduceat(amounts, starts))) for pick in (np.minimum, np.maximum))
-    return max(best, 1e-3 * min(worst, 1e6 * best or worst)) or 1.0
+def _undominated(problem: Scaled, core: IntArray) -> IntArray:
+    """The core less the options that another of their row beats in everything, together with their blends."""
+    rows = problem.rows[core]
+    crowded = np.flatnonzero(np.bincount(rows) > _FEW if len(problem.room) else [])
+    kept = [core[~np.isin(rows, crowded)]]
+    for options in (core[rows == row] for row in crowded):
+        values = np.vstack([problem.costs[options], problem.uses[:, options]]).T
+        best = np.flatnonzero(moocore.is_nondominated(values))
+        blends = np.flatnonzero(problem.joined[options[:-1]] & (np.diff(options) == 1))
+        blends = blends[~dominance.dominated(np.minimum(values[blends], values[blends + 1]), values[best])]
+        kept.append(options[np.unique([*best, *blends, *(blends + 1)])])
+    return np.sort(np.concatenate(kept))
 
 
 def _solve_core(
-    rows: IntArray,
-    counts: IntArray,
-    costs: FloatArray,
-    uses: FloatArray,
-    room: FloatArray,
-    engine: str,
-    gap: float,
-    seconds: float,
-) -> tuple[FloatArray | None, engines.Ending]:
-    copies = counts[rows].astype(float)
-    free = np.flatnonzero(np.bincount(rows)[rows] > 1)
-    copies[free] = 0
-    settled, room = float(costs @ copies), room - uses @ copies
+    problem: Scaled, core: IntArray, engine: str, gap: float, seconds: float
+) -> tuple[_Plan | None, engines.Ending]:
+    rows, costs, uses = problem.rows, problem.costs, problem.uses
+    copies, moved = np.zeros((2, len(rows)))
+    is_free = np.bincount(rows[core])[rows[core]] > 1
+    free, copies[core[~is_free]] = core[is_free], problem.counts[rows[core[~is_free]]]
+    settled, room = float(costs @ copies), problem.room - uses @ copies
     if len(free) == 0:
         value = settled if (room >= 0).all() else math.inf
-        return copies if value < math.inf else None, engines.Ending(value, value, False)
+        return (copies, moved) if value < math.inf else None, engines.Ending(value, value, False)
 
-    model = one_a_row(rows[free], counts)
+    model = one_a_row(rows[free], problem.counts)
+    blended = np.flatnonzero(problem.joined[free[:-1]] & (np.diff(free) == 1))
+    if len(blended):
+        _branch_on_stretches(model, rows[free], problem.counts)
+    model.moved = pyo.Var(blended.tolist(), domain=pyo.NonNegativeReals)
+    model.blends = pyo.Constraint(blended.tolist(), rule=lambda _, place: model.moved[place] <= model.copies[place])
+
+    def total(amounts: FloatArray) -> LinearExpression:
+        steps = amounts[free[blended] + 1] - amounts[free[blended]]
+        variables = [*model.copies.values(), *model.moved.values()]
+        return LinearExpression(linear_coefs=(_SIZE * np.append(amounts[free], steps)).tolist(), linear_vars=variables)
+
+    model.margin = pyo.Param(initialize=0.0, mutable=True)
     model.limits = pyo.Constraint(
-        range(len(room)), rule=lambda _, limit: total(model, _SIZE * uses[limit, free]) <= _SIZE * room[limit]
+        range(len(room)), rule=lambda _, limit: total(uses[limit]) <= _SIZE * (room[limit] - model.margin)
     )
-    model.objective = pyo.Objective(expr=total(model, _SIZE * costs[free]) + _SIZE * settled)
-    ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
-    if ending.found:
+    base = problem.base / problem.unit
+    model.objective = pyo.Objective(expr=total(costs) + _SIZE * (settled + base))
+    first = ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
+    while ending.found:
         copies[free] = np.round([variable.value for variable in model.copies.values()])
-    return copies if ending.found else None, engines.Ending(
-        ending.value / _SIZE, ending.bound / _SIZE, ending.timed_out
-    )
+        moved[free[blended]] = np.clip([each.value for each in model.moved.values()], 0, copies[free[blended]])
+        if (np.bincount(rows, copies) != problem.counts).any():
+            raise SolverError("the MILP gave a plan that is not in whole numbers; try another Pyomo solver")
+        taken = copies - moved + np.roll(moved, 1)
+        # Whoever asks for blends must check them on the true curve anyway.
+        if (breach := (uses @ taken - problem.room).max(initial=0)) <= (1e-8 if moved.any() else 0):
+            return (copies, moved), engines.Ending(float(costs @ taken), first.bound / _SIZE - base, ending.timed_out)
+        if model.margin.value > 1e-4:
+            raise SolverError("the MILP's plans break a limit by more than rounding; try another Pyomo solver")
+        model.margin = 4 * max(model.margin.value, breach, 1e-9)  # the plan met a limit by the solver's tolerance only
+        ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
+    return None, engines.Ending(math.inf, first.bound / _SIZE - base, ending.timed_out)
+
+
+def _branch_on_stretches(model: Any, rows: IntArray, counts: IntArray) -> None:
+    """Ruling out one option of a curve gains nothing beside its neighbours; "this far at most" halves the curve."""
+    places = np.flatnonzero(np.diff(rows) == 0).tolist()
+    model.so_far = pyo.Var(places, domain=pyo.Integers, bounds=lambda _, place: (0, int(counts[rows[place]])))
+    model.sums = pyo.ConstraintList()
+    for place in places:
+        before = model.so_far[place - 1] if place and rows[place - 1] == rows[place] else 0
+        model.sums.add(model.so_far[place] == before + model.copies[place])
 
 
 def one_a_row(rows: IntArray, counts: IntArray) -> Any:
@@ -137,23 +211,40 @@ def one_a_row(rows: IntArray, counts: IntArray) -> Any:
     return model
 
 
-def total(model: Any, amounts: FloatArray) -> Any:
-    return LinearExpression(linear_coefs=amounts.tolist(), linear_vars=list(model.copies.values()))
-
-
 def whole_model(
     selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]
 ) -> tuple[Any, Callable[[], Any]]:
-    """The MILP with no option ruled out, for users to add to; and how to read its policy."""
-    model, sums = one_a_row(selection.rows, np.ones(selection.rows[-1] + 1, dtype=int)), {}
-    for metric, amounts in selection.amounts.items():
-        name = f"log_{metric}" if metric in selection.logarithmic else metric
-        sums[metric] = pyo.Expression(expr=total(model, amounts))
-        model.add_component(name + "_" * hasattr(model, name), sums[metric])
-    model.limits = pyo.ConstraintList()
-    for limit in limits:
-        model.limits.add(limit.sign * sums[limit.metric] <= limit.sign * limit.bound)
-    model.objective = pyo.Objective(expr=_SIZE * sum(weight * sums[metric] for metric, weight in weights.items()))
+    """The MILP with every option that is not barred, for users to add to; and how to read its policy."""
     policy = selection.policy
     assert policy
-    return model, lambda: policy(np.flatnonzero([variable.value > 0.5 for variable in model.copies.values()]))
+    for options in (np.flatnonzero(~_barred(selection)), np.arange(len(selection.rows))):
+        usable = Selection(selection.rows[options], {name: each[options] for name, each in selection.amounts.items()})
+        if (best := select(usable, weights, limits, gap=1e-3, time_limit=10)).copies is not None:
+            break
+    model = one_a_row(selection.rows[options], selection.row_counts)
+
+    def total(amounts: FloatArray) -> LinearExpression:
+        return LinearExpression(linear_coefs=amounts.tolist(), linear_vars=list(model.copies.values()))
+
+    for metric, amounts in selection.amounts.items():
+        name = f"log_{metric}" if metric in selection.logarithmic else metric
+        model.add_component(name + "_" * hasattr(model, name), pyo.Expression(expr=total(amounts[options])))
+    model.limits = pyo.ConstraintList()
+    for limit in limits:
+        uses = limit.sign * selection.amounts[limit.metric][options]
+        size = abs(limit.bound) or float(np.abs(uses[uses != 0]).min(initial=1.0))
+        model.limits.add(total(_SIZE * np.clip(uses / size, -CAP, CAP)) <= _SIZE * limit.sign * limit.bound / size)
+    costs = weighted(selection, weights)[options]
+    size = max(abs(best.value) if best.copies is not None else 0.0, float(np.abs(costs).max()) / 1e12) or 1.0
+    model.objective = pyo.Objective(expr=total(_SIZE * costs / size))
+    return model, lambda: policy(options[[variable.value > 0.5 for variable in model.copies.values()]])
+
+
+def _barred(selection: Selection) -> np.ndarray:
+    """The options with an amount that dwarfs the least of their row, unless that would leave the row none."""
+    rows = selection.rows
+    starts, barred = np.searchsorted(rows, np.arange(rows[-1] + 1)), np.zeros(len(rows), dtype=bool)
+    for metric in selection.amounts.keys() - selection.logarithmic:
+        if (sizes := np.abs(selection.amounts[metric])).any():
+            barred |= sizes > _BARRED * np.maximum(np.minimum.reduceat(sizes, starts), sizes[sizes > 0].min())[rows]
+    return barred & ~np.logical_and.reduceat(barred, starts)[rows]

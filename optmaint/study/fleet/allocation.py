@@ -1,24 +1,49 @@
-"""Sharing limits among a fleet's rows: the plan, what each limit costs, and why there may be no plan."""
+"""Sharing limits among a fleet's rows: the plan, a bound on every other plan, and why there may be none.
+
+A continuous decision is a curve of tabulated options. Plans blend neighbouring options, and are then measured on the
+curve itself. The bound comes from the curves' lower envelopes, so it covers every value in between. The tables are
+refined where the two differ: first by the Lagrangian prices, which is cheap, and then around the MILPs' choices.
+"""
 
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from optmaint.numerics import envelope
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection import Picked, select
+from optmaint.solvers.algebraic.selection import Picked, relaxed, select
 from optmaint.solvers.response import CAUTION
 from optmaint.study.fleet.groups import Columns, Menu
 
 EASING = 0.01
-_MOST_REFINEMENTS = 8
-_BETWEEN = np.array([-3, -2, -1, 1, 2, 3]) / 4
+_MOST_ROUNDS = 40
+_MOST_REPAIRS = 4
+_ROUGH, _ENOUGH = 1e-7, 1e-5  # the gaps for a limit's worth, and for a proof that is slow to close
+_MOST_ADDED = 600  # options for each row, in one pricing
+_Posed = tuple[Selection, dict[str, float], list[Limit]]
+
+
+@dataclass(frozen=True)
+class Allotment:
+    """So many `copies` of each of the `options`, if a plan was found. The `bound` is infinite if there is none."""
+
+    options: Menu | None = None
+    copies: IntArray | None = None
+    value: float = math.inf
+    bound: float = -math.inf
+    prices: FloatArray | None = None
+    timed_out: bool = False
+
+    @property
+    def gap(self) -> float:
+        return max(self.value - self.bound, 0.0) / (abs(self.value) or 1.0) if self.options else math.inf
 
 
 class Allocation:
@@ -34,91 +59,141 @@ class Allocation:
         gap: float | None,
         time_limit: float,
     ) -> None:
-        self.menu = menu.taking(np.all([np.isfinite(values) for values in menu.metrics.values()], axis=0))
-        self._counts, self._evaluate, self._engine = counts, evaluate, engine
+        self.menu, self._counts, self._evaluate, self._engine = menu.usable(), counts, evaluate, engine
         # A small fleet is solved exactly; for a large one that could take very long, and gain next to nothing.
         # Nor are simulated metrics known to more digits than that.
         self.simulated = any(sd.any() for sd in menu.sd.values())
         usual = 1e-4 if self.simulated or counts.sum() > 200 else 1e-6 if counts.sum() > 20 else 1e-9
-        self.gap = usual if gap is None else gap
+        self.gap, self._asked = usual if gap is None else gap, gap is not None
         self._deadline = time.monotonic() + time_limit
 
-    def _select(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Picked:
-        menu = self.menu
-        # A simulated metric is planned on its bad side, so that the limit still holds when it is measured afresh.
-        amounts = {
-            f"limit {place}": menu.metrics[each.metric] + each.sign * self._margin(each)
-            for place, each in enumerate(limits)
-        }
-        held = [replace(each, metric=name) for name, each in zip(amounts, limits, strict=True)]
-        selection = Selection(menu.kind, amounts | {"goal": menu.metrics[goal.metric]}, self._counts)
-        return select(
-            selection,
-            {"goal": goal.sign},
-            held,
-            engine=self._engine,
-            gap=gap,
-            time_limit=self._deadline - time.monotonic(),
-        )
-
-    def _margin(self, limit: Limit) -> FloatArray:
-        return CAUTION * self.menu.sd[limit.metric]
-
-    def best(self, goal: Objective, limits: Sequence[Limit]) -> Picked:
-        """The best plan, with the continuous decisions refined around it until that gains no more."""
-        rough, previous = max(self.gap, 1e-5), math.inf
-        for _ in range(_MOST_REFINEMENTS):
-            picked = self._select(goal, limits, rough)
-            settled = previous - picked.bound <= self.gap / 4 * abs(picked.bound)
-            if picked.copies is None or settled or time.monotonic() > self._deadline or not self._refine(picked.copies):
-                if picked.gap <= self.gap or picked.copies is None or picked.timed_out:
-                    return picked
+    def best(self, goal: Objective, limits: Sequence[Limit], gap: float | None = None) -> Allotment:
+        gap = gap or self.gap
+        found = self._priced(goal, limits, gap)
+        if found.bound == math.inf:
+            return found
+        own = [goal.sign * each.bound for each in limits if (each.metric, -each.sign) == (goal.metric, goal.sign)]
+        found = replace(found, bound=max([found.bound, *own]))
+        plan, picked = self._plan(goal, limits, gap, np.arange(len(self.menu.point)))
+        found, late = _better(found, plan), picked.timed_out
+        if not self.menu.open_cells.any():
+            found = replace(found, bound=max(found.bound, picked.bound))
+        for turn in range(_MOST_ROUNDS if self.menu.open_cells.any() else 0):
+            # The last digits of a proof can take very long, and are worth that only if they were asked for.
+            enough = gap if self._asked else max(gap, min(10.0 ** (turn - 13), _ENOUGH))
+            if found.gap <= enough or late:
                 break
-            previous = picked.bound
-        return self._select(goal, limits, self.gap)
+            lowest = self._select(self._relaxation(goal, limits), enough)
+            found = replace(found, bound=max(found.bound, lowest.bound))
+            late = lowest.timed_out or time.monotonic() > self._deadline
+            if lowest.copies is None or found.gap <= enough:
+                break
+            near = _around(np.flatnonzero(lowest.copies), len(self.menu.point))
+            found = _better(found, self._plan(goal, limits, gap, near)[0])
+            if found.gap > enough and not self._split(near[self.menu.open_cells[near]]):
+                break
+        return replace(found, bound=min(found.bound, found.value), timed_out=late and found.gap > gap)
 
-    def _refine(self, copies: IntArray) -> bool:
+    def _amounts(self, menu: Menu, goal: Objective, limits: Sequence[Limit]) -> list[FloatArray]:
+        """To be minimised. A simulated metric is planned on its bad side, so that its limit holds when measured."""
+        uses = (each.sign * menu.metrics[each.metric] + CAUTION * menu.sd[each.metric] for each in limits)
+        return [goal.sign * menu.metrics[goal.metric], *uses]
+
+    def _posed(self, menu: Menu, amounts: list[FloatArray], room: FloatArray, joined: np.ndarray) -> _Posed:
+        named = {str(place): each for place, each in enumerate(amounts)}
+        held = [Limit(str(place), each, 1) for place, each in enumerate(room, 1)]
+        return Selection(menu.kind, named, self._counts, joined=joined), {"0": 1}, held
+
+    def _relaxation(self, goal: Objective, limits: Sequence[Limit]) -> _Posed:
         menu = self.menu
-        if len(chosen := np.flatnonzero((copies > 0) & menu.refinable)) == 0:
-            return False
-        reach = []
-        for side in (np.maximum(chosen - 1, 0), np.minimum(chosen + 1, len(copies) - 1)):
-            alike = (
-                (menu.kind[side] == menu.kind[chosen])
-                & (menu.design[side] == menu.design[chosen])
-                & menu.refinable[side]
+        floors = [
+            envelope.lower_envelope(menu.point, each, menu.open_cells) for each in self._amounts(menu, goal, limits)
+        ]
+        return self._posed(menu, floors, _room(limits), menu.open_cells)
+
+    def _select(self, posed: _Posed, gap: float) -> Picked:
+        seconds = self._deadline - time.monotonic()
+        return select(*posed, engine=self._engine, gap=gap / 2, time_limit=seconds)
+
+    def _priced(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Allotment:
+        """The Lagrangian bound, with the tables refined until no row could do much better at its prices."""
+        room, best, most = _room(limits), -math.inf, len(self.menu.point) + _MOST_ADDED * len(self._counts)
+        for _ in range(_MOST_ROUNDS):
+            menu, amounts = self.menu, self._amounts(self.menu, goal, limits)
+            bound, prices = relaxed(*self._posed(menu, amounts, room, menu.open_cells))
+            if not menu.open_cells.any():
+                return Allotment(bound=bound, prices=prices)
+            if tabulated_only := bound == math.inf:  # a plan may still lie between the options
+                bound, prices = relaxed(*self._relaxation(goal, limits))
+                if bound == math.inf:
+                    return Allotment(bound=bound, prices=prices)
+            true, floors = _priced_cells(menu, amounts, prices)
+            starts = np.searchsorted(menu.kind, np.arange(len(self._counts)))
+            least, lowest = (np.minimum.reduceat(each, starts) for each in (true, floors))
+            best = max(best, float(self._counts @ lowest - prices @ room))
+            allowed = max(gap, 1e-11) / 4 * abs(bound)
+            if tabulated_only or self._counts @ (least - lowest) <= allowed:
+                break
+            doubtful = menu.open_cells & (floors < (least - allowed / self._counts.sum())[menu.kind])
+            if len(menu.point) > most or time.monotonic() > self._deadline or not self._split(np.flatnonzero(doubtful)):
+                break
+        return Allotment(bound=float(best), prices=prices)
+
+    def _plan(self, goal: Objective, limits: Sequence[Limit], gap: float, among: IntArray) -> tuple[Allotment, Picked]:
+        """The best plan among some options. Where a curve bulges, a blend needs more room than its line shows."""
+        room, margin, joined = _room(limits), np.zeros(len(limits)), self.menu.open_cells & ~self.menu.whole
+        for _ in range(_MOST_REPAIRS):
+            menu, adjacent = self.menu.taking(among), np.append(np.diff(among) == 1, False)
+            posed = self._posed(menu, self._amounts(menu, goal, limits), room - margin, joined[among] & adjacent)
+            if (picked := self._select(posed, gap)).copies is None:
+                break
+            plain, blended = (
+                np.flatnonzero((picked.copies > 0) & each) for each in (picked.blends == 0, picked.blends > 0)
             )
-            reach.append(np.where(alike, np.abs(menu.point[side] - menu.point[chosen]), 0.0)[:, None])
-        points = menu.point[chosen, None] + _BETWEEN * np.where(_BETWEEN < 0, *reach)
-        metrics = {name: values.ravel() for name, values in self._evaluate(menu.taking(chosen), points).items()}
-        added = replace(menu.taking(np.repeat(chosen, len(_BETWEEN))), point=points.ravel(), metrics=metrics)
-        self.menu = distinct(Menu.joined([menu, added]))
-        return True
+            points = envelope.between(menu.point, blended, picked.blends[blended])
+            options = Menu.joined([menu.taking(plain), *self._at(among[blended], points[:, None])], in_order=False)
+            copies = picked.copies[np.append(plain, blended)]
+            value, *uses = (each @ copies for each in self._amounts(options, goal, limits))
+            if (breach := uses - room - 5e-13 * np.abs(room)).max(initial=0) <= 0:
+                return Allotment(options, copies, float(value)), picked
+            margin += 2 * np.maximum(breach, 0) + (breach > 0) * 1e-11 * np.abs(room)
+            among = _around(among[picked.copies > 0], len(joined))
+        return Allotment(), picked
 
-    def total(self, picked: Picked, metric: str) -> float:
-        assert picked.copies is not None
-        return float(self.menu.metrics[metric] @ picked.copies)
+    def _at(self, places: IntArray, points: FloatArray) -> list[Menu]:
+        """New options: at a row of `points` on the curve of each of these options."""
+        if len(places) == 0:
+            return []
+        metrics = {name: values.ravel() for name, values in self._evaluate(self.menu.taking(places), points).items()}
+        return [replace(self.menu.taking(np.repeat(places, points.shape[1])), point=points.ravel(), metrics=metrics)]
 
-    def price_limits(self, goal: Objective, limits: Sequence[Limit], picked: Picked) -> list[dict[str, Any]]:
+    def _split(self, cells: IntArray) -> bool:
+        """Whether that gave any new option."""
+        menu, points = self.menu, envelope.splits(self.menu.point, cells)
+        points = np.where(menu.whole[cells, None], np.round(points), points)
+        self.menu = Menu.joined([menu, *self._at(cells, points)]).usable()
+        return len(self.menu.point) > len(menu.point)
+
+    @property
+    def _rough(self) -> float:
+        return max(self.gap, _ROUGH * self.menu.open_cells.any())
+
+    def price_limits(self, goal: Objective, limits: Sequence[Limit], found: Allotment) -> list[dict[str, Any]]:
         """For each limit, what the plan would gain if that one were eased by 1%, or dropped."""
+        assert found.prices is not None
         rows = []
-        for limit, price in zip(limits, picked.prices, strict=True):
+        for limit, price in zip(limits, found.prices, strict=True):
             others = [each for each in limits if each is not limit]
             eased = replace(limit, bound=limit.bound + limit.sign * EASING * abs(limit.bound))
-            gains = [picked.value - self.best(goal, each).value for each in ([*others, eased], others)]
-            gains = [gain if gain > self.gap * abs(picked.value) else 0.0 for gain in gains]
-            rows.append(
-                _named(limit)
-                | {
-                    "binding": gains[1] > 0,
-                    "price": float(price),
-                    "saving_if_eased": gains[0],
-                    "saving_if_dropped": gains[1],
-                }
-            )
+            gains: list[float] = []
+            for each in (others, [*others, eased]):
+                gain = found.value - self.best(goal, each, self._rough).value if all(gains) else 0.0
+                gains.append(gain if gain > self.gap * abs(found.value) else 0.0)
+            savings = {"saving_if_eased": gains[1], "saving_if_dropped": gains[0]}
+            rows.append(_named(limit) | {"binding": gains[0] > 0, "price": float(price)} | savings)
         return rows
 
-    def diagnose(self, limits: Sequence[Limit]) -> tuple[Menu, IntArray, list[dict[str, Any]], str]:
+    def diagnose(self, limits: Sequence[Limit]) -> tuple[Allotment, list[dict[str, Any]], str]:
         """The nearest plan, and each limit's nearest value that can be met: with the others held, if they can be."""
         rows: list[dict[str, Any]] = []
         plans = []
@@ -126,35 +201,48 @@ class Allocation:
             goal, others = Objective(limit.metric, limit.sign), [each for each in limits if each is not limit]
             alone = self.best(goal, [])
             hopeless = bool(limit.excess(limit.sign * alone.value) > 0)
-            picked = self.best(goal, others)
-            held = picked.copies is not None
-            picked = picked if held else self.best(goal, [])
-            nearest = limit.sign * picked.value
+            found = self.best(goal, others, self._rough) if others else alone
+            held = found.options is not None
+            found = found if held else alone
+            nearest = limit.sign * found.value
+            binding = bool(limit.excess(nearest) > 0)
             rows.append(
-                _named(limit)
-                | {
-                    "binding": bool(limit.excess(nearest) > 0),
-                    "nearest": nearest,
-                    "with_the_others": held and bool(others),
-                }
+                _named(limit) | {"binding": binding, "nearest": nearest, "with_the_others": held and bool(others)}
             )
-            plans.append(
-                ((not hopeless, not held, float(limit.excess(nearest)) <= 0), self.menu, picked.copies, limit, rows[-1])
-            )
-        _, menu, copies, limit, row = min(plans, key=lambda plan: plan[0])
+            plans.append(((not hopeless, not held, not binding), found, limit, rows[-1]))
+        _, found, limit, row = min(plans, key=lambda plan: plan[0])
         company = " while the other limits hold" * row["with_the_others"]
         sentence = (
             f"The limit {limit} cannot be met{company}: the nearest total that can is {figure(row['nearest'], 8)}."
         )
         if not row["binding"]:
             sentence = "No two of the limits can be met together with the rest; ease more than one."
-        assert copies is not None
-        return menu, copies, rows, sentence
+        return found, rows, sentence
 
 
-def distinct(menu: Menu) -> Menu:
-    same = (np.diff(menu.kind) == 0) & (np.diff(menu.design) == 0) & (menu.point[1:] == menu.point[:-1])
-    return menu.taking(np.append(True, ~same))
+def _better(found: Allotment, plan: Allotment) -> Allotment:
+    return replace(plan, bound=found.bound, prices=found.prices) if plan.value < found.value else found
+
+
+def _around(places: IntArray, count: int) -> IntArray:
+    return np.unique(np.clip(places[:, None] + np.arange(-2, 4), 0, count - 1))
+
+
+def _priced_cells(menu: Menu, amounts: list[FloatArray], prices: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each option's cost with the limits priced in, and the least that it can be from there up to the next option."""
+
+    def floors(values: FloatArray) -> FloatArray:
+        return envelope.lower_envelope(menu.point, values, menu.open_cells)
+
+    terms = [price * each for price, each in zip([1, *prices], amounts, strict=True) if price]
+    true, wide = np.sum(terms, axis=0), envelope.is_wide(menu.point)
+    together = floors(true)
+    apart = np.sum([np.minimum(each, np.roll(each, -1)) for each in terms], axis=0)
+    return true, np.where(menu.open_cells, np.where(wide, apart, np.minimum(together, np.roll(together, -1))), true)
+
+
+def _room(limits: Sequence[Limit]) -> FloatArray:
+    return np.array([each.sign * each.bound for each in limits], dtype=float)
 
 
 def _named(limit: Limit) -> dict[str, Any]:

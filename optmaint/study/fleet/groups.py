@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.problem import Problem
 from optmaint.problem.goals import Objective
 
@@ -24,18 +25,35 @@ class Menu:
     kind: IntArray
     design: IntArray
     point: FloatArray
-    refinable: np.ndarray  # whether there are exact policies between this option and its neighbours
+    refinable: np.ndarray  # whether there are exact policies between this option and its refinable neighbours
+    whole: np.ndarray  # whether those are at whole numbers only
     metrics: Columns
     sd: Columns
+
+    @cached_property
+    @with_limits
+    def open_cells(self) -> np.ndarray:
+        """Whether there are policies between each option and the next."""
+        inside = np.diff(self.point) > np.where(self.whole[1:], 1, 1e-12 * self.point[:-1])
+        return np.append(self._alike & self.refinable[:-1] & self.refinable[1:] & inside, False)
+
+    @property
+    def _alike(self) -> np.ndarray:
+        return (np.diff(self.kind) == 0) & (np.diff(self.design) == 0)
+
+    def usable(self) -> "Menu":
+        """Each option once, if its metrics are finite."""
+        first = np.append(True, ~(self._alike & (self.point[1:] == self.point[:-1])))
+        return self.taking(first & np.all([np.isfinite(values) for values in self.metrics.values()], axis=0))
 
     def taking(self, places: Any) -> "Menu":
         return self._mapped(lambda column: column[0][places], [self])
 
     @classmethod
-    def joined(cls, menus: Sequence["Menu"]) -> "Menu":
-        """All the options, in order of kind, design and point."""
+    def joined(cls, menus: Sequence["Menu"], in_order: bool = True) -> "Menu":
+        """All the options; in order of kind, design and point, unless told otherwise."""
         menu = cls._mapped(np.concatenate, menus)
-        return menu.taking(np.lexsort((menu.point, menu.design, menu.kind)))
+        return menu.taking(np.lexsort((menu.point, menu.design, menu.kind))) if in_order else menu
 
     @classmethod
     def _mapped(cls, function: Callable[[list[Any]], Any], menus: Sequence["Menu"]) -> "Menu":
@@ -64,6 +82,7 @@ class Group(ABC):
     places: IntArray
     kinds: IntArray
     problem: Problem  # of one of the rows
+    doubt: str | None = None  # why the answers or the menu may lack a better policy
 
     @abstractmethod
     def solve_alone(self) -> Plans:

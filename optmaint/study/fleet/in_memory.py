@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from optmaint import tables
+from optmaint import checks, tables
 from optmaint.study.fleet.run import Fleet, solve
 from optmaint.study.fleet.sites import Sites
 from optmaint.study.inputs import Inputs
@@ -27,7 +27,8 @@ def solve_register(assets: Any, distribution: str = "weibull", **shared: Any) ->
     """
     import pandas as pd
 
-    plan = Plan({"model": {"kind": "age", "lifetime": {"distribution": distribution}, **shared}}, Inputs(Path()))
+    model = {"kind": "age", "lifetime": {"distribution": distribution}, **shared}
+    plan = Plan({"model": checks.native(model)}, Inputs(Path()))
     fleet = Fleet(Sites(plan, tables.table_of(assets, "the assets")))
     with open_runner(Store()) as runner:
         plans = solve(fleet, runner)[0]

@@ -9,9 +9,10 @@ import numpy as np
 
 from optmaint.errors import InputError, in_place
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Decisions, Problem
+from optmaint.problem import Decisions, Integer, Problem
 from optmaint.problem.goals import Objective
 from optmaint.problem.solution import plain, restored
+from optmaint.problem.structures import Calendars
 from optmaint.solvers.confirm import measure_precisely
 from optmaint.solvers.solving import Progress, Settings, describe, run_search, solve_with
 from optmaint.solvers.survey import survey
@@ -52,9 +53,16 @@ def _solved(
 
 
 def _options(problem: Problem, settings: Settings) -> dict[str, Any]:
-    """A row's efficient policies, as designs, and options that name a design and a value of its last decision."""
-    known = survey(settings.start(problem)[0])
-    places = known.efficient()
+    """A row's policies that a plan could use, as designs, and options that name a design and its last decision."""
+    search = settings.start(problem)[0]
+    known = survey(search, ends=not problem.is_noisy)
+    places, refinable = known.efficient(), known.on_a_curve & ~np.isin(known.table_of, list(known.doubts))
+    if not problem.is_noisy:
+        # A bound needs the whole of each curve.
+        open_cells = known.open_cells
+        curves = np.isin(known.table_of, known.table_of[open_cells])
+        places = np.union1d(places, np.flatnonzero(curves))
+        refinable = curves & (np.isfinite(known.points) | np.roll(open_cells, 1))
     used, design = np.unique(known.table_of[places], return_inverse=True)
     designs = [
         {"fixed": known.tables[table].branch.fixed, "last": next(iter(known.tables[table].branch.free), None)}
@@ -63,12 +71,19 @@ def _options(problem: Problem, settings: Settings) -> dict[str, Any]:
     options = {
         "design": design.tolist(),
         "point": known.points[places].tolist(),
-        "refinable": (known.on_a_curve & ~np.isin(known.table_of, list(known.doubts)))[places].tolist(),
+        "refinable": refinable[places].tolist(),
         "metrics": {name: values[places].tolist() for name, values in known.metrics.items()},
         "sd": {name: values[places].tolist() for name, values in known.sd.items()},
     }
+    doubt = search.doubt if search.complete else "the budget ended the search before it had covered every policy"
     if problem.is_structured:
         outcome = run_search(problem, settings)[1]
+        doubt = doubt or outcome.findings.get("reason")
+        structures = (
+            problem.model.structure(each.fixed) for each in problem.branches if problem.model.has_structure(each.fixed)
+        )
+        if len(problem.objectives) > 1 and any(isinstance(each, Calendars) for each in structures):
+            doubt = "a row's plans are taken from a stepped front, so one between its steps may be better"
         for policy in outcome.front or [outcome.decisions]:
             for key, value in (("design", len(designs)), ("point", 0.0), ("refinable", False)):
                 options[key].append(value)
@@ -76,7 +91,7 @@ def _options(problem: Problem, settings: Settings) -> dict[str, Any]:
             for name, value in problem.evaluate(policy).metrics.items():
                 options["metrics"][name].append(value)
                 options["sd"][name].append(0.0)
-    return {"designs": designs, **options}
+    return {"designs": designs, **options, "doubt": None if problem.is_noisy else doubt}
 
 
 class OneByOne(Group):
@@ -124,17 +139,28 @@ class OneByOne(Group):
         jobs = [
             (kind, (problem, self._settings, self._practices[kind], None)) for kind, problem in enumerate(self.problems)
         ]
-        return self._plans(self._run("solving", _solved, jobs), self.kinds)
+        entries = self._run("solving", _solved, jobs)
+        unproved = (
+            entry["findings"].get("reason", "a row is not proved") for entry in entries if entry["status"] == "feasible"
+        )
+        self.doubt = next(unproved, None)
+        return self._plans(entries, self.kinds)
 
     def menu(self, goals: Sequence[Objective]) -> Menu:
         settings = replace(self._settings, solver="auto", options={})
         jobs = [(kind, (problem.aiming_at(goals, []), settings)) for kind, problem in enumerate(self.problems)]
         menus = []
         for kind, found in enumerate(self._run("tabulating", _options, jobs)):
-            self._designs.append(restored(found["designs"]))
+            self._designs.append(designs := restored(found["designs"]))
+            self.doubt = self.doubt or found.get("doubt")
+            lasts = (each["last"] and self.problems[kind].variable(each["last"], each["fixed"]) for each in designs)
+            whole = np.array([isinstance(each, Integer) for each in lasts], dtype=bool)
             design, columns = (
                 np.array(found["design"], dtype=int),
-                [{name: np.array(each) for name, each in found[key].items()} for key in ("metrics", "sd")],
+                [
+                    {name: np.array(restored(each), dtype=float) for name, each in found[key].items()}
+                    for key in ("metrics", "sd")
+                ],
             )
             if len(design) == 0:
                 raise self.sites.table.error(
@@ -146,6 +172,7 @@ class OneByOne(Group):
                     design,
                     np.array(restored(found["point"]), dtype=float),
                     np.array(found["refinable"]),
+                    whole[design],
                     *columns,
                 )
             )

@@ -11,16 +11,17 @@ from optmaint import checks
 from optmaint.lifetimes import FAMILIES
 from optmaint.models.age_arrays import ARRAY_FAMILIES, AgeArrays
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Choice, Problem, Variable
+from optmaint.problem import Choice, Problem, Range, Variable
 from optmaint.problem.goals import Objective
 from optmaint.problem.solution import plain
+from optmaint.solvers.search import no_optimum
 from optmaint.study.fleet.groups import Columns, Group, Menu, Plans
 from optmaint.study.fleet.sites import Sites
 
 # Rows are solved so many at a time, which bounds the memory and keeps the arrays in the processor's cache.
 _CHUNK = 2_500
 _COSTS = {"cost_failure": None, "cost_preventive": None, "discount_rate": 0.0}
-_MENU_HAZARDS = np.geomspace(1e-6, 12, 28)
+_MENU_HAZARDS = np.append(0, np.geomspace(1e-6, 12, 28))
 
 
 def registers(sites: Sites) -> list["Register"]:
@@ -75,6 +76,7 @@ class Register(Group):
             key: sites.column(key, sites.plan.study.model.get(key, default), places) for key, default in _COSTS.items()
         }
         self.problem = self._checked()
+        self._unbounded: set[int] = set()
 
     def _checked(self) -> Problem:
         """Every check is a bound on a column, or on two columns' difference or ratio, so only extreme rows can fail."""
@@ -100,29 +102,37 @@ class Register(Group):
 
     def _ages(self, model: AgeArrays, grid: bool) -> FloatArray:
         """Each row's candidates, with "never" last if it is one."""
-        request, count = self.problem.requests.get("age"), len(np.asarray(model.cost_failure))
+        count = len(np.asarray(model.cost_failure))
         variable: Variable = self.problem.variable("age", {}) or Choice([])
         if isinstance(variable, Choice):
             return np.tile(np.array(sorted(variable.values), dtype=float), (count, 1))
-        low = variable.low if request and request.get("min") else 0.0
+        low = variable.low if variable.beyond[0] > 1 / checks.LARGEST_NUMBER else 0.0
         high = math.inf if variable.never else variable.high
         ends = [np.full((count, 1), end) for end in (low, high) if end]
-        inner = [model.dip(), *([model.lifetime.age_at(_MENU_HAZARDS)] if grid else [])]
+        inner = [model.dip()]
+        if grid:
+            inner += [model.lifetime.age_at(_MENU_HAZARDS), np.zeros((count, 1))]
+            low = max(low, min(variable.low, variable.beyond[0]))
         return np.hstack([*(np.clip(each, low, high) for each in inner), *ends])
 
     def solve_alone(self) -> Plans:
         parts = [model.best_of(self._ages(model, grid=False)) for _, model in self.models()]
-        status = "optimal" if self.problem.only_policy is None else "evaluated"
-        return self._plans(
-            np.concatenate([ages for ages, _ in parts]), _stacked([metrics for _, metrics in parts]), status
-        )
+        ages, metrics = np.concatenate([ages for ages, _ in parts]), _stacked([metrics for _, metrics in parts])
+        # Only where a planned replacement is as good as free can a still shorter age be better.
+        rows = np.flatnonzero(self.costs["cost_preventive"] <= 1e-15 * self.costs["cost_failure"])
+        variable = self.problem.variable("age", {})
+        if len(rows) and isinstance(variable, Range) and variable.beyond[0] < variable.low:
+            halved = self._at(rows, ages[rows, None] / 2)["cost_rate"][:, 0]
+            self._unbounded = set(rows[halved < (1 - 1e-9) * metrics["cost_rate"][rows]].tolist())
+            self.doubt = no_optimum("age") if self._unbounded else None
+        return self._plans(ages, metrics, "optimal" if self.problem.only_policy is None else "evaluated")
 
     def menu(self, goals: Sequence[Objective]) -> Menu:
         ages = np.vstack([self._ages(model, grid=True) for _, model in self.models()])
         metrics = {name: values.ravel() for name, values in self._at(None, ages).items()}
-        curved = np.isfinite(ages.ravel()) & (not isinstance(self.problem.variable("age", {}), Choice))
+        curved = np.full(ages.size, not isinstance(self.problem.variable("age", {}), Choice))
         kind, exact = np.repeat(self.kinds, ages.shape[1]), _zeros(metrics, ages.size)
-        return Menu(kind, np.zeros_like(kind), ages.ravel(), curved, metrics, exact)
+        return Menu(kind, np.zeros_like(kind), ages.ravel(), curved, np.zeros_like(curved), metrics, exact)
 
     def _at(self, rows: IntArray | None, ages: FloatArray) -> Columns:
         return _stacked([model.metrics({"age": ages[part]}) for part, model in self.models(rows)])
@@ -139,11 +149,11 @@ class Register(Group):
         def entry(row: int) -> dict[str, Any]:
             return {
                 "solver": "auto",
-                "status": status,
+                "status": "feasible" if row in self._unbounded else status,
                 "decisions": {"age": plain(ages[row])},
                 "metrics": {name: float(values[row]) for name, values in metrics.items()},
                 "stderr": exact,
-                "findings": {},
+                "findings": {"reason": self.doubt} if row in self._unbounded else {},
             }
 
         practice = self.sites.plan.baseline_of(self.problem) or {}

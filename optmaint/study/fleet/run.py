@@ -1,5 +1,6 @@
 """A fleet from its table to its result."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, overload
@@ -12,6 +13,9 @@ from optmaint.models import AgeReplacement
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit, Objective, read_limits
 from optmaint.problem.solution import plain, row_of
+from optmaint.solvers.search import no_optimum
+from optmaint.solvers.solving import unproved
+from optmaint.solvers.structured import Answer
 from optmaint.study.fleet.forecast import forecast
 from optmaint.study.fleet.groups import Columns, Group, Menu, Plans
 from optmaint.study.fleet.one_by_one import OneByOne
@@ -58,6 +62,10 @@ class Fleet:
         bad = (ages < 0) | np.isinf(ages) | (np.isnan(ages) & needed)
         self.sites.table.refuse(bad, reader.columns[CURRENT_AGE], "must be a number, zero or more")
         return ages
+
+    @property
+    def doubt(self) -> str | None:
+        return next((group.doubt for group in self.groups if group.doubt), None)
 
     def column(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """One column for all rows, from each group's."""
@@ -116,7 +124,10 @@ def solve(fleet: Fleet, runner: Runner) -> tuple[list[Plans], dict[str, Any]]:
     for group in fleet.groups:
         if isinstance(group, OneByOne):
             group.runner = runner
-    return _share(fleet, runner) if fleet.limits else ([group.solve_alone() for group in fleet.groups], {"gap": 0.0})
+    if fleet.limits:
+        return _share(fleet, runner)
+    plans = [group.solve_alone() for group in fleet.groups]
+    return plans, {"gap": None, "reason": fleet.doubt} if fleet.doubt else {"gap": 0.0}
 
 
 def run(plan: Plan, runner: Runner) -> Part:
@@ -148,7 +159,7 @@ def _goals(objective: Objective, limits: Sequence[Limit]) -> list[Objective]:
 
 
 def _share(fleet: Fleet, runner: Runner) -> tuple[list[Plans], dict[str, Any]]:
-    from optmaint.study.fleet.allocation import Allocation, distinct
+    from optmaint.study.fleet.allocation import Allocation
 
     study, objective, limits = fleet.sites.plan.study, fleet.problem.objective, fleet.limits
     assert study.fleet
@@ -156,10 +167,10 @@ def _share(fleet: Fleet, runner: Runner) -> tuple[list[Plans], dict[str, Any]]:
     starts = np.cumsum([0, *(group.kinds.max() + 1 for group in fleet.groups)])
     kinds = [group.kinds + start for group, start in zip(fleet.groups, starts, strict=False)]
     menus = [group.menu(_goals(objective, limits)) for group in fleet.groups]
-    menu = distinct(
-        Menu.joined([replace(each, kind=each.kind + start) for each, start in zip(menus, starts, strict=False)])
-    )
+    menu = Menu.joined([replace(each, kind=each.kind + start) for each, start in zip(menus, starts, strict=False)])
     del menus
+    if any(limit.bound == 0 for limit in limits):  # which the shortest times would meet by underflow alone
+        menu = menu.taking(~_as_good_as_zero(menu))
 
     def evaluate(options: Menu, points: FloatArray) -> Columns:
         parts = []
@@ -174,23 +185,37 @@ def _share(fleet: Fleet, runner: Runner) -> tuple[list[Plans], dict[str, Any]]:
     allocation = Allocation(
         menu, counts, evaluate, engine=engine, gap=study.fleet.gap, time_limit=study.fleet.time_limit
     )
-    picked = allocation.best(objective, limits)
+    del menu
+    found = allocation.best(objective, limits)
+    reason = fleet.doubt or ("the search rests on simulation" if allocation.simulated else None)
     extras: dict[str, Any]
-    if picked.copies is not None:
-        menu, copies = allocation.menu, picked.copies
-        extras = {"gap": picked.gap, "bound": objective.sign * picked.bound, "timed_out": picked.timed_out}
-        extras["limits"] = allocation.price_limits(objective, limits, picked)
+    if found.options is not None:
+        extras = {"gap": found.gap, "bound": objective.sign * found.bound, "timed_out": found.timed_out}
+        extras["limits"] = allocation.price_limits(objective, limits, found)
+        if _as_good_as_zero(found.options).any():
+            reason = no_optimum("time")
         if not allocation.simulated:
-            extras["status"] = "optimal" if picked.gap <= 1e-4 and not picked.timed_out else "feasible"
-    elif picked.timed_out:
+            extras |= {"gap": None, "bound": None} if reason else {}
+            reason = reason or Answer(None, found.gap, found.timed_out).doubt
+            extras |= {"status": "feasible", "reason": reason} if reason else {"status": "optimal"}
+    elif found.timed_out:
         raise TimeoutError("the time limit ended the search before it found any plan; raise fleet.time_limit")
     else:
-        menu, copies, rows, advice = allocation.diagnose(limits)
+        reason = reason or (None if found.bound == math.inf else "the limits can be met or missed by rounding alone")
+        found, rows, advice = allocation.diagnose(limits)
         extras = {"gap": None, "limits": rows, "advice": advice, "status": "infeasible"}
-    chosen = _for_each_row(copies, np.concatenate(kinds))
+        extras |= unproved(reason) if reason else {}
+    assert found.options
+    assert found.copies is not None
+    order = np.argsort(found.options.kind, kind="stable")
+    menu, chosen = found.options.taking(order), _for_each_row(found.copies[order], np.concatenate(kinds))
     splits = np.split(chosen, np.cumsum([len(each) for each in kinds])[:-1])
     picks = (replace(menu.taking(each), kind=group.kinds) for group, each in zip(fleet.groups, splits, strict=True))
     return [group.adopt(each) for group, each in zip(fleet.groups, picks, strict=True)], extras
+
+
+def _as_good_as_zero(menu: Menu) -> np.ndarray:
+    return menu.refinable & (menu.point > 0) & (menu.point < 1e-50)
 
 
 def _for_each_row(copies: IntArray, kinds: IntArray) -> IntArray:

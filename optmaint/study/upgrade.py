@@ -1,0 +1,65 @@
+"""Taking over the finished work in a folder that version 0.1 wrote.
+
+That version numbered a sweep's cases by their place, and stored some claims that do not hold. Work is kept where it is
+sure to be that of its case and to be right. The rest is done again.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import tomli_w
+
+from optmaint.errors import InputWarning
+from optmaint.problem import Problem
+from optmaint.problem.solution import flat
+from optmaint.study.plan import Plan
+from optmaint.study.store import Store
+
+_OF_A_CASE = re.compile(r"(case|uncertainty)-(\d+)(-.*)?")
+
+
+def adopt_earlier_work(store: Store, plan: Plan, problems: Sequence[Problem], stored_sweep: Mapping[str, Any]) -> None:
+    """`problems` has each case's problem, or one of its fleet's."""
+    known_order = list(flat(dict(stored_sweep))) == list(plan.axes) and not _may_be_reordered(stored_sweep)
+    kept = dict(_renamed(store.earlier, plan, problems)) if known_order else {}
+    if len(kept) < len(store.earlier) and not store.finished:
+        warnings.warn(
+            "some of the folder's work is done again, since optmaint 0.1 could get its kind wrong",
+            InputWarning,
+            stacklevel=1,
+        )
+    store.finished = kept | store.finished
+
+
+def _may_be_reordered(sweep: Mapping[str, Any]) -> bool:
+    """The stored study lists the short axes before those of long tables, whatever order the cases were run in."""
+    real = {key: each for key, each in sweep.items() if isinstance(each, dict) or len(each) > 1}
+    last = {tomli_w.dumps({key: each}).startswith("[") for key, each in real.items()}
+    return len(last) > 1 or any(_may_be_reordered(each) for each in real.values() if isinstance(each, dict))
+
+
+def _renamed(earlier: Mapping[str, Any], plan: Plan, problems: Sequence[Problem]) -> Iterator[tuple[str, Any]]:
+    for key, outcome in earlier.items():
+        kind, place, rest = found.groups("") if (found := _OF_A_CASE.fullmatch(key)) else (None, "1", "")
+        if int(place) > len(problems) or not _holds(kind, outcome, problems[int(place) - 1], plan):
+            continue
+        if kind:
+            yield f"{kind}-{plan.case_keys[int(place) - 1]}{rest}", outcome
+        else:
+            yield re.sub(r"^switch-", f"switch-{plan.order_key}-", key), outcome
+
+
+def _holds(kind: str | None, outcome: Mapping[str, Any], problem: Problem, plan: Plan) -> bool:
+    if problem.is_structured:  # its MILP may have been interrupted, or have lacked the best option
+        return False
+    limited = bool(problem.limits or (plan.study.fleet and plan.cases[0][1].study.constraints))
+    if kind == "uncertainty":
+        return not limited
+    if not limited or problem.is_noisy:
+        return True
+    if plan.study.fleet:  # its tables cannot bound a continuous decision
+        return not any(branch.free for branch in problem.branches)
+    entry = outcome.get("entry", {"status": "", "decisions": {}})
+    return entry["status"] != "infeasible" and "never" not in entry["decisions"].values()
