@@ -6,15 +6,15 @@ import resource
 import signal
 import socket
 import subprocess
-import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import distributed
 import pytest
 
 import optmaint as om
 from tests.known import STUDIES
+from tests.processes import started
 
 RACE = {
     "compare.solvers": ["auto", "optuna-tpe"],
@@ -28,18 +28,6 @@ STUDY = STUDIES / "lamps-race.toml"
 @pytest.fixture(scope="module")
 def unbroken():
     return om.run_study(STUDY, values=RACE)["solutions"]
-
-
-@contextmanager
-def started(*arguments, **options):
-    with subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)], text=True, start_new_session=True, **options
-    ) as process:
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
 
 
 def race(out, *more, **options):
@@ -61,7 +49,14 @@ def wait_for_tasks(out, count):
         time.sleep(0.02)
 
 
-def test_ctrl_c_a_kill_and_a_full_disk_lose_nothing(tmp_path, unbroken):
+@pytest.fixture
+def in_the_background():
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_a_kill_and_a_full_disk_lose_nothing(tmp_path, unbroken, in_the_background):
     log = tmp_path / "tasks.jsonl"
     with race(tmp_path, "--workers", 2) as process:
         wait_for_tasks(tmp_path, 2)
