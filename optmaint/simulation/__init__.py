@@ -1,1 +1,1 @@
-"""The m-failure simulator. Only `estimator` and `kernels` import Numba."""
+"""The m-failure simulator. Only `estimator`, `kernels` and `compiling` import Numba."""

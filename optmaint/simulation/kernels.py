@@ -8,13 +8,12 @@ thread, and two policies that have drifted apart are in step again after their n
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.simulation.compiling import compiled, inlined
 from optmaint.simulation.controls import BANDS
 from optmaint.simulation.sampler import CELLS
 
@@ -26,18 +25,9 @@ Times = tuple[float, float, float]  # threshold, warm-up, length
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SOCKET_STRIDE = np.uint64(0xD1B54A32D192ED03)
 _BATCH = 256
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
-_inlined = numba.njit(forceinline=True, **_OPTIONS)
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**_OPTIONS)(function)
-
-
-@_inlined
+@inlined
 def _mix(bits: Any) -> Any:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -45,7 +35,7 @@ def _mix(bits: Any) -> Any:
     return bits ^ (bits >> np.uint64(31))
 
 
-@_inlined
+@inlined
 def _draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray, guide: IntArray) -> float:
     probability = np.int64(_mix(counter) >> np.uint64(11)) * 2.0**-53
     cell = np.uint64(np.int64(probability * CELLS))
@@ -60,7 +50,7 @@ def _draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray
     return ages[piece] + slopes[piece] * (probability - starts[piece])
 
 
-@_inlined
+@inlined
 def _nth_smallest(values: FloatArray, rank: int, least: FloatArray) -> float:
     """Selection by minima and maxima alone: a branch on random data is mispredicted half the time."""
     if rank <= 4:
@@ -81,7 +71,7 @@ def _nth_smallest(values: FloatArray, rank: int, least: FloatArray) -> float:
     return least[rank - 1]
 
 
-@_inlined
+@inlined
 def _fate(life: float, age: float, bands: Bands) -> Any:
     """The column in which `controls.py` counts a unit that is removed at `age`."""
     origin, per_time = bands
@@ -90,7 +80,7 @@ def _fate(life: float, age: float, bands: Bands) -> Any:
     return np.uint64(min(2 * died_in, 2 * seen_to + 1))
 
 
-@_inlined
+@inlined
 def _count_fates(
     lives: FloatArray, ages: FloatArray, count: int, bands: Bands, columns: Any, tally: FloatArray
 ) -> None:
@@ -101,7 +91,7 @@ def _count_fates(
         tally[columns[place]] += 1
 
 
-@_compiled
+@compiled
 def hot(
     keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
 ) -> None:
@@ -150,7 +140,7 @@ def hot(
             row[0], row[1], row[2], row[3], row[4] = now - start, visits, replacements, failures, failed_time
 
 
-@_compiled
+@compiled
 def cold(
     keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
 ) -> None:

@@ -1,0 +1,41 @@
+"""Compiling with a cache that is never stale.
+
+Numba builds helpers and constants into a kernel, but watches only the kernel's own file for changes.
+"""
+
+import hashlib
+import inspect
+import pickle
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
+
+inlined = numba.njit(forceinline=True, **_OPTIONS)
+
+
+def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    ingredients = b"".join(_ingredients(inspect.getmodule(kernel), set()))
+    # Numba names the cache's files after the function.
+    kernel.__qualname__ += "_" + hashlib.sha256(ingredients).hexdigest()[:12]
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(kernel)
+    except RuntimeError:  # no folder can be written
+        return numba.njit(**_OPTIONS)(kernel)
+
+
+def _ingredients(module: Any, seen: set[Any]) -> Iterator[bytes]:
+    """A module's file and constants, and those of each module of its package that it takes a function from."""
+    seen.add(module)
+    yield Path(module.__file__).read_bytes()
+    for _, value in sorted(vars(module).items()):
+        if isinstance(value, int | float | tuple | np.generic | np.ndarray):
+            yield pickle.dumps(value)
+        elif inspect.ismodule(value) or inspect.isfunction(value := getattr(value, "py_func", value)):
+            home = inspect.getmodule(value)
+            if home and home not in seen and home.__name__.split(".")[0] == module.__package__.split(".")[0]:
+                yield from _ingredients(home, seen)
