@@ -1,4 +1,4 @@
-"""Frozen `scipy.stats` distributions as lifetimes."""
+"""`scipy.stats` distributions as lifetimes."""
 
 import math
 import warnings
@@ -11,17 +11,22 @@ import numpy as np
 from optmaint.errors import InputError, InputWarning
 from optmaint.lifetimes.base import Lifetime
 from optmaint.lifetimes.families import Exponential, Gamma, Lognormal, Weibull
+from optmaint.lifetimes.scipy_variables import Variable, as_frozen, is_variable
 from optmaint.lifetimes.tabulated import MOST_PERIODS, Discrete
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 
 
 def as_lifetime(given: Any, key: str = "lifetime") -> Lifetime:
-    """A lifetime as it is, or the one that a frozen `scipy.stats` distribution describes."""
+    """A lifetime as it is, or the one that a frozen distribution or a random variable of `scipy.stats` describes."""
     if isinstance(given, Lifetime):
         return given
+    if is_variable(given):
+        given = as_frozen(given)
     if not all(hasattr(given, method) for method in ("logsf", "support", "ppf")) or getattr(given, "numargs", None):
-        raise InputError(f"must be a lifetime or a frozen scipy.stats distribution, not {given!r}", key)
+        raise InputError(
+            f"must be a lifetime, or a frozen distribution or random variable of scipy.stats, not {given!r}", key
+        )
     start = given.support()[0]
     if np.ndim(start) or np.isnan(start):
         raise InputError("the scipy.stats distribution must have one valid value for each parameter", key)
@@ -54,8 +59,8 @@ def _native(frozen: Any) -> Lifetime | None:
 
 
 def _discrete(frozen: Any, key: str) -> Discrete:
-    if frozen.cdf(0) > 0:
-        raise InputError("a discrete lifetime must start at period 1; shift it with loc=1", key)
+    if frozen.cdf(0) > 1e-12:
+        raise InputError("a discrete lifetime must start at period 1; shift a frozen distribution with loc=1", key)
     if frozen.sf(MOST_PERIODS) > 1e-12:
         raise InputError(f"a discrete lifetime may last {MOST_PERIODS:,} periods at most; use longer periods", key)
     last = next(end for end in (10, 100, 1000, 10_000, MOST_PERIODS) if frozen.sf(end) < 1e-17 or end == MOST_PERIODS)
@@ -145,7 +150,8 @@ class ScipyLifetime(Lifetime):
     @cached_property
     @with_limits
     def mean_life(self) -> float:
-        if self._below_zero == 0:
+        # A random variable may find its mean by quadrature, which gives a number even where the mean is infinite.
+        if self._below_zero == 0 and not isinstance(self.frozen, Variable):
             return float(np.nan_to_num(self.frozen.mean(), nan=math.inf, posinf=math.inf))
         end = self.mesh[-1]
         return float(self._survival_integral(end)) if end * self.sf(end) < 1e-6 * self.median_life else math.inf

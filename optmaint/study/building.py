@@ -8,6 +8,7 @@ from optmaint.errors import InputError, in_place, under_key
 from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.fitting import fit
 from optmaint.lifetimes.fitting.smoothing import smoothed
+from optmaint.lifetimes.scipy_variables import is_variable
 from optmaint.models import MODELS, Component, RedundancyAllocation, redundancy
 from optmaint.problem import Model
 from optmaint.problem.solution import plain
@@ -35,6 +36,9 @@ def _build(maker: Callable[..., Any], keys: Keys, inputs: Inputs, model: type[Mo
         with under_key(key):
             if key in LIFETIME_KEYS:
                 built[key] = build_lifetime(value, inputs)
+            elif key == "components" and _holds_a_lifetime(value):
+                # Unlike lifetimes can print alike, so these are not looked up by how they print.
+                built[key] = _components(value, inputs, model)
             elif key == "components":
                 built[key] = inputs.once((model, value), lambda value=value: _components(value, inputs, model))  # type: ignore[misc]
     return checks.construct(maker, built)
@@ -59,7 +63,13 @@ def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
 
 
 def _is_lifetime(value: Any) -> bool:
-    return isinstance(value, Lifetime) or hasattr(value, "logsf")
+    return isinstance(value, Lifetime) or hasattr(value, "logsf") or is_variable(value)
+
+
+def _holds_a_lifetime(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_holds_a_lifetime, value.values() if isinstance(value, dict) else value))
+    return _is_lifetime(value)
 
 
 def lifetimes_as_keys(value: Any, *, exactly: bool) -> Any:
