@@ -4,10 +4,12 @@ import csv
 import io
 import json
 import math
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_PIECE = 1_000_000
 
 
 def _cell(value: Any) -> Any:
@@ -21,7 +23,23 @@ def _cell(value: Any) -> Any:
 
 
 def csv_lines(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None) -> Iterator[str]:
-    """The rows as CSV, in pieces. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    """The rows as CSV, in pieces. Text that a spreadsheet would run as a formula gets an apostrophe before it.
+
+    Excel takes a file for UTF-8 only if it starts with a byte-order mark. Plain ASCII needs none, and gets none.
+    """
+    pieces = _pieces(rows, columns)
+    with tempfile.SpooledTemporaryFile(4 * _PIECE, "w+", encoding="utf-8", errors="replace", newline="") as held:
+        for piece in pieces:
+            held.write(piece)
+            if not piece.isascii():
+                yield "\N{BYTE ORDER MARK}"
+                break
+        held.seek(0)
+        yield from iter(lambda: held.read(_PIECE), "")
+    yield from pieces
+
+
+def _pieces(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None) -> Iterator[str]:
     if columns is None:
         rows = list(rows)
         columns = merged_keys(rows)
@@ -30,7 +48,7 @@ def csv_lines(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None =
     writer.writerow(map(_cell, columns))
     for row in rows:
         writer.writerow([_cell(row.get(column)) for column in columns])
-        if buffer.tell() > 1_000_000:
+        if buffer.tell() > _PIECE:
             yield buffer.getvalue()
             buffer.seek(0)
             buffer.truncate()

@@ -1,9 +1,11 @@
 import csv
 import datetime
 import io
+import tracemalloc
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -143,3 +145,23 @@ def test_text_is_not_written_as_a_formula():
         ["'=1+1", "", "-1.5"],
         ["' @SUM(A1)", "'-2", ""],
     ]
+
+
+@pytest.mark.parametrize("before", [0, 300_000])
+def test_only_a_file_beyond_ascii_starts_with_a_byte_order_mark(before):
+    def written(name):
+        names = ["the pump\nof old"] * before + [name] + ["a fan"] * before
+        return "".join(csv_lines(({"name": each} for each in names), ["name"])).encode()
+
+    plain = b"name\r\n" + b'"the pump\nof old"\r\n' * before + b"Zurich\r\n" + b"a fan\r\n" * before
+    assert written("Zurich") == plain
+    assert written("Zürich") == b"\xef\xbb\xbf" + plain.replace(b"Zurich", "Zürich".encode())
+    assert list(pd.read_csv(io.BytesIO(written("Zürich")))) == ["name"]
+
+
+def test_a_long_file_never_stands_in_memory():
+    tracemalloc.start()
+    size = sum(map(len, csv_lines(({"name": "x" * 5000} for _ in range(12_000)), ["name"])))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < size / 3
