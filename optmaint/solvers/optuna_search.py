@@ -45,18 +45,18 @@ def sample(search: Search, sampler: optuna.samplers.BaseSampler, *, positions: b
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            warnings.filterwarnings("ignore", "Constraints have been set, but CmaEsSampler")
             directions: list[Any] = ["minimize" if each.sign > 0 else "maximize" for each in search.problem.objectives]
-            study = optuna.create_study(
-                storage=JournalStorage(journal), sampler=sampler, study_name="optmaint", directions=directions
-            )
+            storage = JournalStorage(journal)
+            study = optuna.create_study(storage=storage, sampler=sampler, study_name="optmaint", directions=directions)
             study.set_metric_names([each.metric for each in search.problem.objectives])
-            _spend(search, study, positions)
+            _spend(search, study, storage, positions)
     finally:
         optuna.logging.set_verbosity(verbosity)
         search.files["optuna/{task}.log"] = "".join(journal.lines)
 
 
-def _spend(search: Search, study: optuna.Study, positions: bool) -> None:
+def _spend(search: Search, study: optuna.Study, storage: JournalStorage, positions: bool) -> None:
     problem, sampler, repeats, trials = search.problem, study.sampler, 0, 0
     fallback = optuna.samplers.RandomSampler(seed=search.solver_seed() + 1)
     while search.remaining >= 1 and repeats < _MOST_REPEATS and trials < _TRIALS_PER_EVALUATION * search.budget:
@@ -70,8 +70,11 @@ def _spend(search: Search, study: optuna.Study, positions: bool) -> None:
             continue
         metrics = search.measure(policy).metrics
         trial.set_user_attr("decisions", {name: str(value) for name, value in policy.items()})
-        for limit in [] if positions else problem.limits:
+        for limit in problem.limits:
             trial.set_constraint(str(limit), float(np.nan_to_num(limit.excess(metrics[limit.metric]), nan=1e300)))
+        if problem.limits:
+            # optuna-dashboard reads only this list, of Optuna 4. In a journal of one study, a trial's id is its number.
+            storage.set_trial_system_attr(trial.number, "constraints", list(trial.constraints.values()))
         values = [metrics[each.metric] for each in problem.objectives]
         if positions or not all(map(math.isfinite, values)):
             values = [each.sign * float(problem.score(metrics)) for each in problem.objectives]

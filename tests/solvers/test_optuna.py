@@ -25,3 +25,16 @@ def test_the_journal_opens_in_optuna(cli, write, tmp_path):
     loaded = optuna.load_study(study_name="optmaint", storage=JournalStorage(JournalFileBackend(str(journal))))
     assert len(loaded.trials) >= 25
     assert loaded.best_value == solution["metrics"]["cost_rate"]
+
+
+@pytest.mark.parametrize("solver", ["optuna-tpe", "optuna-cmaes", "optuna-nsga2", "random"])
+def test_the_journal_holds_the_constraints_where_the_dashboard_reads_them(cli, write, tmp_path, solver):
+    study = AGE_STUDY + f'[solver]\nname = "{solver}"\nbudget = 25\n[constraints]\nfailure_frequency = {{ max = 1e-4 }}'
+    assert "Warning" not in cli("run", write(study), "--out", "out").err
+    (journal,) = (tmp_path / "out/optuna").iterdir()
+    loaded = optuna.load_study(study_name="optmaint", storage=JournalStorage(JournalFileBackend(str(journal))))
+    model = om.AgeReplacement(om.Weibull(4, 300), 500, 30)
+    for trial in loaded.trials:
+        frequency = model.metrics({"age": float(trial.user_attrs["decisions"]["age"])})["failure_frequency"]
+        (excess,) = trial.system_attrs["constraints"]
+        assert (excess > 0) == (frequency > 1e-4)
