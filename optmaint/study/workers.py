@@ -4,11 +4,12 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
 from itertools import islice
 
+import optmaint
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.solvers.solving import Progress, quiet
@@ -82,6 +83,7 @@ def _follow_parent(parent: int) -> None:
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
     try:
+        import cloudpickle
         import distributed
     except ImportError:
         raise InputError('needs Dask: install optmaint with its extra "cluster"', "--scheduler") from None
@@ -89,20 +91,22 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error})", "--scheduler") from None
+    call = _remote_call(optmaint.__version__)
 
     def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Outcome]]:
         waiting, running, finishing = iter(tasks), {}, distributed.as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for task in islice(waiting, count):
-                running[future := client.submit(_call, task, pure=False)] = task
+                running[future := client.submit(call, cloudpickle.dumps(task), pure=False)] = task
                 finishing.add(future)
 
         try:
             submit(_CLUSTER_WINDOW)
             for future in finishing:
                 # If its worker has died since, the scheduler runs the task again.
-                outcome = future.result()
+                if isinstance(outcome := future.result(), str):
+                    raise InputError(outcome, "--scheduler")
                 yield running.pop(future), outcome
                 submit(1)
         except (distributed.KilledWorker, futures.CancelledError) as error:
@@ -112,5 +116,30 @@ def _cluster(address: str) -> Iterator[Executor]:
         yield execute
 
 
-def _call(task: Task) -> Outcome:
-    return task()
+def _remote_call(version: str) -> Callable[[bytes], Outcome | str]:
+    """A function that gives a pickled task's outcome, or the reason why its worker cannot run it.
+
+    Dask hangs on what it cannot unpickle. A nested function travels as code, and the task as bytes, so neither the
+    scheduler nor a worker needs optmaint to receive them.
+    """
+
+    def call(pickled: bytes) -> Outcome | str:
+        import pickle
+
+        import distributed
+
+        worker = distributed.get_worker()
+        name = f"the worker at {worker.address}" + f" ({worker.name})" * (worker.name != worker.address)
+        try:
+            from optmaint import __version__ as installed
+        except ImportError:
+            return f"{name} has no optmaint; install version {version} there"
+        if installed != version:
+            return f"{name} has optmaint {installed}; install version {version} there"
+        try:
+            task = pickle.loads(pickled)
+        except Exception as error:
+            return f"{name} cannot load its task ({type(error).__name__}: {error})"
+        return task()
+
+    return call
