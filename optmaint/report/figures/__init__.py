@@ -1,12 +1,12 @@
 """The figures of each kind of study. Importing this imports Matplotlib."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from matplotlib.figure import Figure
 
 from optmaint.report import wording
-from optmaint.report.figures import comparison, fitting, fleet, front, single, sweep
+from optmaint.report.figures import comparison, fitting, fleet, front, single, style, sweep
 from optmaint.report.figures.canvas import Picture
 from optmaint.study.result import Result
 
@@ -33,8 +33,14 @@ _PICTURES: dict[str, Callable[[Result], Iterator[Picture]]] = {
 
 
 def pictures(result: Result) -> Iterator[Picture]:
-    yield from _PICTURES[result["kind"]](result)
-    yield from fitting.pictures(result)
+    drawn = chain(_PICTURES[result["kind"]](result), fitting.pictures(result))
+    while True:
+        # The settings are global, so they are given back before each yield.
+        with style.defaults():
+            if (picture := next(drawn, None)) is None:
+                return
+            style.add_fonts(picture.figure)
+        yield picture
 
 
 def figures(result: Result) -> dict[str, Figure]:

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem.labels import figure
 from optmaint.report.blocks import printable
+from optmaint.report.figures import style
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7f7f7f", "#1d2733")
@@ -32,9 +33,15 @@ class Picture(NamedTuple):
 
 def text(value: object, longest: int = 60, wrap: int | None = None) -> str:
     """A user's text as a label. Matplotlib would read dollar signs as mathematics, and hide a leading underscore."""
-    shown = printable(value, longest)
-    shown = textwrap.fill(shown, wrap) if wrap else shown
+    shown = _padded(printable(value, longest))
+    shown = shown if len(shown) <= longest else shown[: longest - 1] + "…"
+    shown = (textwrap.fill(shown, wrap) if wrap else shown).replace("\0", "")
     return " " * shown.startswith("_") + shown.replace("$", r"\$")
+
+
+def _padded(shown: str) -> str:
+    """With a NUL before each character that is as wide as two, so that the length measures the width."""
+    return "".join("\0" * style.is_wide(each) + each for each in shown)
 
 
 def numbers(values: Sequence[Any]) -> FloatArray:
@@ -49,7 +56,7 @@ def numbers(values: Sequence[Any]) -> FloatArray:
 
 
 def canvas(columns: int = 1, rows: int = 1, height: float = 3.9, **shared: Any) -> tuple[Figure, list[Axes]]:
-    drawing = Figure(figsize=(8.6, height), layout="constrained")
+    drawing = style.DefaultFigure(figsize=(8.6, height), layout="constrained")
     panels = list(drawing.subplots(rows, columns, squeeze=False, **shared).flat)
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
@@ -99,7 +106,7 @@ def legend(drawing: Figure, handles: Sequence[Any] | None = None) -> None:
             }.values()
         )
     if handles:
-        widest = max(len(str(handle.get_label())) for handle in handles)
+        widest = max(len(_padded(str(handle.get_label()))) for handle in handles)
         drawing.legend(
             handles=handles,
             loc="outside lower center",
@@ -111,7 +118,8 @@ def legend(drawing: Figure, handles: Sequence[Any] | None = None) -> None:
 def saved(drawing: Figure) -> dict[str, bytes]:
     """The figure's files by suffix. The SVG keeps text as text, so a browser shows any script."""
     files = {}
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "optmaint"}):
+    with warnings.catch_warnings(), style.defaults(files=True):
+        matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "optmaint"})
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for suffix, metadata in (("png", {"Software": None}), ("svg", {"Date": None, "Creator": None})):
             drawing.savefig(content := io.BytesIO(), format=suffix, dpi=130, metadata=metadata)
