@@ -1,9 +1,15 @@
 """optmaint against ReLife, RePyability and `reliability`, on the same inputs, for accuracy and for time."""
 
+import contextlib
+import io
+import itertools
 import math
 import subprocess
 import sys
+import tempfile
 import warnings
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import relife.lifetime_models as relife_lives
@@ -12,12 +18,19 @@ from reliability.Repairable_systems import optimal_replacement_time
 from relife.policies import AgeReplacementPolicy, NonHomogeneousPoissonAgeReplacementPolicy
 from relife.stochastic_processes import NonHomogeneousPoissonProcess, RenewalProcess
 from repyability import NonRepairable, Repairable, RepairableRBD
-from timing import report, seconds, timed
+from scipy import integrate, optimize, stats
+from timing import report, seconds
 
 import optmaint
 from optmaint.lifetimes.renewal import renewals_of
 
 JIA = {"family": "weibull", "shape": 4, "scale": 300, "location": 0, "failure": 500, "preventive": 30, "repair": False}
+TOLERANCE = 1e-3  # of the least cost rate
+VERDICTS = ("right", "wrong", "refused", "not offered")
+
+
+class NotOfferedError(Exception):
+    """The tool has no such model."""
 
 
 def by_optmaint(family, shape, scale, location, failure, preventive, repair):
@@ -32,7 +45,7 @@ def by_optmaint(family, shape, scale, location, failure, preventive, repair):
 
 def by_relife(family, shape, scale, location, failure, preventive, repair):
     if location or family == "lognormal":
-        raise NotImplementedError
+        raise NotOfferedError
     lifetime = {"weibull": relife_lives.Weibull, "loglogistic": relife_lives.LogLogistic}[family](shape, 1 / scale)
     if repair:
         return NonHomogeneousPoissonAgeReplacementPolicy(NonHomogeneousPoissonProcess(lifetime)).compute_optimal_ar(
@@ -58,70 +71,135 @@ def by_repyability(family, shape, scale, location, failure, preventive, repair):
 
 def by_reliability(family, shape, scale, location, failure, preventive, repair):
     if location or family != "weibull":
-        raise NotImplementedError
-    return optimal_replacement_time(preventive, failure, scale, shape, False, False, False, q=int(repair)).ORT
+        raise NotOfferedError
+    # Under minimal repair its formula charges cost_PM for a repair, and cost_CM for the replacement.
+    costs = (failure, preventive) if repair else (preventive, failure)
+    return optimal_replacement_time(*costs, scale, shape, False, False, False, q=int(repair)).ORT
 
 
 TOOLS = {"optmaint": by_optmaint, "ReLife": by_relife, "RePyability": by_repyability, "reliability": by_reliability}
 
-# Changes to Jia's example, and the answers by plain quadrature.
+# The scale at which each tool does best: ReLife starts its search below 1, and `reliability` starts its grid at 1.
+SUITED_SCALES = {"optmaint": 1, "ReLife": 1, "RePyability": 1, "reliability": 1000}
+
+# Changes to Jia's example.
 HARD = {
-    "shape 0.8": ({"shape": 0.8}, math.inf),
-    "shape 1": ({"shape": 1}, math.inf),
-    "equal costs": ({"failure": 30}, math.inf),
-    "costs 1e6 and 1": ({"failure": 1e6, "preventive": 1}, 7.208),
-    "scale 1e-3": ({"scale": 1e-3}, 0.382126e-3),
-    "scale 1": ({"scale": 1}, 0.382126),
-    "scale 1e7": ({"scale": 1e7}, 0.382126e7),
-    "lognormal": ({"family": "lognormal", "shape": 1}, 62.96),
-    "log-logistic": ({"family": "loglogistic", "shape": 1.5}, math.inf),
-    "location 100, shape 4": ({"location": 100}, 191.53),
-    "location 100, shape 1": ({"location": 100, "shape": 1}, 100),
-    "location 100, shape 0.8": ({"location": 100, "shape": 0.8}, 100),
-    "minimal repair": ({"repair": True}, 112.82),
+    "shape 0.8": {"shape": 0.8},
+    "shape 1": {"shape": 1},
+    "equal costs": {"failure": 30},
+    "costs 1e6 and 1": {"failure": 1e6, "preventive": 1},
+    "scale 1e-3": {"scale": 1e-3},
+    "scale 1": {"scale": 1},
+    "scale 1e7": {"scale": 1e7},
+    "lognormal": {"family": "lognormal", "shape": 1},
+    "log-logistic": {"family": "loglogistic", "shape": 1.5},
+    "location 100, shape 4": {"location": 100},
+    "location 100, shape 1": {"location": 100, "shape": 1},
+    "location 100, shape 0.8": {"location": 100, "shape": 0.8},
+    "minimal repair": {"repair": True},
+    "minimal repair, cheap repairs": {"repair": True, "failure": 30, "preventive": 500},
 }
 
 
-def verdict(answer, expected, tolerance=1e-3):
-    try:
-        found = np.ravel(answer())
-    except NotImplementedError:
-        return "not offered"
-    except Exception:
-        return "error"
-    wrong = ~np.isclose(found, expected, rtol=tolerance, atol=0)
-    return "right" if not wrong.any() else f"{found[0]:.4g}" if len(found) == 1 else f"{wrong.sum()} wrong"
+def true_cost_rate(family, shape, scale, location, failure, preventive, repair):
+    """The cost rate as a function of age, and its least value, by SciPy's distributions and plain quadrature."""
+    life = {"weibull": stats.weibull_min, "lognormal": stats.lognorm, "loglogistic": stats.fisk}[family]
+    life = life(shape, loc=location, scale=scale)
+
+    def rate(age):
+        if not age > 0:
+            return math.inf
+        if repair:
+            return (preventive - failure * life.logsf(age)) / age if age < math.inf else math.inf  # shapes above 1
+        if age == math.inf:
+            return failure / life.mean()
+        edges = np.unique(np.minimum([0, location, *(location + scale * 4.0 ** np.arange(12)), age], age))
+        lived = sum(integrate.quad(life.sf, *ends, epsabs=1e-10 * scale)[0] for ends in itertools.pairwise(edges))
+        return (preventive + (failure - preventive) * life.cdf(age)) / lived
+
+    ages = location + scale * np.append(0, np.geomspace(1e-3, 100, 40))
+    best = np.argmin(rates := [rate(age) for age in ages])
+    bounds = ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)]
+    refined = optimize.minimize_scalar(rate, bounds=bounds, options={"xatol": 1e-7 * scale})
+    return rate, min(rates[best], refined.fun, rate(math.inf))
 
 
-def many_assets():
-    """10,000 mixed assets in one call. The reference is each one's cost rate on a fine grid."""
+def verdict(answer, fault):
+    """One of VERDICTS, and a remark. `fault` says what is wrong with an answer, if anything.
+
+    An exception misleads nobody, so it is a refusal, whether of the input or by a search that gave up. So is an answer
+    that comes with a warning of the tool's own.
+    """
+    with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(io.StringIO()) as printed:
+        warnings.simplefilter("always")
+        try:
+            with np.errstate(all="ignore"):
+                found = np.ravel(answer()).astype(float)
+        except NotOfferedError:
+            return "not offered", ""
+        except Exception as error:
+            return "refused", "no convergence" if "converge" in str(error) else type(error).__name__
+    if not (remark := fault(found)):
+        return "right", ""
+    warned = "WARNING" in printed.getvalue() or any(
+        not issubclass(each.category, DeprecationWarning) for each in caught
+    )
+    return ("refused", f"warns; {remark}") if warned else ("wrong", remark)
+
+
+def one_asset(case):
+    """Each tool's verdict. A tool that fails in the given unit of time is tried again in the unit that suits it."""
+    rate, least = true_cost_rate(**case)
+
+    def fault(ages):
+        excess = rate(ages[0]) / least - 1
+        return "" if excess <= TOLERANCE else f"age {ages[0]:.4g} costs {excess:.1%} more"
+
+    def judged(tool, unit):
+        inputs = case | {"scale": case["scale"] / unit, "location": case["location"] / unit}
+        return verdict(lambda: unit * TOOLS[tool](**inputs), fault)
+
+    row = {tool: judged(tool, 1) for tool in TOOLS}
+    for tool, (kind, remark) in row.items():
+        if kind != "right" and judged(tool, case["scale"] / SUITED_SCALES[tool])[0] == "right":
+            row[tool] = "right", f"once rescaled; as given, {remark}"
+    return row
+
+
+def many_assets(count=10_000):
+    """Mixed assets in one call. ReLife gets each in its own unit of time, and none that does not wear out."""
     random = np.random.default_rng(0)
     shape, scale, failure = (
-        random.uniform(0.8, 6, 10_000),
-        10 ** random.uniform(-2, 5, 10_000),
-        random.uniform(2, 50, 10_000),
+        random.uniform(0.8, 6, count),
+        10 ** random.uniform(-2, 5, count),
+        random.uniform(2, 50, count),
     )
-    models = [
-        optmaint.AgeReplacement(optmaint.Weibull(*each[:2]), each[2], 1)
-        for each in zip(shape, scale, failure, strict=True)
-    ]
-    least = [
-        model.cost_rate(model.lifetime.scale * np.append(np.geomspace(0.01, 50, 2000), math.inf)).min()
-        for model in models
-    ]
-    calls = {
-        "optmaint": lambda: optmaint.solve_register(
-            {"shape": shape, "scale": scale, "cost_failure": failure}, cost_preventive=1
-        )["age"],
-        "ReLife": lambda: AgeReplacementPolicy(relife_lives.Weibull(shape, 1 / scale)).compute_optimal_ar(
-            cf=failure, cp=np.ones(10_000)
-        ),
-    }
+    nodes, weights = np.polynomial.legendre.leggauss(64)
 
-    def costs(call):
-        return [model.cost_rate(age) for model, age in zip(models, np.ravel(call()), strict=True)]
+    def rates(ages):
+        """In units of each scale. Beyond a cumulative hazard of 40 nothing survives."""
+        ages = np.minimum(ages, 40 ** (1 / shape))
+        lived = ages / 2 * (weights @ np.exp(-((ages * (nodes[:, None] + 1) / 2) ** shape)))
+        return (1 - (failure - 1) * np.expm1(-(ages**shape))) / lived
 
-    return {name: verdict(lambda call=call: costs(call), least, 1e-4) for name, call in calls.items()}
+    least = np.min([rates(age) for age in [*np.geomspace(0.02, 50, 600), math.inf]], axis=0)
+
+    def fault(ages):
+        wrong = ~((ages > 0) & (rates(ages / scale) <= least * (1 + TOLERANCE)))
+        return f"{wrong.sum():,} ages cost too much" * bool(wrong.any())
+
+    def ours():
+        register = {"shape": shape, "scale": scale, "cost_failure": failure}
+        return optmaint.solve_register(register, cost_preventive=1)["age"]
+
+    def relife():
+        ages, wears = np.full(count, math.inf), shape > 1
+        ones = np.ones(wears.sum())
+        policy = AgeReplacementPolicy(relife_lives.Weibull(shape[wears], ones))
+        ages[wears] = np.ravel(policy.compute_optimal_ar(cf=failure[wears], cp=ones))
+        return ages * scale
+
+    return {"optmaint": verdict(ours, fault), "ReLife": verdict(relife, fault)}
 
 
 def renewal_by_repyability(lifetime, times):
@@ -132,25 +210,26 @@ def renewal_by_repyability(lifetime, times):
 
 
 def hard_inputs():
-    rows = {
-        name: {
-            tool: verdict(lambda solve=solve, change=change: solve(**JIA | change), age)
-            for tool, solve in TOOLS.items()
-        }
-        for name, (change, age) in HARD.items()
-    }
+    rows = {name: one_asset(JIA | change) for name, change in HARD.items()}
     rows["10,000 assets at once"] = many_assets()
     renewals = {
         "optmaint": lambda: optmaint.renewal_function(optmaint.Weibull(2, 1), 20),
         "ReLife": lambda: RenewalProcess(relife_lives.Weibull(2, 1)).renewal_function(20, 4001)[1][-1],
         "RePyability": lambda: renewal_by_repyability(surpyval.Weibull.from_params([1, 2]), 20),
     }
-    rows["renewal function at 20"] = {tool: verdict(call, 22.204203, 1e-5) for tool, call in renewals.items()}
+
+    def fault(values):
+        return "" if math.isclose(values[0], 22.204203, rel_tol=TOLERANCE) else f"{values[0]:.6g}"
+
+    rows["renewal function at 20"] = {tool: verdict(call, fault) for tool, call in renewals.items()}
+    table = {name: [row.get(tool, ("not offered", "")) for tool in TOOLS] for name, row in rows.items()}
     print(f"| Input | {' | '.join(TOOLS)} |\n" + "|---" * (len(TOOLS) + 1) + "|")
-    for name, row in rows.items():
-        print(f"| {name} | {' | '.join(row.get(tool, 'not offered') for tool in TOOLS)} |")
-    counts = (sum(row.get(tool) == "right" for row in rows.values()) for tool in TOOLS)
-    print(f"| **Right, of {len(rows)}** | {' | '.join(map(str, counts))} |\n")
+    for name, row in table.items():
+        print(f"| {name} | {' | '.join(f'{kind} ({remark})' if remark else kind for kind, remark in row)} |")
+    counts = [Counter(kind for kind, _ in column) for column in zip(*table.values(), strict=True)]
+    for kind in VERDICTS:
+        print(f"| **{kind.capitalize()}, of {len(rows)}** | {' | '.join(str(each[kind]) for each in counts)} |")
+    print()
 
 
 def one_solve():
@@ -189,23 +268,51 @@ def renewal_function():
     report("the faster peer's time over ours", min(times.values()) / mine, at_least=1)
 
 
-def start_up():
-    def process(*arguments):
-        return min(
-            timed(lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True))[0]
-            for _ in range(3)
-        )
+# Jia's example, as a user of each tool would write it.
+SCRIPTS = {
+    "optmaint": """
+from optmaint import AgeReplacement, Weibull, solve
+print(solve(AgeReplacement(Weibull(4, 300), 500, 30)).decisions["age"])""",
+    "ReLife": """
+from relife.lifetime_models import Weibull
+from relife.policies import AgeReplacementPolicy
+print(AgeReplacementPolicy(Weibull(4, 1 / 300)).compute_optimal_ar(cf=500, cp=30))""",
+    "RePyability": """
+from repyability import NonRepairable
+from surpyval import Weibull
+unit = NonRepairable(Weibull.from_params([300, 4]))
+unit.set_costs_planned_and_unplanned(30, 500)
+print(unit.find_optimal_replacement())""",
+    "reliability": """
+from reliability.Repairable_systems import optimal_replacement_time
+print(optimal_replacement_time(30, 500, 300, 4, False, False, False).ORT)""",
+}
+STUDY = """[model]
+kind = "age"
+lifetime = { distribution = "weibull", shape = 4, scale = 300 }
+cost_failure = 500
+cost_preventive = 30
+"""
 
-    quickest = min(process("-c", f"import {module}") for module in ("relife", "repyability", "reliability"))
-    report("the quickest peer's import over `import optmaint`", quickest / process("-c", "import optmaint"), at_least=1)
-    report(
-        "the quickest peer's import over `optmaint --help`", quickest / process("-m", "optmaint", "--help"), at_least=1
-    )
+
+def first_answer():
+    """From the start of a fresh process to its end. The command also writes a results folder, with its report."""
+
+    def process(*arguments):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "study.toml").write_text(STUDY)
+            ran = subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
+        assert b"114.6" in ran.stdout
+
+    commands = {tool: ("-c", script) for tool, script in SCRIPTS.items()}
+    commands["`optmaint run`"] = ("-m", "optmaint", "run", "study.toml")
+    for tool, arguments in commands.items():
+        report(f"a fresh process to its first answer: {tool} (s)", seconds(lambda each=arguments: process(*each)))
 
 
 def main():
     warnings.simplefilter("ignore")
-    for part in (hard_inputs, one_solve, renewal_function, start_up):
+    for part in (hard_inputs, one_solve, renewal_function, first_answer):
         part()
 
 
