@@ -1,68 +1,77 @@
-"""Choosing one of 30 designs for each of 10,000 rows under two limits, against the plain MILP of all of them."""
+"""Fleets under limits, from the command to its results folder, beside the plain MILP that a user would write."""
 
-import multiprocessing
-import resource
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
-import pyomo.environ as pyo
-from timing import report, seconds, timed
+import pandas as pd
+from scipy import optimize, sparse, special
+from timing import report, timed
 
-from optmaint.problem.goals import Limit
-from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection import select
-
-DESIGNS, GAP = 30, 1e-4
+GAP = 1e-4
+LISTED = np.geomspace(2, 80, 30).round(2)
 
 
-def instance(rows):
-    """Sites of many sizes, whose designs trade cost against energy and visits, unevenly."""
+def assets(rows):
     random = np.random.default_rng(0)
-    size, (energy, visits) = random.lognormal(0, 0.5, (rows, 1)), random.uniform(0.5, 1.5, (2, rows, DESIGNS))
-    cost = size * (1 / energy + 0.7 / visits) * random.uniform(0.9, 1.1, (rows, DESIGNS))
-    amounts = {"cost": cost, "energy": size * energy, "visits": size * visits}
-    limits = [Limit(name, share * size.sum(), 1) for name, share in (("energy", 0.95), ("visits", 0.9))]
-    return Selection(
-        np.repeat(np.arange(rows), DESIGNS), {name: each.ravel() for name, each in amounts.items()}
-    ), limits
+    columns = {"shape": (1.5, 5), "scale": (10, 100), "cost_failure": (5, 20), "cost_preventive": (1, 2)}
+    return pd.DataFrame({name: random.uniform(*ends, rows) for name, ends in columns.items()}).round(4)
 
 
-def ours(rows):
-    selection, limits = instance(rows)
-    picked = select(selection, {"cost": 1}, limits, gap=GAP)
-    assert picked.gap <= GAP
-    return picked.value
+def rates(table, ages):
+    """Each row's cost, failures and visits at each age."""
+    shape, scale, failure, preventive = table.to_numpy().T[:, :, None]
+    hazard = (ages / scale) ** shape
+    length, failed = scale * special.gamma(1 + 1 / shape) * special.gammainc(1 / shape, hazard), -np.expm1(-hazard)
+    return (failure * failed + preventive * (1 - failed)) / length, failed / length, 1 / length
 
 
-def plain(rows):
-    (selection, limits), model = instance(rows), pyo.ConcreteModel()
-    model.pick = pyo.Var(range(rows * DESIGNS), domain=pyo.Binary)
-
-    def total(name):
-        return pyo.quicksum(amount * model.pick[place] for place, amount in enumerate(selection.amounts[name].tolist()))
-
-    model.one = pyo.Constraint(
-        range(rows), rule=lambda _, row: sum(model.pick[row * DESIGNS + each] for each in range(DESIGNS)) == 1
-    )
-    model.limits = pyo.Constraint(range(2), rule=lambda _, place: total(limits[place].metric) <= limits[place].bound)
-    model.cost = pyo.Objective(expr=total("cost"))
-    pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": GAP})
-    return pyo.value(model.cost)
+def limits(table):
+    """A third fewer failures than at the rows' own optima, with hardly more visits than that takes."""
+    cost, failures, visits = rates(table, LISTED)
+    own, careful = ((np.arange(len(table)), (cost + price * failures).argmin(axis=1)) for price in (0, 12))
+    return {"failure_frequency": 0.67 * failures[own].sum(), "visit_frequency": 0.98 * visits[careful].sum()}
 
 
-def megabytes(rows):
-    ours(rows)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def command(table, listed, folder):
+    """The seconds, peak memory in MB, and result of `optmaint run`."""
+    table.to_csv(folder / "assets.csv", index=False)
+    lines = ['model = { kind = "age", lifetime = { distribution = "weibull" } }']
+    lines += ['fleet = { table = "assets.csv", decimal = "." }', *[f"decisions.age = {LISTED.tolist()}"] * listed]
+    lines += [f"constraints.{name}.max = {bound}" for name, bound in limits(table).items()]
+    (folder / "study.toml").write_text("\n".join(lines))
+    arguments = [sys.executable, "-m", "optmaint", "run", "study.toml", "--out", "out", "--overwrite"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    taken, (_, status, usage) = timed(lambda: os.wait4(subprocess.Popen(arguments, cwd=folder, **quiet).pid, 0))
+    assert status == 0
+    return taken, usage.ru_maxrss / 1024, json.loads((folder / "out/result.json").read_bytes())
+
+
+def plain(table):
+    """One binary for each row and age, straight into HiGHS, with no modelling layer, prices or report."""
+    cost, *uses = rates(table, LISTED)
+    one_each = sparse.kron(sparse.eye(len(table)), np.ones(len(LISTED)))
+    held = optimize.LinearConstraint(np.reshape(uses, (2, -1)), ub=list(limits(table).values()))
+    constraints = [optimize.LinearConstraint(one_each, 1, 1), held]
+    options = {"mip_rel_gap": GAP, "time_limit": 600}
+    return optimize.milp(cost.ravel(), constraints=constraints, integrality=1, bounds=(0, 1), options=options).fun
 
 
 def main():
-    with multiprocessing.get_context("spawn").Pool(1) as fresh:
-        report("peak memory of a whole process, 10,000 rows (MB)", fresh.apply(megabytes, [10_000]), at_most=500)
-    small, large = (seconds(lambda rows=rows: ours(rows)) for rows in (1_000, 10_000))
-    report("seconds for 10,000 rows", large)
-    report("time for 10,000 rows over 1,000", large / small, at_most=12)
-    theirs, value = timed(lambda: plain(10_000))
-    report("the plain MILP's time over ours, both to a gap of 0.01%", theirs / large, at_least=10)
-    report("our cost over the plain MILP's", ours(10_000) / value, at_most=1 + GAP)
+    with tempfile.TemporaryDirectory() as folder:
+        for rows, listed in ((5, False), (1_000, False), (10_000, False), (10_000, True)):
+            taken, megabytes, result = command(assets(rows), listed, Path(folder))
+            name = f"{rows:,} rows with {'30 listed' if listed else 'continuous'} ages, two limits"
+            report(f"{name}: seconds", taken)
+            report(f"{name}: gap", result["gap"], at_most=GAP)
+            report(f"{name}: peak memory (MB)", megabytes, at_most=500)
+    theirs, value = timed(lambda: plain(assets(10_000)))
+    report("the plain MILP's solve over our whole command, on the listed ages", theirs / taken, at_least=10)
+    report("our cost over the plain MILP's", result["totals"]["cost_rate"] / value, at_most=1 + GAP)
 
 
 if __name__ == "__main__":

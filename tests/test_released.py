@@ -1,13 +1,23 @@
-"""Results folders as each format wrote them, less the report. They are never written again."""
+"""Results folders as each format wrote them, less the report. They are never written again.
+
+Those named "half" were killed on the way.
+"""
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
 
+import optmaint as om
+
 FOLDERS = sorted((Path(__file__).parent / "released").glob("format-*/*"))
-STUDIES = [each for each in FOLDERS if each.name != "fit"]
+FINISHED = [each for each in FOLDERS if (each / "result.json").exists()]
+# Format 1 cannot tell which case the work of the one belongs to, and stored a false claim in the other.
+DONE_AGAIN = ("reordered", "false-claim")
+STUDIES = [each for each in FINISHED if each.name not in ("fit", *DONE_AGAIN)]
+FORMAT_1 = FOLDERS[0].parent
 
 
 def name(folder):
@@ -23,7 +33,7 @@ def holds(new, old):
     return new == (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old)
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=name)
+@pytest.mark.parametrize("folder", FINISHED, ids=name)
 def test_its_report_can_be_drawn(folder, cli):
     copy = Path(shutil.copytree(folder, "copy"))
     assert cli("report", copy).status == 0
@@ -37,3 +47,35 @@ def test_it_resumes_to_the_same_result_and_repeats_no_work(folder, cli):
     result = cli("run", copy / "study.toml", "--out", copy, "--json").json
     assert holds(result, json.loads((folder / "result.json").read_bytes()))
     assert (copy / "tasks.jsonl").read_bytes() == (folder / "tasks.jsonl").read_bytes()
+
+
+def tasks(folder):
+    return (folder / "tasks.jsonl").read_bytes().splitlines()
+
+
+@pytest.mark.parametrize("kind", ["sweep", "race", "front", "fleet"])
+def test_a_half_finished_one_does_only_the_rest(kind, cli):
+    half, whole = FORMAT_1 / f"half-{kind}", FORMAT_1 / ("switches" if kind == "sweep" else f"swept-{kind}")
+    copy = Path(shutil.copytree(half, "copy"))
+    result = cli("run", copy / "study.toml", "--out", copy, "--json").json
+    expected = json.loads((whole / "result.json").read_bytes())["solutions"]
+    assert holds(result["solutions"], expected)
+    assert (tasks(copy)[:3], len(tasks(copy))) == (tasks(half), len(tasks(whole)))
+
+
+@pytest.mark.parametrize("stored", ["reordered", "half-reordered"])
+@pytest.mark.parametrize("first", ["model.lifetime", "model.cost_failure"])
+def test_a_reordered_sweep_resumes_rightly_in_either_order(stored, first, tmp_path):
+    copy = shutil.copytree(FORMAT_1 / stored, tmp_path / "copy")
+    keys = tomllib.loads((copy / "study.toml").read_text())
+    keys["sweep"] = {first: keys["sweep"][first]} | keys["sweep"]
+    with pytest.warns(om.InputWarning, match="done again"):
+        resumed = om.run_study(keys, copy)
+    assert resumed["solutions"] == om.run_study(keys)["solutions"]
+
+
+def test_a_false_claim_is_not_served_again(cli):
+    copy = Path(shutil.copytree(FORMAT_1 / "false-claim", "copy"))
+    assert om.load_result(copy).solutions[0].metrics["cost_rate"] == pytest.approx(211.83, abs=0.01)
+    (entry,) = cli("run", copy / "study.toml", "--out", copy, "--json").json["solutions"]
+    assert entry["metrics"]["cost_rate"] == pytest.approx(63.284, abs=1e-3)

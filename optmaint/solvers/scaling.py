@@ -5,7 +5,7 @@ what is common to a row is set aside, and what is left is measured against the r
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,9 +80,12 @@ def _of_the_others(amounts: FloatArray, counts: IntArray) -> FloatArray:
     return before + after + (counts - 1) * amounts
 
 
-def scaled(selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]) -> Scaled | None:
-    """None if some row has no option that fits."""
-    options, counts = np.flatnonzero(_fitting(selection, limits)), selection.row_counts
+def scaled(
+    selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit], leeway: float = 0.0
+) -> Scaled | None:
+    """None if some row has no option that fits. One that is past a limit by at most the share `leeway` stays in."""
+    eased = [replace(each, bound=each.bound + each.sign * leeway * abs(each.bound)) for each in limits]
+    options, counts = np.flatnonzero(_fitting(selection, eased)), selection.row_counts
     rows = selection.rows[options]
     if not np.bincount(rows, minlength=len(counts)).all():
         return None

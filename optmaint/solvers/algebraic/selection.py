@@ -54,8 +54,8 @@ def _in_proportion(problem: Scaled) -> Scaled:
 
 
 def relaxed(selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]) -> tuple[float, FloatArray]:
-    """The Lagrangian bound and its prices."""
-    if (problem := scaled(selection, weights, limits)) is None:
+    """The Lagrangian bound and its prices. These say what easing a limit would gain, so options beyond it count."""
+    if (problem := scaled(selection, weights, limits, leeway=1e3)) is None:
         return math.inf, np.zeros(len(limits))
     problem = _in_proportion(problem)
     return problem.base + problem.unit * problem.dual.bound, problem.prices
