@@ -241,7 +241,7 @@ class Problem:
         """A simulated metric breaks a limit only if it is past it by more than so many standard errors."""
         allowances = ((limit, sigmas * np.nan_to_num(estimate.stderr[limit.metric])) for limit in self.limits)
         return all(
-            limit.excess(estimate.metrics[limit.metric] - limit.sign * noise) <= _ROUNDING
+            limit.excess(estimate.metrics[limit.metric] - limit.sign * noise) <= _ROUNDING * bool(limit.bound)
             for limit, noise in allowances
         )
 
