@@ -23,7 +23,7 @@ _HOMES = {
         "Uniform",
         "Weibull",
     ],
-    "lifetimes.fitting.fit": ["Fit", "fit"],
+    "records.fit": ["Fit", "fit"],
     "lifetimes.renewal": ["renewal_function"],
     "models": [
         "AgeReplacement",

@@ -157,7 +157,7 @@ def fit(
     """Fit lifetimes to failure records. Columns with usual names are found by themselves."""
     options = {key: value for key, value in locals().items() if value is not None}
     with _plain_errors():
-        from optmaint.lifetimes.fitting.fit import OPTIONS
+        from optmaint.records.fit import OPTIONS
         from optmaint.report.page import write_page
         from optmaint.study.fitting import run_fit
 

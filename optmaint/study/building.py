@@ -6,12 +6,12 @@ from typing import Any
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
 from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
-from optmaint.lifetimes.fitting import fit
-from optmaint.lifetimes.fitting.smoothing import smoothed
 from optmaint.lifetimes.scipy_variables import is_variable
 from optmaint.models import MODELS, Component, RedundancyAllocation, redundancy
 from optmaint.problem import Model
 from optmaint.problem.solution import plain
+from optmaint.records import fit
+from optmaint.records.smoothing import smoothed
 from optmaint.study.inputs import Inputs
 from optmaint.study.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
 from optmaint.study.spec import Keys

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
 from optmaint.lifetimes import Lifetime
-from optmaint.lifetimes.fitting.fit import Fit
+from optmaint.records.fit import Fit
 from optmaint.tables.layout import Expected
 from optmaint.tables.table import MOST_MEGABYTES
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from optmaint.errors import InputError
-from optmaint.lifetimes.fitting.estimation import CONFIDENCE
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
 from optmaint.problem.solution import plain, restored
+from optmaint.records.estimation import CONFIDENCE
 from optmaint.solvers.solving import Progress, Settings, run_search
 from optmaint.study.plan import Plan
 from optmaint.study.result import Part

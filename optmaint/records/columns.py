@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.lifetimes.fitting import status
+from optmaint.records import status
 from optmaint.tables import Table, column_key
 
 ROLES = ("time", "status", "count", "lower", "upper", "entry", "installed", "removed", "end", "cdf")

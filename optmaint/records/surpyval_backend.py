@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.lifetimes.fitting.records import Records
 from optmaint.numerics.arrays import FloatArray
+from optmaint.records.records import Records
 
 # SurPyval's name for each family, its name for the parameter that can be fixed, and our keys from its parameters.
 _FAMILIES: dict[str, tuple[str, str, Callable[..., dict[str, float]]]] = {

@@ -12,9 +12,9 @@ from scipy import special
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.lifetimes import FAMILIES, Lifetime
-from optmaint.lifetimes.fitting import surpyval_backend
-from optmaint.lifetimes.fitting.records import Records
 from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.records import surpyval_backend
+from optmaint.records.records import Records
 
 CONFIDENCE = 0.95
 _TIMES = ("scale", "mean", "median", "sd")

@@ -10,9 +10,9 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.lifetimes.fitting import status
-from optmaint.lifetimes.fitting.records import Records
 from optmaint.numerics.arrays import FloatArray
+from optmaint.records import status
+from optmaint.records.records import Records
 from optmaint.tables import Table, dates
 
 DAYS_IN = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}

@@ -12,12 +12,12 @@ import numpy as np
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
 from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear
-from optmaint.lifetimes.fitting import columns, surpyval_backend
-from optmaint.lifetimes.fitting.estimation import CONFIDENCE, FamilyFit
-from optmaint.lifetimes.fitting.reading import Layout, RecordReader
-from optmaint.lifetimes.fitting.records import Records
-from optmaint.lifetimes.fitting.smoothing import smoothed
-from optmaint.lifetimes.fitting.surpyval_backend import FITTED_FAMILIES
+from optmaint.records import columns, surpyval_backend
+from optmaint.records.estimation import CONFIDENCE, FamilyFit
+from optmaint.records.reading import Layout, RecordReader
+from optmaint.records.records import Records
+from optmaint.records.smoothing import smoothed
+from optmaint.records.surpyval_backend import FITTED_FAMILIES
 from optmaint.tables.table import MOST_MEGABYTES, READ_OPTIONS
 
 _FROM_A_TABLE = ("bounded-exponential", "piecewise-linear")

@@ -1,1 +1,0 @@
-"""From failure records, or a manufacturer's table, to a lifetime and its uncertainty."""

@@ -1,0 +1,1 @@
+"""From a user's failure records to a fitted lifetime."""
