@@ -1,7 +1,7 @@
 """The policy families. A new model is one file and one line in `MODELS`."""
 
-from optmaint.models.age import AgeReplacement
-from optmaint.models.block import BlockReplacement
+from optmaint.models.age.model import AgeReplacement
+from optmaint.models.block.model import BlockReplacement
 from optmaint.models.group import Component, ComponentGroup
 from optmaint.models.m_failure import MFailureReplacement
 from optmaint.models.opportunistic import OpportunisticReplacement

@@ -1,7 +1,6 @@
 """The words that models and solvers share: variables, models, problems, estimates and solutions."""
 
 from optmaint.problem.estimate import Estimate, Run
-from optmaint.problem.function import FunctionModel
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Decision, Decisions, Metrics, Model
 from optmaint.problem.problem import Branch, Problem
@@ -15,7 +14,6 @@ __all__ = [
     "Decision",
     "Decisions",
     "Estimate",
-    "FunctionModel",
     "Integer",
     "Labels",
     "Metrics",

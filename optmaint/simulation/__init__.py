@@ -1,1 +1,1 @@
-"""The m-failure simulator. Only `estimator`, `kernels` and `compiling` import Numba."""
+"""What simulators share: drawing lives, compiling kernels, and estimating rates."""

@@ -7,8 +7,9 @@ from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
+from optmaint.models.own.function import FunctionModel
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Estimate, FunctionModel, Model, Problem, Run, Solution
+from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
 from optmaint.problem.solution import Status
 from optmaint.solvers.catalogue import SOLVERS, solver_for
 from optmaint.solvers.confirm import FINEST_PRECISION, measure_precisely

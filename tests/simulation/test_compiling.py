@@ -27,7 +27,7 @@ def helper(x):
 """
 REAL = """
 from optmaint import MFailureReplacement, Weibull, solve
-from optmaint.simulation.kernels import hot
+from optmaint.models.m_failure.kernels import hot
 
 solve(MFailureReplacement(Weibull(3, 1), 3, 100, 10), {"units": 4, "rule": "modified", "threshold": 0.5})
 print(len(hot.stats.cache_hits))

@@ -6,7 +6,7 @@ from functools import cached_property
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
-from optmaint.models.age import AgeReplacement
+from optmaint.models.age.model import AgeReplacement
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from optmaint.lifetimes import Lifetime, order_statistics
+from optmaint.models.m_failure.system import Rates, System
 from optmaint.numerics.arrays import Numbers
-from optmaint.simulation.system import Rates, System
 
 
 def has_formula(lifetime: Lifetime, system: System, *, counts_failed_time: bool) -> bool:

@@ -11,11 +11,11 @@ from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
 from optmaint.lifetimes.base import distinct
 from optmaint.models.m_failure import exact
+from optmaint.models.m_failure.system import Rates, System
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Choice, Decision, Decisions, Estimate, Integer, Labels, Metrics, Model, Run
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
-from optmaint.simulation.system import Rates, System
 
 MOST_UNITS = 500
 RULES = ("standard", "complete", "modified", "renewing")
@@ -115,7 +115,7 @@ class MFailureReplacement(Model):
 
     def simulate(self, decisions: Decisions, run: Run) -> Estimate:
         """Works for every rule, so the formulas and the simulator can be checked against each other."""
-        from optmaint.simulation.estimator import simulate
+        from optmaint.models.m_failure.simulator import simulate
 
         system = self._system(decisions)
         rates, covariance, luck = simulate(self.lifetime, system, decisions.get("threshold", math.inf), run)

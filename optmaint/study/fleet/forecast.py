@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.models import AgeReplacement
-from optmaint.models.age_workload import workload
+from optmaint.models.age.workload import workload
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.solvers.solving import Progress
 from optmaint.study.fleet.groups import Group

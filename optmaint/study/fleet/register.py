@@ -9,7 +9,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.lifetimes import FAMILIES
-from optmaint.models.age_arrays import ARRAY_FAMILIES, AgeArrays
+from optmaint.models.age.arrays import ARRAY_FAMILIES, AgeArrays
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Choice, Problem, Range, Variable
 from optmaint.problem.goals import Objective

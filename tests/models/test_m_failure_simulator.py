@@ -5,7 +5,7 @@ import pytest
 
 import optmaint as om
 from optmaint.problem import Run
-from optmaint.simulation.sampler import sampler_of
+from optmaint.simulation.sampling import sampler_of
 from tests.known import LAMPS, lamp_policy
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime
+from optmaint.models.m_failure import kernels
+from optmaint.models.m_failure.control_variates import BANDS, CONTROLS, controls_for
+from optmaint.models.m_failure.system import Rates, System
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Run
-from optmaint.simulation import kernels
-from optmaint.simulation.controls import BANDS, CONTROLS, controls_for
-from optmaint.simulation.sampler import sampler_of
-from optmaint.simulation.system import Rates, System
+from optmaint.simulation.sampling import sampler_of
 
 # In mean lives. The paper's 24,000 years are about as many lamp lives.
 DEFAULT_HORIZON = 6_000

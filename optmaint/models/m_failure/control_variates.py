@@ -17,7 +17,7 @@ import numpy as np
 
 from optmaint.lifetimes import Lifetime
 from optmaint.numerics.arrays import FloatArray, with_limits
-from optmaint.simulation.sampler import sampler_of
+from optmaint.simulation.sampling import sampler_of
 
 BANDS = 128
 # The weights are exp(−H / s), with s these multiples of the cumulative hazard H at which a visit is due.

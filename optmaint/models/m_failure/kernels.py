@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from optmaint.models.m_failure.control_variates import BANDS
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.simulation.compiling import compiled, inlined
-from optmaint.simulation.controls import BANDS
-from optmaint.simulation.sampler import CELLS
+from optmaint.simulation.sampling import CELLS
 
 Table = tuple[FloatArray, FloatArray, FloatArray, IntArray]  # a Sampler's fields
 Bands = tuple[float, float]  # the age at which the bands start, and bands per unit of time

@@ -11,7 +11,7 @@ from scipy import special
 from optmaint.checks import unchecked
 from optmaint.lifetimes import FAMILIES, Lifetime, Weibull
 from optmaint.lifetimes.base import LAST_HAZARD
-from optmaint.models.age import AgeReplacement
+from optmaint.models.age.model import AgeReplacement
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.minimize import TIE, rising_roots

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from optmaint.models.age import AgeReplacement
+from optmaint.models.age.model import AgeReplacement
 from optmaint.numerics.arrays import FloatArray, with_limits
 
 _STEPS = 480

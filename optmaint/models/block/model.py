@@ -13,7 +13,7 @@ from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
 from optmaint.lifetimes.renewal import renewals_of
 from optmaint.lifetimes.uses import failures_in_uses, swing_time, uses_and_failures_past
-from optmaint.models.block_erlang import ErlangCase, Rate
+from optmaint.models.block.erlang import ErlangCase, Rate
 from optmaint.models.timing import calendar_landmarks, waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics, Model

@@ -1,0 +1,1 @@
+"""Age replacement: of one unit, of a register as arrays, and the workload that it brings."""

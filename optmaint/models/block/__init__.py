@@ -1,0 +1,1 @@
+"""Block replacement, and Yoo's closed forms for it."""
