@@ -9,11 +9,15 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Problem
 from optmaint.problem.problem import MOST_BRANCHES
-from optmaint.solvers import classical, enumeration, fronts, pyomo_search, samplers
-from optmaint.solvers.scipy_search import scipy_search
+from optmaint.solvers.algebraic import pyomo_search
+from optmaint.solvers.algebraic.plans import Engine, solve_structured
+from optmaint.solvers.classical import methods as classical
+from optmaint.solvers.exact import enumeration
+from optmaint.solvers.exact.scipy_search import scipy_search
+from optmaint.solvers.fronts import methods as fronts
+from optmaint.solvers.noisy.surrogate import surrogate
+from optmaint.solvers.sampling import samplers
 from optmaint.solvers.search import Outcome, Search
-from optmaint.solvers.structured import Engine, solve_structured
-from optmaint.solvers.surrogate import surrogate
 
 _SAMPLER_BUDGET = 200
 

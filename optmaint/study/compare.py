@@ -14,11 +14,11 @@ from optmaint.errors import InputError, under_key
 from optmaint.problem import Model, Problem
 from optmaint.problem.solution import flat, plain
 from optmaint.solvers.catalogue import SOLVERS
-from optmaint.solvers.runaway import with_an_end
-from optmaint.solvers.solving import MOST_BUDGET, Progress, Settings, as_problem, run_search
+from optmaint.solvers.solve import MOST_BUDGET, Progress, Settings, as_problem, run_search
 from optmaint.study import standings
 from optmaint.study.front_judging import DEFAULT_SCORING, FrontJudge
 from optmaint.study.judging import PolicyJudge
+from optmaint.study.kinds.truncation import with_an_end
 from optmaint.study.plan import Plan
 from optmaint.study.result import Entry, Part, Result, result_of
 from optmaint.study.store import Store

@@ -11,10 +11,10 @@ from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.solution import Status, flat, plain, restored
-from optmaint.solvers.confirm import measure_precisely
-from optmaint.solvers.runaway import with_an_end
-from optmaint.solvers.solving import Progress, Settings, as_problem, describe, search_until_settled, unproved
+from optmaint.solvers.noisy.final_measurement import measure_precisely
+from optmaint.solvers.solve import Progress, Settings, as_problem, describe, search_until_settled, unproved
 from optmaint.study import landscape
+from optmaint.study.kinds.truncation import with_an_end
 from optmaint.study.plan import Plan
 from optmaint.study.result import Entry, Part, Result, result_of
 from optmaint.study.single import check

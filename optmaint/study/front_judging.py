@@ -11,7 +11,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Estimate, Problem, Run
 from optmaint.problem.solution import plain, restored
 from optmaint.solvers.search import SCORING
-from optmaint.solvers.solving import Progress, Settings, run_search
+from optmaint.solvers.solve import Progress, Settings, run_search
 from optmaint.study.judging import REFERENCE_REPEAT
 from optmaint.study.tasks import Outcome, Runner, Task, digest
 

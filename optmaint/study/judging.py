@@ -11,10 +11,10 @@ import numpy as np
 from optmaint.problem import Decisions, Estimate, Problem, Run
 from optmaint.problem.solution import plain, restored
 from optmaint.solvers.catalogue import SOLVERS
-from optmaint.solvers.response import Response
+from optmaint.solvers.noisy.gaussian_process import Surface
+from optmaint.solvers.noisy.metamodel import Response
 from optmaint.solvers.search import SCORING
-from optmaint.solvers.solving import Progress, Settings, run_search
-from optmaint.solvers.surface import Surface
+from optmaint.solvers.solve import Progress, Settings, run_search
 from optmaint.study.tasks import Outcome, Runner, Task, digest
 
 # The reference search is a repeat that no race has, with this many times the scoring effort as its budget.

@@ -9,10 +9,10 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Integer, Metrics, Problem, Range, Solution
-from optmaint.solvers.confirm import measure_precisely
+from optmaint.solvers.noisy.final_measurement import measure_precisely
+from optmaint.solvers.noisy.surrogate import near_optimal_range
 from optmaint.solvers.search import Candidate, Search, thinned
-from optmaint.solvers.solving import Settings
-from optmaint.solvers.surrogate import near_optimal_range
+from optmaint.solvers.solve import Settings
 
 # Streams of fresh random numbers, apart from the one that confirms the winner.
 _BASELINE, _DESIGNS, _CURVE = range(1, 4)

@@ -11,7 +11,7 @@ from optmaint import checks, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.solution import flat
-from optmaint.solvers.solving import Settings
+from optmaint.solvers.solve import Settings
 from optmaint.study import spec
 from optmaint.study.building import build_model, lifetimes_as_keys
 from optmaint.study.inputs import Inputs

@@ -14,7 +14,7 @@ from optmaint import checks
 from optmaint.errors import InputError, InputWarning, in_place
 from optmaint.problem import Problem
 from optmaint.problem.solution import flat, plain
-from optmaint.solvers.solving import Progress, quiet
+from optmaint.solvers.solve import Progress, quiet
 from optmaint.study import compare, fleet, front, single, store, uncertainty
 from optmaint.study.inputs import Inputs
 from optmaint.study.plan import Plan

@@ -5,7 +5,7 @@ from dataclasses import replace
 from optmaint.problem import Decisions, Problem
 from optmaint.problem.labels import figure
 from optmaint.problem.solution import flat, plain
-from optmaint.solvers.solving import Progress, Settings, solve_with
+from optmaint.solvers.solve import Progress, Settings, solve_with
 from optmaint.study import landscape
 from optmaint.study.plan import Plan
 from optmaint.study.result import Part

@@ -10,8 +10,8 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Decisions
 from optmaint.problem.solution import design_of, plain, restored
-from optmaint.solvers.confirm import measure_precisely
-from optmaint.solvers.solving import Progress, run_search
+from optmaint.solvers.noisy.final_measurement import measure_precisely
+from optmaint.solvers.solve import Progress, run_search
 from optmaint.study.plan import Plan
 from optmaint.study.result import Entry
 from optmaint.study.spec import Keys

@@ -11,7 +11,7 @@ from typing import Any
 import threadpoolctl
 
 from optmaint.errors import in_place
-from optmaint.solvers.solving import Progress, quiet
+from optmaint.solvers.solve import Progress, quiet
 from optmaint.study.store import Store
 
 Outcome = dict[str, Any]

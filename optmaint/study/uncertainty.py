@@ -15,7 +15,7 @@ from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
 from optmaint.problem.solution import plain, restored
 from optmaint.records.estimation import CONFIDENCE
-from optmaint.solvers.solving import Progress, Settings, run_search
+from optmaint.solvers.solve import Progress, Settings, run_search
 from optmaint.study.plan import Plan
 from optmaint.study.result import Part
 from optmaint.study.tasks import Outcome, Runner, Task

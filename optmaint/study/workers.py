@@ -12,7 +12,7 @@ from itertools import islice
 import optmaint
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.solvers.solving import Progress, quiet
+from optmaint.solvers.solve import Progress, quiet
 from optmaint.study.store import Store
 from optmaint.study.tasks import Executor, Outcome, Runner, Task
 

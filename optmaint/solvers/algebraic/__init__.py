@@ -1,1 +1,1 @@
-"""Problems as Pyomo models. Every module here imports Pyomo, so it is imported only when needed."""
+"""Problems as Pyomo models. Pyomo itself is imported only when one is solved."""

@@ -16,8 +16,8 @@ import pyomo.environ as pyo
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import TIE
 from optmaint.problem import Branch, Continuous, Decisions, Integer, Problem
+from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
 from optmaint.solvers.search import Search, thinned
-from optmaint.solvers.tabulation import Table, table_at, tabulate
 
 # Policies this many times worse than the best are left out, since they would ruin the scaling.
 _HOPELESS = 1e5

@@ -8,7 +8,7 @@ import numpy as np
 from optmaint.models import AgeReplacement
 from optmaint.models.age.workload import workload
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.solvers.solving import Progress
+from optmaint.solvers.solve import Progress
 from optmaint.study.fleet.groups import Group
 from optmaint.study.fleet.one_by_one import OneByOne
 from optmaint.study.fleet.register import Register

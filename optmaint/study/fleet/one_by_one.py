@@ -13,9 +13,9 @@ from optmaint.problem import Decisions, Integer, Problem
 from optmaint.problem.goals import Objective
 from optmaint.problem.solution import plain, restored
 from optmaint.problem.structures import Calendars
-from optmaint.solvers.confirm import measure_precisely
-from optmaint.solvers.solving import Progress, Settings, describe, run_search, solve_with
-from optmaint.solvers.survey import survey
+from optmaint.solvers.fronts.discretization import survey
+from optmaint.solvers.noisy.final_measurement import measure_precisely
+from optmaint.solvers.solve import Progress, Settings, describe, run_search, solve_with
 from optmaint.study import landscape
 from optmaint.study.fleet.groups import Columns, Group, Menu, Plans
 from optmaint.study.fleet.sites import Sites

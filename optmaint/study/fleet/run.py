@@ -13,9 +13,9 @@ from optmaint.models import AgeReplacement
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit, Objective, read_limits
 from optmaint.problem.solution import plain, row_of
+from optmaint.solvers.algebraic.plans import Answer
 from optmaint.solvers.search import no_optimum
-from optmaint.solvers.solving import unproved
-from optmaint.solvers.structured import Answer
+from optmaint.solvers.solve import unproved
 from optmaint.study.fleet.forecast import forecast
 from optmaint.study.fleet.groups import Columns, Group, Menu, Plans
 from optmaint.study.fleet.one_by_one import OneByOne
@@ -159,7 +159,7 @@ def _goals(objective: Objective, limits: Sequence[Limit]) -> list[Objective]:
 
 
 def _share(fleet: Fleet, runner: Runner) -> tuple[list[Plans], dict[str, Any]]:
-    from optmaint.study.fleet.allocation import Allocation
+    from optmaint.solvers.algebraic.selection.allocation import Allocation
 
     study, objective, limits = fleet.sites.plan.study, fleet.problem.objective, fleet.limits
     assert study.fleet

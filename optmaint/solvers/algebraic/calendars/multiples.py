@@ -8,7 +8,7 @@ import numpy as np
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Choice, Continuous, Variable
-from optmaint.solvers.calendar_sites import Costs
+from optmaint.solvers.algebraic.calendars.sites import Costs
 
 _FIRST_CELLS, _SPLITS, _MOST_CELLS = 100, 4, 20_000
 _MOST_PERIODS = 20_000

@@ -8,7 +8,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.minimize import TIE
 from optmaint.problem import Branch, Decisions, Integer
-from optmaint.solvers.enumeration import affordable_grid, over_branches, scan_and_refine
+from optmaint.solvers.exact.enumeration import affordable_grid, over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Search
 
 

@@ -15,7 +15,7 @@ from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Metrics
 from optmaint.problem.goals import Limit, Objective
-from optmaint.solvers.structured import Milp
+from optmaint.solvers.algebraic.plans import Milp
 
 _AUGMENTATION = 1e-6
 _HAIR = 1e-8

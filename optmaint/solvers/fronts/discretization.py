@@ -10,11 +10,11 @@ from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.envelope import lower_envelope
 from optmaint.problem import Continuous, Decisions, Problem
-from optmaint.solvers.response import CAUTION, Response
+from optmaint.solvers.algebraic.plans import plain_branches
+from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
+from optmaint.solvers.noisy.metamodel import CAUTION, Response
+from optmaint.solvers.noisy.surrogate import Surrogate
 from optmaint.solvers.search import Search
-from optmaint.solvers.structured import plain_branches
-from optmaint.solvers.surrogate import Surrogate
-from optmaint.solvers.tabulation import Table, table_at, tabulate
 
 # Neighbours on a continuous stretch of the front end up this close, as a share of the front's extent.
 _RESOLUTION = 0.004

@@ -18,8 +18,8 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection import Picked, relaxed, select
-from optmaint.solvers.response import CAUTION
+from optmaint.solvers.algebraic.selection.milp import Picked, relaxed, select
+from optmaint.solvers.noisy.metamodel import CAUTION
 from optmaint.study.fleet.groups import Columns, Menu
 
 EASING = 0.01

@@ -9,8 +9,8 @@ import numpy as np
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Branch, Choice, Continuous, Decisions, Integer, Problem
+from optmaint.solvers.exact.tails import best_with_tails
 from optmaint.solvers.search import Candidate, Outcome, Search, thinned
-from optmaint.solvers.tails import best_with_tails
 
 BranchSolver = Callable[[Search, Branch], Candidate]
 

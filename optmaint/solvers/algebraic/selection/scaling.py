@@ -13,7 +13,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
-from optmaint.solvers.lagrange import Dual, lagrangian_dual
+from optmaint.solvers.algebraic.selection.lagrangian import Dual, lagrangian_dual
 
 # Amounts are cut off at this many times the total that matters. That only relaxes the problem.
 CAP = 1e6

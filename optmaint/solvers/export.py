@@ -9,12 +9,13 @@ import pyomo.environ as pyo
 from optmaint.errors import InputError, InputWarning
 from optmaint.problem import Decisions, Model, Problem, Solution
 from optmaint.problem.structures import Calendars
-from optmaint.solvers.algebraic import calendars, selection
+from optmaint.solvers.algebraic.calendars import planner as calendars
+from optmaint.solvers.algebraic.plans import Engine, Milp
 from optmaint.solvers.algebraic.policies import PolicyModel
-from optmaint.solvers.confirm import measure_precisely
+from optmaint.solvers.algebraic.selection import milp as selection
+from optmaint.solvers.noisy.final_measurement import measure_precisely
 from optmaint.solvers.search import Outcome
-from optmaint.solvers.solving import Settings, as_problem, solution_of
-from optmaint.solvers.structured import Engine, Milp
+from optmaint.solvers.solve import Settings, as_problem, solution_of
 
 
 def to_pyomo(

@@ -13,8 +13,8 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Branch, Continuous, Decisions
-from optmaint.solvers.enumeration import over_branches, scan_and_refine
-from optmaint.solvers.response import Response
+from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
+from optmaint.solvers.noisy.metamodel import Response
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 NEAR_OPTIMAL = 1e-3

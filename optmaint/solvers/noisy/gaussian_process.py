@@ -3,7 +3,7 @@
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.solvers.shared_luck import SharedLuck
+from optmaint.solvers.noisy.common_random_numbers import SharedLuck
 
 # The hyperparameters are chosen from a grid, which is quick, and cannot run away as a local optimizer can.
 _LENGTHS = np.geomspace(0.04, 1.6, 11)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from optmaint.problem import Problem
 from optmaint.problem.goals import Limit, Objective
-from optmaint.solvers.solving import Settings, run_search
+from optmaint.solvers.solve import Settings, run_search
 
 _RUNS_AWAY, _TIMES_THE_LEAST = 1_000, 10
 

@@ -9,8 +9,8 @@ from scipy import special
 
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Branch, Decisions, Estimate, Integer, Problem, Range
-from optmaint.solvers.shared_luck import SharedLuck
-from optmaint.solvers.surface import Surface
+from optmaint.solvers.noisy.common_random_numbers import SharedLuck
+from optmaint.solvers.noisy.gaussian_process import Surface
 
 # Outcomes of a run in standard deviations, with their probabilities. The far ones are those that change a decision.
 _OUTCOMES = np.linspace(-4, 4, 17)

@@ -12,7 +12,7 @@ from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
 from optmaint.problem.solution import Status
 from optmaint.solvers.catalogue import SOLVERS, solver_for
-from optmaint.solvers.confirm import FINEST_PRECISION, measure_precisely
+from optmaint.solvers.noisy.final_measurement import FINEST_PRECISION, measure_precisely
 from optmaint.solvers.search import CONFIRMING, NO_OPTIMUM, Outcome, OutOfBudgetError, Search, no_optimum
 
 MOST_BUDGET = 10_000_000

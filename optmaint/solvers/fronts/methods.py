@@ -9,11 +9,11 @@ from optmaint.numerics import dominance
 from optmaint.problem import Decisions, Problem
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars, Selection
-from optmaint.solvers.enumeration import scan_and_refine
-from optmaint.solvers.epsilon import EpsilonConstraint
+from optmaint.solvers.algebraic.plans import Engine, Milp
+from optmaint.solvers.exact.enumeration import scan_and_refine
+from optmaint.solvers.fronts.discretization import Survey, survey
+from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
 from optmaint.solvers.search import Candidate, Outcome, Search
-from optmaint.solvers.structured import Engine, Milp
-from optmaint.solvers.survey import Survey, survey
 
 DEFAULT_POINTS = 100
 MOST_POINTS = 2_000

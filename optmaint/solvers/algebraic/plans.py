@@ -12,7 +12,7 @@ from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Branch, Choice, Decisions, Problem, Variable
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars, Selection
-from optmaint.solvers.enumeration import over_branches, scan_and_refine
+from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 # A plan with continuous decisions is proved only to a gap. Within this one it counts as optimal.
@@ -70,7 +70,8 @@ class Milp:
         return self.problem.variable(self.structure.decision, self.fixed) or Choice([])
 
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
-        from optmaint.solvers.algebraic import calendars, selection
+        from optmaint.solvers.algebraic.calendars import planner as calendars
+        from optmaint.solvers.algebraic.selection import milp as selection
 
         structure, options = self.structure, {"engine": self.engine.name, "time_limit": self.engine.time_limit}
         if isinstance(structure, Calendars):

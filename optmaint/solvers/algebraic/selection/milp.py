@@ -21,8 +21,8 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic import engines
-from optmaint.solvers.lagrange import row_minima
-from optmaint.solvers.scaling import CAP, Scaled, scaled, weighted
+from optmaint.solvers.algebraic.selection.lagrangian import row_minima
+from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled, weighted
 
 _FIRST_CORE, _FEW = 150, 30
 # Totals are scaled to this, so that the solvers' absolute tolerances are relative ones of 1e-12.

@@ -5,7 +5,7 @@ import pytest
 
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection import select
+from optmaint.solvers.algebraic.selection.milp import select
 
 
 def instance(seed, rows, options):

@@ -9,8 +9,8 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Decisions, Variable
 from optmaint.problem.goals import Limit
-from optmaint.solvers.calendar_multiples import Multiples, next_to
-from optmaint.solvers.calendar_sites import Costs, first_sites, shortlist
+from optmaint.solvers.algebraic.calendars.multiples import Multiples, next_to
+from optmaint.solvers.algebraic.calendars.sites import Costs, first_sites, shortlist
 
 _SITES_UNDER_LIMITS, _PAIRS_UNDER_LIMITS = 120, 2_000
 

@@ -18,10 +18,16 @@ from optmaint.problem import Choice, Continuous, Decisions, Variable
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic import engines
-from optmaint.solvers.calendar_multiples import Multiples
-from optmaint.solvers.calendar_pairs import Pairs, on_a_grid, on_one_calendar, on_separate_calendars, shortlisted
-from optmaint.solvers.calendar_sites import Costs
-from optmaint.solvers.scaling import CAP
+from optmaint.solvers.algebraic.calendars.multiples import Multiples
+from optmaint.solvers.algebraic.calendars.pairs import (
+    Pairs,
+    on_a_grid,
+    on_one_calendar,
+    on_separate_calendars,
+    shortlisted,
+)
+from optmaint.solvers.algebraic.calendars.sites import Costs
+from optmaint.solvers.algebraic.selection.scaling import CAP
 from optmaint.solvers.search import no_optimum
 
 MOST_PAIRS = 100_000

@@ -1,14 +1,14 @@
 """The black-box solvers and their options. Optuna is imported only when one of them runs."""
 
 from optmaint import checks
-from optmaint.solvers import fronts
+from optmaint.solvers.fronts import methods as fronts
 from optmaint.solvers.search import Outcome, Search
 
 
 def _sample(search: Search, sampler: str, *, positions: bool = False, **options: object) -> Outcome:
     import optuna
 
-    from optmaint.solvers.optuna_search import sample
+    from optmaint.solvers.sampling.optuna_study import sample
 
     sample(search, getattr(optuna.samplers, sampler)(seed=search.solver_seed(), **options), positions=positions)
     return fronts.of_measured(search) if len(search.problem.objectives) > 1 else Outcome(search.best_seen())

@@ -18,7 +18,7 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Branch, Integer
-from optmaint.solvers.enumeration import over_branches, scan_and_refine
+from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, OutOfBudgetError, Search
 
 _MOST_STEPS = 100

@@ -5,7 +5,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE, brent
 from optmaint.problem import Branch, Decisions
-from optmaint.solvers.enumeration import global_search, scan_and_refine
+from optmaint.solvers.exact.enumeration import global_search, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 

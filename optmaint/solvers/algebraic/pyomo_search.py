@@ -4,10 +4,10 @@ from typing import Any
 
 from optmaint.numerics import minimize
 from optmaint.problem import Continuous, Decisions, Problem
-from optmaint.solvers import fronts
-from optmaint.solvers.enumeration import over_branches, scan_and_refine, too_large
+from optmaint.solvers.algebraic.plans import Engine, solve_structured
+from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine, too_large
+from optmaint.solvers.fronts import methods as fronts
 from optmaint.solvers.search import Candidate, Outcome, Search
-from optmaint.solvers.structured import Engine, solve_structured
 
 MOST_OPTIONS = 200_000
 

@@ -1,0 +1,1 @@
+"""One option for each row under shared limits: the multiple-choice knapsack problem."""

@@ -1,0 +1,1 @@
+"""The papers' own one-dimensional methods."""

@@ -1,0 +1,1 @@
+"""Global searches of exact objectives: enumeration, scans, and SciPy."""

@@ -1,0 +1,1 @@
+"""Simulation optimization with Gaussian-process metamodels."""
