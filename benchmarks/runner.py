@@ -8,9 +8,9 @@ from pathlib import Path
 from timing import report, timed
 
 import optmaint
-from optmaint.study.store import open_folder
-from optmaint.study.tasks import Task
-from optmaint.study.workers import open_runner
+from optmaint.study.running.store import open_folder
+from optmaint.study.running.tasks import Task
+from optmaint.study.running.workers import open_runner
 
 TASKS, TASK_SECONDS = 100, 0.1
 

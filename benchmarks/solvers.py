@@ -12,7 +12,7 @@ import numpy as np
 import optmaint
 from optmaint.solvers.catalogue import SOLVERS, Solver
 from optmaint.solvers.search import Outcome
-from optmaint.study.plan import Plan
+from optmaint.study.file.plan import Plan
 
 RACES = {int(path.name[0]): path for path in sorted((Path(__file__).parent.parent / "studies/races").glob("*.toml"))}
 RIVALS = ["modified-secant", "optuna-tpe", "optuna-cmaes", "random", "grid-cubic"]

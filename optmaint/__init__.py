@@ -41,9 +41,9 @@ _HOMES = {
     "running": ["run_study"],
     "solvers.solve": ["solve"],
     "solvers.export": ["from_pyomo", "to_pyomo"],
-    "study.compare": ["compare"],
-    "study.fleet.in_memory": ["solve_register"],
-    "study.front": ["pareto_front"],
+    "study.kinds.race.job": ["compare"],
+    "study.kinds.fleet.in_memory": ["solve_register"],
+    "study.kinds.front": ["pareto_front"],
     "study.result": ["Result", "load_result"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}

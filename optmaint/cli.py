@@ -90,7 +90,8 @@ def run(
     """Run a study, or resume it."""
     with _plain_errors(resumable=True):
         from optmaint.report import page, terminal
-        from optmaint.study import runner, spec
+        from optmaint.study import execution as runner
+        from optmaint.study.file import spec
 
         values = dict(map(spec.parse_assignment, assignments or []))
         values |= {key: value for key, value in (("solver.name", solver), ("seed", seed)) if value is not None}
@@ -111,7 +112,8 @@ def run(
 
 
 def _present(result: "Result", as_json: bool) -> None:
-    from optmaint.report import summaries, terminal
+    from optmaint.report import contents as summaries
+    from optmaint.report import terminal
 
     summary = summaries.summary_of(result)
     if as_json:
@@ -159,7 +161,7 @@ def fit(
     with _plain_errors():
         from optmaint.records.fit import OPTIONS
         from optmaint.report.page import write_page
-        from optmaint.study.fitting import run_fit
+        from optmaint.study.kinds.fit import run_fit
 
         _present(
             run_fit(table, {key: options[key] for key in OPTIONS if key in options}, out, overwrite, write_page),
@@ -171,7 +173,7 @@ def fit(
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
     """Copy the shipped studies to a folder, to start from."""
     with _plain_errors():
-        from optmaint.study.shipped import copy_studies
+        from optmaint.study.file.shipped import copy_studies
 
         written, kept = copy_studies(folder)
     for path in kept:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from optmaint.report.page import write_page
+from optmaint.study.execution import execute
 from optmaint.study.result import Result
-from optmaint.study.runner import execute
 
 
 def run_study(

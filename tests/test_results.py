@@ -9,8 +9,8 @@ import pytest
 
 import optmaint as om
 from optmaint.problem import Run
-from optmaint.study import fleet
-from optmaint.study.plan import Plan
+from optmaint.study.file.plan import Plan
+from optmaint.study.kinds import fleet
 from results import papers, rebuild
 
 # These take too long to solve again here, so each of their policies is measured again instead.

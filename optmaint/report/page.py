@@ -5,10 +5,10 @@ from pathlib import Path
 
 from optmaint.errors import InputError, in_place
 from optmaint.report.blocks import printable
-from optmaint.report.summaries import summary_of
-from optmaint.study.own_files import OwnFiles
+from optmaint.report.contents import summary_of
 from optmaint.study.result import Result, load_result
-from optmaint.study.store import locked
+from optmaint.study.running.own_files import OwnFiles
+from optmaint.study.running.store import locked
 
 _LONGEST_STUDY = 20_000
 
@@ -21,8 +21,8 @@ def write_page(result: Result) -> Path:
     """Write the page and its figures into the result's folder."""
     import jinja2
 
+    from optmaint.report.canvas import saved
     from optmaint.report.figures import pictures
-    from optmaint.report.figures.canvas import saved
 
     assert result.folder
     folder, shown = OwnFiles(result.folder), []

@@ -11,8 +11,8 @@ from optmaint import tables
 from optmaint.errors import InputError, in_place
 from optmaint.problem import Problem, Solution
 from optmaint.problem.solution import plain, restored, row_of
-from optmaint.study.own_files import OwnFiles
-from optmaint.study.store import FORMAT, read_run
+from optmaint.study.running.own_files import OwnFiles
+from optmaint.study.running.store import FORMAT, read_run
 from optmaint.tables.writing import merged_keys
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ import tomli_w
 from optmaint.errors import InputWarning
 from optmaint.problem import Problem
 from optmaint.problem.solution import flat
-from optmaint.study.plan import Plan
-from optmaint.study.store import Store
+from optmaint.study.file.plan import Plan
+from optmaint.study.running.store import Store
 
 _OF_A_CASE = re.compile(r"(case|uncertainty)-(\d+)(-.*)?")
 

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.text import Text
 
 import optmaint as om
-from optmaint.report.figures import style
+from optmaint.report import style
 from tests.known import AGE_STUDY
 from tests.processes import started
 

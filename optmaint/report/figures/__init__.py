@@ -5,9 +5,10 @@ from itertools import chain, islice
 
 from matplotlib.figure import Figure
 
-from optmaint.report import wording
-from optmaint.report.figures import comparison, fitting, fleet, front, single, style, sweep
-from optmaint.report.figures.canvas import Picture
+from optmaint.report import style, wording
+from optmaint.report.canvas import Picture
+from optmaint.report.figures import comparison, fitting, fleet, front, single
+from optmaint.report.kinds import sweep
 from optmaint.study.result import Result
 
 _MOST_PARTS = 6

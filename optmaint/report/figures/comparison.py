@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optmaint.report.comparison import regret_title
-from optmaint.report.figures import canvas
-from optmaint.report.figures.canvas import COLOURS, MARKERS, Picture
+from optmaint.report import canvas
+from optmaint.report.canvas import COLOURS, MARKERS, Picture
+from optmaint.report.kinds.comparison import regret_title
 from optmaint.study.result import Result
 
 # A logarithmic scale has no zero, so regrets below this share of the largest are drawn there.

@@ -6,10 +6,9 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.problem.labels import figure
-from optmaint.report import wording
-from optmaint.report.figures import canvas
-from optmaint.report.figures.canvas import BLUE, COLOURS, Picture, numbers, text
-from optmaint.report.fitting import lifetime_name
+from optmaint.report import canvas, wording
+from optmaint.report.canvas import BLUE, COLOURS, Picture, numbers, text
+from optmaint.report.kinds.fit import lifetime_name
 from optmaint.study.result import Result
 
 _SHARES = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.9, 0.999])

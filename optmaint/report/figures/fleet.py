@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.report import wording
-from optmaint.report.figures import canvas
-from optmaint.report.figures.canvas import BLUE, COLOURS, Picture
+from optmaint.report import canvas, wording
+from optmaint.report.canvas import BLUE, COLOURS, Picture
 from optmaint.report.wording import words
 from optmaint.study.result import Result
 

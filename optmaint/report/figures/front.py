@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from optmaint.problem.solution import design_of
-from optmaint.report import wording
-from optmaint.report.figures import canvas, plans
-from optmaint.report.figures.canvas import COLOURS, MARKERS, Picture, text
+from optmaint.report import canvas, plans, wording
+from optmaint.report.canvas import COLOURS, MARKERS, Picture, text
 from optmaint.study.result import Result
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from optmaint.problem.labels import figure
-from optmaint.report import wording
-from optmaint.report.figures import canvas, plans
-from optmaint.report.figures.canvas import BLUE, CHOSEN, COLOURS, GREY, MARKERS, Picture, numbers, text
+from optmaint.report import canvas, plans, wording
+from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, GREY, MARKERS, Picture, numbers, text
 from optmaint.report.wording import shown, words
 from optmaint.study.result import Entry, Result
 

@@ -20,7 +20,7 @@ from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.selection.milp import Picked, relaxed, select
 from optmaint.solvers.noisy.metamodel import CAUTION
-from optmaint.study.fleet.groups import Columns, Menu
+from optmaint.study.kinds.fleet.batches import Columns, Menu
 
 EASING = 0.01
 _MOST_ROUNDS = 40

@@ -1,0 +1,1 @@
+"""One module for each kind of result, named as its `kind`: its sentences, tables and figures."""

@@ -1,0 +1,125 @@
+"""From a study's keys to a model."""
+
+from collections.abc import Callable
+from typing import Any
+
+from optmaint import checks
+from optmaint.errors import InputError, in_place, under_key
+from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
+from optmaint.lifetimes.scipy_variables import is_variable
+from optmaint.models import MODELS, Component, RedundancyAllocation, redundancy
+from optmaint.problem import Model
+from optmaint.problem.solution import plain
+from optmaint.records import fit
+from optmaint.records.smoothing import smoothed
+from optmaint.study.file.inputs import Inputs
+from optmaint.study.file.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
+from optmaint.study.file.spec import Keys
+from optmaint.tables.table import READ_OPTIONS
+
+
+def model_class(keys: Keys) -> type[Model]:
+    if "kind" not in keys:
+        raise InputError(f"is missing; choose from {', '.join(MODELS)}", "kind")
+    return MODELS[checks.one_of("kind", keys["kind"], MODELS)]
+
+
+def build_model(keys: Keys, inputs: Inputs) -> Model:
+    maker = model_class(keys)
+    return _build(maker, {key: value for key, value in keys.items() if key != "kind"}, inputs, maker)
+
+
+def _build(maker: Callable[..., Any], keys: Keys, inputs: Inputs, model: type[Model]) -> Any:
+    checks.known_keys(keys, checks.keys_of(maker))
+    built = dict(keys)
+    for key, value in keys.items():
+        with under_key(key):
+            if key in LIFETIME_KEYS:
+                built[key] = build_lifetime(value, inputs)
+            elif key == "components" and _holds_a_lifetime(value):
+                # Unlike lifetimes can print alike, so these are not looked up by how they print.
+                built[key] = _components(value, inputs, model)
+            elif key == "components":
+                built[key] = inputs.once((model, value), lambda value=value: _components(value, inputs, model))  # type: ignore[misc]
+    return checks.construct(maker, built)
+
+
+def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
+    if _is_lifetime(given):
+        return as_lifetime(given, "")
+    if not isinstance(given, dict):
+        raise InputError(f'must be like {{ distribution = "weibull", shape = 4, scale = 300 }}, not {given!r}')
+    keys = dict(given)
+    if "data" in keys:
+        return _fitted(keys, inputs)
+    if keys.get("distribution") == "bounded-exponential" and "cdf" in keys:
+        del keys["distribution"]
+        return smoothed(checks.construct(PiecewiseLinear, keys))
+    if "distribution" not in keys:
+        checks.known_keys(keys, {"distribution", "data"}.union(*map(checks.keys_of, FAMILIES.values())))
+        raise InputError(f"is missing; choose from {', '.join(FAMILIES)}", "distribution")
+    family = FAMILIES[checks.one_of("distribution", keys.pop("distribution"), FAMILIES)]
+    return inputs.once(given, lambda: checks.construct(family, keys))
+
+
+def _is_lifetime(value: Any) -> bool:
+    return isinstance(value, Lifetime) or hasattr(value, "logsf") or is_variable(value)
+
+
+def _holds_a_lifetime(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_holds_a_lifetime, value.values() if isinstance(value, dict) else value))
+    return _is_lifetime(value)
+
+
+def lifetimes_as_keys(value: Any, *, exactly: bool) -> Any:
+    """A study from Python with its lifetime objects as a file gives them, or, unless `exactly`, only named."""
+    if isinstance(value, dict):
+        return {key: lifetimes_as_keys(each, exactly=exactly) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [lifetimes_as_keys(each, exactly=exactly) for each in value]
+    if not _is_lifetime(value):
+        return value
+    if (family := type(lifetime := as_lifetime(value))) in FAMILIES.values():
+        keys = {key: getattr(lifetime, key) for key in checks.keys_of(family)}
+        return {"distribution": family.distribution, **plain(keys)}
+    if exactly:
+        raise InputError("has a lifetime that a study file cannot hold; leave `out` out, or use optmaint.solve")
+    return "a lifetime from Python"
+
+
+def _fitted(keys: Keys, inputs: Inputs) -> Lifetime:
+    if (request := repr(keys)) not in inputs.fits:
+        checks.known_keys(keys, ("data", *fit.OPTIONS))
+        options = {key: value for key, value in keys.items() if key != "data"}
+        reading = {key: value for key, value in keys.items() if key in READ_OPTIONS}
+        inputs.fits[request] = fit.fit_table(inputs.table("data", keys["data"], fit.expects(options), reading), options)
+    return inputs.draw(request) if inputs.draw else inputs.fits[request].lifetime
+
+
+def _components(given: Any, inputs: Inputs, model: type[Model]) -> list[Any]:
+    """A list of tables in the study, or a file with one component a row."""
+    resources = model is RedundancyAllocation
+    if isinstance(given, list):
+        components = []
+        for place, entry in enumerate(given, 1):
+            with in_place(f"component {place}"):
+                components.append(entry if resources else _build(Component, checks.table("", entry), inputs, model))
+        return components
+    source = dict(given) if isinstance(given, dict) else {"table": given}
+    checks.known_keys(source, ("table", *READ_OPTIONS))
+    known = {key: key for key in redundancy.COLUMNS} if resources else lifetime_aliases(checks.keys_of(Component))
+    table = inputs.table("", source.pop("table", None), known.__contains__, source)
+    if resources:
+        table.require(*known)
+        known |= {column: column for column in table.columns if table.holds_numbers(column)}
+    reader, components = RowReader(table, known), []
+    for place in range(len(table)):
+        with reader.at(place):
+            keys = reader.keys(place)
+            components.append(
+                redundancy.checked_row(keys, list(reader.columns))
+                if resources
+                else _build(Component, keys, inputs, model)
+            )
+    return components

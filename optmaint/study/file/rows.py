@@ -1,0 +1,119 @@
+"""A table's rows as keys of a model: a column `lifetime.shape` sets the key of that name."""
+
+import math
+import tomllib
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError, InputWarning
+from optmaint.lifetimes import FAMILIES
+from optmaint.study.file.spec import Keys
+from optmaint.tables import Table
+
+LIFETIME_KEYS = ("lifetime", "use_duration")
+_TEXT_KEYS = ("name", "distribution", "on_failure", "data", "rule", "standby", "resting", "policy", "schedule")
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_LIST_KEYS = ("ages", "cdf", "pmf", "priority")
+# In a register these words mean other things, so as a lifetime's keys they need its name before them.
+_EVERYDAY = ("location", "value", "limit")
+_NO_COSTS = ("cost_cent", "cost_code", "cost_id")
+
+
+def lifetime_aliases(keys: Iterable[str]) -> dict[str, str]:
+    """The key that each column name stands for. A lifetime's parameter may go by itself, as `shape`."""
+    parameters = dict.fromkeys(
+        ["distribution", "data", *(key for each in FAMILIES.values() for key in checks.keys_of(each))]
+    )
+    aliases = {}
+    for key in keys:
+        if key not in LIFETIME_KEYS:
+            aliases[key] = key
+            continue
+        prefixes = [f"{key}.", f"{key}_", *[""] * (key == "lifetime")]
+        aliases |= {prefix + parameter: f"{key}.{parameter}" for prefix in prefixes for parameter in parameters}
+    return {alias: key for alias, key in aliases.items() if alias not in _EVERYDAY}
+
+
+class RowReader:
+    """Reads every known column at once, and then gives the keys of any row. An empty cell sets nothing."""
+
+    def __init__(self, table: Table, known: Mapping[str, str]) -> None:
+        self.table = table
+        self.columns: dict[str, str] = {}  # by the key that they set
+        for column in table.columns:
+            if column not in known:
+                self._pass_over(column, known)
+            elif self.columns.setdefault(known[column], column) != column:
+                raise table.error(None, column, f"sets {known[column]}, as another column does")
+        self.values = {key: self._read(key, column) for key, column in self.columns.items()}
+
+    def _pass_over(self, column: str, known: Mapping[str, str]) -> None:
+        """A register has columns of its own, but a misspelt key would silently leave the default in force."""
+        unused = [alias for alias, key in known.items() if key not in map(known.get, self.table.columns)]
+        advice = checks.suggestion(column, unused, cutoff=0.78)
+        is_cost = column.startswith("cost_") and not column.startswith(_NO_COSTS) and self.table.holds_numbers(column)
+        if advice.startswith("did you mean") or is_cost or column.startswith((*LIFETIME_KEYS, "decisions.", "model.")):
+            raise self.table.error(None, column, f"unknown key; {checks.suggestion(column, known)}")
+        hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
+            column in _EVERYDAY and self.table.holds_numbers(column)
+        )
+        warnings.warn(
+            f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used{hint}",
+            InputWarning,
+            stacklevel=1,
+        )
+
+    def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
+        last = key.rpartition(".")[2]
+        if last in ("name", "data", "subsystem", "choice", "components"):
+            return self.table.texts(column)
+        if last in _TEXT_KEYS:
+            clean = {text: "-".join(text.lower().replace("_", " ").split()) for text in set(self.table.texts(column))}
+            return [clean[text] for text in self.table.texts(column)]
+        if last == "mixing":
+            return [_TRUTHS.get(text.lower(), text) for text in self.table.texts(column)]
+        if last in _LIST_KEYS:
+            return [self._list(column, place) for place in range(len(self.table))]
+        return self.table.numbers(column)
+
+    def _list(self, column: str, place: int) -> Any:
+        text = self.table.text(column, place)
+        if text and not text.startswith("["):
+            words = text.lower().replace(",", " ").replace(">", " ").split()
+            if all(word.isalpha() for word in words):
+                return words
+        try:
+            return tomllib.loads(f"value = {text}")["value"] if text else ""
+        except tomllib.TOMLDecodeError:
+            raise self.table.error(place, column, f"must be a list such as [0.2, 0.8], not {text!r}") from None
+
+    def flat_keys(self, place: int) -> Keys:
+        cells = {key: values[place] for key, values in self.values.items()}
+        return {
+            key: cell.item() if isinstance(cell, np.generic) else cell
+            for key, cell in cells.items()
+            if not (math.isnan(cell) if isinstance(cell, float) else cell == "")
+        }
+
+    def keys(self, place: int) -> Keys:
+        nested: Keys = {}
+        for key, value in self.flat_keys(place).items():
+            table, _, last = key.rpartition(".")
+            (nested.setdefault(table, {}) if table else nested)[last] = value
+        return nested
+
+    @contextmanager
+    def at(self, place: int) -> Iterator[None]:
+        """Name the row, and the column if one is to blame, in an error raised inside."""
+        try:
+            yield
+        except InputError as error:
+            key = error.key.removeprefix("model.")
+            if key in self.columns and not error.places:
+                raise self.table.error(place, self.columns[key], error.cause) from None
+            raise self.table.error(place, None, str(error)) from None

@@ -1,5 +1,0 @@
-"""Fleets: one policy for each row of a table, with or without limits on the totals."""
-
-from optmaint.study.fleet.run import check, run
-
-__all__ = ["check", "run"]

@@ -1,0 +1,67 @@
+"""The coming periods' workload of an `age` fleet."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from optmaint.models import AgeReplacement
+from optmaint.models.age.workload import workload
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.solvers.solve import Progress
+from optmaint.study.file.spec import ForecastSection
+from optmaint.study.kinds.fleet.batches import Group
+from optmaint.study.kinds.fleet.one_by_one import OneByOne
+from optmaint.study.kinds.fleet.register import Register
+from optmaint.study.kinds.fleet.sites import Sites
+
+_CHUNK = 250
+
+
+def _batches(groups: Sequence[Group]) -> Iterator[tuple[IntArray, AgeReplacement]]:
+    for group in groups:
+        if isinstance(group, Register):
+            yield from ((group.places[part], model) for part, model in group.models(chunk=_CHUNK))
+        elif isinstance(group, OneByOne):
+            order = np.argsort(group.kinds, kind="stable")
+            for problem, rows in zip(
+                group.problems, np.split(order, np.flatnonzero(np.diff(group.kinds[order])) + 1), strict=True
+            ):
+                assert isinstance(problem.model, AgeReplacement)
+                yield from (
+                    (group.places[rows[start : start + _CHUNK]], problem.model) for start in range(0, len(rows), _CHUNK)
+                )
+
+
+def forecast(
+    sites: Sites,
+    groups: Sequence[Group],
+    now: FloatArray,
+    ages: FloatArray,
+    section: ForecastSection,
+    progress: Progress,
+) -> dict[str, Any]:
+    """Spending is in the money of its own period, without discounting."""
+    totals, done = np.zeros((3, section.periods)), 0
+    for places, model in _batches(groups):
+        failures, planned = workload(model, now[places, None], ages[places, None], section.period, section.periods)
+        totals += np.sum([failures, planned, model.cost_failure * failures + model.cost_preventive * planned], axis=1)
+        progress("forecasting", (done := done + len(places)) / len(sites))
+    periods = [
+        {
+            "from": place * section.period,
+            "to": (place + 1) * section.period,
+            "failures": failures,
+            "preventive_replacements": planned,
+            "spending": spending,
+        }
+        for place, (failures, planned, spending) in enumerate(totals.T.tolist())
+    ]
+    overdue = np.flatnonzero(now >= ages)
+    overdue = overdue[np.argsort(ages[overdue] / now[overdue], kind="stable")]
+    return {
+        "periods": periods,
+        "overdue": [
+            {"name": sites.name(place), "current_age": now[place], "age": ages[place]} for place in overdue.tolist()
+        ],
+    }

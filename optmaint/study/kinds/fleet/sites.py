@@ -1,0 +1,89 @@
+"""A fleet's table, and the problem that each row poses."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import under_key
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Problem
+from optmaint.study.file.building import build_model, model_class
+from optmaint.study.file.plan import Plan
+from optmaint.study.file.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
+from optmaint.study.file.spec import Keys
+from optmaint.tables import Table
+from optmaint.tables.table import READ_OPTIONS
+
+CURRENT_AGE = "current_age"
+_NAME_COLUMNS = ("name", "asset", "asset_id", "asset_name", "site", "site_name", "id", "tag")
+_AGE_COLUMNS = (CURRENT_AGE, "age", "age_now")
+
+
+def known_columns(plan: Plan) -> dict[str, str]:
+    with under_key("model"):
+        model = model_class(plan.study.model)
+        checks.known_keys(plan.study.model, ["kind", *checks.keys_of(model)])
+    names: Any = model.decision_names
+    decisions = {f"decisions.{name}": f"decisions.{name}" for name in names}
+    return lifetime_aliases(checks.keys_of(model)) | decisions
+
+
+class Sites:
+    """Besides keys of the model, a row may have its `name`, its `current_age`, and decisions that are fixed for it."""
+
+    def __init__(self, plan: Plan, table: Table) -> None:
+        self.plan, self.table = plan, table
+        known = known_columns(plan)
+        for key, columns in (("name", _NAME_COLUMNS), (CURRENT_AGE, _AGE_COLUMNS)):
+            known[next((column for column in columns if column in table.columns), key)] = key
+        self.reader = RowReader(table, known)
+
+    @classmethod
+    def read(cls, plan: Plan) -> "Sites":
+        assert plan.study.fleet
+        options = {key: value for key, value in plan.study.fleet if key in READ_OPTIONS}
+        expected = {*known_columns(plan), *_NAME_COLUMNS, *_AGE_COLUMNS}
+        with under_key("fleet"):
+            return cls(plan, plan.inputs.table("table", plan.study.fleet.table, expected.__contains__, options))
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def _names(self) -> Sequence[str]:
+        return self.reader.values.get("name", ())  # type: ignore[return-value]
+
+    def name(self, place: int) -> str:
+        return (self._names[place] if len(self._names) else "") or f"row {self.table.rows[place]}"
+
+    def own_keys(self, place: int) -> Keys:
+        """What makes the row's problem differ from another's."""
+        return {key: value for key, value in self.reader.keys(place).items() if key not in ("name", CURRENT_AGE)}
+
+    def problem(self, place: int) -> Problem:
+        """The row by itself. The study's constraints are on the totals, so it has none."""
+        study, own = self.plan.study, self.own_keys(place)
+        decisions, keys = study.decisions | own.pop("decisions", {}), study.model | own
+        for key in LIFETIME_KEYS:
+            if key in own and isinstance(shared := study.model.get(key), dict):
+                keys[key] = _shared_with(shared, own[key].get("distribution")) | own[key]
+        with self.reader.at(place):
+            with under_key("model"):
+                model = build_model(keys, self.plan.inputs)
+            return self.plan.pose(model, decisions, {})
+
+    def column(self, key: str, shared: Any, places: np.ndarray) -> FloatArray:
+        """A key's value in these rows: their own, else the `shared` one, else NaN."""
+        fallback = shared if isinstance(shared, int | float) and not isinstance(shared, bool) else np.nan
+        if key not in self.reader.values:
+            return np.full(len(places), fallback, dtype=float)
+        own = np.asarray(self.reader.values[key])[places]
+        return np.where(np.isnan(own), fallback, own)
+
+
+def _shared_with(shared: Keys, distribution: str | None) -> Keys:
+    """The study's lifetime keys that hold for a row. A row of another family must give all its own."""
+    return shared if distribution in (None, shared.get("distribution")) or "distribution" not in shared else {}

@@ -1,0 +1,122 @@
+"""Where, between two cases of a sweep, the best design changes."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.problem import Decisions
+from optmaint.problem.solution import design_of, plain, restored
+from optmaint.solvers.noisy.final_measurement import measure_precisely
+from optmaint.solvers.solve import Progress, run_search
+from optmaint.study.file.plan import Plan
+from optmaint.study.file.spec import Keys
+from optmaint.study.result import Entry
+from optmaint.study.running.tasks import Outcome, Runner, Task
+
+_DEEPEST, _MOST_STEPS = 3, 12
+_STREAM = 4
+_Side = tuple[float, Decisions]  # a value of the key, and the best policy there
+
+
+class _Locator:
+    """Follows one key of one case. All measurements share their random numbers, so differences are smooth in it."""
+
+    def __init__(self, plan: Plan, key: str, threads: int | None) -> None:
+        self.plan, self.key, self.settings = plan, key, replace(plan.settings, threads=threads)
+
+    def _at(self, value: float) -> Plan:
+        return self.plan.with_values({self.key: value})
+
+    def _best(self, value: float, design: Decisions | None = None) -> Decisions:
+        plan = self._at(value)
+        problem = plan.pose(plan.model, plan.study.decisions | (design or {}), plan.study.constraints)
+        return run_search(problem, self.settings)[1].decisions
+
+    def _lead(self, value: float, first: Decisions, second: Decisions) -> tuple[float, float]:
+        """By how much the first policy is better than the second, and the standard error of that."""
+        problem = self._at(value).problem
+        one, other = (
+            measure_precisely(problem, each, self.settings.precision, self.settings.fresh_run(_STREAM))
+            for each in (first, second)
+        )
+        if problem.meets_limits(one) != problem.meets_limits(other):
+            return math.inf if problem.meets_limits(one) else -math.inf, 0.0
+        metric = problem.objective.metric
+        return problem.objective.sign * (other.metrics[metric] - one.metrics[metric]), math.hypot(
+            one.stderr[metric], other.stderr[metric]
+        )
+
+    def _crossing(self, low: _Side, high: _Side) -> tuple[float, float]:
+        """Where the two designs are equally good, by false position, and its standard error. A price takes one step."""
+        (left, first), (right, second) = low, high
+        at_left, at_right = self._lead(left, first, second)[0], self._lead(right, first, second)[0]
+        slope, middle, error = (at_left - at_right) / (right - left), (left + right) / 2, 0.0
+        for step in range(_MOST_STEPS):
+            straight = math.isfinite(at_left - at_right) and at_left > at_right and step % 3 < 2
+            share = min(max(at_left / (at_left - at_right), 0), 1) if straight and at_left * at_right else 0.5
+            middle = left + (right - left) * share
+            first, second = (self._best(middle, design_of(each)) for each in (first, second))
+            lead, error = self._lead(middle, first, second)
+            if abs(lead) <= error or right - left <= 1e-4 * abs(high[0] - low[0]):
+                break
+            left, at_left, right, at_right = (
+                (middle, lead, right, at_right) if lead > 0 else (left, at_left, middle, lead)
+            )
+        return middle, error / slope if 0 < slope < math.inf else 0.0
+
+    def between(self, low: _Side, high: _Side, depth: int = 0) -> list[dict[str, Any]]:
+        """A third design may be best at the crossing, which makes two switches (Eisner and Severance, 1976)."""
+        value, error = self._crossing(low, high)
+        designs, winner = [design_of(side[1]) for side in (low, high)], self._best(value)
+        if depth < _DEEPEST and design_of(winner) not in designs:
+            lead, doubt = self._lead(value, winner, self._best(value, designs[0]))
+            if lead > 3 * doubt:
+                return self.between(low, (value, winner), depth + 1) + self.between((value, winner), high, depth + 1)
+        return [{"at": value, "stderr": error, "below": designs[0], "above": designs[1]}]
+
+
+def _locate(plan: Plan, key: str, low: _Side, high: _Side, threads: int | None, *, progress: Progress) -> Outcome:
+    return {"switches": plain(_Locator(plan, key, threads).between(low, high))}
+
+
+def _takes_any_number(plan: Plan, key: str, values: Sequence[Any]) -> bool:
+    if not key.startswith(("model.", "constraints.")) or len(set(map(repr, values))) < 2:
+        return False
+    try:
+        low, high = sorted({checks.number(key, value) for value in values})[:2]
+        return bool(plan.with_values({key: low + (high - low) / math.pi}).problem)
+    except InputError:
+        return False
+
+
+def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list[Keys]:
+    """Along each numeric key of the sweep, with the other keys at each of their values."""
+    tasks: list[Task] = []
+    cases, places = whole.cases, []
+    for key, values in whole.axes.items():
+        lines: dict[str, list[tuple[Keys, Plan, Entry]]] = {}
+        for (case, plan), entry in zip(cases, entries, strict=True):
+            if entry["status"] != "infeasible":
+                lines.setdefault(repr(case | {key: None}), []).append((case, plan, entry))
+        for line in lines.values() if _takes_any_number(cases[0][1], key, values) else []:
+            sides = sorted(
+                ((case[key], restored(entry["decisions"])) for case, _, entry in line), key=lambda side: side[0]
+            )
+            for low, high in itertools.pairwise(sides):
+                if design_of(low[1]) != design_of(high[1]) and low[0] < high[0]:
+                    tasks.append(
+                        Task(
+                            f"switch-{whole.order_key}-{len(tasks) + 1}",
+                            _locate,
+                            (line[0][1], key, low, high, runner.threads),
+                        )
+                    )
+                    places.append(
+                        {"key": key, "case": {name: value for name, value in line[0][0].items() if name != key}}
+                    )
+    outcomes = runner.run("locating switches", tasks)
+    return [place | switch for place, outcome in zip(places, outcomes, strict=True) for switch in outcome["switches"]]

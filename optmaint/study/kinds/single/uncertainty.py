@@ -1,0 +1,187 @@
+"""Carrying a fitted lifetime's uncertainty through to the decision."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optmaint.errors import InputError
+from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
+from optmaint.problem.labels import TIMES, figure
+from optmaint.problem.solution import plain, restored
+from optmaint.records.estimation import CONFIDENCE
+from optmaint.solvers.solve import Progress, Settings, run_search
+from optmaint.study.file.plan import Plan
+from optmaint.study.result import Part
+from optmaint.study.running.tasks import Outcome, Runner, Task
+
+_DRAWS, _DRAWS_IF_SLOW = 200, 40
+_STREAM = 5
+# An optimum this many times the oldest age in the records rests on the family's form alone.
+_FAR = 1.5
+
+
+class _Averaged(Model):
+    """The mean of models that differ in their lifetimes, with the decisions of one of them."""
+
+    def __init__(self, central: Model, models: Sequence[Model]) -> None:
+        self._central, self._models = central, models
+
+    @property
+    def decision_names(self) -> Sequence[str]:
+        return self._central.decision_names
+
+    @property
+    def metric_names(self) -> Sequence[str]:
+        return self._central.metric_names
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        return self._central.decision(name, earlier)
+
+    def metrics(self, decisions: Decisions) -> Metrics:
+        each = [model.metrics(decisions) for model in self._models]
+        return {name: sum(metrics[name] for metrics in each) / len(each) for name in self.metric_names}
+
+
+def _interval(values: Sequence[float]) -> list[float]:
+    """Order statistics, so that "never" can be an end."""
+    return np.quantile(
+        np.nan_to_num(values, nan=math.inf, posinf=math.inf),
+        [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2],
+        method="inverted_cdf",
+    ).tolist()
+
+
+def _is_slow(problem: Problem) -> bool:
+    return problem.is_noisy or problem.is_structured or len(problem.some_branches) > 300
+
+
+def _follow(
+    central: Problem,
+    problems: list[Problem],
+    settings: Settings,
+    chosen: Decisions,
+    practice: Decisions | None,
+    *,
+    progress: Progress,
+) -> Outcome:
+    objective, optima = central.objective, []
+    for problem in problems:
+        optima.append(run_search(problem, settings)[1].decisions)
+        progress("following the uncertainty", len(optima) / len(problems))
+
+    def measure(problem: Problem, policy: Decisions) -> tuple[float, bool]:
+        estimate = problem.evaluate(policy, settings.fresh_run(_STREAM))
+        return estimate.metrics[objective.metric], problem.meets_limits(estimate)
+
+    def values(policy: Decisions) -> np.ndarray:
+        return np.array([measure(problem, policy)[0] for problem in problems])
+
+    on_average = _best_on_average(central, problems, settings, [chosen, *optima])
+    own, holds = map(np.array, zip(*(measure(problem, chosen) for problem in problems), strict=True))
+    best, solvable = map(np.array, zip(*map(measure, problems, optima), strict=True))
+    # The nearest miss of a draw with no feasible policy is no optimum.
+    found: dict[str, Any] = {
+        "draws": len(problems),
+        "confidence": CONFIDENCE,
+        "decisions": _spreads(list(itertools.compress(optima, solvable)), chosen),
+        "optimal_value": _interval(best[solvable].tolist()) if solvable.any() else None,
+        "recommended_value": _interval(own.tolist()),
+        "best_on_average": on_average
+        and {"decisions": on_average, "value": values(on_average).mean(), "recommended_value": own.mean()},
+    }
+    if central.limits:
+        none, breaks = int((~solvable & ~holds).sum()), int((~holds).sum())
+        found |= {"draws_with_no_feasible_policy": none, "draws_in_which_advice_breaks_a_limit": breaks}
+        if breaks:
+            found["warning"] = f"given the doubt in the fit, this policy breaks a limit in {breaks} of {len(own)} draws"
+        if none:
+            found["warning"] += f"; in {none} no policy meets the limits, and the optimum's intervals leave those out"
+    for name, rival in (("running_to_failure", central.model.run_to_failure()), ("baseline", practice)):
+        if rival is not None:
+            found[f"probability_beats_{name}"] = float(
+                (objective.sign * (values(rival) - own) > 1e-12 * np.abs(own)).mean()
+            )
+    return plain(found)
+
+
+def _best_on_average(
+    central: Problem, problems: list[Problem], settings: Settings, candidates: list[Decisions]
+) -> Decisions | None:
+    """The policy with the best mean over the draws, among those whose means meet the limits."""
+    if not _is_slow(central):
+        averaged = Problem(_Averaged(central.model, [each.model for each in problems]), central.requests)
+        candidates = [run_search(averaged.aiming_at([central.objective], central.limits), settings)[1].decisions]
+
+    def score(policy: Decisions) -> float:
+        each = [problem.evaluate(policy, settings.fresh_run(_STREAM)).metrics for problem in problems]
+        return float(central.score({name: sum(row[name] for row in each) / len(each) for name in each[0]}))
+
+    least, best = min(
+        ((score(each), each) for each in {repr(each): each for each in candidates}.values()), key=lambda pair: pair[0]
+    )
+    return best if least < INFEASIBLE else None
+
+
+def _spreads(optima: Sequence[Decisions], chosen: Decisions) -> dict[str, Any]:
+    """For a number, the interval of its optimum; for a word, each value's share."""
+    spreads: dict[str, Any] = {}
+    for name, value in chosen.items():
+        found = [policy[name] for policy in optima if name in policy]
+        if found and isinstance(value, int | float):
+            spreads[name] = _interval(found)
+        elif found and isinstance(value, str):
+            spreads[name] = {each: count / len(optima) for each, count in Counter(found).most_common()}
+    return spreads
+
+
+def _drawn_problems(plan: Plan, count: int, seed: int) -> list[Problem]:
+    """The study's problem under each draw, or none if it has no uncertain fit."""
+    fits, problems = plan.inputs.fits, []
+    draws: dict[str, list[Any]] = {}
+    for place in range(count):
+
+        def draw(request: str, place: int = place) -> Any:
+            if request not in draws:
+                draws[request] = fits[request].draws(count, seed + len(draws))
+            return draws[request][place]
+
+        try:
+            problems.append(Plan(plan.keys, plan.inputs.drawing(draw)).problem)
+        except InputError:  # a draw so extreme that the model refuses it; `draws` in the result counts the others
+            continue
+        if not any(fits[request].is_uncertain for request in draws):
+            return []
+    return problems
+
+
+def follow(whole: Plan, part: Part, runner: Runner) -> None:
+    """Add to each solution's findings what the doubt about its fitted lifetimes does to it."""
+    if not (fits := [fit for fit in whole.inputs.fits.values() if fit.is_uncertain]):
+        return
+    oldest = max(fit.summary["oldest"] for fit in fits)
+    for key, (_, plan), entry in zip(whole.case_keys, whole.cases, part.entries, strict=True):
+        chosen, central, asked = restored(entry["decisions"]), plan.problem, plan.study.uncertainty.draws
+        findings = entry["findings"] = dict(entry["findings"])
+        if far := [name for name in TIMES if _FAR * oldest < chosen.get(name, 0) < math.inf]:
+            findings["warning"] = (
+                f"the {far[0]} of {figure(chosen[far[0]], 4)} lies far beyond the oldest age in the records, "
+                f"{figure(oldest, 4)}, so it rests on the fitted family and not on the data"
+            )
+        count = (_DRAWS_IF_SLOW if _is_slow(central) else _DRAWS) if asked is None else asked
+        if entry["status"] != "infeasible" and (problems := _drawn_problems(plan, count, plan.study.seed)):
+            settings = replace(
+                plan.settings,
+                solver="auto",
+                options={},
+                threads=None,
+                budget=plan.settings.budget if central.is_noisy else None,
+            )
+            practice = plan.baseline_of(central) if plan.study.baseline is not None else None
+            task = Task(f"uncertainty-{key}", _follow, (central, problems, settings, chosen, practice))
+            (findings["uncertainty"],) = runner.run("following the uncertainty", [task])

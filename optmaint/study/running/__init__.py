@@ -1,0 +1,1 @@
+"""Tasks, the places where they run, and the results folder."""

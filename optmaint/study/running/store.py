@@ -1,0 +1,162 @@
+"""The results folder. Finished work is appended to a log as it ends, and every other file is replaced whole."""
+
+import errno
+import hashlib
+import itertools
+import json
+import os
+import platform
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import filelock
+import tomli_w
+
+import optmaint
+from optmaint.errors import InputError
+from optmaint.study.running.own_files import FIXED_NAMES, FOLDERS, LOG_FILE, RUN_FILE, STUDY_FILE, TABLES, OwnFiles
+
+FORMAT = 1
+LOCK_FILE = ".lock"
+_LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "optuna", "cmaes", "surpyval")
+
+
+class Store:
+    """Finished tasks by key, held in memory only."""
+
+    def __init__(self) -> None:
+        self.finished: dict[str, Any] = {}
+        self.earlier: dict[str, Any] = {}  # those of version 0.1, which are not used as they are
+
+    def keep(self, key: str, outcome: dict[str, Any]) -> None:
+        # Through JSON even in memory, so that an unbroken run sees just what a resumed one does.
+        self.finished[key] = json.loads(self._line(key, outcome))["outcome"]
+
+    def _line(self, key: str, outcome: dict[str, Any]) -> str:
+        stored = {name: each for name, each in outcome.items() if name != "files"}
+        return json.dumps({"task": key, "outcome": stored, "version": optmaint.__version__})
+
+
+class Folder(Store):
+    """A locked results folder."""
+
+    def __init__(self, files: OwnFiles) -> None:
+        super().__init__()
+        self.path, self._files = files.folder, files
+        self._read_log()
+
+    def _read_log(self) -> None:
+        """Load every whole line, and cut off what a crash or a full disk left of the last."""
+        with (self.path / LOG_FILE).open("a+b") as log:
+            log.seek(0)
+            whole = 0
+            for line in log:
+                if line.endswith(b"\n"):
+                    whole += len(line)
+                    with suppress(ValueError, KeyError, TypeError):  # a damaged task is simply done again
+                        record = json.loads(line)
+                        (self.finished if "version" in record else self.earlier)[record["task"]] = record["outcome"]
+            log.truncate(whole)
+
+    def keep(self, key: str, outcome: dict[str, Any]) -> None:
+        for name, text in outcome.get("files", {}).items():
+            self._files.write(name, text)
+        line = self._line(key, outcome)
+        with (self.path / LOG_FILE).open("ab") as log:
+            log.write(line.encode() + b"\n")
+            log.flush()
+            os.fsync(log.fileno())
+        self.finished[key] = json.loads(line)["outcome"]
+
+
+def fingerprint(study: str) -> str:
+    """The same for studies that differ only in layout. The order of a sweep counts as far as tomli-w keeps it."""
+    keys = tomllib.loads(tomli_w.dumps(tomllib.loads(study)))
+    return hashlib.sha256(
+        json.dumps([keys, list(keys.get("sweep", {}))], sort_keys=True, default=str).encode()
+    ).hexdigest()
+
+
+def read_run(path: Path) -> dict[str, Any] | None:
+    """A folder's record of its study, or None if it has none that can be read."""
+    try:
+        run = json.loads((path / RUN_FILE).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return run if isinstance(run, dict) and "fingerprint" in run else None
+
+
+def _obstacle(path: Path, study: str) -> str | None:
+    """Why the study cannot use the folder as it is."""
+    if path.exists() and not path.is_dir():
+        return "is a file, not a folder"
+    if (run := read_run(path)) is not None:
+        if run["fingerprint"] != fingerprint(study):
+            return f"holds the results of another study ({run.get('name')!r}), or of this one with other keys or data"
+        return None if run.get("format", 0) <= FORMAT else "was written by a newer optmaint"
+    taken = [name for name in (*FIXED_NAMES, *TABLES, *FOLDERS) if (path / name).exists()]
+    return f"is no results folder, but has its own {taken[0]}" if taken else None
+
+
+def free_folder(stem: str, study: str) -> Path:
+    """STEM-results in the working directory; numbered if another study has that."""
+    names = (f"{stem}-results" + f"-{number}" * (number > 1) for number in itertools.count(1))
+    return next(Path(name) for name in names if _obstacle(Path(name), study) is None)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The operating system frees the lock when its process ends, however that ends."""
+    lock = filelock.FileLock(path / LOCK_FILE)
+    try:
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{path} is in use by another run; wait for it, or choose another folder", "--out") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def open_folder(
+    path: Path, study: str, run: dict[str, Any], copies: dict[str, bytes], overwrite: bool
+) -> Iterator[Folder]:
+    """Start or resume `study` in a folder. `copies` are its data files, by their names there."""
+
+    def check() -> None:
+        if (obstacle := _obstacle(path, study)) and not (overwrite and read_run(path)):
+            remedy = ", or add --overwrite to replace them" if read_run(path) else ""
+            raise InputError(f"{path} {obstacle}; choose another folder{remedy}", "--out")
+
+    check()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
+        raise InputError(f"cannot make {path}: {error.strerror}", "--out") from None
+    with locked(path):
+        check()  # another run may have been first
+        files = OwnFiles(path)
+        if overwrite:
+            files.remove_all()
+        if overwrite or read_run(path) is None:
+            record = {"format": FORMAT, **run, "fingerprint": fingerprint(study), "versions": _versions()}
+            files.write(RUN_FILE, json.dumps(record, indent=2))
+        for name, content in {STUDY_FILE: study.encode(), **copies}.items():
+            if not (path / name).exists() or (name != STUDY_FILE and (path / name).read_bytes() != content):
+                files.write(name, content)
+        yield Folder(files)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"optmaint": optmaint.__version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions
