@@ -26,8 +26,8 @@ def overhead(workers):
         open_folder(Path(out), "", {}, {}, False) as folder,
         open_runner(folder, workers) as runner,
     ):
-        runner.run("start the workers", [Task(f"first-{number}", work, ()) for number in range(20 * workers)])
-        seconds = timed(lambda: runner.run("work", [Task(str(number), work, ()) for number in range(TASKS)]))[0]
+        runner.run("start the workers", dict, [Task(f"first-{number}", work, ()) for number in range(20 * workers)])
+        seconds = timed(lambda: runner.run("work", dict, [Task(str(number), work, ()) for number in range(TASKS)]))[0]
     return seconds / (TASKS * TASK_SECONDS / workers) - 1
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import optmaint
+from optmaint.solvers.branches import branches_of
 from optmaint.solvers.catalogue import SOLVERS, Solver
 from optmaint.solvers.search import Outcome
 from optmaint.study.file.plan import Plan
@@ -24,8 +25,8 @@ def grid_cubic(search):
 
     Each grid has common random numbers. One cubic through the whole range would fit the plateaus and miss the dip.
     """
-    (branch,) = search.problem.branches
-    ((name, variable),) = branch.free.items()
+    (branch,) = branches_of(search.problem)
+    name, variable = branch.line
 
     def scores(points, share, stream):
         effort = share * search.budget / len(points)
@@ -46,7 +47,7 @@ SOLVERS["grid-cubic"] = Solver(grid_cubic)
 def row(path):
     """A race runs within one process, since optmaint's own workers would not know the rival above."""
     solvers = ["auto", *RIVALS]
-    if len(Plan.read(path).problem.branches) > 1:
+    if len(branches_of(Plan.load(path).problem)) > 1:
         solvers.remove("grid-cubic")  # it searches one number
     result = optmaint.run_study(path, values={"compare.solvers": solvers})
     assert not any(each["failed"] for each in result["standings"] if each["solver"] == "grid-cubic")

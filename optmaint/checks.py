@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args, get_type_hints
 
 from optmaint.errors import InputError
 
@@ -125,6 +125,12 @@ def unchecked(cls: type[T], fields: Mapping[str, Any]) -> T:
 def keys_of(maker: Callable[..., Any]) -> dict[str, bool]:
     """The keys that a class or function takes, and whether each must be given."""
     return {key: each.default is each.empty for key, each in inspect.signature(maker).parameters.items()}
+
+
+@functools.cache
+def types_of(maker: Any) -> dict[str, tuple[Any, ...]]:
+    """Each key's annotation, followed by the types within it."""
+    return {key: (hint, *get_args(hint)) for key, hint in get_type_hints(maker).items() if key in keys_of(maker)}
 
 
 def construct(maker: Callable[..., T], keys: Mapping[str, Any]) -> T:

@@ -90,13 +90,13 @@ def run(
     """Run a study, or resume it."""
     with _plain_errors(resumable=True):
         from optmaint.report import page, terminal
-        from optmaint.study import execution as runner
+        from optmaint.study import execution
         from optmaint.study.file import spec
 
         values = dict(map(spec.parse_assignment, assignments or []))
         values |= {key: value for key, value in (("solver.name", solver), ("seed", seed)) if value is not None}
         with terminal.progress_display() as progress:
-            result = runner.execute(
+            result = execution.execute(
                 study,
                 out,
                 values,
@@ -112,10 +112,9 @@ def run(
 
 
 def _present(result: "Result", as_json: bool) -> None:
-    from optmaint.report import contents as summaries
-    from optmaint.report import terminal
+    from optmaint.report import contents, terminal
 
-    summary = summaries.summary_of(result)
+    summary = contents.contents(result)[0]
     if as_json:
         sys.stdout.writelines(result.json_pieces())
     else:

@@ -10,7 +10,7 @@ import pytest
 import optmaint as om
 from optmaint.problem import Run
 from optmaint.study.file.plan import Plan
-from optmaint.study.kinds import fleet
+from optmaint.study.kinds.fleet.fleet import Fleet
 from results import papers, rebuild
 
 # These take too long to solve again here, so each of their policies is measured again instead.
@@ -38,12 +38,12 @@ def test_a_study_gives_its_table_again(study):
 
 @pytest.mark.parametrize("study", [each for each in rebuild.STUDIES if each.stem in SLOW], ids=lambda each: each.stem)
 def test_a_slow_studys_policies_still_cost_what_its_table_says(study):
-    plan = Plan.read(study)
+    plan = Plan.load(study)
     for place, row in enumerate(stored(study).to_dict("records")):
         problem = (
-            fleet.check(plan).sites.problem(place)
+            Fleet.of(plan).sites.problem(place)
             if plan.study.fleet
-            else plan.cases[place if plan.axes else 0][1].problem
+            else plan.cases[place if plan.axes else 0].plan.problem
         )
         policy = {name: row[name] for name in problem.model.decision_names if not pd.isna(row.get(name, np.nan))}
         estimate = problem.evaluate(policy, Run(seed=place, effort=2))

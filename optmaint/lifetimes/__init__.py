@@ -32,21 +32,3 @@ FAMILIES: dict[str, type[Lifetime]] = {
         Fixed,
     )
 }
-
-__all__ = [
-    "FAMILIES",
-    "BoundedExponential",
-    "Discrete",
-    "Exponential",
-    "Fixed",
-    "Gamma",
-    "Gompertz",
-    "Lifetime",
-    "LogLogistic",
-    "Lognormal",
-    "Normal",
-    "PiecewiseLinear",
-    "Uniform",
-    "Weibull",
-    "as_lifetime",
-]

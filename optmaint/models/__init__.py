@@ -16,14 +16,3 @@ MODELS: dict[str, type[Model]] = {
     "m-failure": MFailureReplacement,
     "redundancy-allocation": RedundancyAllocation,
 }
-
-__all__ = [
-    "MODELS",
-    "AgeReplacement",
-    "BlockReplacement",
-    "Component",
-    "ComponentGroup",
-    "MFailureReplacement",
-    "OpportunisticReplacement",
-    "RedundancyAllocation",
-]

@@ -14,7 +14,8 @@ from optmaint.lifetimes import Lifetime, as_lifetime
 from optmaint.lifetimes.base import LAST_HAZARD
 from optmaint.lifetimes.tabulated import MOST_PERIODS
 from optmaint.numerics.arrays import FloatArray, Numbers
-from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics, Model
+from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics
+from optmaint.problem.abilities import Explained, Preventive
 from optmaint.problem.model import is_never
 
 OPTIONS = ("failure", "preventive", "opportunity")
@@ -22,7 +23,7 @@ _LONGEST_TABLE = 10 * MOST_PERIODS
 
 
 @dataclass(frozen=True)
-class OpportunisticReplacement(Model):
+class OpportunisticReplacement(Preventive, Explained):
     """Replace a unit at failure, at `age` T, or at the first opportunity after `opportunity_age` S.
 
     An opportunity comes in each period with `opportunity_probability` p. When several options fall in one period, the

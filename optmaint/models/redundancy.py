@@ -13,15 +13,29 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError, in_place
 from optmaint.numerics.arrays import IntArray, with_limits
-from optmaint.problem import Decision, Decisions, Labels, Metrics, Model
+from optmaint.problem import Decision, Decisions, Labels, Metrics
+from optmaint.problem.abilities import Structured
 from optmaint.problem.structures import Selection
 
 MOST_OPTIONS = 1_000_000
 COLUMNS = ("subsystem", "choice", "reliability")
 
 
+def checked_row(row: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
+    checks.known_keys(row, [*COLUMNS, *columns])
+    for key in (*COLUMNS, *columns):
+        if row.get(key, "") == "":
+            raise InputError("is missing", key)
+    return {
+        "subsystem": str(row["subsystem"]),
+        "choice": str(row["choice"]),
+        "reliability": checks.number("reliability", row["reliability"], at_least=1e-12, at_most=1),
+        **{key: checks.number(key, row[key], at_least=0) for key in columns if key not in COLUMNS},
+    }
+
+
 @dataclass(frozen=True)
-class RedundancyAllocation(Model):
+class RedundancyAllocation(Structured):
     """Fit 1 to `max_units` units in parallel in every subsystem; of one choice, or with `mixing` of any.
 
     `components` has a row for each choice: its `subsystem`, `choice`, `reliability`, and its use of any resources.
@@ -33,6 +47,7 @@ class RedundancyAllocation(Model):
     mixing: bool = False
 
     decision_names = ()
+    COLUMNS, checked_row = COLUMNS, staticmethod(checked_row)  # for reading `components` from a file
 
     def __post_init__(self) -> None:
         checks.native_fields(self, "mixing")
@@ -132,16 +147,3 @@ class RedundancyAllocation(Model):
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         units = sum(each["units"] for each in decisions["allocation"])
         return f"Fit {units:,} units in the {len(self._subsystems):,} subsystems, as the allocation lists."
-
-
-def checked_row(row: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
-    checks.known_keys(row, [*COLUMNS, *columns])
-    for key in (*COLUMNS, *columns):
-        if row.get(key, "") == "":
-            raise InputError("is missing", key)
-    return {
-        "subsystem": str(row["subsystem"]),
-        "choice": str(row["choice"]),
-        "reliability": checks.number("reliability", row["reliability"], at_least=1e-12, at_most=1),
-        **{key: checks.number(key, row[key], at_least=0) for key in columns if key not in COLUMNS},
-    }

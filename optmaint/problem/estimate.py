@@ -1,9 +1,10 @@
 """A request for a measurement, and the measurement."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import InitVar, dataclass, field
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.serialization import UNSTORED
 
 
 @dataclass(frozen=True)
@@ -21,21 +22,22 @@ class Run:
     advance: Callable[[float], None] = field(default=lambda fraction: None, repr=False, compare=False)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Estimate:
     """A policy's metrics, and their standard errors, which are zero where exact.
 
-    `luck` is how far each replication of a run fell from a metric. Runs on one stream share replications, so it shows
-    how far they err together.
+    The `residuals` are how far each replication of a run fell from a metric. Runs on one stream share replications, so
+    they show how far the runs err together. Version 0.1 called them `luck`.
     """
 
     metrics: dict[str, float]
     stderr: dict[str, float]
-    luck: dict[str, FloatArray] = field(default_factory=dict, repr=False, compare=False)
+    residuals: dict[str, FloatArray] = field(default_factory=dict, repr=False, compare=False, metadata=UNSTORED)
+    luck: InitVar[dict[str, FloatArray] | None] = None
+
+    def __post_init__(self, luck: dict[str, FloatArray] | None) -> None:
+        self.residuals = vars(self)["luck"] = luck or self.residuals
 
     @classmethod
-    def exact(cls, metrics: dict[str, float]) -> "Estimate":
-        return cls(metrics, dict.fromkeys(metrics, 0.0))
-
-    def to_dict(self) -> dict[str, dict[str, float]]:
-        return {"metrics": self.metrics, "stderr": self.stderr}
+    def exact(cls, metrics: Mapping[str, Numbers]) -> "Estimate":
+        return cls({name: float(value) for name, value in metrics.items()}, dict.fromkeys(metrics, 0.0))

@@ -13,8 +13,8 @@ def figure(value: Any, digits: int = 6) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return "" if value is None else str(value)
-    if math.isinf(value):
-        return "never"
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "never"
     if isinstance(value, int):
         return f"{value:,}"
     if value == 0 or not 1e-5 <= abs(value) < 1e13:
@@ -25,7 +25,7 @@ def figure(value: Any, digits: int = 6) -> str:
 
 def measured(value: float, stderr: float) -> str:
     """A value with its standard error, to the digits that the error supports."""
-    if stderr <= 1e-9 * abs(value):
+    if not stderr > 1e-9 * abs(value):
         return figure(value)
     decimals = max(1 - math.floor(math.log10(stderr * 3)), 0)
     return f"{value:,.{decimals}f} ± {stderr:,.{decimals}f}"

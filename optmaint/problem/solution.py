@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
 from optmaint.problem.labels import figure, measured
+from optmaint.serialization import flat, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,43 +13,11 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "estimated", "feasible", "evaluated", "infeasible"]
 
 
-def plain(value: Any) -> Any:
-    """`value` as strict JSON holds it: infinity is "never", and NaN is null."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return "never" if value > 0 else None
-    return value
-
-
-def restored(value: Any) -> Any:
-    """Decisions from JSON, with "never" as infinity again."""
-    if isinstance(value, dict):
-        return {key: each if key in ("components", "allocation") else restored(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [restored(each) for each in value]
-    return math.inf if value == "never" else value
-
-
 def design_of(policy: dict[str, Any], *, never: bool = True) -> dict[str, Any]:
     """The discrete decisions and, unless told otherwise, those that are "never"."""
     return {
-        name: value
-        for name, value in policy.items()
-        if (never if value in ("never", math.inf) else isinstance(value, int | str))
+        name: value for name, value in policy.items() if (never if value == math.inf else isinstance(value, int | str))
     }
-
-
-def flat(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """A nested table with dotted keys."""
-    row: dict[str, Any] = {}
-    for key, value in nested.items():
-        row |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
-    return row
 
 
 @dataclass(frozen=True)

@@ -44,12 +44,13 @@ class Calendars:
     decision: str  # whose values are the intervals that a calendar may have
     items: int
     multiples: bool
-    jumps: bool  # whether some item's metrics jump at whole periods
-    item_landmarks: Callable[[int], FloatArray]  # intervals that resolve an item's metrics, whatever is allowed
     item_metrics: Callable[[int, FloatArray], Mapping[str, Numbers]]  # at these intervals; infinity for no calendar
     calendar_metrics: Callable[[FloatArray], Mapping[str, Numbers]]
     # The decisions, from the interval of each item's calendar and the item's multiple of it.
     policy: Callable[[FloatArray, FloatArray], dict[str, Any]]
+    # Intervals that resolve an item's metrics, whatever is allowed. By default, those of the decision.
+    item_landmarks: Callable[[int], FloatArray] | None = None
+    jumps: bool = False  # whether some item's metrics jump at whole periods
 
 
 Structure = Selection | Calendars

@@ -14,6 +14,7 @@ from optmaint.numerics.arrays import FloatArray, Numbers
 
 # Up to this many whole numbers are all tried; a longer range is scanned and then narrowed.
 _FEW = 2048
+NEVER_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class Choice:
     @property
     def first(self) -> Any:
         return self.values[0]
+
+    def from_unit(self, position: float) -> Any:
+        return self.values[min(int(position * self.count), len(self.values) - 1)]
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,13 @@ class Range:
         """The point a `fraction` of the way along the grid: a scale on which a sampler can draw evenly."""
         return np.interp(fraction, np.linspace(0, 1, len(self.grid)), self.grid)
 
-    def fraction_of(self, number: Numbers) -> Numbers:
-        return np.interp(number, self.grid, np.linspace(0, 1, len(self.grid)))
+    def from_unit(self, position: float) -> Any:
+        """The value at a position from 0 to 1, of which the very top stands for "never"."""
+        if position > (finite := 1 - NEVER_SHARE * self.never):
+            return math.inf
+        if isinstance(self, Integer) and self.is_short:
+            return self.value(self.grid[min(int(position / finite * len(self.grid)), len(self.grid) - 1)])
+        return self.value(self.at(position / finite))
 
 
 @dataclass(frozen=True)

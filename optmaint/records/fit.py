@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,9 @@ from optmaint.records.estimation import CONFIDENCE, FamilyFit
 from optmaint.records.reading import Layout, RecordReader
 from optmaint.records.records import Records
 from optmaint.records.smoothing import smoothed
+from optmaint.records.summary import FitPlot, FitSummary, RankedFamily
 from optmaint.records.surpyval_backend import FITTED_FAMILIES
+from optmaint.serialization import plain
 from optmaint.tables.table import MOST_MEGABYTES, READ_OPTIONS
 
 _FROM_A_TABLE = ("bounded-exponential", "piecewise-linear")
@@ -34,12 +37,16 @@ class Fit:
     """A fitted `lifetime`. `summary` is what `optmaint fit --json` prints."""
 
     lifetime: Lifetime
-    summary: dict[str, Any]
+    report: FitSummary
     _points: Any = field(compare=False)  # records, or a table
     _family: FamilyFit | None = None
 
     def __repr__(self) -> str:
         return f"<Fit {self.lifetime!r}>"
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return plain(self.report)
 
     @property
     def is_uncertain(self) -> bool:
@@ -49,8 +56,7 @@ class Fit:
         """Lifetimes that the records also allow, in proportion to their likelihood."""
         return self._family.draws(count, np.random.default_rng(seed)) if self._family else [self.lifetime] * count
 
-    def plot_data(self) -> dict[str, Any]:
-        """The estimate that assumes no family, and the fitted curve with its band."""
+    def plot(self) -> FitPlot:
         if isinstance(self._points, Records):
             try:
                 ages, failed = surpyval_backend.non_parametric(self._points.informative)
@@ -58,24 +64,13 @@ class Fit:
                 ages, failed = np.array([self._points.oldest]), np.array([np.nan])
         else:
             ages, failed = self._points.ages[1:], self._points.shares[1:]
-        shown = (
-            np.unique(
-                np.geomspace(1, len(ages), _PLOT_POINTS).astype(int).tolist()
-                + np.linspace(1, len(ages), _PLOT_POINTS).astype(int).tolist()
-            )
-            - 1
-        )
-        curve = np.geomspace(ages[0] / 1.5, self.summary.get("oldest", ages[-1]) * (1.5 if self._family else 1), 80)
+        spreads = (spread(1, len(ages), _PLOT_POINTS).astype(int) for spread in (np.geomspace, np.linspace))
+        shown = np.union1d(*spreads) - 1
+        curve = np.geomspace(ages[0] / 1.5, (self.report.oldest or ages[-1]) * (1.5 if self._family else 1), 80)
         band = np.quantile(
             [each.cdf(curve) for each in self.draws(200)], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0
         )
-        return {
-            "ages": ages[shown],
-            "failed": failed[shown],
-            "curve": curve,
-            "fitted": self.lifetime.cdf(curve),
-            "band": band,
-        }
+        return FitPlot(ages[shown], failed[shown], curve, self.lifetime.cdf(curve), band)
 
 
 def expects(options: Mapping[str, Any]) -> Any:
@@ -104,8 +99,8 @@ def fit_table(table: tables.Table, options: Mapping[str, Any]) -> Fit:
     records = reader.records()
     with in_place(table.name):
         fit = _from_records(records, distribution, fixed)
-    fit.summary |= {"data": table.name, "columns": reader.readings, "time_unit": reader.time_unit}
-    fit.summary["notes"] = reader.notes + fit.summary["notes"]
+    fit.report.data, fit.report.columns, fit.report.time_unit = table.name, reader.readings, reader.time_unit
+    fit.report.notes[:0] = reader.notes
     return fit
 
 
@@ -129,16 +124,7 @@ def _from_shares(table: tables.Table, found: Mapping[str, str], distribution: st
     }
     deviation = float(np.abs(lifetime.cdf(lines.ages) - lines.shares).max())
     return Fit(
-        lifetime,
-        {
-            "lifetime": keys,
-            "largest_deviation": deviation,
-            "data": table.name,
-            "columns": readings,
-            "notes": [],
-            "warnings": [],
-        },
-        lines,
+        lifetime, FitSummary(lifetime=keys, largest_deviation=deviation, data=table.name, columns=readings), lines
     )
 
 
@@ -172,26 +158,21 @@ def _from_records(records: Records, distribution: str, fixed: Mapping[str, float
     if weibull in ranked[1:] and weibull and weibull.aic - chosen.aic <= _CLOSE:
         notes.append(f"The records cannot tell the Weibull from the {chosen.family}, so the usual Weibull is taken.")
         chosen = weibull
-    summary = {
-        "lifetime": {"distribution": chosen.family, **chosen.keys},
-        "failures": records.failures,
-        "censored": records.censored,
-        "oldest": records.oldest,
-        "confidence": CONFIDENCE,
-        "intervals": chosen.intervals,
-        "log_likelihood": chosen.log_likelihood,
-        "ranking": [
-            {
-                "lifetime": {"distribution": each.family, **each.keys},
-                "log_likelihood": each.log_likelihood,
-                "aic": each.aic,
-            }
-            for each in ranked
+    summary = FitSummary(
+        lifetime={"distribution": chosen.family, **chosen.keys},
+        failures=records.failures,
+        censored=records.censored,
+        oldest=records.oldest,
+        confidence=CONFIDENCE,
+        intervals=chosen.intervals,
+        log_likelihood=chosen.log_likelihood,
+        ranking=[
+            RankedFamily({"distribution": each.family, **each.keys}, each.log_likelihood, each.aic) for each in ranked
         ],
-        "not_fitted": failed,
-        "notes": notes,
-        "warnings": _warnings(records, weibull if not fixed else None),
-    }
+        not_fitted=failed,
+        notes=notes,
+        warnings=_warnings(records, weibull if not fixed else None),
+    )
     return Fit(chosen.lifetime, summary, records, chosen)
 
 

@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -44,14 +44,10 @@ def _padded(shown: str) -> str:
     return "".join("\0" * style.is_wide(each) + each for each in shown)
 
 
-def numbers(values: Sequence[Any]) -> FloatArray:
-    """Values from a result, with NaN for null and "never", which cannot be drawn."""
+def numbers(values: Iterable[Any]) -> FloatArray:
+    """With NaN for what cannot be drawn, such as "never"."""
     return np.array(
-        [
-            numbers(each) if isinstance(each, list) else each if isinstance(each, int | float) else np.nan
-            for each in values
-        ],
-        dtype=float,
+        [each if isinstance(each, int | float) and each < np.inf else np.nan for each in values], dtype=float
     )
 
 

@@ -1,42 +1,41 @@
-"""The summary of each kind of study."""
+"""What is shown of a result. Each kind has a module of its name in `kinds`, with a `summary` and its `pictures`."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from itertools import islice
+import importlib
+from collections.abc import Iterator
+from itertools import chain
+from typing import get_type_hints
 
-from optmaint.report import wording
+from matplotlib.figure import Figure
+
+from optmaint.report import style
 from optmaint.report.blocks import Summary
-from optmaint.report.kinds import comparison, fleet, front, single
-from optmaint.report.kinds import fit as fitting
+from optmaint.report.canvas import Picture
+from optmaint.report.kinds import fit
+from optmaint.study.entries import StudyResult
 from optmaint.study.result import Result
 
-MOST_PARTS = 12
 
-
-def _series(result: Result) -> Summary:
-    """A comparison, front or fleet that was swept: each case's decision, and its tables."""
-    parts = [
-        (wording.case_name(case), _SUMMARIES[part["kind"]](part)) for case, part in islice(result.parts(), MOST_PARTS)
-    ]
-    more = len(result["parts"]) - len(parts)
-    return Summary(
-        [f"With {name}: {part.verdict[0]}" for name, part in parts]
-        + [f"{more:,} more cases are in solutions.csv."] * (more > 0),
-        [replace(grid, title=f"{grid.title}, with {name}") for name, part in parts for grid in part.grids],
-        list(dict.fromkeys(warning for _, part in parts for warning in part.warnings)),
+def contents(result: Result) -> tuple[Summary, Iterator[Picture]]:
+    """The pictures are drawn as they are asked for."""
+    module = importlib.import_module(f"optmaint.report.kinds.{result['kind']}")
+    kind = get_type_hints(module.summary)["result"]
+    typed = result if kind is Result else result.typed(kind)
+    shared = result.typed(StudyResult)
+    return fit.with_fits(shared, module.summary(typed)), _styled(
+        chain(module.pictures(typed), fit.probability_plots(shared))
     )
 
 
-_SUMMARIES: dict[str, Callable[[Result], Summary]] = {
-    "single": single.single,
-    "sweep": single.sweep,
-    "comparison": comparison.summary,
-    "front": front.summary,
-    "fleet": fleet.summary,
-    "fit": fitting.summary,
-    "series": _series,
-}
+def _styled(drawn: Iterator[Picture]) -> Iterator[Picture]:
+    while True:
+        # The settings are global, so they are given back before each yield.
+        with style.defaults():
+            if (picture := next(drawn, None)) is None:
+                return
+            style.add_fonts(picture.figure)
+        yield picture
 
 
-def summary_of(result: Result) -> Summary:
-    return fitting.with_fits(result, _SUMMARIES[result["kind"]](result))
+def figures(result: Result) -> dict[str, Figure]:
+    """A result's figures by name, as Matplotlib figures."""
+    return {picture.name: picture.figure for picture in contents(result)[1]}

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from optmaint.errors import InputError, in_place
 from optmaint.report.blocks import printable
-from optmaint.report.contents import summary_of
 from optmaint.study.result import Result, load_result
 from optmaint.study.running.own_files import OwnFiles
 from optmaint.study.running.store import locked
@@ -22,11 +21,11 @@ def write_page(result: Result) -> Path:
     import jinja2
 
     from optmaint.report.canvas import saved
-    from optmaint.report.figures import pictures
+    from optmaint.report.contents import contents
 
     assert result.folder
-    folder, shown = OwnFiles(result.folder), []
-    for picture in pictures(result):
+    folder, shown, (summary, pictures) = OwnFiles(result.folder), [], contents(result)
+    for picture in pictures:
         files = saved(picture.figure)
         for suffix, content in files.items():
             folder.write(f"figures/{picture.name}.{suffix}", content)
@@ -37,7 +36,7 @@ def write_page(result: Result) -> Path:
     study = result.run.get("study", "")
     lines = (study[:_LONGEST_STUDY] + "\n… the rest is in study.toml" * (len(study) > _LONGEST_STUDY)).splitlines()
     page = environment.get_template("page.html").render(
-        name=result["name"], summary=summary_of(result), pictures=shown, run=result.run, study=lines
+        name=result["name"], summary=summary, pictures=shown, run=result.run, study=lines
     )
     folder.write("report.html", page)
     return result.folder / "report.html"
@@ -49,5 +48,5 @@ def write_report(folder: str | Path) -> Path:
     with locked(Path(folder)), in_place(folder):
         try:
             return write_page(result)
-        except (KeyError, IndexError, TypeError) as error:
+        except (KeyError, IndexError, TypeError, AttributeError, ImportError) as error:
             raise InputError(f"has a damaged result ({error!r}); run the study again to rebuild it") from None

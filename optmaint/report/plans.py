@@ -1,51 +1,58 @@
 """Decisions that are plans: when each component is replaced, and what each subsystem is fitted with."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from optmaint.report import canvas, wording
-from optmaint.report.canvas import BLUE, COLOURS, Picture, numbers, text
-from optmaint.study.result import Entry, Result
+from optmaint.report.blocks import Grid
+from optmaint.report.canvas import BLUE, COLOURS, Picture, text
+from optmaint.report.wording import shown, words
+from optmaint.study.entries import Entry, StudyResult
 
 _MOST_NAMED = 40
 
 
-def pictures(result: Result, entry: Entry) -> Iterator[Picture]:
-    decisions = entry["decisions"]
+def plan_grids(entry: Entry) -> list[Grid]:
+    """The decisions that are tables themselves."""
+    grids = []
+    for name, value in entry.decisions.items():
+        if isinstance(value, dict):
+            grids.append(
+                records_grid(name, [{"name": key, name.removesuffix("s"): each} for key, each in value.items()])
+            )
+        elif isinstance(value, list):
+            grids.append(records_grid(name, value))
+    return grids
+
+
+def records_grid(name: str, records: list[dict[str, Any]]) -> Grid:
+    rows = [[shown(value) for value in record.values()] for record in records[: wording.MOST_ROWS]]
+    return Grid(words(name).capitalize(), [words(key) for key in records[0]], rows, left_out=len(records) - len(rows))
+
+
+def pictures(result: StudyResult, entry: Entry) -> Iterator[Picture]:
+    decisions = entry.decisions
     if "allocation" in decisions:
         yield _allocation(decisions["allocation"])
     times = dict(decisions.get("ages", {}))
     times |= {name: group["interval"] for group in decisions.get("groups", []) for name in group["components"]}
-    times |= {
-        name: each if each == "never" else each * decisions["interval"]
-        for name, each in decisions.get("multiples", {}).items()
-    }
-    if planned := {name: time for name, time in times.items() if time != "never"}:
+    times |= {name: each * decisions["interval"] for name, each in decisions.get("multiples", {}).items()}
+    if planned := {name: time for name, time in times.items() if time != math.inf}:
         yield _schedule(result, planned, len(times) - len(planned))
 
 
-def _schedule(result: Result, times: dict[str, float], left: int) -> Picture:
+def _schedule(result: StudyResult, times: dict[str, float], left: int) -> Picture:
     names = sorted(times, key=times.__getitem__)
     drawing, (axes,) = canvas.canvas(height=1.2 + 0.22 * min(len(names), _MOST_NAMED))
-    axes.barh(
-        range(len(names)),
-        numbers([times[name] for name in names]),
-        height=0.6 if len(names) <= _MOST_NAMED else 1,
-        color=BLUE,
-    )
+    axes.barh(range(len(names)), sorted(times.values()), height=0.6 if len(names) <= _MOST_NAMED else 1, color=BLUE)
     canvas.name_ticks(axes.yaxis, names, most=_MOST_NAMED)
     axes.invert_yaxis()
-    canvas.label(
-        axes, wording.labels_of(result).title("interval").replace("interval", "planned time between replacements")
-    )
-    return Picture(
-        "schedule",
-        "When each component is replaced",
-        f"{wording.counted(left, 'component')} left to fail: not shown." * (left > 0),
-        drawing,
-    )
+    canvas.label(axes, result.labels.title("interval").replace("interval", "planned time between replacements"))
+    caption = f"{wording.counted(left, 'component')} left to fail: not shown." * (left > 0)
+    return Picture("schedule", "When each component is replaced", caption, drawing)
 
 
 def _allocation(allocation: list[dict[str, Any]]) -> Picture:

@@ -1,23 +1,17 @@
 """Phrases and tables that several kinds of study share."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from optmaint.problem.labels import Labels, figure, measured
-from optmaint.problem.solution import flat
+from optmaint.report import wording
 from optmaint.report.blocks import Grid
-from optmaint.study.result import Entry, Result
+from optmaint.serialization import flat
+from optmaint.study.entries import Entry, Measured, StudyResult
 from optmaint.tables.writing import merged_keys
 
 MOST_ROWS = 100
-
-
-def labels_of(result: Result) -> Labels:
-    return Labels(**result["labels"])
-
-
-def objective_of(result: Result) -> str:
-    return next(iter(result["objectives"]))
 
 
 def words(name: str) -> str:
@@ -36,10 +30,8 @@ def case_name(case: dict[str, Any]) -> str:
     return ", ".join(f"{words(key)} {shown(value)}" for key, value in flat(case).items())
 
 
-def value_of(entry: Entry, metric: str) -> str:
-    if entry["metrics"].get(metric) is None:
-        return ""
-    return measured(entry["metrics"][metric], entry["stderr"].get(metric) or 0.0)
+def value_of(entry: Measured, metric: str) -> str:
+    return measured(entry.metrics.get(metric, math.nan), entry.stderr.get(metric, 0.0))
 
 
 def amount(labels: Labels, metric: str, text: str) -> str:
@@ -58,14 +50,14 @@ def share(fraction: float) -> str:
     return f"{figure(100 * fraction, 3 if abs(fraction) >= 0.1 else 2)}%"
 
 
-def simple_decisions(entry: Entry) -> dict[str, Any]:
+def simple_decisions(entry: Measured) -> dict[str, Any]:
     """The decisions that fit in a cell."""
-    return {name: value for name, value in entry["decisions"].items() if not isinstance(value, list | dict)}
+    return {name: value for name, value in entry.decisions.items() if not isinstance(value, list | dict)}
 
 
 def has_plan(entry: Entry) -> bool:
     """Whether some decision is a table itself."""
-    return len(simple_decisions(entry)) < len(entry["decisions"])
+    return len(simple_decisions(entry)) < len(entry.decisions)
 
 
 def varying(rows: Sequence[dict[str, Any]]) -> list[str]:
@@ -81,7 +73,7 @@ def policy_name(decisions: dict[str, Any], keys: Iterable[str]) -> str:
         if key == "units" and value is not None:
             parts.append(f"{value} units")
         elif value is not None:
-            parts.append(value if isinstance(value, str) and value != "never" else f"{words(key)} {shown(value, 4)}")
+            parts.append(value if isinstance(value, str) else f"{words(key)} {shown(value, 4)}")
     return ", ".join(parts)
 
 
@@ -95,34 +87,33 @@ def telling_keys(rows: Sequence[dict[str, Any]]) -> list[str]:
     return keys
 
 
-def chosen_keys(result: Result, designs: Sequence[dict[str, Any]]) -> list[str]:
+def chosen_keys(result: StudyResult, designs: Sequence[dict[str, Any]]) -> list[str]:
     """The keys that tell a sweep's designs apart, less those that the sweep itself sets, or only switches on."""
-    swept = [key.removeprefix("decisions.") for key in flat(result.entries[0]["case"]) if key.startswith("decisions.")]
+    swept = [key.removeprefix("decisions.") for key in flat(result.solutions[0].case) if key.startswith("decisions.")]
     own = telling_keys([dict.fromkeys(swept) | each for each in designs])
     own += [key for key in varying(designs) if len({each[key] for each in designs if key in each}) > 1]
     return telling_keys([{key: each[key] for key in each if key in own and key not in swept} for each in designs])
 
 
 def entries_grid(
-    result: Result, title: str, entries: Sequence[Entry], total: int | None = None, note: str = ""
+    result: StudyResult, title: str, entries: Sequence[Entry], total: int | None = None, note: str = ""
 ) -> Grid:
     """One row an entry: its case, the decisions that differ, the objectives, and then the other metrics."""
-    labels, entries = labels_of(result), entries[:MOST_ROWS]
-    cases = [flat(entry.get("case", {})) for entry in entries]
+    labels, entries = result.labels, entries[:MOST_ROWS]
+    cases = [flat(entry.case) for entry in entries]
     case_keys = merged_keys(cases)
     decisions = [simple_decisions(entry) for entry in entries]
     keys = [
         key
         for key in merged_keys(decisions)
-        if f"decisions.{key}" not in case_keys
-        and (key in varying(decisions) or decisions[0][key] == "never" or not isinstance(decisions[0][key], str))
+        if f"decisions.{key}" not in case_keys and (key in varying(decisions) or not isinstance(decisions[0][key], str))
     ]
-    metrics = list(dict.fromkeys([*result["objectives"], *(name for entry in entries for name in entry["metrics"])]))
+    metrics = list(dict.fromkeys([*result.objectives, *(name for entry in entries for name in entry.metrics)]))
     flagged = any(_remark(entry) for entry in entries)
     rows = [
         [
             *(shown(case.get(key)) for key in case_keys),
-            *(shown(chosen.get(key), 4 if any(entry["stderr"].values()) else 6) for key in keys),
+            *(shown(chosen.get(key), 4 if any(entry.stderr.values()) else 6) for key in keys),
             *[_remark(entry)] * flagged,
             *(value_of(entry, metric) for metric in metrics),
         ]
@@ -141,12 +132,31 @@ def entries_grid(
     ]
     plans = any(map(has_plan, entries))
     notes = [note, f"All have {', '.join(shared)}." * bool(shared), "Each row's plan is in result.json." * plans]
-    essential = len(headers) - len(metrics) + len(result["objectives"])
+    essential = len(headers) - len(metrics) + len(result.objectives)
     return Grid(title, headers, rows, essential, " ".join(filter(None, notes)), (total or len(entries)) - len(entries))
 
 
 def _remark(entry: Entry) -> str:
-    if entry.get("status") == "infeasible" or entry.get("feasible") is False:
+    if entry.status == "infeasible":
         return "infeasible"
-    findings = entry.get("findings", {})
+    findings = entry.findings
     return "knee" if findings.get("knee") else "tie" if findings.get("ties") and "knee" in findings else ""
+
+
+def outcome_sentence(result: StudyResult, entry: Entry, whose: str = "Its") -> str:
+    labels, metric = result.labels, result.objective
+    sentence = f"{whose} {words(metric)} is {amount(labels, metric, value_of(entry, metric))}"
+    if not (practice := entry.baseline):
+        return sentence + "."
+    against = "running to failure" if practice.runs_to_failure else "current practice"
+    if not practice.saving:
+        return sentence + ("." if practice.runs_to_failure else ", as under current practice.")
+    size = amount(labels, metric, figure(abs(practice.saving), 4))
+    part = f" ({wording.share(abs(practice.saving_share))})" if practice.saving_share else ""
+    lower = (practice.saving > 0) == result.minimizes(metric)
+    return f"{sentence}, which is {size}{part} {'less' if lower else 'more'} than {against}."
+
+
+def warnings_of(entry: Entry) -> list[str]:
+    findings = entry.findings
+    return [each["warning"] for each in (findings, findings.get("uncertainty", {})) if "warning" in each]

@@ -9,13 +9,15 @@ import pyomo.environ as pyo
 from optmaint.errors import InputError, InputWarning
 from optmaint.problem import Decisions, Model, Problem, Solution
 from optmaint.problem.structures import Calendars
-from optmaint.solvers.algebraic.calendars import planner as calendars
+from optmaint.solvers.algebraic.calendars import milp as calendars
 from optmaint.solvers.algebraic.plans import Engine, Milp
 from optmaint.solvers.algebraic.policies import PolicyModel
 from optmaint.solvers.algebraic.selection import milp as selection
+from optmaint.solvers.branches import branches_of
+from optmaint.solvers.claims import solution_of
 from optmaint.solvers.noisy.final_measurement import measure_precisely
 from optmaint.solvers.search import Outcome
-from optmaint.solvers.solve import Settings, as_problem, solution_of
+from optmaint.solvers.solve import Settings, as_problem
 
 
 def to_pyomo(
@@ -43,18 +45,17 @@ def to_pyomo(
 
 
 def _structure_model(problem: Problem) -> tuple[Any, Callable[[], Decisions]]:
-    if len(problem.branches) > 1:
+    if len(branches_of(problem)) > 1:
         raise InputError(
             "must be one value here, since each of these has a MILP of its own",
-            f"decisions.{problem.searched_names[0]}",
+            f"decisions.{problem.space.searched[0]}",
         )
     milp, weights = (
-        Milp(problem, problem.first_branch.fixed, Engine()),
+        Milp(problem, problem.space.first_design, Engine()),
         {problem.objective.metric: problem.objective.sign},
     )
     if isinstance(milp.structure, Calendars):
         return calendars.whole_model(milp.structure, milp.intervals, weights, milp.limits, problem.model.metric_names)
-    assert milp.structure
     return selection.whole_model(milp.structure, weights, milp.limits)
 
 
@@ -73,7 +74,7 @@ def from_pyomo(model: Any) -> Solution:
     if name := _met_only_by_tolerance(model):
         findings["warning"] = f"{name} holds only within the solver's tolerance; divide both its sides by its bound"
         warnings.warn(findings["warning"], InputWarning, stacklevel=2)
-    return solution_of(search, Outcome(policy, findings=findings), Settings("pyomo"), estimate)
+    return solution_of(search, Outcome(policy, findings=findings), "pyomo", estimate)
 
 
 def _met_only_by_tolerance(model: Any) -> str | None:

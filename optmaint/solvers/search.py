@@ -11,8 +11,9 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
-from optmaint.problem import Branch, Decisions, Estimate, Metrics, Problem, Range, Run
+from optmaint.problem import Decisions, Estimate, Metrics, Problem, Range, Run
 from optmaint.problem.goals import Limit, Objective
+from optmaint.solvers.branches import Branch
 
 # The first word of a random stream. What is reported or scored never shares numbers with the search that chose it.
 SEARCHING, CONFIRMING, SCORING = range(3)
@@ -101,9 +102,6 @@ class Search:
     def evaluations(self) -> float:
         return int(self.spent) if self.spent.is_integer() else self.spent
 
-    def files_of(self, task: str) -> dict[str, str]:
-        return {pattern.format(task=task): text for pattern, text in self.files.items()}
-
     def limit_to(self, budget: float) -> None:
         """Give a search without a budget one, for a method that would never end by itself."""
         if math.isinf(self.budget):
@@ -114,10 +112,10 @@ class Search:
         return int(np.random.SeedSequence(self.seed, spawn_key=(SEARCHING, self.repeat)).generate_state(1)[0] >> 1)
 
     @contextmanager
-    def aiming_at(self, objective: Objective, limits: Sequence[Limit] = ()) -> Iterator[None]:
+    def with_goals(self, objective: Objective, limits: Sequence[Limit] = ()) -> Iterator[None]:
         """Score by one of the objectives for a while, perhaps under further limits."""
         problem, best = self.problem, self.best
-        self.problem, self.best = problem.aiming_at([objective], [*problem.limits, *limits]), None
+        self.problem, self.best = problem.with_goals([objective], [*problem.limits, *limits]), None
         try:
             yield
         finally:
@@ -135,11 +133,11 @@ class Search:
             self._limit = limit
 
     def is_free(self, fixed: Decisions) -> bool:
-        return not self._exact_cost and self.problem.model.is_exact(fixed)
+        return not self._exact_cost and self.problem.is_exact(fixed)
 
     def knows(self, decisions: Decisions) -> bool:
         """Whether this exact policy was evaluated before, so that asking again costs nothing."""
-        return repr(decisions) in self._latest and self.problem.model.is_exact(decisions)
+        return repr(decisions) in self._latest and self.problem.is_exact(decisions)
 
     def latest(self, decisions: Decisions) -> Estimate | None:
         """The last measurement of a policy, if there was one."""
@@ -153,7 +151,7 @@ class Search:
         key = repr(decisions)
         if self.knows(decisions):
             return self._latest[key][1]
-        exact = self.problem.model.is_exact(decisions)
+        exact = self.problem.is_exact(decisions)
         self._pay(self._exact_cost if exact else effort)
         if exact:
             estimate = self.problem.evaluate(decisions)
@@ -175,7 +173,7 @@ class Search:
             if (affordable := math.floor(self.remaining + 1e-9)) > 0:
                 self.along(fixed, name, variable, thinned(points, affordable))
             raise OutOfBudgetError
-        if not self.problem.model.is_exact(fixed):
+        if not self.problem.is_exact(fixed):
             rows = [self.measure({**fixed, name: variable.value(point)}).metrics for point in points]
             metrics: Metrics = {metric: np.array([row[metric] for row in rows]) for metric in rows[0]}
             return metrics, self.problem.score(metrics)
@@ -191,7 +189,7 @@ class Search:
 
     def curve(self, branch: Branch) -> Curve:
         """The score along a branch's one range."""
-        ((name, variable),) = branch.free.items()
+        name, variable = branch.line
         return lambda points: self.along(branch.fixed, name, variable, points)[1]
 
     def recommend(self, decisions: Decisions) -> None:
@@ -205,9 +203,7 @@ class Search:
 
     def safely_feasible(self) -> list[Decisions]:
         """The policies seen to meet every limit by two standard errors, best first."""
-        safe = [
-            each for each in self.designs if self.problem.model.is_exact(each.decisions) and each.score < INFEASIBLE
-        ]
+        safe = [each for each in self.designs if self.problem.is_exact(each.decisions) and each.score < INFEASIBLE]
         for decisions, estimate, _ in self.runs:
             if self.problem.meets_limits(estimate, -2):
                 safe.append(Candidate(float(self.problem.score(estimate.metrics)), decisions))

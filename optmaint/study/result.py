@@ -1,16 +1,19 @@
-"""The result of a study, in memory and in its folder."""
+"""A result as users and folders get it: the JSON form of any kind's typed result."""
 
+import functools
 import itertools
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from optmaint import tables
 from optmaint.errors import InputError, in_place
-from optmaint.problem import Problem, Solution
-from optmaint.problem.solution import plain, restored, row_of
+from optmaint.problem import Labels, Problem, Solution
+from optmaint.problem.solution import row_of
+from optmaint.serialization import Json, plain, read, restored
+from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.running.own_files import OwnFiles
 from optmaint.study.running.store import FORMAT, read_run
 from optmaint.tables.writing import merged_keys
@@ -18,17 +21,7 @@ from optmaint.tables.writing import merged_keys
 if TYPE_CHECKING:
     import pandas as pd
 
-Entry = dict[str, Any]
-
-
-@dataclass
-class Part:
-    """What one kind of study gives: its entries of `solutions`, and the rest."""
-
-    entries: Sequence[Entry]
-    extras: dict[str, Any] = field(default_factory=dict)  # for result.json
-    details: dict[str, Any] = field(default_factory=dict)  # for the figures alone
-    trials: Sequence[dict[str, Any]] = ()
+R = TypeVar("R", bound=StudyResult)
 
 
 @dataclass(repr=False)
@@ -36,10 +29,26 @@ class Result:
     """A finished study. `result["totals"]` and the like read the fields of `result.json`."""
 
     fields: dict[str, Any]
-    entries: Sequence[Entry]
+    entries: Sequence[Json]
     details: dict[str, Any] = field(default_factory=dict)
     run: dict[str, Any] = field(default_factory=dict)  # the seed, the versions and the study's text
     folder: Path | None = None
+
+    @classmethod
+    def of(cls, name: str, found: StudyResult, problem: Problem | None = None) -> "Result":
+        goals = (
+            {each.metric: "minimize" if each.sign > 0 else "maximize" for each in problem.objectives} if problem else {}
+        )
+        header = {"format": FORMAT, "name": name, "objectives": goals, "labels": plain((problem or found).labels)}
+        (fields, details), rows = found.to_json(), found.solutions
+        entries = Lazy(lambda place: rows[place].to_json(), len(rows))
+        return cls(header | fields, entries if isinstance(rows, Lazy) else list(entries), details)
+
+    def typed(self, kind: type[R]) -> R:
+        found = read(kind, self.fields | {"details": self.details})
+        found.objectives, found.labels = self["objectives"], Labels(**self["labels"])
+        found.solutions = Lazy(functools.cache(lambda place: read(Entry, self.entries[place])), len(self.entries))
+        return found
 
     def __getitem__(self, key: str) -> Any:
         return self.entries if key == "solutions" else self.fields[key]
@@ -57,7 +66,7 @@ class Result:
 
     def parts(self) -> Iterator[tuple[dict[str, Any], "Result"]]:
         """Each case of a swept comparison, front or fleet, with its own result."""
-        start, common = 0, {key: value for key, value in self.fields.items() if key != "parts"}
+        start, common = 0, {key: value for key, value in self.fields.items() if key not in ("parts", "fits")}
         for part, details in zip(self.fields["parts"], self.details.get("parts") or itertools.repeat({}), strict=False):
             entries = [
                 entry | {"case": {key: value for key, value in entry["case"].items() if key not in part["case"]}}
@@ -85,19 +94,21 @@ class Result:
             yield f"{',' * (place > 0)}\n    {encode(entry)}"
         yield "\n  ]\n}\n"
 
-    def write(self, folder: Path, trials: Sequence[dict[str, Any]]) -> None:
-        files, columns = OwnFiles(folder), getattr(self.entries, "columns", None)
+    def write(self, folder: Path, found: StudyResult) -> "Result":
+        self.run, self.folder = _run_record(folder), folder
+        files, columns = OwnFiles(folder), merged_keys(row_of(each.to_json()) for each in found.samples) or None
         if self.entries:
             files.write("solutions.csv", tables.csv_lines(map(row_of, self.entries), columns))
-        for name, rows in (("trials", trials), ("forecast", self.fields.get("forecast", {}).get("periods"))):
+        for name, rows in (("trials", found.trials), ("forecast", self.fields.get("forecast", {}).get("periods"))):
             if rows:
                 files.write(f"{name}.csv", tables.csv_lines(rows))
         files.write("details.json", json.dumps(self.details, allow_nan=False))
         # Last, because its presence says that the study has finished.
         files.write("result.json", self.json_pieces())
+        return self
 
 
-def run_record(folder: Path) -> dict[str, Any]:
+def _run_record(folder: Path) -> dict[str, Any]:
     study = folder / "study.toml"
     return (read_run(folder) or {}) | {"study": study.read_text(encoding="utf-8") if study.exists() else ""}
 
@@ -116,16 +127,6 @@ def load_result(folder: str | Path) -> Result:
             details = json.loads(path.read_bytes()) if (path := folder / "details.json").exists() else {}
             if fields["format"] > FORMAT:
                 raise InputError(f"has format {fields['format']}, from a newer optmaint; upgrade to read it")
-            return Result(fields, fields.pop("solutions"), details, run_record(folder), folder)
+            return Result(fields, fields.pop("solutions"), details, _run_record(folder), folder)
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
             raise InputError(f"has a damaged result ({error!r}); run the study again to rebuild it") from None
-
-
-def result_of(name: str, problem: Problem, part: Part) -> Result:
-    fields = {
-        "format": FORMAT,
-        "name": name,
-        "objectives": {each.metric: "minimize" if each.sign > 0 else "maximize" for each in problem.objectives},
-        "labels": asdict(problem.labels),
-    }
-    return Result(fields | plain(part.extras), part.entries, plain(part.details))

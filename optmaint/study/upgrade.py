@@ -5,6 +5,7 @@ sure to be that of its case and to be right. The rest is done again.
 """
 
 import re
+import tomllib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,17 +13,21 @@ from typing import Any
 import tomli_w
 
 from optmaint.errors import InputWarning
-from optmaint.problem import Problem
-from optmaint.problem.solution import flat
+from optmaint.problem import Problem, Range
+from optmaint.serialization import flat
 from optmaint.study.file.plan import Plan
-from optmaint.study.running.store import Store
+from optmaint.study.running.own_files import STUDY_FILE
+from optmaint.study.running.store import Folder
 
 _OF_A_CASE = re.compile(r"(case|uncertainty)-(\d+)(-.*)?")
 
 
-def adopt_earlier_work(store: Store, plan: Plan, problems: Sequence[Problem], stored_sweep: Mapping[str, Any]) -> None:
+def adopt_earlier_work(store: Folder, plan: Plan, problems: Sequence[Problem]) -> None:
     """`problems` has each case's problem, or one of its fleet's."""
-    known_order = list(flat(dict(stored_sweep))) == list(plan.axes) and not _may_be_reordered(stored_sweep)
+    if not store.earlier:
+        return
+    stored_sweep = tomllib.loads((store.path / STUDY_FILE).read_text(encoding="utf-8")).get("sweep", {})
+    known_order = list(flat(stored_sweep)) == list(plan.axes) and not _may_be_reordered(stored_sweep)
     kept = dict(_renamed(store.earlier, plan, problems)) if known_order else {}
     if len(kept) < len(store.earlier) and not store.finished:
         warnings.warn(
@@ -46,7 +51,7 @@ def _renamed(earlier: Mapping[str, Any], plan: Plan, problems: Sequence[Problem]
         if int(place) > len(problems) or not _holds(kind, outcome, problems[int(place) - 1], plan):
             continue
         if kind:
-            yield f"{kind}-{plan.case_keys[int(place) - 1]}{rest}", outcome
+            yield f"{kind}-{plan.cases[int(place) - 1].key}{rest}", outcome
         else:
             yield re.sub(r"^switch-", f"switch-{plan.order_key}-", key), outcome
 
@@ -54,12 +59,16 @@ def _renamed(earlier: Mapping[str, Any], plan: Plan, problems: Sequence[Problem]
 def _holds(kind: str | None, outcome: Mapping[str, Any], problem: Problem, plan: Plan) -> bool:
     if problem.is_structured:  # its MILP may have been interrupted, or have lacked the best option
         return False
-    limited = bool(problem.limits or (plan.study.fleet and plan.cases[0][1].study.constraints))
+    limited = bool(problem.limits or (plan.study.fleet and plan.cases[0].plan.study.constraints))
     if kind == "uncertainty":
         return not limited
     if not limited or problem.is_noisy:
         return True
     if plan.study.fleet:  # its tables cannot bound a continuous decision
-        return not any(branch.free for branch in problem.branches)
+        return not any(
+            isinstance(each, Range)
+            for design in problem.space.some_designs
+            for _, each in problem.space.remaining(design)
+        )
     entry = outcome.get("entry", {"status": "", "decisions": {}})
     return entry["status"] != "infeasible" and "never" not in entry["decisions"].values()

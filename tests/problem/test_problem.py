@@ -3,12 +3,13 @@ import math
 import pytest
 
 import optmaint as om
+from optmaint.solvers.branches import branches_of
 from tests.known import JIA, LAMPS
 
 
 def test_inactive_decisions_are_neither_searched_nor_reported():
     problem = om.Problem(LAMPS, {"units": 15, "rule": ["complete", "modified"], "threshold": {"min": 1, "max": 4}})
-    assert [list(branch.free) for branch in problem.branches] == [[], ["threshold"]]
+    assert [list(branch.free) for branch in branches_of(problem)] == [[], ["threshold"]]
     assert om.solve(LAMPS, {"units": 15, "rule": "complete", "threshold": 3}).decisions == {
         "units": 15,
         "trigger": 4,
@@ -19,7 +20,11 @@ def test_inactive_decisions_are_neither_searched_nor_reported():
 
 def test_combinations_that_the_model_cannot_take_are_skipped():
     problem = om.Problem(LAMPS, {"units": range(10, 14), "trigger": [1, 2], "rule": "complete"})
-    assert [(each.fixed["units"], each.fixed["trigger"]) for each in problem.branches] == [(12, 1), (13, 1), (13, 2)]
+    assert [(each.fixed["units"], each.fixed["trigger"]) for each in branches_of(problem)] == [
+        (12, 1),
+        (13, 1),
+        (13, 2),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,13 @@ from optmaint.lifetimes import Lifetime, as_lifetime
 from optmaint.models.timing import least, waiting_time
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
-from optmaint.problem import Decision, Decisions, Labels, Metrics, Model
+from optmaint.problem import Decision, Decisions, Labels, Metrics
+from optmaint.problem.abilities import Differentiable, Explained, Preventive
 from optmaint.problem.model import is_never
 
 
 @dataclass(frozen=True)
-class AgeReplacement(Model):
+class AgeReplacement(Preventive, Differentiable, Explained):
     """Replace a unit when it fails or reaches `age`, whichever comes first.
 
     With `on_failure="minimal-repair"` a failure is mended for `cost_failure` and leaves the unit as old as it was.
@@ -32,7 +33,7 @@ class AgeReplacement(Model):
     on_failure: str = "replace"
 
     decision_names = ("age",)
-    runaway_metric = "cost_rate"
+    unbounded_metric = "cost_rate"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lifetime", as_lifetime(self.lifetime))

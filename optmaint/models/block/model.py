@@ -16,14 +16,15 @@ from optmaint.lifetimes.uses import failures_in_uses, swing_time, uses_and_failu
 from optmaint.models.block.erlang import ErlangCase, Rate
 from optmaint.models.timing import calendar_landmarks, waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
-from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics, Model
+from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics
+from optmaint.problem.abilities import Algebraic, Explained, Preventive
 from optmaint.problem.model import is_never
 
 MOST_USES_IN_A_LIFE = 50_000
 
 
 @dataclass(frozen=True)
-class BlockReplacement(Model):
+class BlockReplacement(Preventive, Algebraic, Explained):
     """Replace all `units` together, and each one that fails in between. Both costs are per unit.
 
     Without a `use_duration` the block is replaced every `interval`. With one it can be replaced only between uses:
@@ -36,7 +37,7 @@ class BlockReplacement(Model):
     units: int = 1
     use_duration: Lifetime | None = None
 
-    runaway_metric = "cost_rate"
+    unbounded_metric = "cost_rate"
     decision_names = ("policy", "uses", "interval")
 
     def __post_init__(self) -> None:

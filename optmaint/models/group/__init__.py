@@ -2,5 +2,3 @@
 
 from optmaint.models.group.component import Component
 from optmaint.models.group.model import ComponentGroup
-
-__all__ = ["Component", "ComponentGroup"]

@@ -18,7 +18,8 @@ from optmaint.models.group import rates, schedules
 from optmaint.models.group.component import Component
 from optmaint.models.timing import calendar_landmarks, least, waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
-from optmaint.problem import Choice, Decision, Decisions, Labels, Metrics, Model
+from optmaint.problem import Choice, Decision, Decisions, Labels, Metrics
+from optmaint.problem.abilities import Explained, Preventive, Separable, Structured
 from optmaint.problem.model import MAINTENANCE_METRICS
 from optmaint.problem.structures import Calendars
 
@@ -27,7 +28,7 @@ SCHEDULES = ("common", "individual", "groups", "multiples")
 
 
 @dataclass(frozen=True)
-class ComponentGroup(Model):
+class ComponentGroup(Preventive, Structured, Separable, Explained):
     """Several components, where every stop, planned or not, costs `cost_setup`.
 
     Under `on_failure="replace-one"` the calendar stands and only the failed component is renewed. Under "renew-all"
@@ -40,7 +41,7 @@ class ComponentGroup(Model):
 
     decision_names = ("schedule", "ages", "interval")
     metric_names = (*MAINTENANCE_METRICS, "summed_age_cost_rate")
-    runaway_metric = "cost_rate"
+    unbounded_metric = "cost_rate"
     _derives_ages = True
 
     def __post_init__(self) -> None:

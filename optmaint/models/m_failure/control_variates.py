@@ -1,4 +1,4 @@
-"""Control variates: quantities of a simulation whose true mean is zero, and whose luck is the simulation's luck.
+"""Control variates: quantities of a simulation whose true mean is zero, and whose error follows the simulation's own.
 
 Ages are cut into bands. A unit that enters a band fails in it with a known chance, so "failed in the band" less that
 chance has mean zero, whatever the policy does. A control adds this surprise over the bands that each removed unit

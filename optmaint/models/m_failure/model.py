@@ -14,7 +14,8 @@ from optmaint.models.m_failure import exact
 from optmaint.models.m_failure.system import Rates, System
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Choice, Decision, Decisions, Estimate, Integer, Labels, Metrics, Model, Run
+from optmaint.problem import Choice, Decision, Decisions, Estimate, Integer, Labels, Metrics, Run
+from optmaint.problem.abilities import Simulated
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 
 MOST_UNITS = 500
@@ -22,7 +23,7 @@ RULES = ("standard", "complete", "modified", "renewing")
 
 
 @dataclass(frozen=True)
-class MFailureReplacement(Model):
+class MFailureReplacement(Simulated):
     """A system of `units` like units, of which `required` must work, is visited at its `trigger`-th failure.
 
     The `rule` says what a visit replaces besides the failed units: nothing ("standard"), everything ("complete"),
@@ -40,7 +41,6 @@ class MFailureReplacement(Model):
     cost_failed_unit: float = 0.0
     cost_socket: float = 0.0
 
-    can_be_noisy = True
     decision_names = ("units", "trigger", "rule", "standby", "resting", "threshold")
     metric_names = (*MAINTENANCE_METRICS, "maintenance_cost_rate", "energy_rate")
 
@@ -118,14 +118,14 @@ class MFailureReplacement(Model):
         from optmaint.models.m_failure.simulator import simulate
 
         system = self._system(decisions)
-        rates, covariance, luck = simulate(self.lifetime, system, decisions.get("threshold", math.inf), run)
+        rates, covariance, residuals = simulate(self.lifetime, system, decisions.get("threshold", math.inf), run)
         # Every metric is affine in the rates, so unit rates reveal its gradient.
         at_zero, at_units = (self._metrics(system, Rates(*each)) for each in (np.zeros(4), np.eye(4)))
         gradients = {name: at_units[name] - at_zero[name] for name in at_zero}
         return Estimate(
-            {name: float(value) for name, value in self._metrics(system, rates).items()},
+            {name: float(value) for name, value in self._metrics(system, Rates(*rates)).items()},
             {name: math.sqrt(max(slope @ covariance @ slope, 0.0)) for name, slope in gradients.items()},
-            {name: luck @ slope for name, slope in gradients.items()},
+            {name: residuals @ slope for name, slope in gradients.items()},
         )
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:

@@ -1,10 +1,7 @@
-"""Long-run rates and their covariance, from independent chains and control variates."""
+"""Simulating one system: how many chains to run, and how long to warm each up."""
 
-import functools
 import math
 import os
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +12,7 @@ from optmaint.models.m_failure.control_variates import BANDS, CONTROLS, controls
 from optmaint.models.m_failure.system import Rates, System
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Run
+from optmaint.simulation.estimator import RatioEstimator, cores, pool
 from optmaint.simulation.sampling import sampler_of
 
 # In mean lives. The paper's 24,000 years are about as many lamp lives.
@@ -28,7 +26,9 @@ _LIVES_WORTH_A_THREAD = 200_000
 _TOTALS = 1 + len(Rates._fields)
 
 
-def simulate(lifetime: Lifetime, system: System, threshold: float, run: Run) -> tuple[Rates, FloatArray, FloatArray]:
+def simulate(
+    lifetime: Lifetime, system: System, threshold: float, run: Run
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The rates, their covariance, and how far each chain of the last block fell from them."""
     mean = lifetime.mean_life
     time = run.effort * (run.horizon or DEFAULT_HORIZON * mean)
@@ -55,9 +55,9 @@ def simulate(lifetime: Lifetime, system: System, threshold: float, run: Run) -> 
     threshold = max(threshold - 1e-6 * (lifetime.step or 0), 0.0)
     bands, times = (controls.origin, controls.bands_per_time), (threshold, warm_up, length)
     kernel = kernels.cold if system.cold else kernels.hot
-    threads = min(run.threads or _cores(), math.ceil(lives / blocks / _LIVES_WORTH_A_THREAD), _BLOCK)
+    threads = min(run.threads or cores(), math.ceil(lives / blocks / _LIVES_WORTH_A_THREAD), _BLOCK)
 
-    regression = _Regression()
+    estimator = RatioEstimator(_TOTALS, CONTROLS)
     totals, fates = np.empty((_BLOCK, _TOTALS)), np.empty((_BLOCK, 2 * BANDS))
     for block in range(blocks):
         keys = np.random.SeedSequence(run.seed, spawn_key=(*run.stream, block)).generate_state(_BLOCK, np.uint64)
@@ -69,20 +69,10 @@ def simulate(lifetime: Lifetime, system: System, threshold: float, run: Run) -> 
             work(slice(None))
         else:
             share = max(_BLOCK // (8 * threads), 1)
-            list(_pool(threads, os.getpid()).map(work, (slice(at, at + share) for at in range(0, _BLOCK, share))))
-        regression.add(totals, fates @ controls.values)
+            list(pool(threads, os.getpid()).map(work, (slice(at, at + share) for at in range(0, _BLOCK, share))))
+        estimator.add(totals, fates @ controls.values)
         run.advance((block + 1) / blocks)
-    return regression.rates()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@functools.cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """A forked process inherits a pool without its threads, so each process has its own."""
-    return ThreadPoolExecutor(threads)
+    return estimator.rates()
 
 
 def _warm_up(lifetime: Lifetime, system: System) -> float:
@@ -97,35 +87,3 @@ def _warm_up(lifetime: Lifetime, system: System) -> float:
     batch = system.trigger if system.rule == "standard" else math.sqrt(system.trigger)
     lives = min(max(20, batch / spread, 10 * spread), 20_000)
     return lives * lifetime.mean_life
-
-
-class _Regression:
-    """Least squares of the chains' totals on the controls, whose true means are zero, kept as a QR factor."""
-
-    def __init__(self) -> None:
-        self._factor: Any = np.empty((0, 1 + _TOTALS + CONTROLS))
-        self._chains, self._last_block = 0, self._factor
-
-    def add(self, totals: FloatArray, controls: FloatArray) -> None:
-        rows = np.hstack([np.ones((len(totals), 1)), totals, controls])
-        self._factor = np.linalg.qr(np.vstack([self._factor, rows]), mode="r")
-        self._chains, self._last_block = self._chains + len(totals), rows
-
-    def rates(self) -> tuple[Rates, FloatArray, FloatArray]:
-        outcomes, controls = np.split(self._factor[:, 1:], [_TOTALS], axis=1)
-        # A control that is constant, or a copy of another, as with a discrete lifetime, is left out.
-        directions, sizes, _ = np.linalg.svd(controls, full_matrices=False)
-        directions = directions[:, sizes > 1e-6 * max(sizes[0], 1)]
-        ones, outcomes = (each - directions @ (directions.T @ each) for each in (self._factor[:, 0], outcomes))
-        means = ones @ outcomes / (ones @ ones)
-        rates = means[1:] / means[0]
-        residuals = (outcomes[:, 1:] - np.outer(outcomes[:, 0], rates)) / means[0]
-        # Two degrees of freedom fewer widen the error by as much as Student's t would.
-        freedom = self._chains - directions.shape[1] - 3
-        covariance = residuals.T @ residuals / (freedom * (ones @ ones))
-        return Rates(*rates), covariance, self._luck(rates)
-
-    def _luck(self, rates: FloatArray) -> FloatArray:
-        _, time, counts, controls = np.split(self._last_block, [1, 2, 1 + _TOTALS], axis=1)
-        deviations = counts - time * rates
-        return deviations - controls @ np.linalg.lstsq(controls, deviations, rcond=1e-6)[0]

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from optmaint.errors import InputError, under_key
+from optmaint.problem import Decision, Decisions
+from optmaint.problem.abilities import BlackBox, Simulated
 from optmaint.problem.estimate import Estimate, Run
-from optmaint.problem.model import Decision, Decisions, Metrics, Model
+from optmaint.problem.model import Metrics
 from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable
 
 
-class FunctionModel(Model):
+class FunctionModel(Simulated, BlackBox):
     """`function(**decisions)` gives a number, or a dictionary with the `metrics` named.
 
     Each decision is a `Continuous`, an `Integer`, or a list to choose from. A `noisy` function is also passed `rng`,

@@ -1,38 +1,46 @@
-"""A race, in words and tables."""
+"""A race, in words, tables and figures."""
 
-from typing import Any
+from collections.abc import Iterator
+
+import numpy as np
 
 from optmaint.problem.labels import figure
-from optmaint.report import wording
+from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
-from optmaint.study.kinds.race.standings import NEGLIGIBLE
-from optmaint.study.result import Result
+from optmaint.report.canvas import COLOURS, MARKERS, Picture
+from optmaint.study.entries import Measured
+from optmaint.study.kinds.race.post_replication import Reference
+from optmaint.study.kinds.race.race import RaceResult
+from optmaint.study.kinds.race.standings import NEGLIGIBLE, Standing
+
+# A logarithmic scale has no zero, so regrets below this share of the largest are drawn there.
+_FLOOR = 1e-5
 
 
-def regret_title(result: Result) -> str:
-    if len(result["objectives"]) > 1:
+def regret_title(result: RaceResult) -> str:
+    if len(result.objectives) > 1:
         return "share of the hypervolume missed"
-    unit = wording.labels_of(result).unit(wording.objective_of(result))
+    unit = result.labels.unit(result.objective)
     return f"regret ({unit})" if unit else "regret"
 
 
-def _remarks(row: dict[str, Any]) -> str:
-    counts = {"failed": row["failed"], "infeasible": row["infeasible"], "did not converge": row["warned"]}
+def _remarks(row: Standing) -> str:
+    counts = {"failed": row.failed, "infeasible": row.infeasible, "did not converge": row.warned}
     return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
 
 
-def summary(result: Result) -> Summary:
-    standings = result["standings"]
+def summary(result: RaceResult) -> Summary:
+    standings = result.standings
     rows = [
         [
-            row["solver"],
-            figure(row["mean_regret"], 3),
-            " to ".join(figure(end, 3) for end in row["mean_regret_interval"] or ()),
-            figure(row["median_regret"], 3),
-            figure(row["worst_regret"], 3),
-            f"{row['solved']:.0%}",
-            figure(row["evaluations"], 3),
-            figure(row["seconds"], 2),
+            row.solver,
+            figure(row.mean_regret, 3),
+            " to ".join(figure(end, 3) for end in row.mean_regret_interval or ()),
+            figure(row.median_regret, 3),
+            figure(row.worst_regret, 3),
+            f"{row.solved:.0%}",
+            figure(row.evaluations, 3),
+            figure(row.seconds, 2),
             _remarks(row),
         ]
         for row in standings
@@ -41,34 +49,81 @@ def summary(result: Result) -> Summary:
     if not any(row[-1] for row in rows):
         headers, rows = headers[:-1], [row[:-1] for row in rows]
     note = (
-        f"{wording.counted(standings[0]['repeats'], 'repeat')} with a budget of {figure(result['budget'])} each. "
-        f"Solved means within {wording.share(result['tolerance'])} of the best known. Seconds are a repeat's median."
+        f"{wording.counted(standings[0].repeats, 'repeat')} with a budget of {figure(result.budget)} each. "
+        f"Solved means within {wording.share(result.tolerance)} of the best known. Seconds are a repeat's median."
     )
     grid = Grid(f"The solvers, by {regret_title(result)}", headers, rows, note=note)
-    return Summary(
-        _verdict(result), [grid], [f"{row['solver']} failed: {row['error']}" for row in standings if row["error"]]
-    )
+    return Summary(_verdict(result), [grid], [f"{row.solver} failed: {row.error}" for row in standings if row.error])
 
 
-def _verdict(result: Result) -> list[str]:
-    if not (finishers := [row for row in result["standings"] if row["mean_regret"] is not None]):
+def _verdict(result: RaceResult) -> list[str]:
+    if not (finishers := [row for row in result.standings if row.mean_regret_interval]):
         return ["No solver found a feasible policy."]
     first, *others = finishers
-    labels, metric = wording.labels_of(result), wording.objective_of(result)
-    verdict = [f"Trust {first['solver']} on this problem: its mean regret is {figure(first['mean_regret'], 3)}"]
-    level = first["mean_regret_interval"][1] + NEGLIGIBLE * abs(
-        (result["reference"].get("metrics") or {}).get(metric, 1)
-    )
-    close = [row["solver"] for row in others if row["mean_regret_interval"][0] <= level and row["solved"] > 0]
-    beaten = next((row for row in others if row["solver"] not in close), None)
-    verdict[0] += f", against {figure(beaten['mean_regret'], 3)} for {beaten['solver']}." if beaten else "."
+    labels, metric = result.labels, result.objective
+    verdict = [f"Trust {first.solver} on this problem: its mean regret is {figure(first.mean_regret, 3)}"]
+    best = result.reference or Reference()
+    level = max(first.mean_regret_interval or []) + NEGLIGIBLE * abs((best.metrics or {}).get(metric, 1))
+    close = [row.solver for row in others if min(row.mean_regret_interval or []) <= level and row.solved > 0]
+    beaten = next((row for row in others if row.solver not in close), None)
+    verdict[0] += f", against {figure(beaten.mean_regret, 3)} for {beaten.solver}." if beaten else "."
     if close:
         verdict.append(f"These repeats cannot tell it from {', '.join(close)}.")
-    if "decisions" in (best := result["reference"]):
-        policy = wording.policy_name(best["decisions"], wording.simple_decisions(best))
-        value = wording.amount(labels, metric, wording.value_of(best, metric))
+    if best.decisions and best.metrics and best.stderr:
+        known = Measured(decisions=best.decisions, metrics=best.metrics, stderr=best.stderr)
+        policy = wording.policy_name(known.decisions, wording.simple_decisions(known))
+        value = wording.amount(labels, metric, wording.value_of(known, metric))
         named = f" ({policy})" if policy else ""
         verdict.append(
             f"Regret is the loss against the best policy known{named}, whose {wording.words(metric)} is {value}."
         )
     return verdict
+
+
+def pictures(result: RaceResult) -> Iterator[Picture]:
+    solvers = [row.solver for row in result.standings if row.mean_regret_interval]
+    regrets = {
+        name: [each.regret or 0.0 for each in result.solutions if each.solver == name and each.status != "infeasible"]
+        for name in solvers
+    }
+    if not solvers:
+        return
+    floor = _FLOOR * (max(map(max, regrets.values())) or 1)
+    if any(len(result.regret_by_budget[name]) > 1 for name in solvers):
+        yield _by_budget(result, solvers, floor)
+    yield _spread(result, regrets, floor)
+
+
+def _by_budget(result: RaceResult, solvers: list[str], floor: float) -> Picture:
+    drawing, (axes,) = canvas.canvas()
+    for place, name in enumerate(solvers):
+        if curve := result.regret_by_budget[name]:
+            spent, style = [point.spent for point in curve], place % len(COLOURS)
+            mean, low, high = np.maximum([[point.mean, *point.quartiles] for point in curve], floor).T
+            axes.plot(
+                spent, mean, "-" if style == place else "--", color=COLOURS[style], marker=MARKERS[style], label=name
+            )
+            axes.fill_between(spent, low, high, color=COLOURS[style], alpha=0.12, linewidth=0)
+    canvas.logarithmic(axes, "y")
+    canvas.label(axes, "budget spent", regret_title(result))
+    canvas.legend(drawing)
+    caption = "A line is the mean over the repeats, and its band holds their middle half. Lower is better."
+    return Picture("regret", "Regret against the budget spent", caption, drawing)
+
+
+def _spread(result: RaceResult, regrets: dict[str, list[float]], floor: float) -> Picture:
+    drawing, (axes,) = canvas.canvas(height=1.4 + 0.5 * len(regrets))
+    for place, values in enumerate(regrets.values()):
+        shown = np.maximum(values, floor)[:: len(values) // 300 + 1]
+        heights = place + np.linspace(-0.22, 0.22, len(shown))
+        axes.plot(shown, heights, "o", color=COLOURS[place % len(COLOURS)], alpha=0.6, markersize=5)
+        mean = max(float(np.mean(values)), floor)
+        axes.plot(mean, place, "|", color="black", markersize=24, markeredgewidth=2, label="mean")
+    canvas.logarithmic(axes, "x")
+    canvas.name_ticks(axes.yaxis, list(regrets))
+    axes.set_ylim(len(regrets) - 0.5, -0.5)
+    canvas.label(axes, regret_title(result))
+    canvas.legend(drawing)
+    floored = min(map(min, regrets.values())) < floor
+    caption = "A dot is one repeat." + f" Regrets below {floor:.1g} are drawn there." * floored
+    return Picture("spread", "The final regret of each repeat", caption, drawing)

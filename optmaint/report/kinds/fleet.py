@@ -1,119 +1,125 @@
-"""A fleet, in words and tables."""
+"""A fleet, in words, tables and figures."""
 
+from collections.abc import Iterator
+from dataclasses import astuple, replace
 from typing import Any
 
+import numpy as np
+
 from optmaint.problem.labels import figure, measured
-from optmaint.report import wording
+from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
-from optmaint.report.kinds import single
-from optmaint.report.wording import words
-from optmaint.study.result import Result
+from optmaint.report.canvas import BLUE, COLOURS, Picture
+from optmaint.report.wording import outcome_sentence, words
+from optmaint.solvers.algebraic.selection.options import LimitReport
+from optmaint.study.entries import Baseline, Entry
+from optmaint.study.kinds.fleet.fleet import FleetResult
+from optmaint.study.kinds.fleet.forecast import Forecast, Period
+from optmaint.study.kinds.fleet.overview import Histogram
+
+_LARGEST = 15
 
 
-def summary(result: Result) -> Summary:
-    count, largest, metric = (
-        len(result.entries),
-        result.details.get("largest") or result.entries[:60],
-        wording.objective_of(result),
-    )
+def summary(result: FleetResult) -> Summary:
+    count, largest = len(result.solutions), result.details.largest or result.solutions[:60]
     whole = count <= len(largest)
-    title = "The rows" if whole else f"The rows with the highest {words(metric)}"
-    grids = [wording.entries_grid(result, title, result.entries[:count] if whole else largest, count), _totals(result)]
-    if limits := result.fields.get("limits"):
+    title = "The rows" if whole else f"The rows with the highest {words(result.objective)}"
+    grids = [wording.entries_grid(result, title, result.solutions if whole else largest, count), _totals(result)]
+    if limits := result.limits:
         grids.append(_limits(result, limits))
-    if not result.is_feasible:
-        return Summary([result["advice"], "The plan shown is the nearest one."], grids, _warnings(result))
+    if result.advice:  # there is no plan
+        return Summary([result.advice, "The plan shown is the nearest one."], grids, _warnings(result))
     verdict = [
         f"Give {f'each of the {count:,} rows its own' if count > 1 else 'the one row its'} policy, as listed. "
-        + single.outcome_sentence(result, _as_entry(result), "Their total" if count > 1 else "Its")
+        + outcome_sentence(result, _as_entry(result), "Their total" if count > 1 else "Its")
     ]
-    if never := result.details.get("never"):
+    if never := result.details.never:
         verdict.append(f'For {never:,} of them the answer is "never".')
     if limits:
         verdict += _limit_sentences(result, limits)
-    if reason := result.fields.get("reason"):
+    if reason := result.reason:
         verdict.append(wording.no_claim(reason))
-    if forecast := result.fields.get("forecast"):
+    if forecast := result.forecast:
         verdict += _forecast_sentences(result, forecast)
         grids += _forecast_grids(result, forecast)
     return Summary(verdict, grids, _warnings(result))
 
 
-def _warnings(result: Result) -> list[str]:
-    late = ["the time limit ended the search, and this is the best plan so far"] * bool(result.fields.get("timed_out"))
-    return [*late, *filter(None, [result.fields.get("warning")])]
+def _warnings(result: FleetResult) -> list[str]:
+    late = ["the time limit ended the search, and this is the best plan so far"] * bool(result.timed_out)
+    return [*late, *filter(None, [result.warning])]
 
 
-def _as_entry(result: Result) -> dict[str, Any]:
-    entry, metric = {"metrics": result["totals"], "stderr": result["totals_stderr"]}, wording.objective_of(result)
-    if usual := result.fields.get("baseline"):
-        sign, before = 1 if result["objectives"][metric] == "minimize" else -1, usual["totals"][metric]
-        saving = sign * (before - result["totals"][metric])
-        entry["baseline"] = usual | {"saving": saving, "saving_share": saving / abs(before) if before else None}
+def _as_entry(result: FleetResult) -> Entry:
+    entry = replace(result.solutions[0], metrics=result.totals, stderr=result.totals_stderr, baseline=None)
+    if usual := result.baseline:
+        before, after = usual.totals[result.objective], result.totals[result.objective]
+        saving = before - after if result.minimizes(result.objective) else after - before
+        share = saving / abs(before) if before else None
+        entry.baseline = Baseline(
+            decisions={},
+            metrics=usual.totals,
+            stderr={},
+            runs_to_failure=usual.runs_to_failure,
+            saving=saving,
+            saving_share=share,
+        )
     return entry
 
 
-def _totals(result: Result) -> Grid:
-    labels, usual = wording.labels_of(result), result.fields.get("baseline")
+def _totals(result: FleetResult) -> Grid:
     rows = [
-        [
-            labels.title(name),
-            measured(total, result["totals_stderr"][name]),
-            *([figure(usual["totals"][name])] if usual else []),
-        ]
-        for name, total in result["totals"].items()
+        [result.labels.title(name), measured(total, result.totals_stderr[name])]
+        for name, total in result.totals.items()
     ]
-    return Grid(
-        "Totals",
-        ["", "this plan", *(["run to failure" if usual["runs_to_failure"] else "current practice"] if usual else [])],
-        rows,
-    )
+    if not (usual := result.baseline):
+        return Grid("Totals", ["", "this plan"], rows)
+    rows = [[*row, figure(usual.totals[name])] for row, name in zip(rows, result.totals, strict=True)]
+    return Grid("Totals", ["", "this plan", "run to failure" if usual.runs_to_failure else "current practice"], rows)
 
 
-def limit_name(limit: dict[str, Any]) -> str:
-    side = "max" if "max" in limit else "min"
-    return f"{words(limit['metric'])} {'≤' if side == 'max' else '≥'} {figure(limit[side])}"
+def limit_name(limit: LimitReport) -> str:
+    return f"{words(limit.metric)} {f'≥ {figure(limit.min)}' if limit.max is None else f'≤ {figure(limit.max)}'}"
 
 
-def _limits(result: Result, limits: list[dict[str, Any]]) -> Grid:
-    columns = {"binding": "binds", "nearest": "nearest that can be met", "price": "price of a unit"}
-    columns |= {"saving_if_eased": "saving if eased by 1%", "saving_if_dropped": "saving if dropped"}
-    keys = [key for key in columns if key in limits[0]]
-    rows = [
-        [
-            limit_name(each),
-            figure(result["totals"][each["metric"]]),
-            *(figure(each[key], 6 if key == "nearest" else 4) for key in keys),
-        ]
-        for each in limits
-    ]
-    return Grid("Limits", ["limit", "total", *map(columns.__getitem__, keys)], rows)
+def _limits(result: FleetResult, limits: list[LimitReport]) -> Grid:
+    def cells(limit: LimitReport) -> dict[str, str]:
+        return {
+            "limit": limit_name(limit),
+            "total": figure(result.totals[limit.metric]),
+            "binds": figure(limit.binding),
+            "nearest that can be met": figure(limit.nearest),
+            "price of a unit": figure(limit.price, 4),
+            "saving if eased by 1%": figure(limit.saving_if_eased, 4),
+            "saving if dropped": figure(limit.saving_if_dropped, 4),
+        }
+
+    headers = [header for header, cell in cells(limits[0]).items() if cell]
+    return Grid("Limits", headers, [[row[header] for header in headers] for row in map(cells, limits)])
 
 
-def _limit_sentences(result: Result, limits: list[dict[str, Any]]) -> list[str]:
-    labels, metric = wording.labels_of(result), wording.objective_of(result)
+def _limit_sentences(result: FleetResult, limits: list[LimitReport]) -> list[str]:
+    labels, metric = result.labels, result.objective
     sentences = [
-        f"The limit {limit_name(each)} costs {wording.amount(labels, metric, figure(each['saving_if_dropped'], 4))}."
+        f"The limit {limit_name(each)} costs {wording.amount(labels, metric, figure(each.saving_if_dropped, 4))}."
         for each in limits
-        if each["binding"]
+        if each.binding
     ]
-    if result["gap"] is None:
+    if result.gap is None:
         return sentences or ["No limit binds."]
     proof = (
-        "No plan is better."
-        if result["gap"] <= 1e-9
-        else f"No plan is better by more than {wording.share(result['gap'])}."
+        "No plan is better." if result.gap <= 1e-9 else f"No plan is better by more than {wording.share(result.gap)}."
     )
-    if any(result["totals_stderr"].values()):
+    if any(result.totals_stderr.values()):
         proof = f"By the simulated estimates, {proof.lower()} They keep a margin to each limit for their own error."
     return [*(sentences or ["No limit binds."]), proof]
 
 
-def _forecast_sentences(result: Result, forecast: dict[str, Any]) -> list[str]:
-    labels, first, overdue = wording.labels_of(result), forecast["periods"][0], len(forecast["overdue"])
-    failures, planned = (figure(first[key], 3) for key in ("failures", "preventive_replacements"))
+def _forecast_sentences(result: FleetResult, forecast: Forecast) -> list[str]:
+    labels, first, overdue = result.labels, forecast.periods[0], len(forecast.overdue)
+    failures, planned = figure(first.failures, 3), figure(first.preventive_replacements, 3)
     work = f"{failures} failure{'s' * (failures != '1')} and {planned} planned replacement{'s' * (planned != '1')}"
-    spending = f"{figure(first['spending'], 4)} {labels.money}".strip()
+    spending = f"{figure(first.spending, 4)} {labels.money}".strip()
     return [
         f"{overdue:,} {'is' if overdue == 1 else 'are'} already overdue, and should be replaced now."
         if overdue
@@ -122,19 +128,69 @@ def _forecast_sentences(result: Result, forecast: dict[str, Any]) -> list[str]:
     ]
 
 
-def _forecast_grids(result: Result, forecast: dict[str, Any]) -> list[Grid]:
-    labels, overdue = wording.labels_of(result), forecast["overdue"]
+def _forecast_grids(result: FleetResult, forecast: Forecast) -> list[Grid]:
+    labels, overdue = result.labels, forecast.overdue
     time, money = (f" ({unit})" * bool(unit) for unit in (labels.time, labels.money))
-    periods = [[figure(value, 4) for value in period.values()] for period in forecast["periods"][: wording.MOST_ROWS]]
+    periods = [[figure(value, 4) for value in astuple(period)] for period in forecast.periods[: wording.MOST_ROWS]]
     headers = [f"from{time}", f"to{time}", "failures", "planned replacements", f"spending{money}"]
-    grids = [Grid("Forecast", headers, periods, left_out=len(forecast["periods"]) - len(periods))]
-    if rows := [[each["name"], figure(each["current_age"], 4), figure(each["age"], 4)] for each in overdue[:20]]:
-        grids.append(
-            Grid(
-                "Overdue, the most first",
-                ["name", f"current age{time}", f"best age{time}"],
-                rows,
-                left_out=len(overdue) - len(rows),
-            )
-        )
+    grids = [Grid("Forecast", headers, periods, left_out=len(forecast.periods) - len(periods))]
+    if rows := [[each.name, figure(each.current_age, 4), figure(each.age, 4)] for each in overdue[:20]]:
+        headers = ["name", f"current age{time}", f"best age{time}"]
+        grids.append(Grid("Overdue, the most first", headers, rows, left_out=len(overdue) - len(rows)))
     return grids
+
+
+def pictures(result: FleetResult) -> Iterator[Picture]:
+    labels, metric, details = result.labels, result.objective, result.details
+    if len(designs := details.designs) > 1:
+        keys = wording.telling_keys([each.decisions for each in designs])
+        names = [wording.policy_name(each.decisions, keys) for each in designs]
+        bars = _bars(names, [each.rows for each in designs], "rows", whole=True)
+        yield Picture("allocation", "How many rows get each design", "", bars)
+    if spread := details.spread:
+        yield _spread(result, spread)
+    if len(largest := details.largest[:_LARGEST]) > 1:
+        names, values = [each.case["name"] for each in largest], [each.metrics[metric] for each in largest]
+        bars = _bars(names, values, labels.title(metric))
+        yield Picture("largest", f"The rows with the highest {words(metric)}", "", bars)
+    if forecast := result.forecast:
+        yield _forecast(result, forecast.periods)
+
+
+def _bars(names: list[str], values: list[float], title: str, whole: bool = False) -> Any:
+    drawing, (axes,) = canvas.canvas(height=1.0 + 0.24 * len(names))
+    axes.barh(range(len(names)), values, height=0.65, color=BLUE)
+    canvas.name_ticks(axes.yaxis, names)
+    axes.invert_yaxis()
+    if whole:
+        canvas.whole_ticks(axes.xaxis)
+    canvas.label(axes, title)
+    return drawing
+
+
+def _spread(result: FleetResult, spread: Histogram) -> Picture:
+    drawing, (axes,) = canvas.canvas(height=3.0)
+    axes.bar(spread.edges[:-1], spread.rows, np.diff(spread.edges), align="edge", color=BLUE, edgecolor="white")
+    if spread.logarithmic:
+        canvas.logarithmic(axes, "x")
+    canvas.whole_ticks(axes.yaxis)
+    canvas.label(axes, result.labels.title(spread.decision), "rows")
+    never = result.details.never
+    caption = f'Not shown: {wording.counted(never, "row")} whose answer is "never".' * (never > 0)
+    return Picture("spread", f"The best {words(spread.decision)} across the fleet", caption, drawing)
+
+
+def _forecast(result: FleetResult, periods: list[Period]) -> Picture:
+    labels = result.labels
+    starts, ends, failures, planned, spending = np.array([astuple(period) for period in periods]).T
+    drawing, (work, money) = canvas.canvas(2, height=3.6)
+    middles, width = (starts + ends) / 2, (ends - starts) * (0.8 if len(periods) < 60 else 1)
+    work.bar(middles, failures, width, color=COLOURS[1], label="failures")
+    work.bar(middles, planned, width, bottom=failures, color=BLUE, label="planned replacements")
+    money.bar(middles, spending, width, color=COLOURS[6])
+    time = f"time from now ({labels.time})" if labels.time else "time from now"
+    canvas.label(work, time, "expected in the period")
+    canvas.label(money, time, f"spending ({labels.money})" if labels.money else "spending")
+    canvas.legend(drawing)
+    caption = "Overdue assets are replaced at once, in the first period."
+    return Picture("forecast", "The coming workload and spending", caption, drawing)

@@ -1,15 +1,25 @@
-"""A plain study and a sweep, in words and tables."""
+"""A plain study, in words, tables and figures."""
 
-from collections import Counter
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from optmaint.problem.labels import figure, measured
-from optmaint.problem.solution import design_of, flat
-from optmaint.report import wording
+import numpy as np
+
+from optmaint.problem.labels import TIMES, figure
+from optmaint.problem.solution import design_of
+from optmaint.report import canvas, plans, wording
 from optmaint.report.blocks import Grid, Summary
-from optmaint.report.kinds import fit as fitting
-from optmaint.report.wording import amount, labels_of, objective_of, shown, value_of, words
-from optmaint.study.result import Entry, Result
+from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, GREY, MARKERS, Picture, numbers, text
+from optmaint.report.plans import plan_grids, records_grid
+from optmaint.report.wording import outcome_sentence, shown, value_of, warnings_of, words
+from optmaint.serialization import flat, read, restored
+from optmaint.study.entries import Entry, Measured
+from optmaint.study.kinds.single.profiles import Design, HeatMap, Profile
+from optmaint.study.kinds.single.single import SingleResult
+from optmaint.study.kinds.single.uncertainty import Uncertainty
 
 _RUNNERS_UP = 6
 _STATUS = {
@@ -21,157 +31,197 @@ _STATUS = {
 _TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "branches", "form", "reason")
 
 
-def single(result: Result) -> Summary:
-    (entry,) = result.entries
-    labels, findings = labels_of(result), entry["findings"]
+def summary(result: SingleResult) -> Summary:
+    (entry,) = result.solutions
+    labels, findings = result.labels, entry.findings
     grids = [_policy_grid(result, entry)]
-    if len(designs := result.details.get("designs", [])) > 1:
-        grids.insert(0, wording.entries_grid(result, "The best designs", designs[:_RUNNERS_UP]))
-    verdict = [entry["advice"], outcome_sentence(result, entry)]
-    for name, (low, high) in findings.get("near_optimal", {}).items():
-        span = f"from {figure(low, 3)} up" if high == "never" else f"from {shown(low, 3)} to {labels.duration(high, 3)}"
+    if len(designs := (result.details.designs or [])[:_RUNNERS_UP]) > 1:
+        rows = [each.as_entry() for each in designs]
+        grids.insert(0, wording.entries_grid(result, "The best designs", rows))
+    verdict = [entry.advice or "", outcome_sentence(result, entry)]
+    for name, (low, high) in restored(findings.get("near_optimal", {})).items():
+        span = (
+            f"from {figure(low, 3)} up" if high == math.inf else f"from {shown(low, 3)} to {labels.duration(high, 3)}"
+        )
         verdict.append(f"Any {words(name)} {span} is within 0.1% of the best.")
-    if ties := findings.get("ties"):
-        keys = wording.telling_keys([entry["decisions"], *(tie["decisions"] for tie in ties)])
-        names = "; ".join(wording.policy_name(tie["decisions"], keys) for tie in ties[:4])
+    if ties := [restored(tie["decisions"]) for tie in findings.get("ties", [])]:
+        keys = wording.telling_keys([entry.decisions, *ties])
+        names = "; ".join(wording.policy_name(tie, keys) for tie in ties[:4])
         verdict.append(f"Too close to tell from it: {names}{' and others' * (len(ties) > 4)}.")
-    verdict += (doubts := fitting.uncertainty_sentences(result, entry))
-    if entry["status"] == "feasible" and "reason" in findings:
+    verdict += (doubts := _uncertainty_sentences(result, entry))
+    if entry.status == "feasible" and "reason" in findings:
         verdict.append(wording.no_claim(findings["reason"]))
-    elif not doubts and entry["status"] in _STATUS:
-        verdict.append(_STATUS[entry["status"]])
-    return Summary(verdict, [*grids, *_findings_grids(entry)], _warnings(entry))
+    elif not doubts and entry.status in _STATUS:
+        verdict.append(_STATUS[entry.status])
+    return Summary(verdict, [*grids, *_findings_grids(entry)], warnings_of(entry))
 
 
-def _warnings(entry: Entry) -> list[str]:
-    findings = entry["findings"]
-    return [each["warning"] for each in (findings, findings.get("uncertainty", {})) if "warning" in each]
+def _uncertainty_sentences(result: SingleResult, entry: Entry) -> list[str]:
+    if "uncertainty" not in entry.findings:
+        return []
+    labels, metric, found = result.labels, result.objective, read(Uncertainty, entry.findings["uncertainty"])
+
+    def span(name: str, low: Any, high: Any) -> str:
+        if name in TIMES and high != math.inf:
+            return f"{words(name)} between {shown(low, 3)} and {labels.duration(high, 3)}"
+        unit = "" if name in TIMES else labels.unit(name)
+        return f"{words(name)} between {shown(low, 3)} and {shown(high, 3)} {unit}".strip()
+
+    ranges = {name: ends for name, ends in found.decisions.items() if isinstance(ends, list) and ends[0] != ends[1]}
+    sentences = []
+    if found.optimal_value:
+        spans = ", and ".join(span(name, *ends) for name, ends in (ranges | {metric: found.optimal_value}).items())
+        where = ", in the draws that have a feasible policy" * bool(found.draws_with_no_feasible_policy)
+        sentences += [
+            f"Given the doubt in the fit, the optimum has {spans} ({found.confidence:.0%} confidence{where})."
+        ]
+    chances = found.probability_beats_running_to_failure, found.probability_beats_baseline
+    for chance, rival in zip(chances, ("running to failure", "current practice"), strict=True):
+        if chance is not None and not (entry.baseline and entry.baseline.decisions == entry.decisions):
+            odds = "over 99%" if chance > 0.99 else f"{chance:.0%}"
+            sentences.append(f"This policy beats {rival} with a probability of {odds}.")
+    if not (average := found.best_on_average):
+        return [*sentences, "No policy meets the limits on average over that doubt."]
+    keys = wording.varying(
+        [wording.simple_decisions(each) for each in (replace(entry, decisions=average.decisions), entry)]
+    )
+    name = wording.policy_name(average.decisions, keys) or "this one"
+    return [*sentences, f"The policy that is best on average over that doubt is {'the one with ' * bool(keys)}{name}."]
 
 
-def outcome_sentence(result: Result, entry: Entry, whose: str = "Its") -> str:
-    labels, metric = labels_of(result), objective_of(result)
-    sentence = f"{whose} {words(metric)} is {amount(labels, metric, value_of(entry, metric))}"
-    if not (practice := entry.get("baseline")) or practice["saving"] is None:
-        return sentence + "."
-    against = "running to failure" if practice["runs_to_failure"] else "current practice"
-    if not practice["saving"]:
-        return sentence + ("." if practice["runs_to_failure"] else ", as under current practice.")
-    size = amount(labels, metric, figure(abs(practice["saving"]), 4))
-    part = f" ({wording.share(abs(practice['saving_share']))})" if practice["saving_share"] else ""
-    lower = (practice["saving"] > 0) == (result["objectives"][metric] == "minimize")
-    return f"{sentence}, which is {size}{part} {'less' if lower else 'more'} than {against}."
-
-
-def _policy_grid(result: Result, entry: Entry) -> Grid:
-    labels, practice = labels_of(result), entry.get("baseline")
-    columns = [entry, practice] if practice and practice["decisions"] != entry["decisions"] else [entry]
+def _policy_grid(result: SingleResult, entry: Entry) -> Grid:
+    labels, practice = result.labels, entry.baseline
+    columns: list[Measured] = [entry, practice] if practice and practice.decisions != entry.decisions else [entry]
     decisions = [wording.simple_decisions(each) for each in columns]
     rows = [
         [labels.title(name), *(shown(each.get(name)) for each in decisions)]
         for name in dict.fromkeys(name for each in decisions for name in each)
     ]
-    rows += [[labels.title(metric), *(value_of(each, metric) for each in columns)] for metric in entry["metrics"]]
-    headers = ["", {"evaluated": "evaluated", "infeasible": "nearest miss"}.get(entry["status"], "recommended")]
-    headers += ["run to failure" if each["runs_to_failure"] else "current practice" for each in columns[1:]]
+    rows += [[labels.title(metric), *(value_of(each, metric) for each in columns)] for metric in entry.metrics]
+    headers = ["", {"evaluated": "evaluated", "infeasible": "nearest miss"}.get(entry.status, "recommended")]
+    headers += ["run to failure" if practice and practice.runs_to_failure else "current practice"] * (len(columns) - 1)
     return Grid("The policy", headers, rows)
-
-
-def plan_grids(entry: Entry) -> list[Grid]:
-    """The decisions that are tables themselves."""
-    grids = []
-    for name, value in entry["decisions"].items():
-        if isinstance(value, dict):
-            grids.append(
-                _records_grid(name, [{"name": key, name.removesuffix("s"): each} for key, each in value.items()])
-            )
-        elif isinstance(value, list):
-            grids.append(_records_grid(name, value))
-    return grids
 
 
 def _findings_grids(entry: Entry) -> list[Grid]:
     grids, rest = plan_grids(entry), {}
-    for name, value in entry["findings"].items():
+    for name, value in entry.findings.items():
         if name in _TOLD_ELSEWHERE or value is None:
             continue
         if isinstance(value, list) and value and isinstance(value[0], dict):
-            grids.append(_records_grid(name, value))
+            grids.append(records_grid(name, value))
         else:
             rest[name] = value
     rows = [[words(name), shown(value)] for name, value in flat(rest).items() if value is not None]
     return [*grids, Grid("Findings", ["", ""], rows)] if rows else grids
 
 
-def _records_grid(name: str, records: list[dict[str, Any]]) -> Grid:
-    rows = [[shown(value) for value in record.values()] for record in records[: wording.MOST_ROWS]]
-    return Grid(words(name).capitalize(), [words(key) for key in records[0]], rows, left_out=len(records) - len(rows))
+def pictures(result: SingleResult) -> Iterator[Picture]:
+    (entry,) = result.solutions
+    for place, curve in enumerate(result.details.curves or []):
+        yield _curve(result, entry, curve, "curve" + f"-{place + 1}" * (place > 0))
+    if heat := result.details.heat_map:
+        yield _heat_map(result, entry, heat)
+    designs = result.details.designs or []
+    curved = {curve.decision for curve in result.details.curves or []}
+    # A decision that is optimised within each design tells no designs apart.
+    discrete = [
+        {key: value for key, value in wording.simple_decisions(each).items() if key not in curved} for each in designs
+    ]
+    keys = wording.telling_keys([design_of(each) for each in discrete])
+    if keys := keys or wording.varying(discrete):
+        yield _designs(result, designs, keys)
+    yield from plans.pictures(result, entry)
 
 
-def sweep(result: Result) -> Summary:
-    entries, metric = result.entries, objective_of(result)
-    grid = wording.entries_grid(result, "The best policy in each case", entries, len(entries))
-    grids = [grid, *_switch_grids(result)]
-    feasible = [entry for entry in entries if entry["status"] != "infeasible"]
-    warnings = [f"with {wording.case_name(each['case'])}: {text}" for each in entries for text in _warnings(each)][:5]
-    if not feasible:
-        return Summary(["No case has a policy that meets the constraints."], [grid], warnings)
-    missing = [f"In {len(entries) - len(feasible):,} of the cases no policy meets the constraints."] * (
-        len(feasible) < len(entries)
+def _curve(result: SingleResult, entry: Entry, curve: Profile, name: str) -> Picture:
+    labels, metric, decision = result.labels, result.objective, curve.decision
+    points, values, errors = curve.points, numbers(curve.values), curve.errors
+    drawing, (axes,) = canvas.canvas()
+    axes.plot(points, values, color=BLUE, linewidth=2, marker="o" if len(points) < 60 else None, markersize=3.5)
+    shade: dict[str, Any] = {"linewidth": 0, "alpha": 0.15}
+    if errors.any():
+        band = values - 2 * errors, values + 2 * errors
+        axes.fill_between(points, *band, color=BLUE, alpha=0.3, linewidth=0, label="95% error band")
+    if not all(curve.feasible):
+        blocked, height = [not each for each in curve.feasible], axes.get_xaxis_transform()
+        axes.fill_between(points, 0, 1, blocked, transform=height, color=GREY, label="breaks a limit", **shade)
+    if near := entry.findings.get("near_optimal", {}).get(decision) or curve.near_optimal:
+        low, high = np.clip(np.nan_to_num(numbers(near), nan=points[-1]), points[0], points[-1])
+        axes.axvspan(low, high, color=CHOSEN, label="within 0.1% of the best" if low < high else None, **shade)
+    chosen, best, practice = entry.decisions[decision], entry.metrics[metric], entry.baseline
+    levels = [("never", curve.never, "--")]
+    levels += [("current practice", practice.metrics[metric], ":")] if practice and not practice.runs_to_failure else []
+    for what, level, style in levels:
+        # A level far off the curve would flatten it, and the tables give it anyway.
+        if isinstance(level, float) and abs(level - best) <= 2 * np.nanmax(np.abs(values - best)):
+            won = what == figure(chosen)
+            axes.axhline(level, color=CHOSEN if won else GREY, linestyle=style, label=f"{'recommended: ' * won}{what}")
+    if chosen != math.inf:
+        canvas.mark(axes, chosen, best, f"recommended: {figure(chosen, 4)}")
+    if curve.logarithmic:
+        canvas.logarithmic(axes, "x")
+    elif curve.whole:
+        canvas.whole_ticks(axes.xaxis)
+    canvas.label(axes, labels.title(decision), labels.title(metric))
+    canvas.legend(drawing)
+    others = wording.policy_name(entry.decisions, [key for key in wording.simple_decisions(entry) if key != decision])
+    caption = f"The other decisions are as recommended: {others}." if others else ""
+    return Picture(name, f"{words(metric).capitalize()} against {words(decision)}", caption, drawing)
+
+
+def _heat_map(result: SingleResult, entry: Entry, heat: HeatMap) -> Picture:
+    labels, metric, values = result.labels, result.objective, heat.values
+    drawing, (axes,) = canvas.canvas(height=4.6)
+    # The scale is spent on the better three quarters, where the choice lies.
+    lower = result.minimizes(metric)
+    low, high = np.nanquantile(values, [0, 0.75] if lower else [0.25, 1]) if np.isfinite(values).any() else (0, 1)
+    scale: dict[str, Any] = {"cmap": "YlGnBu_r" if lower else "YlGnBu", "vmin": low, "vmax": high}
+    mesh = axes.pcolormesh(heat.columns, heat.rows, values, shading="nearest", rasterized=True, **scale)
+    drawing.colorbar(mesh, label=text(labels.title(metric)), extend="max" if lower else "min")
+    chosen = entry.decisions[heat.across], entry.decisions[heat.up]
+    if math.inf not in chosen:
+        canvas.mark(axes, chosen[0], chosen[1], f"recommended: {chosen[0]:,} and {chosen[1]:,}")
+    axes.grid(False)
+    canvas.whole_ticks(axes.xaxis)
+    canvas.whole_ticks(axes.yaxis)
+    canvas.label(axes, labels.title(heat.across), labels.title(heat.up))
+    canvas.legend(drawing)
+    title = f"{words(metric).capitalize()} by {words(heat.across)} and {words(heat.up)}"
+    return Picture("heat-map", title, "Darker is better. A blank cell is no policy, or breaks a limit.", drawing)
+
+
+def _designs(result: SingleResult, designs: list[Design], keys: list[str]) -> Picture:
+    """One panel for each decision. If there is a second one, it makes the first panel's lines."""
+    labels, metric = result.labels, result.objective
+    series = next(
+        (key for key in keys[1:] if len({repr(each.decisions.get(key)) for each in designs}) <= len(COLOURS)), ""
     )
-    if unproved := [each for each in feasible if "reason" in each["findings"]]:
-        reason = unproved[0]["findings"]["reason"]
-        missing.append(f"In {len(unproved):,} of the cases the policy is not proved to be the best, since {reason}.")
-    if "switches" in result.fields and (result["switches"] or not any(map(wording.has_plan, feasible))):
-        return Summary(_switch_verdict(result, feasible) + missing, grids, warnings)
-    if not all(key.startswith("decisions") for key in entries[0]["case"]):
-        return Summary(_range_verdict(result, feasible) + missing, grids, warnings)
-    pick = min if result["objectives"][metric] == "minimize" else max
-    best = pick(feasible, key=lambda entry: entry["metrics"][metric])
-    case = wording.case_name(best["case"])
-    verdict = [
-        f"Of the {len(entries):,} cases, the best is the one with {case}. {best['advice']}",
-        outcome_sentence(result, best),
-    ]
-    return Summary(verdict + missing, [*grids, *plan_grids(best)], warnings)
-
-
-def _range_verdict(result: Result, feasible: list[Entry]) -> list[str]:
-    """Cases that differ in their inputs are no choice, so none is the best; the ends show the range."""
-    ends = sorted(feasible, key=lambda entry: entry["metrics"][objective_of(result)])
-    return [
-        *[f"Each of the {len(feasible):,} cases has its own best policy, as listed."] * (len(feasible) > 1),
-        *(
-            f"With {wording.case_name(each['case'])}: {each['advice']} {outcome_sentence(result, each)}"
-            for each in ends[:: max(len(ends) - 1, 1)]
-        ),
-    ]
-
-
-def _switch_grids(result: Result) -> list[Grid]:
-    if not (switches := result.fields.get("switches")):
-        return []
-    keys = wording.chosen_keys(result, [each[side] for each in switches for side in ("below", "above")])
-    rows = [
-        [
-            words(each["key"]),
-            measured(each["at"], each["stderr"]) if each["stderr"] else figure(each["at"], 4),
-            *(wording.policy_name(each[side], keys) or "a planned time" for side in ("below", "above")),
-            wording.case_name(each["case"]),
-        ]
-        for each in switches[: wording.MOST_ROWS]
-    ]
-    headers = ["key", "at", "best below", "best above", "with"]
-    return [Grid("Where the best design switches", headers, rows, 4, left_out=len(switches) - len(rows))]
-
-
-def _switch_verdict(result: Result, entries: list[Entry]) -> list[str]:
-    designs = [design_of(entry["decisions"]) for entry in entries]
-    keys = wording.chosen_keys(result, designs)
-    names = Counter(wording.policy_name(each, keys or each) for each in designs)
-    (name, cases), switches = names.most_common(1)[0], len(result["switches"])
-    if not keys:
-        return [f"One design is best in every case{f': {name}' if name and len(names) == 1 else ''}."]
-    return [
-        f"The best design depends on the case. In {cases:,} of {len(entries):,} it is {name or 'a planned time'}.",
-        *[f"It switches at {wording.counted(switches, 'place')} between the cases."] * (switches > 0),
-    ]
+    shown_keys = [key for key in keys if key != series][:3]
+    drawing, panels = canvas.canvas(len(shown_keys), sharey=True)
+    styles = list(dict.fromkeys(each.decisions.get(series) for each in designs))
+    for axes, key in zip(panels, shown_keys, strict=True):
+        values = list(dict.fromkeys(each.decisions[key] for each in designs if key in each.decisions))
+        numeric = all(isinstance(value, int | float) for value in values)
+        values = sorted(values) if numeric else values
+        lines: dict[Any, dict[int, Design]] = defaultdict(dict)
+        for each in designs:  # best first
+            if key in each.decisions:
+                lines[each.decisions.get(series)].setdefault(values.index(each.decisions[key]), each)
+        for name, line in lines.items():
+            places, style = sorted(line), styles.index(name)
+            heights, errors = np.array([(line[at].metrics[metric], line[at].stderr[metric]) for at in places]).T
+            label = text(f"{words(series)} {shown(name)}") if series and name is not None else None
+            shape, size = MARKERS[style] + "-" * numeric, 5 if numeric else 8
+            axes.errorbar(places, heights, 2 * errors, fmt=shape, color=COLOURS[style], markersize=size, label=label)
+            if blocked := [(at, line[at].metrics[metric]) for at in places if not line[at].feasible]:
+                axes.plot(*zip(*blocked, strict=True), "x", color="black", markersize=10, label="breaks a limit")
+        if key in designs[0].decisions:
+            canvas.mark(axes, values.index(designs[0].decisions[key]), designs[0].metrics[metric], "recommended")
+        canvas.name_ticks(axes.xaxis, [shown(value, 4) for value in values], wrap=14, most=16 // len(panels))
+        axes.set_xlim(-0.5, len(values) - 0.5)
+        canvas.label(axes, labels.title(key), labels.title(metric) if axes is panels[0] else "")
+    canvas.legend(drawing)
+    names = " and ".join(words(key) for key in [*shown_keys, *filter(None, [series])])
+    caption = "Each point has the other decisions at their best."
+    return Picture("designs", f"{words(metric).capitalize()} by {names}", caption, drawing)

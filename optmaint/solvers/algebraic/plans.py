@@ -3,20 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
 from optmaint import checks
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Branch, Choice, Decisions, Problem, Variable
+from optmaint.problem import Choice, Decisions, Problem, Variable
+from optmaint.problem.abilities import Structured
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars, Selection
+from optmaint.solvers.algebraic.answer import Answer
+from optmaint.solvers.branches import branches_of, plain_branches
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
-
-# A plan with continuous decisions is proved only to a gap. Within this one it counts as optimal.
-PROVED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -28,28 +28,12 @@ class Engine:
         checks.number("time_limit", self.time_limit, above=0)
 
 
-class Answer(NamedTuple):
-    policy: Decisions | None
-    gap: float | None  # no plan is better by more than this share; without a policy, 0 if it is proved that none exists
-    timed_out: bool
-    reason: str = ""  # why there is no gap
-
-    @property
-    def doubt(self) -> str | None:
-        """Why a better plan may exist, or with no policy, any plan."""
-        if self.timed_out:
-            return "the time limit ended the search"
-        if self.gap is None:
-            return self.reason
-        return f"the bound leaves a gap of {self.gap:.2g}" if self.gap > PROVED else None
-
-
 class Milp:
     """A structure, solved for any weighted sum of its metrics on the scale on which they add up."""
 
     def __init__(self, problem: Problem, fixed: Decisions, engine: Engine, structure: Selection | None = None) -> None:
         self.problem, self.fixed, self.engine = problem, fixed, engine
-        self.structure = structure or problem.model.structure(fixed)
+        self.structure = structure or cast(Structured, problem.model).structure(fixed)
 
     def additive(self, metric: str, value: float) -> float:
         return self.structure.additive(metric, value) if isinstance(self.structure, Selection) else value
@@ -67,18 +51,17 @@ class Milp:
     @property
     def intervals(self) -> Variable:
         assert isinstance(self.structure, Calendars)
-        return self.problem.variable(self.structure.decision, self.fixed) or Choice([])
+        return self.problem.space.variable(self.structure.decision, self.fixed) or Choice([])
 
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
-        from optmaint.solvers.algebraic.calendars import planner as calendars
-        from optmaint.solvers.algebraic.selection import milp as selection
+        from optmaint.solvers.algebraic.calendars.planner import plan
+        from optmaint.solvers.algebraic.selection.milp import select
 
-        structure, options = self.structure, {"engine": self.engine.name, "time_limit": self.engine.time_limit}
+        structure, engine, seconds = self.structure, self.engine.name, self.engine.time_limit
         if isinstance(structure, Calendars):
-            planned = calendars.plan(structure, self.intervals, weights, limits, gap=1e-6, **options)  # type: ignore[arg-type]
-            return Answer(planned.policy, planned.gap, planned.timed_out, planned.reason)
-        assert structure and structure.policy
-        picked = selection.select(structure, weights, limits, **options)  # type: ignore[arg-type]
+            return plan(structure, self.intervals, weights, limits, engine=engine, gap=1e-6, time_limit=seconds)
+        assert structure.policy
+        picked = select(structure, weights, limits, engine=engine, time_limit=seconds)
         if picked.copies is None:
             reason = "the only plans found meet a limit within the solver's tolerance alone"
             return Answer(None, 0.0 if picked.bound == math.inf else None, picked.timed_out, reason)
@@ -106,22 +89,26 @@ class Milp:
         return self.solve(weights, self.limits)
 
 
+def milps_of(problem: Problem, engine: Engine) -> list[Milp]:
+    return [
+        Milp(problem, design, engine) for design in problem.space.some_designs if problem.space.leaves_a_plan(design)
+    ]
+
+
 def solve_structured(search: Search, engine: Engine) -> Outcome:
     problem = search.problem
     best = over_branches(search, scan_and_refine, plain_branches(problem))
     findings: dict[str, Any] = {}
-    for branch in problem.branches:
-        if problem.model.has_structure(branch.fixed):
-            milp = Milp(problem, branch.fixed, engine)
-            answer = milp.best()
-            policy = answer.policy or milp.nearest_miss()
-            search.designs.append(found := Candidate(search.score(policy), policy))
-            if answer.policy is None and found.score < INFEASIBLE and not answer.doubt:
-                answer = Answer(None, None, False, "the plan meets a limit by rounding alone")
-            search.doubt = search.doubt or answer.doubt
-            best, findings = (found, _findings(answer)) if found.improves_on(best) else (best, findings)
+    for milp in milps_of(problem, engine):
+        answer = milp.best()
+        policy = answer.policy or milp.nearest_miss()
+        search.designs.append(found := Candidate(search.score(policy), policy))
+        if answer.policy is None and found.score < INFEASIBLE and not answer.doubt:
+            answer = Answer(None, None, False, "the plan meets a limit by rounding alone")
+        search.doubt = search.doubt or answer.doubt
+        best, findings = (found, _findings(answer)) if found.improves_on(best) else (best, findings)
     assert best
-    if search.doubt and len(problem.branches) > 1:
+    if search.doubt and len(branches_of(problem)) > 1:
         findings.pop("gap", None)  # it holds for one branch only
     return Outcome(best.decisions, True, findings)
 
@@ -133,7 +120,3 @@ def _findings(answer: Answer) -> dict[str, Any]:
     if answer.timed_out:
         findings["warning"] = "the time limit ended the search, and this is the best plan so far"
     return findings
-
-
-def plain_branches(problem: Problem) -> list[Branch]:
-    return [branch for branch in problem.branches if not problem.model.has_structure(branch.fixed)]

@@ -15,7 +15,9 @@ import pyomo.environ as pyo
 
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import TIE
-from optmaint.problem import Branch, Continuous, Decisions, Integer, Problem
+from optmaint.problem import Continuous, Decisions, Integer, Metrics, Problem
+from optmaint.problem.abilities import Algebraic
+from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
 from optmaint.solvers.search import Search, thinned
 
@@ -46,11 +48,11 @@ class PolicyModel:
         model.within = pyo.VarList()
         model.links = pyo.ConstraintList()
 
-        algebraic = [branch for branch in problem.branches if algebra and _has_algebra(problem, branch)]
-        tables = tabulate(search, [branch for branch in problem.branches if branch not in algebraic])
-        tables += [table_at(search, branch, np.array([math.inf])) for branch in algebraic if _variable(branch).never]
+        algebraic = [branch for branch in branches_of(problem) if algebra and _has_algebra(problem, branch)]
+        tables = tabulate(search, [branch for branch in branches_of(problem) if branch not in algebraic])
+        tables += [table_at(search, branch, np.array([math.inf])) for branch in algebraic if branch.line[1].never]
         self.algebraic, self.form = algebraic, "MINLP" if algebraic else "MILP"
-        samples = [table_at(search, branch, thinned(_variable(branch).grid, 2)) for branch in algebraic]
+        samples = [table_at(search, branch, thinned(branch.line[1].grid, 2)) for branch in algebraic]
         self._sizes = _sizes(problem, tables + samples)
         self._least_breach = min(float(np.min(problem.excess(table.metrics))) for table in tables + samples)
         self._options = [self._algebraic(branch) for branch in algebraic]
@@ -62,11 +64,11 @@ class PolicyModel:
         self._add_goals()
 
     def _algebraic(self, branch: Branch) -> _Option:
-        ((name, variable),) = branch.free.items()
+        name, variable = branch.line
         pick, inner, whole = self.pyomo.pick.add(), self.pyomo.within.add(), isinstance(variable, Integer)
         unit = 1.0 if whole else float(variable.at(0.5))
         inner.domain, inner.bounds = pyo.Integers if whole else pyo.Reals, (variable.low / unit, variable.high / unit)
-        metrics = self.problem.model.algebra({**branch.fixed, name: unit * inner}, pyo.exp) or {}
+        metrics = _algebra(self.problem, {**branch.fixed, name: unit * inner}, pyo.exp) or {}
         picked = {}
         for metric, formula in metrics.items():
             # A variable of its own keeps the formula apart from the choice, and its product with a binary is exact.
@@ -95,7 +97,7 @@ class PolicyModel:
             scores = self.problem.score(table.metrics)
             usable[:-1] &= ~(alike & (scores >= scores[-1] - TIE * abs(scores[-1])))[:-1]
         joined = np.append(usable[1:] & usable[:-1] & np.isfinite(table.points[1:]), False)
-        joined &= bool(table.branch.free) and isinstance(_variable(table.branch), Continuous)
+        joined &= bool(table.branch.free) and isinstance(table.branch.line[1], Continuous)
         for place in np.flatnonzero(usable):
             if joined[place]:
                 yield self._piece(table, int(place))
@@ -134,7 +136,7 @@ class PolicyModel:
                     picks[name][value].append(option.pick)
             for name, value in option.moving.items():
                 moving[name].append(value)
-        ranges = [item for branch in self.problem.branches for item in branch.free.items()]
+        ranges = [item for branch in branches_of(self.problem) for item in branch.free.items()]
         self.pyomo.never = pyo.Var([name for name in picks if math.inf in picks[name]], domain=pyo.Binary)
         for name in dict.fromkeys([*picks, *moving]):
             values, its_ranges = picks[name], [variable for its_name, variable in ranges if its_name == name]
@@ -173,13 +175,13 @@ class PolicyModel:
         return max(self._options, key=lambda option: option.pick.value or 0).policy()
 
 
-def _variable(branch: Branch) -> Any:
-    return next(iter(branch.free.values()))
+def _algebra(problem: Problem, decisions: Decisions, exp: Callable[[Any], Any]) -> Metrics | None:
+    return problem.model.algebra(decisions, exp) if isinstance(problem.model, Algebraic) else None
 
 
 def _has_algebra(problem: Problem, branch: Branch) -> bool:
     point = branch.fixed | {name: variable.high for name, variable in branch.free.items()}
-    return bool(branch.free) and problem.model.algebra(point, math.exp) is not None
+    return bool(branch.free) and _algebra(problem, point, math.exp) is not None
 
 
 def _sizes(problem: Problem, tables: list[Table]) -> dict[str, float]:

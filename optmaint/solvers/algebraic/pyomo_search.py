@@ -1,12 +1,12 @@
-"""The Pyomo solvers. Pyomo is imported only when one of them runs."""
+"""A problem without a plan, solved as one choice among its tabulated and algebraic policies."""
 
 from typing import Any
 
 from optmaint.numerics import minimize
 from optmaint.problem import Continuous, Decisions, Problem
-from optmaint.solvers.algebraic.plans import Engine, solve_structured
+from optmaint.solvers.algebraic.plans import Engine
+from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine, too_large
-from optmaint.solvers.fronts import methods as fronts
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 MOST_OPTIONS = 200_000
@@ -15,30 +15,16 @@ MOST_OPTIONS = 200_000
 def too_large_to_tabulate(problem: Problem) -> str | None:
     if reason := too_large(problem):
         return reason
-    options = sum(sum(len(each.grid) for each in branch.free.values()) or 1 for branch in problem.branches)
+    options = sum(sum(len(each.grid) for each in branch.free.values()) or 1 for branch in branches_of(problem))
     if options > MOST_OPTIONS:
         return f"its table would have {options:,} rows, and the limit is {MOST_OPTIONS:,}; narrow a range"
     return None
 
 
-def highs(search: Search, time_limit: float = Engine.time_limit, points: int = fronts.DEFAULT_POINTS) -> Outcome:
-    """A MILP over tabulated values, solved by HiGHS."""
-    return _solve(search, Engine("highs", time_limit), points)
-
-
-def scip(search: Search, time_limit: float = Engine.time_limit, points: int = fronts.DEFAULT_POINTS) -> Outcome:
-    """A MINLP where the metrics are algebra and else the MILP, solved by SCIP."""
-    return _solve(search, Engine("scip_direct", time_limit), points)
-
-
-def _solve(search: Search, engine: Engine, points: int) -> Outcome:
+def solve_by_pyomo(search: Search, engine: Engine) -> Outcome:
     from optmaint.solvers.algebraic import engines
     from optmaint.solvers.algebraic.policies import PolicyModel
 
-    if len(search.problem.objectives) > 1:
-        return fronts.by_epsilon(search, fronts.checked_points(points), engine)
-    if search.problem.is_structured:
-        return solve_structured(search, engine)
     model = PolicyModel(search, algebra=engine.name == engines.SCIP)
     linear = model.form == "MILP"
     ending = engines.minimise(
@@ -63,7 +49,7 @@ def _solve(search: Search, engine: Engine, points: int) -> Outcome:
 
 def _polished(search: Search, policy: Decisions) -> Decisions:
     """SCIP proves the objective to its tolerance, which leaves a continuous decision only half the digits."""
-    branch = search.problem.branch_of(policy)
+    branch = Branch.of(search.problem, policy)
     name = next(reversed(policy))
     if not isinstance(variable := branch.free.get(name), Continuous) or policy[name] > variable.high:
         return policy

@@ -9,7 +9,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,87 +16,15 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Branch, Integer
+from optmaint.problem import Integer
+from optmaint.solvers.branches import Branch
+from optmaint.solvers.classical.line import Line, StopError
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, OutOfBudgetError, Search
 
 _MOST_STEPS = 100
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _CONVERGED = "converged"
-
-
-class _StopError(Exception):
-    """The method cannot go on."""
-
-
-class Line:
-    """One branch's objective v(x), with the points at which it has been evaluated."""
-
-    def __init__(self, search: Search, branch: Branch) -> None:
-        ((self.name, self.variable),) = branch.free.items()
-        self.search, self.fixed = search, branch.fixed
-        self.noisy = not search.problem.model.is_exact(branch.fixed)
-        self.seen: dict[float, dict[str, float]] = {}
-
-    def score(self, x: float) -> float:
-        return float(self.search.problem.score(self._metrics(x)))
-
-    def _metrics(self, x: float) -> dict[str, float]:
-        if x not in self.seen:
-            self.seen[x] = self.search.measure({**self.fixed, self.name: float(x)}).metrics
-        return self.seen[x]
-
-    def __call__(self, x: float) -> float:
-        """The objective alone: differences mean nothing across a constraint."""
-        objective = self.search.problem.objective
-        return objective.sign * self._metrics(x)[objective.metric]
-
-    def feasible_near(self, x: float) -> float:
-        """The edge of the constraints nearest to `x`, by bisection; or what breaks them least, if none is found."""
-        probes = iter(self.variable.at([0, 1, 0.25, 0.75, 0.1, 0.9]).tolist())
-        with self.search.allowing(math.inf):
-            while not (inside := [each for each in self.seen if self.score(each) < INFEASIBLE and each < math.inf]):
-                if (probe := next(probes, None)) is None:
-                    return min(self.seen, key=self.score)
-                self.score(probe)
-            good, close = min(inside, key=lambda each: abs(each - x)), self.step("", None, 0.02, 1e-6)
-            while abs(good - x) > close:
-                middle = (good + x) / 2
-                good, x = (middle, x) if self.score(middle) < INFEASIBLE else (good, middle)
-        return min(self.seen, key=self.score)
-
-    def check(self, x: float) -> float:
-        if not self.variable.low <= x <= self.variable.high:
-            self.score(min(max(x, self.variable.low), self.variable.high))  # the optimum may be at that end
-            raise _StopError(f"diverged: the next {self.name}, {x:.6g}, is outside the range")
-        return x
-
-    @cached_property
-    def _promising(self) -> float:
-        """The best of a few fractions of the range, as a user would pick a start; the middle if the budget is short."""
-        if self.search.remaining < 15 and not self.search.is_free(self.fixed):
-            return 0.5
-        return min((0.2, 0.35, 0.5, 0.65, 0.8), key=lambda fraction: self(float(self.variable.at(fraction))))
-
-    def start(self, key: str, given: float | None, offset: float) -> float:
-        if given is None:
-            return float(self.variable.at(self._promising + offset))
-        return checks.number(key, given, at_least=self.variable.low, at_most=self.variable.high)
-
-    def step(self, key: str, given: float | None, noisy: float, exact: float) -> float:
-        """A small length: by default a share of the span in which the objective changes."""
-        span = float(self.variable.at(0.6) - self.variable.at(0.4))
-        return span * (noisy if self.noisy else exact) if given is None else checks.number(key, given, above=0)
-
-    def derivatives(self, x: float) -> tuple[float, float]:
-        """v′ and v″ of an exact objective, by central differences that stay within the range."""
-        step = min(self.step("", None, 0, 1e-4), abs(x) * 1e-3 or math.inf)
-        x = min(max(x, self.variable.low + step), self.variable.high - step)
-        before, at, after = self(max(x - step, self.variable.low)), self(x), self(min(x + step, self.variable.high))
-        return (after - before) / (2 * step), (after - 2 * at + before) / step**2
-
-    def candidate(self, x: float) -> Candidate:
-        return Candidate(self.score(x), {**self.fixed, self.name: float(x)})
 
 
 @dataclass(frozen=True)
@@ -109,7 +36,7 @@ class _Method:
         reports: list[dict[str, Any]] = []
 
         def solve(search: Search, branch: Branch) -> Candidate:
-            if isinstance(next(iter(branch.free.values())), Integer):
+            if isinstance(branch.line[1], Integer):
                 return scan_and_refine(search, branch, every_integer=True)
             return self._along(Line(search, branch), reports)
 
@@ -129,8 +56,8 @@ class _Method:
                 line.score(x)
                 path.append(x)
                 if len(path) > _MOST_STEPS:
-                    raise _StopError(f"stalled: no convergence in {_MOST_STEPS} steps")
-        except _StopError as reason:
+                    raise StopError(f"stalled: no convergence in {_MOST_STEPS} steps")
+        except StopError as reason:
             stop, trusted = str(reason), False
         except OutOfBudgetError:
             stop, trusted = "the budget ran out", False
@@ -158,7 +85,7 @@ def _secant_steps(line: Line, slope: Callable[[float], float], x0: float, x1: fl
     yield from (x0, x1)
     while abs(x1 - x0) >= gamma:
         if (rise := slope(x1) - slope(x0)) == 0:
-            raise _StopError(f"stalled: the slope is the same at {x0:.6g} and {x1:.6g}")
+            raise StopError(f"stalled: the slope is the same at {x0:.6g} and {x1:.6g}")
         x0, x1 = x1, line.check(x1 - slope(x1) * (x1 - x0) / rise)
         yield x1
 
@@ -218,7 +145,7 @@ def newton(search: Search, x0: float | None = None, gamma: float | None = None) 
         while moved >= small:
             slope, bend = line.derivatives(x)
             if bend == 0:
-                raise _StopError(f"stalled: the objective is straight at {x:.6g}")
+                raise StopError(f"stalled: the objective is straight at {x:.6g}")
             x, moved = line.check(x - slope / bend), abs(slope / bend)
             yield x
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Branch, Choice, Continuous, Decisions, Integer, Problem
+from optmaint.problem import Choice, Continuous, Decisions, Integer, Problem
+from optmaint.problem.abilities import Differentiable
+from optmaint.solvers.branches import Branch, branches_of, continuous_count
 from optmaint.solvers.exact.tails import best_with_tails
 from optmaint.solvers.search import Candidate, Outcome, Search, thinned
 
@@ -21,7 +23,7 @@ _RANGE_WEIGHT = 12
 
 def over_branches(search: Search, solve: BranchSolver, branches: Sequence[Branch] | None = None) -> Candidate | None:
     """Solve every branch with a share of the budget. What one leaves goes to those after it."""
-    branches = search.problem.branches if branches is None else branches
+    branches = branches_of(search.problem) if branches is None else branches
     weights = [
         0
         if search.is_free(branch.fixed)
@@ -42,7 +44,7 @@ def scan_and_refine(
     search: Search, branch: Branch, refine: minimize.Refiner = minimize.zoom, *, every_integer: bool = False
 ) -> Candidate:
     """The global minimum along a branch's one range."""
-    ((name, variable),) = branch.free.items()
+    name, variable = branch.line
     if every_integer and isinstance(variable, Integer) and variable.count <= search.remaining:
         grid = np.arange(variable.low, variable.high + 1, dtype=float)
     else:
@@ -51,7 +53,7 @@ def scan_and_refine(
         search.doubt = _unresolved(name)
     if isinstance(variable, Integer):
         refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_whole
-    elif len(grid) < len(variable.grid) and search.problem.model.is_exact(branch.fixed):
+    elif len(grid) < len(variable.grid) and search.problem.is_exact(branch.fixed):
         refine = minimize.brent
     point, score = minimize.global_minimum(search.curve(branch), grid, refine, never=variable.never)
     with search.allowing(math.inf):
@@ -67,12 +69,12 @@ def _unresolved(name: str) -> str:
 
 def _levelled(problem: Problem, branch: Branch, point: float) -> float:
     """A dip of one part in a billion leaves its place uncertain, unless the model can say where the slope is zero."""
-    ((name, variable),), objective = branch.free.items(), problem.objective
-    if problem.limits or (objective.metric, objective.sign) != problem.model.default_objective:
+    (name, variable), model = branch.line, problem.model
+    if not (problem.has_usual_goals and isinstance(model, Differentiable)):
         return point
 
     def slope(points: FloatArray) -> FloatArray:
-        return problem.model.slope({**branch.fixed, name: points})  # type: ignore[return-value]
+        return model.slope({**branch.fixed, name: points})
 
     if (near := slope(point * np.array([1 - 1e-8, 1 + 1e-8]))) is None or near[0] <= 0 <= near[1]:
         return point
@@ -83,7 +85,7 @@ def _levelled(problem: Problem, branch: Branch, point: float) -> float:
 
 def affordable_grid(search: Search, branch: Branch, share: float = 0.6) -> FloatArray:
     """The branch's grid, thinned if it would take more than a `share` of the budget and leave none for refining."""
-    (variable,) = branch.free.values()
+    variable = branch.line[1]
     needed = variable.count if isinstance(variable, Integer) and variable.is_short else (len(variable.grid) + 1) / share
     if search.is_free(branch.fixed) or needed <= search.remaining:
         return variable.grid
@@ -99,8 +101,8 @@ def _keep(curve: minimize.Curve, low: float, high: float) -> tuple[float, float]
 def has_long_outer_range(problem: Problem) -> bool:
     """Whether some integer decision, not the last, has too many values to try them all."""
     earlier: Decisions = {}
-    for name, value in problem.first_branch.fixed.items():
-        if isinstance(variable := problem.variable(name, earlier), Integer) and not variable.is_short:
+    for name, value in problem.space.first_design.items():
+        if isinstance(variable := problem.space.variable(name, earlier), Integer) and not variable.is_short:
             return True
         earlier[name] = value
     return False
@@ -108,9 +110,9 @@ def has_long_outer_range(problem: Problem) -> bool:
 
 def _nested(search: Search, solve: BranchSolver, earlier: Decisions) -> Candidate | None:
     """As `over_branches`, but an integer range is scanned and narrowed, with the best of the rest at each value."""
-    if branch := search.problem.branch_at(earlier):
-        return over_branches(search, solve, [branch])
-    name, variable = search.problem.next_variable(earlier) or ("", Choice([]))
+    if search.problem.space.is_design(earlier):
+        return over_branches(search, solve, [Branch.at(search.problem, earlier)])
+    name, variable = search.problem.space.next_variable(earlier) or ("", Choice([]))
     found: dict[float, Candidate | None] = {}
 
     def curve(values: Sequence[float] | FloatArray) -> FloatArray:
@@ -145,11 +147,11 @@ def exhaustive(search: Search) -> Outcome:
 
 def too_large(problem: Problem) -> str | None:
     """Why the problem cannot be enumerated, if it cannot."""
-    if problem.continuous_count > 1:
+    if continuous_count(problem) > 1:
         return "it searches one continuous decision at a time"
     if has_long_outer_range(problem):
         return "an integer range is too long to enumerate; narrow it with { min, max }"
-    ranges = (each for branch in problem.branches for each in branch.free.values())
+    ranges = (each for branch in branches_of(problem) for each in branch.free.values())
     if sum(each.count for each in ranges if isinstance(each, Integer)) > MOST_POINTS:
         return f"there are more than {MOST_POINTS:,} policies; narrow a range with {{ min, max }}"
     return None

@@ -1,41 +1,54 @@
 """SciPy's optimizers, started where a scan says that the global optimum can lie."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE, brent
-from optmaint.problem import Branch, Decisions
+from optmaint.problem import Decisions
+from optmaint.solvers.branches import Branch
 from optmaint.solvers.exact.enumeration import global_search, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
+
+MIXED_BUDGET = 20_000
 
 
 def scipy_search(search: Search) -> Outcome:
     """Brent's method in each dip of one continuous decision; differential evolution for several."""
-    outcome = global_search(search, _solve_branch)
-    if any(len(branch.free) > 1 for branch in search.problem.some_branches):
-        search.doubt = "differential evolution searches several continuous decisions widely, but proves nothing"
-    return outcome
+
+    def solve(search: Search, branch: Branch) -> Candidate:
+        def policy(position: FloatArray) -> Decisions:
+            sides = zip(branch.free.items(), position, strict=True)
+            return branch.fixed | {name: variable.value(variable.at(side)) for (name, variable), side in sides}
+
+        return (
+            scan_and_refine(search, branch, brent)
+            if len(branch.free) == 1
+            else _evolve(search, policy, len(branch.free))
+        )
+
+    return global_search(search, solve)
 
 
-def _solve_branch(search: Search, branch: Branch) -> Candidate:
-    return scan_and_refine(search, branch, brent) if len(branch.free) == 1 else _evolve(search, branch)
+def mixed_integer_search(search: Search) -> Outcome:
+    """Differential evolution over the whole space, for one with too many designs to enumerate."""
+    search.limit_to(MIXED_BUDGET)
+    with search.allowing(math.inf):
+        _evolve(search, search.problem.space.from_cube, len(search.problem.space.searched))
+    return Outcome(search.best_seen())
 
 
-def _evolve(search: Search, branch: Branch) -> Candidate:
+def _evolve(search: Search, policy: Callable[[FloatArray], Decisions | None], sides: int) -> Candidate:
     from scipy import optimize
 
-    def policy(fractions: FloatArray) -> Decisions:
-        ranges = zip(branch.free.items(), fractions, strict=True)
-        return branch.fixed | {name: variable.value(variable.at(fraction)) for (name, variable), fraction in ranges}
-
-    def value(fractions: FloatArray) -> float:
-        score = search.score(policy(fractions))
+    def value(position: FloatArray) -> float:
+        score = search.score(found) if (found := policy(position)) else 1e300
         return score if score < INFEASIBLE else 1e100 * min(score / INFEASIBLE, 1e40)
 
-    bounds = [(0, 1)] * len(branch.free)
-    rough = optimize.differential_evolution(
-        value, bounds, rng=search.solver_seed(), tol=1e-4, maxiter=200, polish=False
-    )
-    options = {"xatol": 1e-9, "fatol": np.inf}
-    found = policy(optimize.minimize(value, rough.x, method="Nelder-Mead", bounds=bounds, options=options).x)
-    return Candidate(search.score(found), found)
+    search.doubt = "differential evolution searches many decisions widely, but proves nothing"
+    bounds, seed, options = [(0, 1)] * sides, search.solver_seed(), {"xatol": 1e-9, "fatol": np.inf}
+    rough = optimize.differential_evolution(value, bounds, rng=seed, tol=1e-4, maxiter=200, polish=False)
+    best = policy(optimize.minimize(value, rough.x, method="Nelder-Mead", bounds=bounds, options=options).x)
+    return Candidate(search.score(best := best or search.best_seen()), best)

@@ -7,7 +7,8 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.minimize import TIE
-from optmaint.problem import Branch, Decisions, Integer
+from optmaint.problem import Decisions, Integer
+from optmaint.solvers.branches import Branch
 from optmaint.solvers.exact.enumeration import affordable_grid, over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Search
 
@@ -38,7 +39,7 @@ class Table:
         """Whether there are policies between each row and the next. The last row has no next."""
         if not self.branch.free:
             return np.zeros(1, dtype=bool)
-        (variable,) = self.branch.free.values()
+        variable = self.branch.line[1]
         inside = np.diff(self.points) > isinstance(variable, Integer)
         if len(inside) and self.points[-1] == math.inf:
             moves = any(not math.isclose(*values[-2:], rel_tol=TIE) for values in self.metrics.values())
@@ -53,7 +54,7 @@ class Table:
 
 
 def table_at(search: Search, branch: Branch, points: FloatArray) -> Table:
-    ((name, variable),) = branch.free.items()
+    name, variable = branch.line
     metrics = search.along(branch.fixed, name, variable, points)[0]
     return Table(branch, points, {metric: np.broadcast_to(values, points.shape) for metric, values in metrics.items()})
 
@@ -63,12 +64,12 @@ def tabulate(search: Search, branches: list[Branch], share: float = 0.9) -> list
     tables: list[Table] = []
 
     def solve(search: Search, branch: Branch) -> Candidate:
-        ((name, variable),) = branch.free.items()
+        name, variable = branch.line
         best, objectives = [math.inf] * variable.never, search.problem.objectives
         whole = isinstance(variable, Integer) and variable.is_short and not (variable.tails and search.problem.limits)
-        if search.problem.model.is_exact(branch.fixed) and not whole:
+        if search.problem.is_exact(branch.fixed) and not whole:
             for objective in objectives:
-                with search.allowing(0.6 * search.remaining / len(objectives) ** 2), search.aiming_at(objective):
+                with search.allowing(0.6 * search.remaining / len(objectives) ** 2), search.with_goals(objective):
                     best.append(scan_and_refine(search, branch).decisions[name])
         tables.append(table := table_at(search, branch, np.union1d(affordable_grid(search, branch, share), best)))
         scores = search.problem.score(table.metrics)

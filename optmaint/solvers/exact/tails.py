@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from optmaint.numerics import minimize
-from optmaint.problem import Branch, Integer, Metrics, Problem
+from optmaint.problem import Integer, Metrics, Problem
+from optmaint.solvers.branches import Branch
 from optmaint.solvers.search import Search
 
 # Far out, a model may have to follow its renewal function all the way, so the steps up stay short.
@@ -18,15 +19,15 @@ _STEP_UP = 8
 
 def best_with_tails(search: Search, branch: Branch, point: float, score: float) -> tuple[float, float]:
     """The best of a `point` within the landmarks, and of all that lies beyond them."""
-    ((name, variable),), problem = branch.free.items(), search.problem
+    (name, variable), problem = branch.line, search.problem
     refine = minimize.zoom_whole if isinstance(variable, Integer) else minimize.zoom
     for edge, end in variable.tails:
-        if not (problem.limits or point == edge) or not problem.model.is_exact(branch.fixed):
+        if not (problem.limits or point == edge) or not problem.is_exact(branch.fixed):
             continue
         far, step = search.along(branch.fixed, name, variable, np.array([end]))[0], 4.0
         # With nothing to stop it, there is no best policy to find, and the first that leads will do.
-        runs_away = end < edge and problem.score(far) < minimize.INFEASIBLE
-        while not (runs_away and point <= edge and score < minimize.INFEASIBLE):
+        unbounded = end < edge and problem.score(far) < minimize.INFEASIBLE
+        while not (unbounded and point <= edge and score < minimize.INFEASIBLE):
             near = search.along(branch.fixed, name, variable, np.array([edge]))[0]
             best = _best_conceivable(problem, near, far)
             if best >= minimize.INFEASIBLE or not minimize.beats(best, score) or edge == end:

@@ -10,9 +10,9 @@ from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.envelope import lower_envelope
 from optmaint.problem import Continuous, Decisions, Problem
-from optmaint.solvers.algebraic.plans import plain_branches
+from optmaint.solvers.branches import plain_branches
 from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
-from optmaint.solvers.noisy.metamodel import CAUTION, Response
+from optmaint.solvers.noisy.metamodel import CAUTION, Metamodel
 from optmaint.solvers.noisy.surrogate import Surrogate
 from optmaint.solvers.search import Search
 
@@ -24,7 +24,7 @@ _CURVE = np.linspace(0, 1, 201)[:, None]
 
 
 @dataclass
-class Survey:
+class Discretization:
     """Tables of exact metrics, and of those read from response surfaces, which come with standard deviations."""
 
     problem: Problem
@@ -103,19 +103,17 @@ class Survey:
         return hopes
 
 
-def survey(search: Search, *, ends: bool = False) -> Survey:
+def discretize(search: Search, *, ends: bool = False) -> Discretization:
     """With `ends`, the tables reach to the least value that is allowed, and are left for the caller to refine."""
     problem = search.problem
-    tables = tabulate(
-        search, [branch for branch in plain_branches(problem) if problem.model.is_exact(branch.fixed)], 0.4
-    )
+    tables = tabulate(search, [branch for branch in plain_branches(problem) if problem.is_exact(branch.fixed)], 0.4)
     if ends:
-        return Survey(problem, [_with_lowest(search, table) for table in tables])
+        return Discretization(problem, [_with_lowest(search, table) for table in tables])
     for _ in range(_MOST_ROUNDS):
-        if (finer := _refined(search, Survey(problem, tables))) is None:
+        if (finer := _refined(search, Discretization(problem, tables))) is None:
             break
         tables = finer
-    return _with_simulated(search, tables) if problem.is_noisy else Survey(problem, tables)
+    return _with_simulated(search, tables) if problem.is_noisy else Discretization(problem, tables)
 
 
 def _with_lowest(search: Search, table: Table) -> Table:
@@ -125,7 +123,7 @@ def _with_lowest(search: Search, table: Table) -> Table:
     return table
 
 
-def _refined(search: Search, known: Survey) -> list[Table] | None:
+def _refined(search: Search, known: Discretization) -> list[Table] | None:
     """The tables with the long steps beside efficient points halved, or None when no such step is left."""
     if len(front := known.efficient()) == 0:
         return None
@@ -146,7 +144,7 @@ def _refined(search: Search, known: Survey) -> list[Table] | None:
             lefts = lefts[np.argsort(-steps[lefts])][
                 : None if search.is_free(table.branch.fixed) else int(min(search.remaining, 1e9))
             ]
-            (variable,) = table.branch.free.values()
+            variable = table.branch.line[1]
             middles = np.setdiff1d(
                 [variable.value(each) for each in (points[lefts] + points[lefts + 1]) / 2], table.points
             )
@@ -155,47 +153,47 @@ def _refined(search: Search, known: Survey) -> list[Table] | None:
     return tables if grown else None
 
 
-def _with_simulated(search: Search, exact: list[Table]) -> Survey:
+def _with_simulated(search: Search, exact: list[Table]) -> Discretization:
     """Screen every simulated design, and then run only where the front could be."""
     surrogate = Surrogate(search)
     surrogate.screen(0.3)
 
-    def predicted() -> Survey:
-        tables, doubts = zip(*map(_read, surrogate.responses), strict=True) if surrogate.responses else ((), ())
-        return Survey(search.problem, [*exact, *tables], dict(enumerate(doubts, len(exact))))
+    def predicted() -> Discretization:
+        tables, doubts = zip(*map(_read, surrogate.metamodels), strict=True) if surrogate.metamodels else ((), ())
+        return Discretization(search.problem, [*exact, *tables], dict(enumerate(doubts, len(exact))))
 
     for rounds_left in range(_SIMULATION_ROUNDS, 0, -1):
-        runs = _doubtful_runs(predicted(), surrogate.responses)
+        runs = _doubtful_runs(predicted(), surrogate.metamodels)
         share = search.remaining / rounds_left
         with search.allowing(share):
-            for response, site in runs:
-                surrogate.measure(response, site, surrogate.whole_runs(share / len(runs)))
+            for metamodel, site in runs:
+                surrogate.measure(metamodel, site, surrogate.whole_runs(share / len(runs)))
     return predicted()
 
 
-def _doubtful_runs(known: Survey, responses: list[Response]) -> list[tuple[Response, FloatArray]]:
+def _doubtful_runs(known: Discretization, metamodels: list[Metamodel]) -> list[tuple[Metamodel, FloatArray]]:
     """Sites along the stretches that may be efficient, those that are least known first."""
     hopes, runs = known.hopeful(2.0), []
     sizes = np.abs(known.values[hopes]).mean(axis=0) + 1e-300 if hopes.any() else []
-    for place, response in enumerate(responses, len(known.tables) - len(responses)):
+    for place, metamodel in enumerate(metamodels, len(known.tables) - len(metamodels)):
         if (rows := hopes[known.table_of == place]).any():
-            sites = response.snapped(np.round(_sites(response)[rows] * 20) / 20)
+            sites = metamodel.snapped(np.round(_sites(metamodel)[rows] * 20) / 20)
             doubts = [
-                response.surface(goal.metric).sd(sites) / size
+                metamodel.process(goal.metric).sd(sites) / size
                 for goal, size in zip(known.problem.objectives, sizes, strict=True)
             ]
-            runs += [(doubt, response, site) for doubt, site in zip(np.max(doubts, axis=0), sites, strict=True)]
-    return [(response, site) for _, response, site in sorted(runs, key=lambda run: -run[0])]
+            runs += [(doubt, metamodel, site) for doubt, site in zip(np.max(doubts, axis=0), sites, strict=True)]
+    return [(metamodel, site) for _, metamodel, site in sorted(runs, key=lambda run: -run[0])]
 
 
-def _sites(response: Response) -> FloatArray:
-    return response.snapped(_CURVE)
+def _sites(metamodel: Metamodel) -> FloatArray:
+    return metamodel.snapped(_CURVE)
 
 
-def _read(response: Response) -> tuple[Table, dict[str, FloatArray]]:
-    sites, names = _sites(response), response.problem.model.metric_names
+def _read(metamodel: Metamodel) -> tuple[Table, dict[str, FloatArray]]:
+    sites, names = _sites(metamodel), metamodel.problem.model.metric_names
     points = np.array(
-        [[*response.policy(site).values()][-1] for site in sites] if response.branch.free else [0.0], dtype=float
+        [[*metamodel.policy(site).values()][-1] for site in sites] if metamodel.branch.free else [0.0], dtype=float
     )
-    table = Table(response.branch, points, {name: response.surface(name).mean(sites) for name in names})
-    return table, {name: response.surface(name).sd(sites) * response.varies(name) for name in names}
+    table = Table(metamodel.branch, points, {name: metamodel.process(name).mean(sites) for name in names})
+    return table, {name: metamodel.process(name).sd(sites) * metamodel.varies(name) for name in names}

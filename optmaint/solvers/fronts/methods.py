@@ -1,4 +1,4 @@
-"""The three ways to a Pareto front: a survey, the ε-constraint method, and the best of what a sampler saw."""
+"""Two ways to a Pareto front from a discretized space: sifting its tables, and the ε-constraint method."""
 
 import math
 
@@ -9,9 +9,10 @@ from optmaint.numerics import dominance
 from optmaint.problem import Decisions, Problem
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars, Selection
-from optmaint.solvers.algebraic.plans import Engine, Milp
+from optmaint.solvers.algebraic.plans import Engine, Milp, milps_of
+from optmaint.solvers.branches import branches_of
 from optmaint.solvers.exact.enumeration import scan_and_refine
-from optmaint.solvers.fronts.discretization import Survey, survey
+from optmaint.solvers.fronts.discretization import Discretization, discretize
 from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
 from optmaint.solvers.search import Candidate, Outcome, Search
 
@@ -20,8 +21,9 @@ MOST_POINTS = 2_000
 _CLEARLY = 1e-9  # better by more than the formulas' own error
 
 
-def checked_points(points: int) -> int:
-    return checks.whole("points", points, at_least=2, at_most=MOST_POINTS)
+def _discretized(search: Search, points: int) -> Discretization:
+    checks.whole("points", points, at_least=2, at_most=MOST_POINTS)
+    return discretize(search)
 
 
 def _steps(problem: Problem, points: int) -> int:
@@ -29,9 +31,9 @@ def _steps(problem: Problem, points: int) -> int:
     return math.ceil(points ** (1 / (len(problem.objectives) - 1)))
 
 
-def by_survey(search: Search, points: int, engine: Engine) -> Outcome:
+def by_discretization(search: Search, points: int, engine: Engine) -> Outcome:
     """Every efficient discrete policy, and about so many points along the continuous stretches."""
-    known = survey(search)
+    known = _discretized(search, points)
     front, on_a_curve = known.efficient(), known.on_a_curve
     if len(front):
         front = front[dominance.spread_subset(known.values[front], points, ~on_a_curve[front])]
@@ -40,9 +42,9 @@ def by_survey(search: Search, points: int, engine: Engine) -> Outcome:
     return _with_structures(search, _undominated(search, known, front.tolist()), engine, points)
 
 
-def by_epsilon(search: Search, points: int, engine: Engine) -> Outcome:
-    """The ε-constraint method, over the survey's efficient policies as the options of one row."""
-    known, problem, places = survey(search), search.problem, []
+def by_epsilon_constraint(search: Search, points: int, engine: Engine) -> Outcome:
+    """The ε-constraint method, over the tables' efficient policies as the options of one row."""
+    known, problem, places = _discretized(search, points), search.problem, []
     if len(usable := known.efficient()):
         amounts = {name: values[usable] for name, values in known.metrics.items()}
         options = Selection(np.zeros(len(usable), dtype=int), amounts, policy=lambda picks: {"place": usable[picks[0]]})
@@ -53,7 +55,7 @@ def by_epsilon(search: Search, points: int, engine: Engine) -> Outcome:
     return _with_structures(search, _undominated(search, known, places), engine, points)
 
 
-def _undominated(search: Search, known: Survey, places: list[int]) -> list[Decisions]:
+def _undominated(search: Search, known: Discretization, places: list[int]) -> list[Decisions]:
     """The policies at the places; but where one between the tabulated ones beats it, that one instead."""
     if search.problem.is_noisy or search.doubt:
         return [known.policy(place) for place in places]
@@ -62,41 +64,26 @@ def _undominated(search: Search, known: Survey, places: list[int]) -> list[Decis
         best = Candidate(float(known.values[place, 0]), known.policy(place))
         held = [Limit(each.metric, float(known.metrics[each.metric][place]), each.sign) for each in others]
         for table in tables:
-            with search.allowing(math.inf), search.aiming_at(first, held):
+            with search.allowing(math.inf), search.with_goals(first, held):
                 found = scan_and_refine(search, table.branch)
                 best = found if found.score < best.score - _CLEARLY * abs(best.score) else best
         policies[repr(best.decisions)] = best.decisions
     return list(policies.values())
 
 
-def _row(known: Survey, place: int) -> dict[str, float]:
+def _row(known: Discretization, place: int) -> dict[str, float]:
     return {name: float(values[place]) for name, values in known.metrics.items()}
 
 
 def _with_structures(search: Search, policies: list[Decisions], engine: Engine, points: int) -> Outcome:
     problem = search.problem
-    for branch in problem.branches:
-        if problem.model.has_structure(branch.fixed):
-            milp = Milp(problem, branch.fixed, engine)
-            # A calendar's interval is continuous, and each step is a large MILP.
-            steps = _steps(problem, points // 3 + 2) if isinstance(milp.structure, Calendars) else None
-            method = EpsilonConstraint(milp, lambda policy: search.measure(policy).metrics, steps)
-            policies += method.front() or [milp.nearest_miss()]
-            search.doubt = search.doubt or method.doubt
-            if steps and len(problem.branches) > 1:
-                search.doubt = search.doubt or "a plan between the steps of one schedule may beat another's"
+    for milp in milps_of(problem, engine):
+        # A calendar's interval is continuous, and each step is a large MILP.
+        steps = _steps(problem, points // 3 + 2) if isinstance(milp.structure, Calendars) else None
+        method = EpsilonConstraint(milp, lambda policy: search.measure(policy).metrics, steps)
+        policies += method.front() or [milp.nearest_miss()]
+        search.doubt = search.doubt or method.doubt
+        if steps and len(branches_of(problem)) > 1:
+            search.doubt = search.doubt or "a plan between the steps of one schedule may beat another's"
     policies = policies or [search.best_seen()]
     return Outcome(policies[0], True, front=policies)
-
-
-def of_measured(search: Search) -> Outcome:
-    """The efficient ones among the policies that a search measured."""
-    problem = search.problem
-    feasible = [pair for pair in search.measured() if not problem.excess(pair[1].metrics)]
-    values = np.array([problem.goal_values(estimate.metrics) for _, estimate in feasible]).reshape(
-        -1, len(problem.objectives)
-    )
-    policies = [feasible[place][0] for place in dominance.efficient(np.nan_to_num(values, nan=1e300))] or [
-        search.best_seen()
-    ]
-    return Outcome(policies[0], front=policies)

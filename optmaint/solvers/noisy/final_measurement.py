@@ -1,10 +1,11 @@
-"""Measuring a chosen policy again, apart from the search, so that the luck that chose it does not flatter it."""
+"""Measuring a chosen policy again, apart from the search, so that selection bias does not flatter it."""
 
 import itertools
 import math
 from dataclasses import replace
 
 from optmaint.problem import Decisions, Estimate, Problem, Run
+from optmaint.problem.abilities import Simulated
 
 DEFAULT_PRECISION = 2e-4
 FINEST_PRECISION = 1e-6
@@ -23,7 +24,7 @@ def measure_precisely(problem: Problem, decisions: Decisions, precision: float |
     make the errors dishonest, and averaging it in would keep its start-up bias.
     """
     model = problem.model
-    if model.is_exact(decisions):
+    if not isinstance(model, Simulated) or model.is_exact(decisions):
         return problem.evaluate(decisions)
     effort, most = 8 * model.least_effort, min(model.most_effort, math.inf if precision else _MOST_UNASKED_EFFORT)
     for stage in itertools.count():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.solvers.noisy.common_random_numbers import SharedLuck
+from optmaint.solvers.noisy.common_random_numbers import CommonRandomNumbers
 
 # The hyperparameters are chosen from a grid, which is quick, and cannot run away as a local optimizer can.
 _LENGTHS = np.geomspace(0.04, 1.6, 11)
@@ -23,10 +23,10 @@ def _matern(scaled: FloatArray) -> FloatArray:
     return (1 + r * (1 + r * (2 / 5 + r / 15))) * np.exp(-r)
 
 
-class Surface:
+class GaussianProcess:
     """The posterior of a metric, given its `values` from runs of some `efforts` with standard `errors` at `points`.
 
-    The errors are independent, except for their `shared` luck.
+    The errors are independent, except for what they have in common through `shared` random numbers.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class Surface:
         values: FloatArray,
         errors: FloatArray,
         efforts: FloatArray,
-        shared: SharedLuck | None = None,
+        shared: CommonRandomNumbers | None = None,
     ) -> None:
         self._points, self._level = points, values.mean()
         self._unit_variances = errors**2 * efforts

@@ -1,6 +1,5 @@
-"""One simulated design as the surrogate sees it: its runs, its surfaces, and what another run could be worth."""
+"""One simulated design as the surrogate sees it: its runs, and a Gaussian process for each metric."""
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,13 +7,12 @@ import numpy as np
 from scipy import special
 
 from optmaint.numerics.arrays import FloatArray, Numbers
-from optmaint.problem import Branch, Decisions, Estimate, Integer, Problem, Range
-from optmaint.solvers.noisy.common_random_numbers import SharedLuck
-from optmaint.solvers.noisy.gaussian_process import Surface
+from optmaint.problem import Decisions, Estimate, Integer, Problem, Range
+from optmaint.solvers.branches import Branch
+from optmaint.solvers.noisy.common_random_numbers import CommonRandomNumbers
+from optmaint.solvers.noisy.gaussian_process import GaussianProcess
+from optmaint.solvers.noisy.knowledge_gradient import knowledge_gradient
 
-# Outcomes of a run in standard deviations, with their probabilities. The far ones are those that change a decision.
-_OUTCOMES = np.linspace(-4, 4, 17)
-_CHANCES = special.softmax(-(_OUTCOMES**2) / 2)
 _SITES = 41
 # A limit counts as met when it holds by this many standard deviations, so that a precise measurement will agree.
 CAUTION = 2.5
@@ -56,15 +54,15 @@ class _Run(NamedTuple):
     estimate: Estimate
 
 
-class Response:
+class Metamodel:
     """The runs of one branch, pooled over its continuous decisions. With none, it is a plain average."""
 
     def __init__(self, problem: Problem, branch: Branch) -> None:
         self.problem, self.branch = problem, branch
         self._axes = [_Axis(variable) for variable in branch.free.values()]
         self._runs: list[_Run] = []
-        self._surfaces: dict[str, Surface] = {}
-        self._beliefs: _Beliefs | None = None
+        self._processes: dict[str, GaussianProcess] = {}
+        self._posterior: _Posterior | None = None
 
     def spread_out(self, count: int) -> FloatArray:
         """Points that cover the branch evenly."""
@@ -113,28 +111,30 @@ class Response:
 
     def add(self, point: FloatArray, estimate: Estimate, effort: float, stream: int) -> None:
         self._runs.append(_Run(point, effort, stream, estimate))
-        self._surfaces, self._beliefs = {}, None
+        self._processes, self._posterior = {}, None
 
     def varies(self, metric: str) -> bool:
         """Some metrics of a simulated design are constant, such as its energy in cold standby."""
         return any(run.estimate.stderr[metric] for run in self._runs)
 
-    def surface(self, metric: str) -> Surface:
-        if metric not in self._surfaces:
+    def process(self, metric: str) -> GaussianProcess:
+        if metric not in self._processes:
             points, efforts, streams, estimates = zip(*self._runs, strict=True)
             values, errors = np.array([(each.metrics[metric], each.stderr[metric]) for each in estimates]).T
-            shared = SharedLuck(np.array(points), streams, [each.luck[metric] for each in estimates])
-            self._surfaces[metric] = Surface(np.array(points), values, errors, np.array(efforts), shared)
-        return self._surfaces[metric]
+            shared = CommonRandomNumbers(
+                np.array(points), streams, [each.residuals.get(metric, np.zeros(1)) for each in estimates]
+            )
+            self._processes[metric] = GaussianProcess(np.array(points), values, errors, np.array(efforts), shared)
+        return self._processes[metric]
 
     def scores(self, points: FloatArray, caution: float = CAUTION) -> FloatArray:
         """The expected scores, with each constrained metric `caution` standard deviations on its bad side."""
         objective = self.problem.objective.metric
-        metrics = {objective: self.surface(objective).mean(points)}
+        metrics = {objective: self.process(objective).mean(points)}
         for limit in self.problem.limits:
-            surface = self.surface(limit.metric)
+            process = self.process(limit.metric)
             sides = sum(each.sign for each in self.problem.limits if each.metric == limit.metric)
-            metrics[limit.metric] = surface.mean(points) + caution * sides * surface.sd(points)
+            metrics[limit.metric] = process.mean(points) + caution * sides * process.sd(points)
         return self.problem.score(metrics)
 
     def best_point(self, caution: float = CAUTION) -> FloatArray:
@@ -144,33 +144,30 @@ class Response:
         return points[self.scores(points, caution).argmin()]
 
     @property
-    def beliefs(self) -> "_Beliefs":
-        if self._beliefs is None:
-            self._beliefs = _Beliefs(self)
-        return self._beliefs
+    def posterior(self) -> "_Posterior":
+        if self._posterior is None:
+            self._posterior = _Posterior(self)
+        return self._posterior
 
 
-class _Beliefs:
+class _Posterior:
     """What the runs so far say about a design."""
 
-    def __init__(self, response: Response) -> None:
-        surface = response.surface(response.problem.objective.metric)
-        self.point = response.best_point()
-        self.score = float(response.scores(self.point[None])[0])
-        self.sd = float(surface.sd(self.point[None])[0])
+    def __init__(self, metamodel: Metamodel) -> None:
+        process = metamodel.process(metamodel.problem.objective.metric)
+        self.point = metamodel.best_point()
+        self.score = float(metamodel.scores(self.point[None])[0])
+        self.sd = float(process.sd(self.point[None])[0])
         # Late in a search the optimum moves by little, so the options must be fine beside it.
-        options = np.vstack([response.sites, response.around(self.point, 0.05), response.around(self.point, 0.008)])
-        self._scores = response.scores(options)
-        self.hope = float((response.scores(options, caution=-3) - 3.5 * surface.sd(options)).min())
+        options = np.vstack([metamodel.sites, metamodel.around(self.point, 0.05), metamodel.around(self.point, 0.008)])
+        self._scores = metamodel.scores(options)
+        self.hope = float((metamodel.scores(options, caution=-3) - 3.5 * process.sd(options)).min())
         self.sites = (
-            response.sites if len(self.point) == 1 else np.vstack([response.sites, response.around(self.point, 0.2)])
+            metamodel.sites if len(self.point) == 1 else np.vstack([metamodel.sites, metamodel.around(self.point, 0.2)])
         )
-        self._covariance = surface.covariance(options, self.sites)
-        self._site_variance, self._noise = surface.sd(self.sites) ** 2, surface.unit_variance(self.sites)
+        self._covariance = process.covariance(options, self.sites)
+        self._site_variance, self._noise = process.sd(self.sites) ** 2, process.unit_variance(self.sites)
 
     def knowledge_gradient(self, rival: float, effort: float) -> FloatArray:
-        """For a run at each site, the expected fall in the best believed score (Frazier, Powell and Dayanik, 2009)."""
         shifts = self._covariance / np.sqrt(self._site_variance + self._noise / effort)
-        now = min(self._scores.min(), rival)
-        then = (self._scores[:, None, None] - now + shifts[:, :, None] * _OUTCOMES).min(axis=0)
-        return -np.minimum(then, rival - now if math.isfinite(rival) else math.inf) @ _CHANCES
+        return knowledge_gradient(self._scores, shifts, rival)

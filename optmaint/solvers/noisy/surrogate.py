@@ -6,15 +6,17 @@ are clearly worse, and puts each further run where it is expected to improve the
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Branch, Continuous, Decisions
+from optmaint.problem import Continuous, Decisions
+from optmaint.problem.abilities import Simulated
+from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
-from optmaint.solvers.noisy.metamodel import Response
+from optmaint.solvers.noisy.metamodel import Metamodel
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 NEAR_OPTIMAL = 1e-3
@@ -29,16 +31,20 @@ def surrogate(search: Search) -> Outcome:
 
 
 def simulated_designs(search: Search) -> list[Branch]:
-    """The simulated branches, with "never" as a design of its own, since it is no point on any surface."""
+    """The simulated branches, with "never" as a design of its own, since it is no point on any process."""
     problem, designs = search.problem, []
-    policies = {repr(branch.fixed) for branch in problem.branches if not branch.free}
-    for branch in problem.branches:
-        if not problem.model.is_exact(branch.fixed):
+    policies = {repr(branch.fixed) for branch in branches_of(problem) if not branch.free}
+    for branch in branches_of(problem):
+        if not problem.is_exact(branch.fixed):
             designs.append(
                 replace(branch, free={name: replace(each, never=False) for name, each in branch.free.items()})
             )
             nevers = [{**branch.fixed, name: math.inf} for name, each in branch.free.items() if each.never]
-            if len(branch.free) == 1 and nevers and repr(problem.model.simplest(nevers[0])) not in policies:
+            if (
+                len(branch.free) == 1
+                and nevers
+                and repr(cast(Simulated, problem.model).simplest(nevers[0])) not in policies
+            ):
                 designs.append(Branch(nevers[0], {}))
     return designs
 
@@ -46,16 +52,16 @@ def simulated_designs(search: Search) -> list[Branch]:
 class Surrogate:
     def __init__(self, search: Search) -> None:
         self.search, self.problem = search, search.problem
-        self.responses = [Response(self.problem, branch) for branch in simulated_designs(search)]
+        self.metamodels = [Metamodel(self.problem, branch) for branch in simulated_designs(search)]
         self.exact: list[Candidate] = []
         self._streams: dict[tuple[float, int], int] = {}
 
     def run(self) -> Outcome:
-        for branch in self.problem.branches:
-            if self.problem.model.is_exact(branch.fixed):
+        for branch in branches_of(self.problem):
+            if self.problem.is_exact(branch.fixed):
                 self.exact += filter(None, [over_branches(self.search, scan_and_refine, [branch])])
         self.screen(_FIRST_SHARE)
-        rounds = _ROUNDS + 4 * sum(len(response.branch.free) for response in self.responses)
+        rounds = _ROUNDS + 4 * sum(len(metamodel.branch.free) for metamodel in self.metamodels)
         for done in range(rounds):
             self.search.recommend(self._choice()[0].decisions)
             # Early runs are short, since they only have to tell where to look.
@@ -63,41 +69,41 @@ class Surrogate:
             if effort > self.search.remaining + 1e-9 or not (step := self._next_run(effort, done)):
                 break
             self.measure(*step, effort)
-        choice, response = self._choice()
+        choice, metamodel = self._choice()
         self.search.designs = [candidate for candidate, _ in self._contenders()]
-        return Outcome(choice.decisions, findings=self._findings(choice, response))
+        return Outcome(choice.decisions, findings=self._findings(choice, metamodel))
 
     def whole_runs(self, effort: float) -> float:
-        least = self.problem.model.least_effort
+        least = self.problem.least_effort
         return least * max(math.floor(effort / least + 1e-9), 1)
 
-    def measure(self, response: Response, point: FloatArray, effort: float) -> None:
+    def measure(self, metamodel: Metamodel, point: FloatArray, effort: float) -> None:
         # Runs of one length share their random numbers, which sharpens the curve's shape. A repeat needs fresh ones.
-        stream = self._streams.setdefault((effort, response.runs_at(point, effort)), len(self._streams))
-        response.add(point, self.search.measure(response.policy(point), effort, stream), effort, stream)
+        stream = self._streams.setdefault((effort, metamodel.runs_at(point, effort)), len(self._streams))
+        metamodel.add(point, self.search.measure(metamodel.policy(point), effort, stream), effort, stream)
 
     def screen(self, share: float) -> None:
         """Give every design a few runs, spread over its range, with about a `share` of the budget."""
-        affordable = self.search.remaining / self.problem.model.least_effort
+        affordable = self.search.remaining / self.problem.least_effort
         for count in (_FIRST_POINTS, 5, 3, 1):
             plan = [
-                (response, point)
-                for response in sorted(self.responses, key=lambda response: not response.branch.free)
-                for point in response.spread_out(count * max(len(response.branch.free), 1))
+                (metamodel, point)
+                for metamodel in sorted(self.metamodels, key=lambda metamodel: not metamodel.branch.free)
+                for point in metamodel.spread_out(count * max(len(metamodel.branch.free), 1))
             ]
             if len(plan) <= 0.6 * affordable:
                 break
         effort = self.whole_runs(share * self.search.remaining / len(plan))
         with self.search.allowing(math.inf):
-            for response, point in plan:
-                self.measure(response, point, effort)
-        self.responses = [response for response in self.responses if response.has_runs]
+            for metamodel, point in plan:
+                self.measure(metamodel, point, effort)
+        self.metamodels = [metamodel for metamodel in self.metamodels if metamodel.has_runs]
 
-    def _next_run(self, effort: float, turn: int) -> tuple[Response, FloatArray] | None:
+    def _next_run(self, effort: float, turn: int) -> tuple[Metamodel, FloatArray] | None:
         """The run that is worth most, or None once an exact design has clearly won."""
         exact = min((candidate.score for candidate in self.exact), default=math.inf)
-        bar = min([exact, *(each.beliefs.score + 3 * each.beliefs.sd for each in self.responses)])
-        open_designs = [each for each in self.responses if each.beliefs.hope <= bar]
+        bar = min([exact, *(each.posterior.score + 3 * each.posterior.sd for each in self.metamodels)])
+        open_designs = [each for each in self.metamodels if each.posterior.hope <= bar]
         if not open_designs:
             return None
         if self.problem.limits and turn % 2:
@@ -107,66 +113,69 @@ class Surrogate:
                 each.scores(point[None], caution=-1.5)[0] for each, point in zip(open_designs, points, strict=True)
             ]
             return open_designs[int(np.argmin(hopes))], points[int(np.argmin(hopes))].round(3)
-        ranked = sorted(open_designs, key=lambda each: each.beliefs.score)
-        worth, best = 0.0, (ranked[turn % 2 % len(ranked)], ranked[turn % 2 % len(ranked)].beliefs.point.round(2))
-        for response in ranked:
-            rival = min([exact, *(each.beliefs.score for each in ranked[:2] if each is not response)])
+        ranked = sorted(open_designs, key=lambda each: each.posterior.score)
+        worth, best = 0.0, (ranked[turn % 2 % len(ranked)], ranked[turn % 2 % len(ranked)].posterior.point.round(2))
+        for metamodel in ranked:
+            rival = min([exact, *(each.posterior.score for each in ranked[:2] if each is not metamodel)])
             # One run alone is seldom decisive, so value it as the first of several.
-            gains = response.beliefs.knowledge_gradient(rival, min(4 * effort, self.search.remaining))
-            if gains.max() > worth + 1e-12 * abs(response.beliefs.score):
-                worth, best = gains.max(), (response, response.beliefs.sites[gains.argmax()])
+            gains = metamodel.posterior.knowledge_gradient(rival, min(4 * effort, self.search.remaining))
+            if gains.max() > worth + 1e-12 * abs(metamodel.posterior.score):
+                worth, best = gains.max(), (metamodel, metamodel.posterior.sites[gains.argmax()])
         return best
 
-    def _contenders(self) -> list[tuple[Candidate, Response | None]]:
-        believed = [(Candidate(each.beliefs.score, each.policy(each.beliefs.point)), each) for each in self.responses]
+    def _contenders(self) -> list[tuple[Candidate, Metamodel | None]]:
+        believed = [
+            (Candidate(each.posterior.score, each.policy(each.posterior.point)), each) for each in self.metamodels
+        ]
         return sorted([*((each, None) for each in self.exact), *believed], key=lambda pair: pair[0].score)
 
-    def _choice(self) -> tuple[Candidate, Response | None]:
+    def _choice(self) -> tuple[Candidate, Metamodel | None]:
         contenders = self._contenders()
         if not contenders:
             return Candidate(math.inf, self.search.best_seen()), None
-        best, response = contenders[0]
-        if response is None or len(response.branch.free) > 1:
-            return best, response
+        best, metamodel = contenders[0]
+        if metamodel is None or len(metamodel.branch.free) > 1:
+            return best, metamodel
         # On a plateau that runs to the end of the range, the threshold does nothing: prefer a design without one.
-        ends = response.snapped(np.array([[0.0], [1.0]]))
-        doubts = np.hypot(response.beliefs.sd, response.surface(self.problem.objective.metric).sd(ends))
-        if (response.scores(ends) - best.score <= 2 * doubts).any():
-            for other, its_response in sorted(contenders, key=lambda pair: len(pair[0].decisions)):
+        ends = metamodel.snapped(np.array([[0.0], [1.0]]))
+        doubts = np.hypot(metamodel.posterior.sd, metamodel.process(self.problem.objective.metric).sd(ends))
+        if (metamodel.scores(ends) - best.score <= 2 * doubts).any():
+            for other, its_metamodel in sorted(contenders, key=lambda pair: len(pair[0].decisions)):
                 simple = len(other.decisions) < len(best.decisions) or math.inf in other.decisions.values()
-                if simple and other.score - best.score <= 1.5 * _doubt(response, its_response):
-                    return other, its_response
-        return best, response
+                if simple and other.score - best.score <= 1.5 * _doubt(metamodel, its_metamodel):
+                    return other, its_metamodel
+        return best, metamodel
 
-    def _findings(self, choice: Candidate, response: Response | None) -> dict[str, Any]:
+    def _findings(self, choice: Candidate, metamodel: Metamodel | None) -> dict[str, Any]:
         if choice.score >= INFEASIBLE:
             return {}
         metric = self.problem.objective.metric
         ties = [
             {"decisions": other.decisions, metric: self.problem.value_of(other.score)}
-            for other, its_response in self._contenders()
-            if other.decisions != choice.decisions and other.score - choice.score <= 2 * _doubt(response, its_response)
+            for other, its_metamodel in self._contenders()
+            if other.decisions != choice.decisions
+            and other.score - choice.score <= 2 * _doubt(metamodel, its_metamodel)
         ]
         findings: dict[str, Any] = {"ties": ties[:_MOST_TIES_LISTED]}
-        if found := self._near_optimal(choice.decisions, response):
+        if found := self._near_optimal(choice.decisions, metamodel):
             findings["near_optimal"] = found
         if not self.search.complete:
             findings["warning"] = "the budget was too small to try every design"
         return findings
 
-    def _near_optimal(self, decisions: Decisions, response: Response | None) -> dict[str, list[float]]:
+    def _near_optimal(self, decisions: Decisions, metamodel: Metamodel | None) -> dict[str, list[float]]:
         """The stretch of the last decision, around the choice, in which the objective is within 0.1% of its best."""
         *earlier, name = decisions
         fixed = {key: decisions[key] for key in earlier}
-        variable = self.problem.variable(name, fixed)
+        variable = self.problem.space.variable(name, fixed)
         if not isinstance(variable, Continuous):
             return {}
         places = np.linspace(0, 1, 2001)
-        if self.problem.model.is_exact(fixed):
+        if self.problem.is_exact(fixed):
             values = variable.at(places)
             scores = self.problem.score(self.problem.model.metrics({**fixed, name: values}))
         else:
-            lines = (each for each in self.responses if each.branch.fixed == fixed and len(each.branch.free) == 1)
+            lines = (each for each in self.metamodels if each.branch.fixed == fixed and len(each.branch.free) == 1)
             if not (line := next(lines, None)):
                 return {}
             values, scores = (
@@ -187,6 +196,6 @@ def near_optimal_range(values: FloatArray, scores: FloatArray, chosen: float, ne
     ]
 
 
-def _doubt(*responses: Response | None) -> float:
+def _doubt(*metamodels: Metamodel | None) -> float:
     """The standard deviation of the difference between two designs."""
-    return math.hypot(*(response.beliefs.sd for response in responses if response))
+    return math.hypot(*(metamodel.posterior.sd for metamodel in metamodels if metamodel))

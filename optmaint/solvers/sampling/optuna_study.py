@@ -4,21 +4,22 @@ import json
 import math
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
-from optmaint.problem import Choice, Decisions, Integer, Problem, Range, Variable
+from optmaint.problem import Choice, Decisions, Integer, Range, Variable
+from optmaint.problem.space import Space
+from optmaint.problem.variables import NEVER_SHARE
 from optmaint.solvers.search import Search
 
 # Exact policies are free in a noisy problem, so the trials are limited too, to this many times the budget.
 _TRIALS_PER_EVALUATION = 4
 # A sampler that proposes only known policies for this long has nothing new to offer.
 _MOST_REPEATS = 60
-# The top of a range that includes "never" stands for it.
-_NEVER_SHARE = 0.03
 
 
 class _Journal(BaseJournalBackend):
@@ -62,7 +63,7 @@ def _spend(search: Search, study: optuna.Study, storage: JournalStorage, positio
     while search.remaining >= 1 and repeats < _MOST_REPEATS and trials < _TRIALS_PER_EVALUATION * search.budget:
         study.sampler = fallback if repeats >= 2 else sampler
         trial = study.ask()
-        policy = _by_position(problem, trial) if positions else _by_value(problem, trial)
+        policy = _by_position(problem.space, trial) if positions else problem.space.policy(partial(_suggest, trial))
         fresh = policy is not None and not search.knows(policy)
         repeats, trials = 0 if fresh else repeats + 1, trials + fresh
         if policy is None:
@@ -81,41 +82,13 @@ def _spend(search: Search, study: optuna.Study, storage: JournalStorage, positio
         study.tell(trial, values)
 
 
-def _at_position(variable: Variable, position: float) -> Any:
-    if isinstance(variable, Choice):
-        return variable.values[min(int(position * variable.count), len(variable.values) - 1)]
-    finite_share = 1 - _NEVER_SHARE * variable.never
-    if position > finite_share:
-        return math.inf
-    position /= finite_share
-    if isinstance(variable, Integer) and variable.is_short:
-        return variable.value(variable.grid[min(int(position * len(variable.grid)), len(variable.grid) - 1)])
-    return variable.value(variable.at(position))
-
-
-def _by_position(problem: Problem, trial: optuna.Trial) -> Decisions | None:
-    positions = {name: trial.suggest_float(f"{name} (position)", 0, 1) for name in problem.searched_names}
-    policy: Decisions = {}
-    while following := problem.next_variable(policy):
-        name, variable = following
-        if not variable.count:
-            return None
-        policy[name] = _at_position(variable, positions.get(name, 0.0))
-    return policy
-
-
-def _by_value(problem: Problem, trial: optuna.Trial) -> Decisions | None:
-    """A policy, or None for a combination that the model cannot take."""
-    policy: Decisions = {}
-    while following := problem.next_variable(policy):
-        name, variable = following
-        if not variable.count:
-            return None
-        policy[name] = variable.first if variable.count == 1 else _suggest(trial, name, variable)
-    return policy
+def _by_position(space: Space, trial: optuna.Trial) -> Decisions | None:
+    return space.from_cube([trial.suggest_float(f"{name} (position)", 0, 1) for name in space.searched])
 
 
 def _suggest(trial: optuna.Trial, name: str, variable: Variable) -> Any:
+    if variable.count == 1:
+        return variable.first
     if isinstance(variable, Choice):
         # Optuna wants the same plain choices under a name in every trial.
         choices = {str(value): value for value in variable.values}
@@ -128,8 +101,8 @@ def _suggest(trial: optuna.Trial, name: str, variable: Variable) -> Any:
         value = trial.suggest_int(name, int(variable.low), int(variable.high) + variable.never)
         return math.inf if value > variable.high else value
     if isinstance(variable, Integer) or not _is_even(variable):
-        return _at_position(variable, trial.suggest_float(f"{name} (position)", 0, 1))
-    top = variable.high + _NEVER_SHARE * variable.never * (variable.high - variable.low)
+        return variable.from_unit(trial.suggest_float(f"{name} (position)", 0, 1))
+    top = variable.high + NEVER_SHARE * variable.never * (variable.high - variable.low)
     return number if (number := trial.suggest_float(name, variable.low, top)) <= variable.high else math.inf
 
 

@@ -1,8 +1,12 @@
 """The black-box solvers and their options. Optuna is imported only when one of them runs."""
 
+import numpy as np
+
 from optmaint import checks
-from optmaint.solvers.fronts import methods as fronts
+from optmaint.numerics import dominance
 from optmaint.solvers.search import Outcome, Search
+
+DEFAULT_BUDGET = 200
 
 
 def _sample(search: Search, sampler: str, *, positions: bool = False, **options: object) -> Outcome:
@@ -11,7 +15,7 @@ def _sample(search: Search, sampler: str, *, positions: bool = False, **options:
     from optmaint.solvers.sampling.optuna_study import sample
 
     sample(search, getattr(optuna.samplers, sampler)(seed=search.solver_seed(), **options), positions=positions)
-    return fronts.of_measured(search) if len(search.problem.objectives) > 1 else Outcome(search.best_seen())
+    return _efficient(search) if len(search.problem.objectives) > 1 else Outcome(search.best_seen())
 
 
 def random(search: Search) -> Outcome:
@@ -36,3 +40,16 @@ def nsga2(search: Search, population: int | None = None) -> Outcome:
     return _sample(
         search, "NSGAIISampler", population_size=checks.whole("population", size, at_least=2, at_most=10_000)
     )
+
+
+def _efficient(search: Search) -> Outcome:
+    """The efficient ones among the policies that a search measured."""
+    problem = search.problem
+    feasible = [pair for pair in search.measured() if not problem.excess(pair[1].metrics)]
+    values = np.array([problem.goal_values(estimate.metrics) for _, estimate in feasible]).reshape(
+        -1, len(problem.objectives)
+    )
+    policies = [feasible[place][0] for place in dominance.efficient(np.nan_to_num(values, nan=1e300))] or [
+        search.best_seen()
+    ]
+    return Outcome(policies[0], front=policies)

@@ -1,19 +1,20 @@
 """From a study's keys to a model."""
 
-from collections.abc import Callable
+import functools
+from dataclasses import is_dataclass
 from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
 from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.scipy_variables import is_variable
-from optmaint.models import MODELS, Component, RedundancyAllocation, redundancy
+from optmaint.models import MODELS
 from optmaint.problem import Model
-from optmaint.problem.solution import plain
 from optmaint.records import fit
 from optmaint.records.smoothing import smoothed
+from optmaint.serialization import plain
 from optmaint.study.file.inputs import Inputs
-from optmaint.study.file.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
+from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
 from optmaint.tables.table import READ_OPTIONS
 
@@ -25,22 +26,21 @@ def model_class(keys: Keys) -> type[Model]:
 
 
 def build_model(keys: Keys, inputs: Inputs) -> Model:
-    maker = model_class(keys)
-    return _build(maker, {key: value for key, value in keys.items() if key != "kind"}, inputs, maker)
+    return _build(model_class(keys), {key: value for key, value in keys.items() if key != "kind"}, inputs)
 
 
-def _build(maker: Callable[..., Any], keys: Keys, inputs: Inputs, model: type[Model]) -> Any:
+def _build(maker: Any, keys: Keys, inputs: Inputs) -> Any:
+    """The annotations of a model's fields say which of its keys are lifetimes, and what its `components` are."""
     checks.known_keys(keys, checks.keys_of(maker))
     built = dict(keys)
     for key, value in keys.items():
         with under_key(key):
-            if key in LIFETIME_KEYS:
+            if key in lifetime_keys(maker):
                 built[key] = build_lifetime(value, inputs)
-            elif key == "components" and _holds_a_lifetime(value):
-                # Unlike lifetimes can print alike, so these are not looked up by how they print.
-                built[key] = _components(value, inputs, model)
             elif key == "components":
-                built[key] = inputs.once((model, value), lambda value=value: _components(value, inputs, model))  # type: ignore[misc]
+                make = functools.partial(_components, value, inputs, maker)
+                # Unlike lifetimes can print alike, so those from Python are not looked up by how they print.
+                built[key] = make() if _holds_a_lifetime(value) else inputs.once((maker, value), make)
     return checks.construct(maker, built)
 
 
@@ -97,29 +97,25 @@ def _fitted(keys: Keys, inputs: Inputs) -> Lifetime:
     return inputs.draw(request) if inputs.draw else inputs.fits[request].lifetime
 
 
-def _components(given: Any, inputs: Inputs, model: type[Model]) -> list[Any]:
-    """A list of tables in the study, or a file with one component a row."""
-    resources = model is RedundancyAllocation
+def _components(given: Any, inputs: Inputs, model: Any) -> list[Any]:
+    """A list of tables in the study, or a file with one component a row. A row of no class may hold any numbers."""
+    part = next(filter(is_dataclass, checks.types_of(model)["components"]), None)
+    components = []
     if isinstance(given, list):
-        components = []
         for place, entry in enumerate(given, 1):
             with in_place(f"component {place}"):
-                components.append(entry if resources else _build(Component, checks.table("", entry), inputs, model))
+                components.append(_build(part, checks.table("", entry), inputs) if part else entry)
         return components
     source = dict(given) if isinstance(given, dict) else {"table": given}
     checks.known_keys(source, ("table", *READ_OPTIONS))
-    known = {key: key for key in redundancy.COLUMNS} if resources else lifetime_aliases(checks.keys_of(Component))
+    known = column_aliases(part) if part else {key: key for key in model.COLUMNS}
     table = inputs.table("", source.pop("table", None), known.__contains__, source)
-    if resources:
+    if not part:
         table.require(*known)
         known |= {column: column for column in table.columns if table.holds_numbers(column)}
-    reader, components = RowReader(table, known), []
+    reader = RowReader(table, known, part or model)
     for place in range(len(table)):
         with reader.at(place):
             keys = reader.keys(place)
-            components.append(
-                redundancy.checked_row(keys, list(reader.columns))
-                if resources
-                else _build(Component, keys, inputs, model)
-            )
+            components.append(_build(part, keys, inputs) if part else model.checked_row(keys, list(reader.columns)))
     return components

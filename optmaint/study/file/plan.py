@@ -1,16 +1,19 @@
 """A checked study, and the problems that it poses."""
 
+import copy
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from optmaint import checks, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
-from optmaint.problem.solution import flat
+from optmaint.problem.labels import figure
+from optmaint.serialization import flat
 from optmaint.solvers.solve import Settings
 from optmaint.study.file import spec
 from optmaint.study.file.building import build_model, lifetimes_as_keys
@@ -19,6 +22,18 @@ from optmaint.study.file.spec import Keys
 
 MOST_STUDY_MEGABYTES = 5
 MOST_CASES = 10_000
+_SWEEPABLE = (
+    "model",
+    "decisions",
+    "constraints",
+    "solver",
+    "simulation",
+    "seed",
+    "minimize",
+    "maximize",
+    "compare",
+    "fleet",
+)
 
 
 @dataclass(frozen=True)
@@ -27,11 +42,20 @@ class Plan:
     inputs: Inputs
 
     @classmethod
-    def read(cls, path: Path) -> "Plan":
-        text = tables.decode(tables.read_bytes(path, MOST_STUDY_MEGABYTES), name=str(path))
-        keys = {"name": path.stem} | spec.parse_toml(text)
-        moved = {name: str(place) for name, place in checks.table("files", keys.get("files", {})).items()}
-        return cls(keys, Inputs(path.parent, moved=moved))
+    def load(cls, study: str | Path | Mapping[str, Any], values: Mapping[str, Any] | None = None) -> "Plan":
+        """A study file, or its keys, with the dotted keys in `values` overridden."""
+        if isinstance(study, Mapping):
+            plan = cls({"name": "study"} | copy.deepcopy(checks.native(study)), Inputs(Path()))
+        else:
+            text = tables.decode(tables.read_bytes(path := Path(study), MOST_STUDY_MEGABYTES), name=str(path))
+            keys = {"name": path.stem} | spec.parse_toml(text)
+            moved = {name: str(place) for name, place in checks.table("files", keys.get("files", {})).items()}
+            plan = cls(keys, Inputs(path.parent, moved=moved))
+        solver, values = plan.keys.get("solver", {}), checks.native(values or {})
+        if isinstance(solver, dict) and values.get("solver.name", solver.get("name")) != solver.get("name"):
+            # The options belong to the solver that is being replaced.
+            plan = plan.with_values({"solver": {key: value for key, value in solver.items() if key == "budget"}})
+        return plan.with_values(values)
 
     def with_values(self, values: Keys) -> "Plan":
         return Plan(spec.with_values(self.keys, values), self.inputs) if values else self
@@ -71,22 +95,22 @@ class Plan:
     def baseline_of(self, problem: Problem) -> Decisions | None:
         """Current practice: the [baseline] over the decisions that the study fixes, else running to failure."""
         if self.study.baseline is None:
-            return problem.model.run_to_failure()
-        fixed = {name: value for name, value in problem.requests.items() if not isinstance(value, list | dict | range)}
+            return problem.run_to_failure
+        fixed = {
+            name: value for name, value in problem.space.requests.items() if not isinstance(value, list | dict | range)
+        }
         try:
-            practice = Problem(problem.model, fixed | self.study.baseline)
+            practice = Problem(problem.model, fixed | self.study.baseline).space
         except InputError as error:
             raise InputError(error.cause, error.key.replace("decisions", "baseline", 1)) from None
-        if practice.only_policy is None:
-            # A baseline of 10 `uses` can only mean the policy that counts uses.
-            whole = (each.fixed for each in practice.some_branches if not each.free)
-            if len(meant := [each for each in whole if each.keys() >= self.study.baseline.keys()]) == 1:
-                return meant[0]
-            earlier: Decisions = {}
-            while (following := practice.next_variable(earlier)) and following[1].count == 1:
-                earlier[following[0]] = following[1].first
-            raise InputError("needs one value, since a baseline is one policy", f"baseline.{(following or [''])[0]}")
-        return practice.only_policy
+        if practice.only_policy is not None:
+            return practice.only_policy
+        # A baseline of 10 `uses` can only mean the policy that counts uses.
+        whole = (each for each in practice.some_designs if practice.next_variable(each) is None)
+        if len(meant := [each for each in whole if each.keys() >= self.study.baseline.keys()]) == 1:
+            return meant[0]
+        name = next((name for name, variable in practice.remaining({}) if variable.count > 1), "")
+        raise InputError("needs one value, since a baseline is one policy", f"baseline.{name}")
 
     @cached_property
     def axes(self) -> dict[str, list[Any]]:
@@ -106,21 +130,17 @@ class Plan:
         return [key for key in flat(self.keys) if key.partition(".")[0] in _SWEEPABLE]
 
     @cached_property
-    def cases(self) -> list[tuple[Keys, "Plan"]]:
-        """Each combination of the sweep, with the study that it makes. Without a sweep there is one."""
-        if not self.axes:
-            return [({}, self)]
-        base = Plan({key: value for key, value in self.keys.items() if key != "sweep"}, self.inputs)
-        cases = [dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values())]
-        return [(case, base.with_values(case)) for case in cases]
-
-    @cached_property
-    def case_keys(self) -> list[str]:
-        """For each case, the place of its value along each axis, whatever order the axes are written in."""
-        places = itertools.product(*(range(1, len(values) + 1) for values in self.axes.values()))
-        return [
-            ".".join(str(place) for _, place in sorted(zip(self.axes, each, strict=True))) or "1" for each in places
-        ]
+    def cases(self) -> list["Case"]:
+        """Each combination of the sweep. Without a sweep there is one."""
+        base = (
+            Plan({key: value for key, value in self.keys.items() if key != "sweep"}, self.inputs) if self.axes else self
+        )
+        cases: list[Case] = []
+        for places in itertools.product(*(range(len(values)) for values in self.axes.values())):
+            values = {axis: self.axes[axis][place] for axis, place in zip(self.axes, places, strict=True)}
+            key = ".".join(str(place + 1) for _, place in sorted(zip(self.axes, places, strict=True))) or "1"
+            cases.append(Case(values, base.with_values(values), key, f"case-{len(cases) + 1}"))
+        return cases
 
     @property
     def order_key(self) -> str:
@@ -136,15 +156,12 @@ class Plan:
             raise InputError(f"holds a value that a study file cannot: {error}") from None
 
 
-_SWEEPABLE = (
-    "model",
-    "decisions",
-    "constraints",
-    "solver",
-    "simulation",
-    "seed",
-    "minimize",
-    "maximize",
-    "compare",
-    "fleet",
-)
+class Case(NamedTuple):
+    values: Keys
+    plan: Plan
+    key: str  # for its stored work: the place of its value along each axis, whatever order the axes are written in
+    label: str  # for its files
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{key} = {figure(value)}" for key, value in self.values.items())

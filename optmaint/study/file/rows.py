@@ -3,7 +3,7 @@
 import math
 import tomllib
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,26 +12,30 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError, InputWarning
 from optmaint.lifetimes import FAMILIES
+from optmaint.lifetimes.base import Lifetime
 from optmaint.study.file.spec import Keys
 from optmaint.tables import Table
 
-LIFETIME_KEYS = ("lifetime", "use_duration")
-_TEXT_KEYS = ("name", "distribution", "on_failure", "data", "rule", "standby", "resting", "policy", "schedule")
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_VERBATIM = ("name", "data", "subsystem", "choice", "components")
 _LIST_KEYS = ("ages", "cdf", "pmf", "priority")
 # In a register these words mean other things, so as a lifetime's keys they need its name before them.
 _EVERYDAY = ("location", "value", "limit")
 _NO_COSTS = ("cost_cent", "cost_code", "cost_id")
 
 
-def lifetime_aliases(keys: Iterable[str]) -> dict[str, str]:
+def lifetime_keys(maker: Any) -> list[str]:
+    return [key for key, types in checks.types_of(maker).items() if Lifetime in types]
+
+
+def column_aliases(maker: Any) -> dict[str, str]:
     """The key that each column name stands for. A lifetime's parameter may go by itself, as `shape`."""
     parameters = dict.fromkeys(
         ["distribution", "data", *(key for each in FAMILIES.values() for key in checks.keys_of(each))]
     )
     aliases = {}
-    for key in keys:
-        if key not in LIFETIME_KEYS:
+    for key in checks.keys_of(maker):
+        if key not in lifetime_keys(maker):
             aliases[key] = key
             continue
         prefixes = [f"{key}.", f"{key}_", *[""] * (key == "lifetime")]
@@ -42,8 +46,8 @@ def lifetime_aliases(keys: Iterable[str]) -> dict[str, str]:
 class RowReader:
     """Reads every known column at once, and then gives the keys of any row. An empty cell sets nothing."""
 
-    def __init__(self, table: Table, known: Mapping[str, str]) -> None:
-        self.table = table
+    def __init__(self, table: Table, known: Mapping[str, str], maker: Any) -> None:
+        self.table, self._maker = table, maker
         self.columns: dict[str, str] = {}  # by the key that they set
         for column in table.columns:
             if column not in known:
@@ -57,7 +61,8 @@ class RowReader:
         unused = [alias for alias, key in known.items() if key not in map(known.get, self.table.columns)]
         advice = checks.suggestion(column, unused, cutoff=0.78)
         is_cost = column.startswith("cost_") and not column.startswith(_NO_COSTS) and self.table.holds_numbers(column)
-        if advice.startswith("did you mean") or is_cost or column.startswith((*LIFETIME_KEYS, "decisions.", "model.")):
+        prefixes = (*lifetime_keys(self._maker), "lifetime", "decisions.", "model.")
+        if advice.startswith("did you mean") or is_cost or column.startswith(prefixes):
             raise self.table.error(None, column, f"unknown key; {checks.suggestion(column, known)}")
         hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
             column in _EVERYDAY and self.table.holds_numbers(column)
@@ -69,17 +74,20 @@ class RowReader:
         )
 
     def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
-        last = key.rpartition(".")[2]
-        if last in ("name", "data", "subsystem", "choice", "components"):
+        last, types = key.rpartition(".")[2], checks.types_of(self._maker).get(key, ())
+        if last in _VERBATIM:
             return self.table.texts(column)
-        if last in _TEXT_KEYS:
+        if last == "distribution" or types == (str,) or (key.startswith("decisions.") and self._is_worded(column)):
             clean = {text: "-".join(text.lower().replace("_", " ").split()) for text in set(self.table.texts(column))}
             return [clean[text] for text in self.table.texts(column)]
-        if last == "mixing":
+        if bool in types:
             return [_TRUTHS.get(text.lower(), text) for text in self.table.texts(column)]
         if last in _LIST_KEYS:
             return [self._list(column, place) for place in range(len(self.table))]
         return self.table.numbers(column)
+
+    def _is_worded(self, column: str) -> bool:
+        return not any(each.isdigit() for text in set(self.table.texts(column)) for each in text)
 
     def _list(self, column: str, place: int) -> Any:
         text = self.table.text(column, place)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Labels
-from optmaint.problem.solution import flat
+from optmaint.serialization import flat
 
 Keys = dict[str, Any]
 Label = Annotated[str, Field(max_length=40)]

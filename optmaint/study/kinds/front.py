@@ -1,7 +1,8 @@
 """A Pareto front: found by a solver, measured afresh, cleared of what noise let in, and read for its trade-offs."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,88 +11,112 @@ from optmaint.errors import InputError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem
-from optmaint.problem.solution import Status, flat, plain, restored
+from optmaint.problem.solution import Status
+from optmaint.serialization import plain
+from optmaint.solvers.claims import describe, unproved
 from optmaint.solvers.noisy.final_measurement import measure_precisely
-from optmaint.solvers.solve import Progress, Settings, as_problem, describe, search_until_settled, unproved
+from optmaint.solvers.solve import Progress, Settings, as_problem, search_until_settled
+from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
-from optmaint.study.kinds.single import profiles as landscape
-from optmaint.study.kinds.single.job import check
-from optmaint.study.kinds.truncation import with_an_end
-from optmaint.study.result import Entry, Part, Result, result_of
-from optmaint.study.running.store import Store
-from optmaint.study.running.tasks import Outcome, Runner, Task
-from optmaint.study.running.workers import open_runner
-
-__all__ = ["check", "pareto_front", "run"]
+from optmaint.study.kinds.baseline import add_baseline
+from optmaint.study.kinds.job import Job
+from optmaint.study.kinds.truncation import truncated
+from optmaint.study.result import Result
+from optmaint.study.running.tasks import Runner, Task, Traced, batches
 
 # Two simulated values are told apart when they differ by this many standard errors.
 _DISTINCT = 2.5
 
 
-def _search(problem: Problem, settings: Settings, name: str, *, progress: Progress) -> Outcome:
+@dataclass(kw_only=True)
+class FrontResult(StudyResult):
+    kind = "front"
+    evaluations: float
+    ends_at: dict[str, float] | None = None
+    knee: int | None = None  # None if no policy meets the limits
+    advice: str | None = None
+
+
+@dataclass
+class ExchangeRate:
+    """An item of the finding `exchange_rates`: the place of the next point, and its price for each unit gained."""
+
+    to: int
+    rate: float
+
+
+@dataclass(kw_only=True)
+class _Searched(Traced):
+    front: list[Decisions]
+    proved: bool
+    evaluations: float
+    reason: str | None = None
+
+
+@dataclass
+class _Measured:
+    entries: list[Entry]
+
+
+def _search(problem: Problem, settings: Settings, label: str, *, progress: Progress) -> _Searched:
     search, outcome = search_until_settled(problem, settings, progress)
-    return {
-        "front": plain(outcome.front),
-        "proved": outcome.proved,
-        "reason": outcome.findings.get("reason"),
-        "evaluations": search.evaluations,
-        "trials": plain([flat(row) for row in search.trials]),
-        "files": search.files_of(name),
-    }
+    found = _Searched(front=outcome.front, proved=outcome.proved, evaluations=search.evaluations)
+    return replace(found, reason=outcome.findings.get("reason")).of(search, label)
 
 
-def _measure(
-    problem: Problem, settings: Settings, policies: list[Decisions], status: Status, *, progress: Progress
-) -> Outcome:
+def _measure(problem: Problem, settings: Settings, found: _Searched, *, progress: Progress) -> _Measured:
+    status: Status = "estimated" if problem.is_noisy else "optimal" if found.proved else "feasible"
     entries = []
-    for policy in policies:
+    for policy in found.front:
         estimate = measure_precisely(problem, policy, settings.precision, settings.fresh_run())
-        its_status = status if problem.meets_limits(estimate) else "infeasible"
-        entries.append(describe(problem, policy, estimate, settings.solver, its_status, {}).to_dict())
-    return {"entries": entries}
+        its_status, findings = status, {"reason": found.reason} if found.reason else {}
+        if not problem.meets_limits(estimate):
+            its_status, findings = "infeasible", {} if found.proved else unproved(found.reason)
+        entries.append(Entry.of(describe(problem, policy, estimate, settings.solver, its_status, findings)))
+    return _Measured(entries)
 
 
-def find_front(problem: Problem, settings: Settings, practice: Decisions | None, runner: Runner) -> Part:
-    problem, ends = with_an_end(problem, settings)
-    (found,) = runner.run("searching", [Task("front", _search, (problem, settings, runner.label + "front"))])
-    policies, settings = restored(found["front"]), replace(settings, threads=runner.threads)
-    status = "estimated" if problem.is_noisy else "optimal" if found["proved"] or problem.only_policy else "feasible"
-    size = 4 if problem.is_noisy else 200
-    tasks = [
-        Task(f"point-{start}", _measure, (problem, settings, policies[start : start + size], status))
-        for start in range(0, len(policies), size)
-    ]
-    measured = [dict(entry) for outcome in runner.run("measuring the front", tasks) for entry in outcome["entries"]]
-    for entry in measured:
-        del entry["evaluations"]
-        if entry["status"] == "infeasible" and not found["proved"] and not problem.only_policy:
-            entry["findings"] = entry["findings"] | unproved(found.get("reason") or "the search rests on simulation")
-        elif found.get("reason"):
-            entry["findings"] = entry["findings"] | {"reason": found["reason"]}
-    extras: dict[str, Any] = {"kind": "front", "evaluations": found["evaluations"]}
-    extras |= {"ends_at": ends} if ends else {}
-    if not (feasible := [entry for entry in measured if entry["status"] != "infeasible"]):
-        return Part(measured[:1], extras | {"advice": measured[0]["advice"]}, trials=found["trials"])
-    entries = _efficient(problem, feasible)
-    extras["knee"] = knee = _read_trade_offs(problem, entries)
-    extras["advice"] = entries[knee]["advice"]
-    if practice is not None:
-        entries[knee]["baseline"] = plain(
-            landscape.baseline(
-                problem, practice, restored(entries[knee]["decisions"]), entries[knee]["metrics"], settings
-            )
+@dataclass
+class Front(Job):
+    problem: Problem
+    settings: Settings
+    practice: Decisions | None = None
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Front | None":
+        if len(plan.problem.objectives) < 2:
+            return None
+        plan.settings.start(plan.problem)
+        return cls(plan.problem, plan.settings, plan.baseline_of(plan.problem))
+
+    def run(self, runner: Runner) -> FrontResult:
+        problem, ends = truncated(self.problem, self.settings)
+        task = Task("front", _search, (problem, self.settings, runner.label + "front"))
+        (found,), settings = runner.run("searching", _Searched, [task]), replace(self.settings, threads=runner.threads)
+        tasks = [
+            Task(f"point-{start}", _measure, (problem, settings, replace(found, front=batch, trials=[])))
+            for start, batch in batches(found.front, 4 if problem.is_noisy else 200)
+        ]
+        measured = runner.run("measuring the front", _Measured, tasks)
+        entries = [replace(entry, evaluations=None) for each in measured for entry in each.entries]
+        result = FrontResult(
+            solutions=entries[:1], trials=found.trials, evaluations=found.evaluations, ends_at=ends or None
         )
-    return Part(entries, extras, trials=found["trials"])
+        if feasible := [entry for entry in entries if entry.status != "infeasible"]:
+            result.solutions = _efficient(problem, feasible)
+            result.knee = _read_trade_offs(problem, result.solutions)
+            add_baseline(result.solutions[result.knee], problem, self.practice, settings)
+        return replace(result, advice=result.solutions[result.knee or 0].advice)
 
 
 def _values(problem: Problem, entries: Sequence[Entry], key: str = "metrics") -> FloatArray:
-    return np.array([problem.goal_values(entry[key]) for entry in entries])
+    return np.array([problem.goal_values(getattr(entry, key)) for entry in entries])
 
 
 def _efficient(problem: Problem, entries: list[Entry]) -> list[Entry]:
     """The points that none matches, up to noise, in every objective. One that only ties is listed by its match."""
     entries = sorted(
-        entries, key=lambda entry: len(entry["decisions"]) - list(entry["decisions"].values()).count("never") / 2
+        entries, key=lambda entry: len(entry.decisions) - list(entry.decisions.values()).count(math.inf) / 2
     )
     values, errors = dominance.rounded(_values(problem, entries)), np.abs(_values(problem, entries, "stderr"))
     kept = np.isin(np.arange(len(entries)), dominance.efficient(values)) | errors.any()
@@ -105,14 +130,12 @@ def _efficient(problem: Problem, entries: list[Entry]) -> list[Entry]:
         kept[place] = not (kept & (values <= values[place] + noise(place)).all(axis=1)).any()
     for place in np.flatnonzero(~kept):
         for match in np.flatnonzero(kept & (np.abs(values - values[place]) <= noise(place)).all(axis=1))[:1]:
-            findings = entries[match]["findings"]
-            entries[match]["findings"] = findings | {
-                "ties": [*findings.get("ties", []), {"decisions": entries[place]["decisions"]}]
-            }
+            ties = [*entries[match].findings.get("ties", []), {"decisions": plain(entries[place].decisions)}]
+            entries[match].findings = entries[match].findings | {"ties": ties}
     return [entries[place] for place in np.lexsort(values.T[::-1]) if kept[place]]
 
 
-def _read_trade_offs(problem: Problem, entries: list[Entry]) -> int:
+def _read_trade_offs(problem: Problem, entries: Sequence[Entry]) -> int:
     """Mark the knee, and what each point's neighbours pay in the first objective for a unit of each other one.
 
     With each objective scaled from 0 at its best to 1 at its worst, the knee is the point of least sum: the one that
@@ -127,13 +150,9 @@ def _read_trade_offs(problem: Problem, entries: list[Entry]) -> int:
         for column, objective in enumerate(problem.objectives[1:], 1):
             if len(neighbours := np.flatnonzero((paid > 0) & (gained[:, column] > 1e-9 * np.abs(values[:, column])))):
                 other = int(neighbours[distances[neighbours].argmin()])
-                rates[objective.metric] = {"to": other, "rate": float(paid[other] / gained[other, column])}
-        entry["findings"] = entry["findings"] | {"knee": place == knee, "exchange_rates": rates}
+                rates[objective.metric] = plain(ExchangeRate(other, paid[other] / gained[other, column]))
+        entry.findings = entry.findings | {"knee": place == knee, "exchange_rates": rates}
     return knee
-
-
-def run(plan: Plan, runner: Runner) -> Part:
-    return find_front(plan.problem, plan.settings, plan.baseline_of(plan.problem), runner)
 
 
 def pareto_front(
@@ -153,6 +172,4 @@ def pareto_front(
     problem = as_problem(problem, decisions, {"minimize": minimize, "maximize": maximize, "constraints": constraints})
     if len(problem.objectives) < 2:
         raise InputError("a front needs two or more objectives", "minimize")
-    with open_runner(Store()) as runner:
-        part = find_front(problem, Settings(solver, budget, seed, precision, options or {}), None, runner)
-    return result_of("Pareto front", problem, part)
+    return Front(problem, Settings(solver, budget, seed, precision, options or {})).in_memory("Pareto front")

@@ -30,15 +30,10 @@ class Store:
 
     def __init__(self) -> None:
         self.finished: dict[str, Any] = {}
-        self.earlier: dict[str, Any] = {}  # those of version 0.1, which are not used as they are
 
     def keep(self, key: str, outcome: dict[str, Any]) -> None:
-        # Through JSON even in memory, so that an unbroken run sees just what a resumed one does.
-        self.finished[key] = json.loads(self._line(key, outcome))["outcome"]
-
-    def _line(self, key: str, outcome: dict[str, Any]) -> str:
-        stored = {name: each for name, each in outcome.items() if name != "files"}
-        return json.dumps({"task": key, "outcome": stored, "version": optmaint.__version__})
+        outcome.pop("files", None)
+        self.finished[key] = outcome
 
 
 class Folder(Store):
@@ -47,6 +42,7 @@ class Folder(Store):
     def __init__(self, files: OwnFiles) -> None:
         super().__init__()
         self.path, self._files = files.folder, files
+        self.earlier: dict[str, Any] = {}  # the tasks of version 0.1, which are not used as they are
         self._read_log()
 
     def _read_log(self) -> None:
@@ -65,12 +61,12 @@ class Folder(Store):
     def keep(self, key: str, outcome: dict[str, Any]) -> None:
         for name, text in outcome.get("files", {}).items():
             self._files.write(name, text)
-        line = self._line(key, outcome)
+        super().keep(key, outcome)
+        line = json.dumps({"task": key, "outcome": outcome, "version": optmaint.__version__})
         with (self.path / LOG_FILE).open("ab") as log:
             log.write(line.encode() + b"\n")
             log.flush()
             os.fsync(log.fileno())
-        self.finished[key] = json.loads(line)["outcome"]
 
 
 def fingerprint(study: str) -> str:

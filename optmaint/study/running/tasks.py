@@ -5,37 +5,58 @@ import hashlib
 import json
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, Self, TypeVar
 
 import threadpoolctl
 
 from optmaint.errors import in_place
+from optmaint.serialization import Json, flat, plain, read
+from optmaint.solvers.search import Search
 from optmaint.solvers.solve import Progress, quiet
+from optmaint.study.entries import Row
 from optmaint.study.running.store import Store
 
-Outcome = dict[str, Any]
+T = TypeVar("T")
 
 # Pyomo and the solvers behind it keep global state, so a worker with several threads takes one task at a time.
 _ONE_AT_A_TIME = threading.RLock()
 
 
 def digest(value: Any) -> str:
-    """A short name for any JSON value."""
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
+    """A short name for any value that can be stored."""
+    return hashlib.sha256(json.dumps(plain(value)).encode()).hexdigest()[:20]
+
+
+def batches(items: Sequence[T], size: int) -> list[tuple[int, list[T]]]:
+    """The items so many at a time, each batch with the place of its first."""
+    return [(start, list(items[start : start + size])) for start in range(0, len(items), size)]
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(Generic[T]):
     key: str
-    function: Callable[..., Outcome]  # takes the arguments, and `progress`
+    function: Callable[..., T]  # takes the arguments, and `progress`
     arguments: tuple[Any, ...]
     place: str = ""  # names the task in an error
 
-    def __call__(self, progress: Progress = quiet) -> Outcome:
+    def __call__(self, progress: Progress = quiet) -> Json:
         # BLAS rounds differently on different numbers of threads, and these matrices are too small to gain from them.
         with _ONE_AT_A_TIME, _blas().limit(limits=1), in_place(self.place):
-            return self.function(*self.arguments, progress=progress)
+            return plain(self.function(*self.arguments, progress=progress))
+
+
+@dataclass(kw_only=True)
+class Traced:
+    """The outcome of a task that ran a search."""
+
+    trials: list[Row] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)  # for the results folder
+
+    def of(self, search: Search, label: str) -> Self:
+        self.trials = [flat(row) for row in search.trials]
+        self.files = {pattern.format(task=label): text for pattern, text in search.files.items()}
+        return self
 
 
 @functools.cache
@@ -43,7 +64,7 @@ def _blas() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
 
 
-Executor = Callable[[Sequence[Task], Progress], Iterator[tuple[Task, Outcome]]]
+Executor = Callable[[Sequence[Task], Progress], Iterator[tuple[Task, Json]]]
 
 
 @dataclass(frozen=True)
@@ -57,7 +78,8 @@ class Runner:
     prefix: str = ""  # keeps the tasks of a sweep's cases apart
     label: str = ""  # the same for their files, by the case's number
 
-    def run(self, stage: str, tasks: Sequence[Task]) -> list[Outcome]:
+    def run(self, stage: str, kind: type[T], tasks: Sequence[Task[T]]) -> list[T]:
+        """Outcomes pass through their stored form in any case, so an unbroken run sees what a resumed one does."""
         tasks = [replace(task, key=self.prefix + task.key) for task in tasks]
         waiting = list({task.key: task for task in tasks if task.key not in self.store.finished}.values())
         if waiting:
@@ -66,4 +88,4 @@ class Runner:
             for done, (task, outcome) in enumerate(finishing, len(tasks) - len(waiting) + 1):
                 self.store.keep(task.key, outcome)
                 self.progress(stage, done / len(tasks))
-        return [self.store.finished[task.key] for task in tasks]
+        return [read(kind, self.store.finished[task.key]) for task in tasks]

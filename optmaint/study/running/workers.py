@@ -12,9 +12,10 @@ from itertools import islice
 import optmaint
 from optmaint import checks
 from optmaint.errors import InputError
+from optmaint.serialization import Json
 from optmaint.solvers.solve import Progress, quiet
 from optmaint.study.running.store import Store
-from optmaint.study.running.tasks import Executor, Outcome, Runner, Task
+from optmaint.study.running.tasks import Executor, Runner, Task
 
 MOST_WORKERS = 256
 _CLUSTER_WINDOW = 2_000
@@ -34,7 +35,7 @@ def open_runner(
         yield Runner(store, _in_turn, None, progress)
 
 
-def _in_turn(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Outcome]]:
+def _in_turn(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Json]]:
     return ((task, task(progress)) for task in tasks)
 
 
@@ -45,9 +46,9 @@ def _processes(workers: int) -> Iterator[Executor]:
 
     pool = loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),))
 
-    def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Outcome]]:
+    def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Json]]:
         waiting = iter(tasks)
-        running: dict[futures.Future[Outcome], Task] = {}
+        running: dict[futures.Future[Json], Task] = {}
         try:
             while True:
                 running |= {pool.submit(task): task for task in islice(waiting, 3 * workers - len(running))}
@@ -93,7 +94,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise InputError(f"no Dask scheduler answers at {address} ({error})", "--scheduler") from None
     call = _remote_call(optmaint.__version__)
 
-    def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Outcome]]:
+    def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Json]]:
         waiting, running, finishing = iter(tasks), {}, distributed.as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
@@ -116,14 +117,14 @@ def _cluster(address: str) -> Iterator[Executor]:
         yield execute
 
 
-def _remote_call(version: str) -> Callable[[bytes], Outcome | str]:
+def _remote_call(version: str) -> Callable[[bytes], Json | str]:
     """A function that gives a pickled task's outcome, or the reason why its worker cannot run it.
 
     Dask hangs on what it cannot unpickle. A nested function travels as code, and the task as bytes, so neither the
     scheduler nor a worker needs optmaint to receive them.
     """
 
-    def call(pickled: bytes) -> Outcome | str:
+    def call(pickled: bytes) -> Json | str:
         import pickle
 
         import distributed

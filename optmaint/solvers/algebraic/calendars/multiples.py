@@ -23,14 +23,20 @@ def next_to(times: FloatArray, bases: FloatArray) -> FloatArray:
 class Multiples:
     """An item's best multiple of any base is 1, or lies next to a dip of the item's cost. So the dips stand for all."""
 
-    def __init__(self, costs: Costs) -> None:
-        self.costs = costs
+    def __init__(self, costs: Costs, variable: Variable) -> None:
+        self.costs, self._variable = costs, variable
         self.dips = [self._dips(item) for item in range(costs.calendars.items)]
         self._depths = [costs.item(item, dips) for item, dips in enumerate(self.dips)]
 
+    def landmarks(self, item: int) -> FloatArray:
+        if self.costs.calendars.item_landmarks:
+            return self.costs.calendars.item_landmarks(item)
+        allowed = np.array(self._variable.values if isinstance(self._variable, Choice) else self._variable.grid)
+        return np.geomspace(allowed.min(), 1e4 * allowed[np.isfinite(allowed)].max(), 1000)
+
     def _dips(self, item: int) -> FloatArray:
         """The intervals at which the item's cost has a local minimum that beats having no calendar."""
-        times = self.costs.calendars.item_landmarks(item)
+        times = self.landmarks(item)
         if self.costs.calendars.jumps:
             times = np.union1d(times, np.arange(1.0, min(times[-1], _MOST_PERIODS)))
             times = np.union1d(times, np.floor(times[times >= 1]) * (1 - 1e-9))
@@ -71,9 +77,9 @@ class Multiples:
             floors += np.minimum(np.minimum(least[left], least[right]), inside)
         return bases, totals, floors
 
-    def best_base(self, variable: Variable, gap: float, deadline: float) -> tuple[FloatArray, float]:
+    def best_base(self, gap: float, deadline: float) -> tuple[FloatArray, float]:
         """The best base, if any is allowed, and a bound on the total at every allowed base."""
-        whole = not isinstance(variable, Continuous)
+        variable, whole = self._variable, not isinstance(self._variable, Continuous)
         if isinstance(variable, Choice):
             cells = np.array([[each, each] for each in variable.values if each < math.inf], dtype=float).reshape(-1, 2)
         else:

@@ -58,12 +58,12 @@ def on_a_grid(costs: Costs, variable: Variable, limits: Sequence[Limit]) -> Pair
     if not costs.calendars.multiples:
         table = costs.items(sites := first_sites(costs, variable, _SITES_UNDER_LIMITS, limits))
         return on_separate_calendars(costs, sites, table, np.ones(table.shape, dtype=bool))
-    multiples, sites = Multiples(costs), first_sites(costs, variable, _SITES_UNDER_LIMITS // 2, limits)
-    sites = np.union1d(sites, multiples.best_base(variable, 1e-4, math.inf)[0])
+    multiples, sites = Multiples(costs, variable), first_sites(costs, variable, _SITES_UNDER_LIMITS // 2, limits)
+    sites = np.union1d(sites, multiples.best_base(1e-4, math.inf)[0])
     count = int(np.clip(_PAIRS_UNDER_LIMITS // (costs.calendars.items * max(len(sites), 1)), 8, 200))
     times = []
     for item, dips in enumerate(multiples.dips):
-        marks = costs.calendars.item_landmarks(item)
+        marks = multiples.landmarks(item)
         usual = dips[0] if len(dips) else marks[-1] / 10
         times.append(np.concatenate([dips, usual * np.geomspace(0.1, 3, count), [marks[-1]]]))
     return on_one_calendar(costs, sites, times)

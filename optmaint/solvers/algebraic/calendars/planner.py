@@ -1,23 +1,22 @@
-"""The calendars' MILP: a facility location problem, in which an interval is a site and an item is a customer."""
+"""Planning calendars: which intervals to offer to the MILP, and what its answer proves."""
 
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
 
 from optmaint.errors import InputError
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Choice, Continuous, Decisions, Variable
+from optmaint.problem import Choice, Continuous, Variable
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic import engines
+from optmaint.solvers.algebraic.answer import Answer
+from optmaint.solvers.algebraic.calendars.milp import SIZE, build, least_total, picked_pairs
 from optmaint.solvers.algebraic.calendars.multiples import Multiples
 from optmaint.solvers.algebraic.calendars.pairs import (
     Pairs,
@@ -32,15 +31,7 @@ from optmaint.solvers.search import no_optimum
 
 MOST_PAIRS = 100_000
 _MOST_NARROWINGS = 16
-_SIZE = 1e3
 _ON_A_GRID = "under a limit that binds, the intervals are searched on a grid that is narrowed around the plan"
-
-
-class Planned(NamedTuple):
-    policy: Decisions | None
-    gap: float | None  # over every allowed interval; without a policy, 0 if it is proved that there is none
-    timed_out: bool
-    reason: str = ""  # why there is no gap
 
 
 @dataclass(frozen=True)
@@ -61,43 +52,43 @@ class _Planner:
                 "list fewer intervals, or drop the constraints",
                 self.costs.calendars.decision,
             )
-        size, margin, bound = _least_total(pairs), 0.0, None
+        size, margin, bound = least_total(pairs), 0.0, None
         while True:
-            model = _build(self.costs, pairs, limits, size, margin=margin, elastic=elastic)
+            model = build(self.costs, pairs, limits, size, margin=margin, elastic=elastic)
             seconds = max(self.deadline - time.monotonic(), 2.0)
             ending = engines.minimise(model, self.engine, gap=gap, time_limit=seconds)
-            if ending.found and ending.value > _SIZE * CAP / 2 and not elastic:
-                size *= ending.value / _SIZE  # the plan holds a cost that was cut off
+            if ending.found and ending.value > SIZE * CAP / 2 and not elastic:
+                size *= ending.value / SIZE  # the plan holds a cost that was cut off
                 continue
-            bound = ending.bound * size / _SIZE if bound is None else bound
-            picked = _picked(model) if ending.found else None
+            bound = ending.bound * size / SIZE if bound is None else bound
+            picked = picked_pairs(model) if ending.found else None
             if picked is None or elastic or not _breach(self.costs, pairs, picked, limits):
                 return picked, ending._replace(bound=bound)
             margin = 30 * margin or 1e-8  # the plan met a limit by the solver's tolerance only
 
-    def freely(self) -> tuple[Planned, float]:
+    def freely(self) -> tuple[Answer, float]:
         """The best plan without limits, and a bound that holds for every allowed interval."""
         costs, variable, bound = self.costs, self.variable, math.inf
         if costs.calendars.multiples:
-            bases, bound = (multiples := Multiples(costs)).best_base(variable, self.gap / 2, self.deadline)
+            bases, bound = (multiples := Multiples(costs, variable)).best_base(self.gap / 2, self.deadline)
             pairs = on_one_calendar(costs, bases, multiples.dips)
         else:
             pairs = shortlisted(costs, variable, self.gap, self.deadline)
         picked, ending = self.solve(pairs, [], self.gap / 2)
         if picked is None:
-            return Planned(None, None, True), -math.inf
+            return Answer(None, None, True), -math.inf
         intervals, multiples_, bound = pairs.calendar[picked], pairs.multiple[picked], min(bound, ending.bound)
         if isinstance(variable, Continuous) and not costs.calendars.multiples:
             intervals = _polished(costs, variable, intervals)
         policy, value = costs.calendars.policy(intervals, multiples_), costs.total(intervals, multiples_)
-        if self._runs_away(intervals, multiples_, value):
-            return Planned(policy, None, ending.timed_out, no_optimum("interval")), -math.inf
+        if self._unbounded(intervals, multiples_, value):
+            return Answer(policy, None, ending.timed_out, no_optimum("interval")), -math.inf
         if isinstance(variable, Continuous) and costs.calendars.jumps:
             reason = "the costs jump at whole periods, which the bound does not allow for"
-            return Planned(policy, None, ending.timed_out, reason), -math.inf
-        return Planned(policy, max(value - bound, 0) / (abs(value) or 1.0), ending.timed_out), bound
+            return Answer(policy, None, ending.timed_out, reason), -math.inf
+        return Answer(policy, max(value - bound, 0) / (abs(value) or 1.0), ending.timed_out), bound
 
-    def _runs_away(self, intervals: FloatArray, multiples: FloatArray, value: float) -> bool:
+    def _unbounded(self, intervals: FloatArray, multiples: FloatArray, value: float) -> bool:
         """Whether the plan is at the start of the landmarks, and would do better still below them."""
         variable = self.variable
         if not isinstance(variable, Continuous) or variable.beyond[0] >= variable.low:
@@ -109,7 +100,7 @@ class _Planner:
             shorter = self.costs.total(np.where(first, intervals / 2, intervals), multiples)
         return bool(first.any()) and shorter < value - 1e-9 * abs(value)
 
-    def under(self, limits: Sequence[Limit]) -> Planned:
+    def under(self, limits: Sequence[Limit]) -> Answer:
         costs, variable = self.costs, self.variable
         pairs = on_a_grid(costs, variable, limits)
         picked, ending = self.solve(pairs, limits, self.gap / 2)
@@ -117,19 +108,19 @@ class _Planner:
             isinstance(variable, Choice) or (len(pairs.sites) == variable.count - variable.never and not variable.tails)
         ):
             if picked is None:
-                return Planned(None, 0.0 if ending.bound == math.inf else None, ending.timed_out, _ON_A_GRID)
+                return Answer(None, 0.0 if ending.bound == math.inf else None, ending.timed_out, _ON_A_GRID)
             value = pairs.total(costs, picked)
             gap = max(value - ending.bound, 0) / (abs(value) or 1.0)
-            return Planned(pairs.policy(costs, picked), gap, ending.timed_out)
+            return Answer(pairs.policy(costs, picked), gap, ending.timed_out)
         if picked is None and not ending.timed_out:
             if self._cannot_meet(limits):
-                return Planned(None, 0.0, False)
+                return Answer(None, 0.0, False)
             if (picked := self.solve(pairs, limits, 1e-3, elastic=True)[0]) is not None:
                 pairs, picked = self._narrowed(pairs, picked, limits, elastic=True)
         if picked is None or _breach(costs, pairs, picked, limits):
-            return Planned(None, None, ending.timed_out, _ON_A_GRID)
+            return Answer(None, None, ending.timed_out, _ON_A_GRID)
         pairs, picked = self._narrowed(pairs, picked, limits)
-        return Planned(pairs.policy(costs, picked), None, ending.timed_out, _ON_A_GRID)
+        return Answer(pairs.policy(costs, picked), None, ending.timed_out, _ON_A_GRID)
 
     def _cannot_meet(self, limits: Sequence[Limit]) -> bool:
         """Whether a bound shows that one limit, or their sum, is past reach on any intervals."""
@@ -186,7 +177,7 @@ def plan(
     engine: str,
     gap: float,
     time_limit: float,
-) -> Planned:
+) -> Answer:
     """Minimise the weighted metrics. Without limits the search covers every interval; with them, a grid."""
     planner = _Planner(Costs(calendars, weights), variable, engine, gap, time.monotonic() + time_limit)
     return planner.under(limits) if limits else planner.freely()[0]
@@ -206,86 +197,6 @@ def _allowed(variable: Variable, intervals: FloatArray) -> FloatArray:
 def _breach(costs: Costs, pairs: Pairs, picked: IntArray, limits: Sequence[Limit]) -> float:
     plan = pairs.calendar[picked], pairs.multiple[picked]
     return sum(max(each.excess(Costs(costs.calendars, {each.metric: 1}).total(*plan)), 0.0) for each in limits)
-
-
-def _least_total(pairs: Pairs) -> float:
-    return float(np.abs(np.minimum.reduceat(pairs.cost, np.unique(pairs.item, return_index=True)[1])).sum()) or 1.0
-
-
-def whole_model(
-    calendars: Calendars,
-    variable: Variable,
-    weights: Mapping[str, float],
-    limits: Sequence[Limit],
-    metrics: Sequence[str],
-) -> tuple[Any, Callable[[], Decisions]]:
-    """The MILP with no option ruled out, for users to add to; and how to read its policy."""
-    costs = Costs(calendars, weights)
-    pairs = on_a_grid(costs, variable, limits)
-    model = _build(costs, pairs, limits, _least_total(pairs), metrics)
-    return model, lambda: pairs.policy(costs, _picked(model))
-
-
-def _picked(model: Any) -> IntArray:
-    return np.flatnonzero([variable.value > 0.5 for variable in model.serve.values()])
-
-
-def _build(
-    costs: Costs,
-    pairs: Pairs,
-    limits: Sequence[Limit],
-    size: float,
-    metrics: Sequence[str] = (),
-    *,
-    margin: float = 0.0,
-    elastic: bool = False,
-) -> Any:
-    """The model, with its objective in units of `size`, and its limits tighter by the share `margin`."""
-    model, calendars = pyo.ConcreteModel(), costs.calendars
-    model.serve = pyo.Var(range(len(pairs.item)), domain=pyo.Binary)
-    model.open = pyo.Var(range(len(pairs.sites)), domain=pyo.Binary)
-    serve, opened = list(model.serve.values()), list(model.open.values())
-    of_item = np.split(np.arange(len(serve)), np.flatnonzero(np.diff(pairs.item)) + 1)
-
-    def total(of_pairs: FloatArray, of_sites: FloatArray, size: float) -> LinearExpression:
-        return LinearExpression(
-            linear_coefs=(np.append(of_pairs, of_sites) * _SIZE / size).tolist(), linear_vars=serve + opened
-        )
-
-    model.rules = pyo.ConstraintList()
-    for places in of_item:
-        model.rules.add(pyo.quicksum(serve[place] for place in places) == 1)
-        for site in set(pairs.site[places].tolist()) - {-1}:
-            model.rules.add(pyo.quicksum(serve[place] for place in places[pairs.site[places] == site]) <= opened[site])
-    for site, variable in enumerate(opened):
-        model.rules.add(variable <= pyo.quicksum(serve[place] for place in np.flatnonzero(pairs.site == site)))
-    if calendars.multiples and opened:
-        model.rules.add(pyo.quicksum(opened) <= 1)
-    times = pairs.calendar * pairs.multiple
-
-    def amounts(metric: str, most: float = math.inf) -> tuple[FloatArray, FloatArray]:
-        used = Costs(calendars, {metric: 1})
-        of_pairs = np.concatenate([used.item(item, times[places]) for item, places in enumerate(of_item)])
-        return np.minimum(of_pairs, most), np.minimum(used.opening(pairs.sites), most)
-
-    for metric in metrics:
-        # The amount of a barred option is cut off, so that users' own constraints on the metric can be solved.
-        usual = np.median(np.abs(amounts(metric)[0]))
-        model.add_component(metric, pyo.Expression(expr=total(*amounts(metric, CAP * usual or math.inf), _SIZE)))
-    model.breach = pyo.Var(range(len(limits) * elastic), domain=pyo.NonNegativeReals)
-    for place, limit in enumerate(limits):
-        # An amount past the bound settles the limit however large it is, and a huge one would upset the solver.
-        unit = abs(limit.bound) or _least_positive(np.concatenate(amounts(limit.metric)))
-        used = total(*amounts(limit.metric, (CAP if elastic else 2) * unit), unit)
-        room = _SIZE * (limit.sign * limit.bound / unit - (1e-7 if elastic else margin))
-        model.rules.add(limit.sign * used <= room + (model.breach[place] if elastic else 0))
-    cost = total(np.minimum(pairs.cost, CAP * size), np.minimum(costs.opening(pairs.sites), CAP * size), size)
-    model.objective = pyo.Objective(expr=pyo.quicksum(model.breach.values()) if elastic else cost)
-    return model
-
-
-def _least_positive(amounts: FloatArray) -> float:
-    return float(amounts[amounts > 0].min()) if (amounts > 0).any() else 1.0
 
 
 def _polished(costs: Costs, variable: Continuous, intervals: FloatArray) -> FloatArray:

@@ -9,7 +9,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -19,8 +18,8 @@ from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.selection.milp import Picked, relaxed, select
+from optmaint.solvers.algebraic.selection.options import Columns, LimitReport, Options
 from optmaint.solvers.noisy.metamodel import CAUTION
-from optmaint.study.kinds.fleet.batches import Columns, Menu
 
 EASING = 0.01
 _MOST_ROUNDS = 40
@@ -34,7 +33,7 @@ _Posed = tuple[Selection, dict[str, float], list[Limit]]
 class Allotment:
     """So many `copies` of each of the `options`, if a plan was found. The `bound` is infinite if there is none."""
 
-    options: Menu | None = None
+    options: Options | None = None
     copies: IntArray | None = None
     value: float = math.inf
     bound: float = -math.inf
@@ -47,22 +46,21 @@ class Allotment:
 
 
 class Allocation:
-    """`counts` is the number of rows of each kind, and `evaluate` gives exact metrics between a menu's options."""
+    """`counts` is the number of rows of each kind, and `evaluate` gives exact metrics between a table's options."""
 
     def __init__(
         self,
-        menu: Menu,
+        table: Options,
         counts: IntArray,
-        evaluate: Callable[[Menu, FloatArray], Columns],
-        *,
+        evaluate: Callable[[Options, FloatArray], Columns],
         engine: str,
         gap: float | None,
         time_limit: float,
     ) -> None:
-        self.menu, self._counts, self._evaluate, self._engine = menu.usable(), counts, evaluate, engine
+        self.table, self._counts, self._evaluate, self._engine = table.usable(), counts, evaluate, engine
         # A small fleet is solved exactly; for a large one that could take very long, and gain next to nothing.
         # Nor are simulated metrics known to more digits than that.
-        self.simulated = any(sd.any() for sd in menu.sd.values())
+        self.simulated = any(sd.any() for sd in table.sd.values())
         usual = 1e-4 if self.simulated or counts.sum() > 200 else 1e-6 if counts.sum() > 20 else 1e-9
         self.gap, self._asked = usual if gap is None else gap, gap is not None
         self._deadline = time.monotonic() + time_limit
@@ -74,11 +72,11 @@ class Allocation:
             return found
         own = [goal.sign * each.bound for each in limits if (each.metric, -each.sign) == (goal.metric, goal.sign)]
         found = replace(found, bound=max([found.bound, *own]))
-        plan, picked = self._plan(goal, limits, gap, np.arange(len(self.menu.point)))
+        plan, picked = self._plan(goal, limits, gap, np.arange(len(self.table.point)))
         found, late = _better(found, plan), picked.timed_out
-        if not self.menu.open_cells.any():
+        if not self.table.open_cells.any():
             found = replace(found, bound=max(found.bound, picked.bound))
-        for turn in range(_MOST_ROUNDS if self.menu.open_cells.any() else 0):
+        for turn in range(_MOST_ROUNDS if self.table.open_cells.any() else 0):
             # The last digits of a proof can take very long, and are worth that only if they were asked for.
             enough = gap if self._asked else max(gap, min(10.0 ** (turn - 13), _ENOUGH))
             if found.gap <= enough or late:
@@ -88,28 +86,28 @@ class Allocation:
             late = lowest.timed_out or time.monotonic() > self._deadline
             if lowest.copies is None or found.gap <= enough:
                 break
-            near = _around(np.flatnonzero(lowest.copies), len(self.menu.point))
+            near = _around(np.flatnonzero(lowest.copies), len(self.table.point))
             found = _better(found, self._plan(goal, limits, gap, near)[0])
-            if found.gap > enough and not self._split(near[self.menu.open_cells[near]]):
+            if found.gap > enough and not self._split(near[self.table.open_cells[near]]):
                 break
         return replace(found, bound=min(found.bound, found.value), timed_out=late and found.gap > gap)
 
-    def _amounts(self, menu: Menu, goal: Objective, limits: Sequence[Limit]) -> list[FloatArray]:
+    def _amounts(self, table: Options, goal: Objective, limits: Sequence[Limit]) -> list[FloatArray]:
         """To be minimised. A simulated metric is planned on its bad side, so that its limit holds when measured."""
-        uses = (each.sign * menu.metrics[each.metric] + CAUTION * menu.sd[each.metric] for each in limits)
-        return [goal.sign * menu.metrics[goal.metric], *uses]
+        uses = (each.sign * table.metrics[each.metric] + CAUTION * table.sd[each.metric] for each in limits)
+        return [goal.sign * table.metrics[goal.metric], *uses]
 
-    def _posed(self, menu: Menu, amounts: list[FloatArray], room: FloatArray, joined: np.ndarray) -> _Posed:
+    def _posed(self, table: Options, amounts: list[FloatArray], room: FloatArray, joined: np.ndarray) -> _Posed:
         named = {str(place): each for place, each in enumerate(amounts)}
         held = [Limit(str(place), each, 1) for place, each in enumerate(room, 1)]
-        return Selection(menu.kind, named, self._counts, joined=joined), {"0": 1}, held
+        return Selection(table.kind, named, self._counts, joined=joined), {"0": 1}, held
 
     def _relaxation(self, goal: Objective, limits: Sequence[Limit]) -> _Posed:
-        menu = self.menu
+        table = self.table
         floors = [
-            envelope.lower_envelope(menu.point, each, menu.open_cells) for each in self._amounts(menu, goal, limits)
+            envelope.lower_envelope(table.point, each, table.open_cells) for each in self._amounts(table, goal, limits)
         ]
-        return self._posed(menu, floors, _room(limits), menu.open_cells)
+        return self._posed(table, floors, _room(limits), table.open_cells)
 
     def _select(self, posed: _Posed, gap: float) -> Picked:
         seconds = self._deadline - time.monotonic()
@@ -117,41 +115,45 @@ class Allocation:
 
     def _priced(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Allotment:
         """The Lagrangian bound, with the tables refined until no row could do much better at its prices."""
-        room, best, most = _room(limits), -math.inf, len(self.menu.point) + _MOST_ADDED * len(self._counts)
+        room, best, most = _room(limits), -math.inf, len(self.table.point) + _MOST_ADDED * len(self._counts)
         for _ in range(_MOST_ROUNDS):
-            menu, amounts = self.menu, self._amounts(self.menu, goal, limits)
-            bound, prices = relaxed(*self._posed(menu, amounts, room, menu.open_cells))
-            if not menu.open_cells.any():
+            table, amounts = self.table, self._amounts(self.table, goal, limits)
+            bound, prices = relaxed(*self._posed(table, amounts, room, table.open_cells))
+            if not table.open_cells.any():
                 return Allotment(bound=bound, prices=prices)
             if tabulated_only := bound == math.inf:  # a plan may still lie between the options
                 bound, prices = relaxed(*self._relaxation(goal, limits))
                 if bound == math.inf:
                     return Allotment(bound=bound, prices=prices)
-            true, floors = _priced_cells(menu, amounts, prices)
-            starts = np.searchsorted(menu.kind, np.arange(len(self._counts)))
+            true, floors = _priced_cells(table, amounts, prices)
+            starts = np.searchsorted(table.kind, np.arange(len(self._counts)))
             least, lowest = (np.minimum.reduceat(each, starts) for each in (true, floors))
             best = max(best, float(self._counts @ lowest - prices @ room))
             allowed = max(gap, 1e-11) / 4 * abs(bound)
             if tabulated_only or self._counts @ (least - lowest) <= allowed:
                 break
-            doubtful = menu.open_cells & (floors < (least - allowed / self._counts.sum())[menu.kind])
-            if len(menu.point) > most or time.monotonic() > self._deadline or not self._split(np.flatnonzero(doubtful)):
+            doubtful = table.open_cells & (floors < (least - allowed / self._counts.sum())[table.kind])
+            if (
+                len(table.point) > most
+                or time.monotonic() > self._deadline
+                or not self._split(np.flatnonzero(doubtful))
+            ):
                 break
         return Allotment(bound=float(best), prices=prices)
 
     def _plan(self, goal: Objective, limits: Sequence[Limit], gap: float, among: IntArray) -> tuple[Allotment, Picked]:
         """The best plan among some options. Where a curve bulges, a blend needs more room than its line shows."""
-        room, margin, joined = _room(limits), np.zeros(len(limits)), self.menu.open_cells & ~self.menu.whole
+        room, margin, joined = _room(limits), np.zeros(len(limits)), self.table.open_cells & ~self.table.whole
         for _ in range(_MOST_REPAIRS):
-            menu, adjacent = self.menu.taking(among), np.append(np.diff(among) == 1, False)
-            posed = self._posed(menu, self._amounts(menu, goal, limits), room - margin, joined[among] & adjacent)
+            table, adjacent = self.table.taking(among), np.append(np.diff(among) == 1, False)
+            posed = self._posed(table, self._amounts(table, goal, limits), room - margin, joined[among] & adjacent)
             if (picked := self._select(posed, gap)).copies is None:
                 break
             plain, blended = (
                 np.flatnonzero((picked.copies > 0) & each) for each in (picked.blends == 0, picked.blends > 0)
             )
-            points = envelope.between(menu.point, blended, picked.blends[blended])
-            options = Menu.joined([menu.taking(plain), *self._at(among[blended], points[:, None])], in_order=False)
+            points = envelope.between(table.point, blended, picked.blends[blended])
+            options = Options.joined([table.taking(plain), *self._at(among[blended], points[:, None])], in_order=False)
             copies = picked.copies[np.append(plain, blended)]
             value, *uses = (each @ copies for each in self._amounts(options, goal, limits))
             if (breach := uses - room - 5e-13 * np.abs(room)).max(initial=0) <= 0:
@@ -160,25 +162,25 @@ class Allocation:
             among = _around(among[picked.copies > 0], len(joined))
         return Allotment(), picked
 
-    def _at(self, places: IntArray, points: FloatArray) -> list[Menu]:
+    def _at(self, places: IntArray, points: FloatArray) -> list[Options]:
         """New options: at a row of `points` on the curve of each of these options."""
         if len(places) == 0:
             return []
-        metrics = {name: values.ravel() for name, values in self._evaluate(self.menu.taking(places), points).items()}
-        return [replace(self.menu.taking(np.repeat(places, points.shape[1])), point=points.ravel(), metrics=metrics)]
+        metrics = {name: values.ravel() for name, values in self._evaluate(self.table.taking(places), points).items()}
+        return [replace(self.table.taking(np.repeat(places, points.shape[1])), point=points.ravel(), metrics=metrics)]
 
     def _split(self, cells: IntArray) -> bool:
         """Whether that gave any new option."""
-        menu, points = self.menu, envelope.splits(self.menu.point, cells)
-        points = np.where(menu.whole[cells, None], np.round(points), points)
-        self.menu = Menu.joined([menu, *self._at(cells, points)]).usable()
-        return len(self.menu.point) > len(menu.point)
+        table, points = self.table, envelope.splits(self.table.point, cells)
+        points = np.where(table.whole[cells, None], np.round(points), points)
+        self.table = Options.joined([table, *self._at(cells, points)]).usable()
+        return len(self.table.point) > len(table.point)
 
     @property
     def _rough(self) -> float:
-        return max(self.gap, _ROUGH * self.menu.open_cells.any())
+        return max(self.gap, _ROUGH * self.table.open_cells.any())
 
-    def price_limits(self, goal: Objective, limits: Sequence[Limit], found: Allotment) -> list[dict[str, Any]]:
+    def price_limits(self, goal: Objective, limits: Sequence[Limit], found: Allotment) -> list[LimitReport]:
         """For each limit, what the plan would gain if that one were eased by 1%, or dropped."""
         assert found.prices is not None
         rows = []
@@ -190,12 +192,12 @@ class Allocation:
                 gain = found.value - self.best(goal, each, self._rough).value if all(gains) else 0.0
                 gains.append(gain if gain > self.gap * abs(found.value) else 0.0)
             savings = {"saving_if_eased": gains[1], "saving_if_dropped": gains[0]}
-            rows.append(_named(limit) | {"binding": gains[0] > 0, "price": float(price)} | savings)
+            rows.append(LimitReport.of(limit, binding=gains[0] > 0, price=float(price), **savings))
         return rows
 
-    def diagnose(self, limits: Sequence[Limit]) -> tuple[Allotment, list[dict[str, Any]], str]:
+    def diagnose(self, limits: Sequence[Limit]) -> tuple[Allotment, list[LimitReport], str]:
         """The nearest plan, and each limit's nearest value that can be met: with the others held, if they can be."""
-        rows: list[dict[str, Any]] = []
+        rows: list[LimitReport] = []
         plans = []
         for limit in limits:
             goal, others = Objective(limit.metric, limit.sign), [each for each in limits if each is not limit]
@@ -206,16 +208,12 @@ class Allocation:
             found = found if held else alone
             nearest = limit.sign * found.value
             binding = bool(limit.excess(nearest) > 0)
-            rows.append(
-                _named(limit) | {"binding": binding, "nearest": nearest, "with_the_others": held and bool(others)}
-            )
+            rows.append(LimitReport.of(limit, binding=binding, nearest=nearest, with_the_others=held and bool(others)))
             plans.append(((not hopeless, not held, not binding), found, limit, rows[-1]))
         _, found, limit, row = min(plans, key=lambda plan: plan[0])
-        company = " while the other limits hold" * row["with_the_others"]
-        sentence = (
-            f"The limit {limit} cannot be met{company}: the nearest total that can is {figure(row['nearest'], 8)}."
-        )
-        if not row["binding"]:
+        company = " while the other limits hold" * bool(row.with_the_others)
+        sentence = f"The limit {limit} cannot be met{company}: the nearest total that can is {figure(row.nearest, 8)}."
+        if not row.binding:
             sentence = "No two of the limits can be met together with the rest; ease more than one."
         return found, rows, sentence
 
@@ -228,22 +226,18 @@ def _around(places: IntArray, count: int) -> IntArray:
     return np.unique(np.clip(places[:, None] + np.arange(-2, 4), 0, count - 1))
 
 
-def _priced_cells(menu: Menu, amounts: list[FloatArray], prices: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _priced_cells(table: Options, amounts: list[FloatArray], prices: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each option's cost with the limits priced in, and the least that it can be from there up to the next option."""
 
     def floors(values: FloatArray) -> FloatArray:
-        return envelope.lower_envelope(menu.point, values, menu.open_cells)
+        return envelope.lower_envelope(table.point, values, table.open_cells)
 
     terms = [price * each for price, each in zip([1, *prices], amounts, strict=True) if price]
-    true, wide = np.sum(terms, axis=0), envelope.is_wide(menu.point)
+    true, wide = np.sum(terms, axis=0), envelope.is_wide(table.point)
     together = floors(true)
     apart = np.sum([np.minimum(each, np.roll(each, -1)) for each in terms], axis=0)
-    return true, np.where(menu.open_cells, np.where(wide, apart, np.minimum(together, np.roll(together, -1))), true)
+    return true, np.where(table.open_cells, np.where(wide, apart, np.minimum(together, np.roll(together, -1))), true)
 
 
 def _room(limits: Sequence[Limit]) -> FloatArray:
     return np.array([each.sign * each.bound for each in limits], dtype=float)
-
-
-def _named(limit: Limit) -> dict[str, Any]:
-    return {"metric": limit.metric, "max" if limit.sign > 0 else "min": limit.bound}

@@ -1,7 +1,7 @@
 """The coming periods' workload of an `age` fleet."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,12 +10,34 @@ from optmaint.models.age.workload import workload
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.solvers.solve import Progress
 from optmaint.study.file.spec import ForecastSection
-from optmaint.study.kinds.fleet.batches import Group
+from optmaint.study.kinds.fleet.groups import Group
 from optmaint.study.kinds.fleet.one_by_one import OneByOne
 from optmaint.study.kinds.fleet.register import Register
 from optmaint.study.kinds.fleet.sites import Sites
 
 _CHUNK = 250
+
+
+@dataclass
+class Period:
+    from_: float
+    to: float
+    failures: float
+    preventive_replacements: float
+    spending: float  # in the money of its own period, without discounting
+
+
+@dataclass
+class Overdue:
+    name: str
+    current_age: float
+    age: float
+
+
+@dataclass
+class Forecast:
+    periods: list[Period]
+    overdue: list[Overdue]
 
 
 def _batches(groups: Sequence[Group]) -> Iterator[tuple[IntArray, AgeReplacement]]:
@@ -40,28 +62,13 @@ def forecast(
     ages: FloatArray,
     section: ForecastSection,
     progress: Progress,
-) -> dict[str, Any]:
-    """Spending is in the money of its own period, without discounting."""
+) -> Forecast:
     totals, done = np.zeros((3, section.periods)), 0
     for places, model in _batches(groups):
         failures, planned = workload(model, now[places, None], ages[places, None], section.period, section.periods)
         totals += np.sum([failures, planned, model.cost_failure * failures + model.cost_preventive * planned], axis=1)
         progress("forecasting", (done := done + len(places)) / len(sites))
-    periods = [
-        {
-            "from": place * section.period,
-            "to": (place + 1) * section.period,
-            "failures": failures,
-            "preventive_replacements": planned,
-            "spending": spending,
-        }
-        for place, (failures, planned, spending) in enumerate(totals.T.tolist())
-    ]
+    periods = [Period(at * section.period, (at + 1) * section.period, *its) for at, its in enumerate(totals.T.tolist())]
     overdue = np.flatnonzero(now >= ages)
     overdue = overdue[np.argsort(ages[overdue] / now[overdue], kind="stable")]
-    return {
-        "periods": periods,
-        "overdue": [
-            {"name": sites.name(place), "current_age": now[place], "age": ages[place]} for place in overdue.tolist()
-        ],
-    }
+    return Forecast(periods, [Overdue(sites.name(row), now.item(row), ages.item(row)) for row in overdue.tolist()])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from optmaint import checks, tables
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.plan import Plan
-from optmaint.study.kinds.fleet.job import Fleet, solve
+from optmaint.study.kinds.fleet.fleet import Fleet
 from optmaint.study.kinds.fleet.sites import Sites
 from optmaint.study.running.store import Store
 from optmaint.study.running.workers import open_runner
@@ -31,6 +31,6 @@ def solve_register(assets: Any, distribution: str = "weibull", **shared: Any) ->
     plan = Plan({"model": checks.native(model)}, Inputs(Path()))
     fleet = Fleet(Sites(plan, tables.table_of(assets, "the assets")))
     with open_runner(Store()) as runner:
-        plans = solve(fleet, runner)[0]
+        plans = fleet.solve(runner)[0]
     columns = {"age": fleet.column([each.last for each in plans]), **fleet.columns([each.metrics for each in plans])}
     return pd.DataFrame(columns, index=getattr(assets, "index", None))

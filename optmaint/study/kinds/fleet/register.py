@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,18 @@ from optmaint.models.age.arrays import ARRAY_FAMILIES, AgeArrays
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Choice, Problem, Range, Variable
 from optmaint.problem.goals import Objective
-from optmaint.problem.solution import plain
+from optmaint.problem.solution import Status
+from optmaint.solvers.algebraic.selection.options import Columns, Options
 from optmaint.solvers.search import no_optimum
-from optmaint.study.kinds.fleet.batches import Columns, Group, Menu, Plans
+from optmaint.study.entries import Entry
+from optmaint.study.kinds.fleet.groups import Group, Plans
 from optmaint.study.kinds.fleet.sites import Sites
+from optmaint.study.running.tasks import Runner
 
 # Rows are solved so many at a time, which bounds the memory and keeps the arrays in the processor's cache.
 _CHUNK = 2_500
 _COSTS = {"cost_failure": None, "cost_preventive": None, "discount_rate": 0.0}
-_MENU_HAZARDS = np.append(0, np.geomspace(1e-6, 12, 28))
+_TABLE_HAZARDS = np.append(0, np.geomspace(1e-6, 12, 28))
 
 
 def registers(sites: Sites) -> list["Register"]:
@@ -103,7 +107,7 @@ class Register(Group):
     def _ages(self, model: AgeArrays, grid: bool) -> FloatArray:
         """Each row's candidates, with "never" last if it is one."""
         count = len(np.asarray(model.cost_failure))
-        variable: Variable = self.problem.variable("age", {}) or Choice([])
+        variable: Variable = self.problem.space.variable("age", {}) or Choice([])
         if isinstance(variable, Choice):
             return np.tile(np.array(sorted(variable.values), dtype=float), (count, 1))
         low = variable.low if variable.beyond[0] > 1 / checks.LARGEST_NUMBER else 0.0
@@ -111,50 +115,47 @@ class Register(Group):
         ends = [np.full((count, 1), end) for end in (low, high) if end]
         inner = [model.dip()]
         if grid:
-            inner += [model.lifetime.age_at(_MENU_HAZARDS), np.zeros((count, 1))]
+            inner += [model.lifetime.age_at(_TABLE_HAZARDS), np.zeros((count, 1))]
             low = max(low, min(variable.low, variable.beyond[0]))
         return np.hstack([*(np.clip(each, low, high) for each in inner), *ends])
 
-    def solve_alone(self) -> Plans:
+    def solve_alone(self, runner: Runner) -> Plans:
         parts = [model.best_of(self._ages(model, grid=False)) for _, model in self.models()]
         ages, metrics = np.concatenate([ages for ages, _ in parts]), _stacked([metrics for _, metrics in parts])
         # Only where a planned replacement is as good as free can a still shorter age be better.
         rows = np.flatnonzero(self.costs["cost_preventive"] <= 1e-15 * self.costs["cost_failure"])
-        variable = self.problem.variable("age", {})
+        variable = self.problem.space.variable("age", {})
         if len(rows) and isinstance(variable, Range) and variable.beyond[0] < variable.low:
             halved = self._at(rows, ages[rows, None] / 2)["cost_rate"][:, 0]
             self._unbounded = set(rows[halved < (1 - 1e-9) * metrics["cost_rate"][rows]].tolist())
             self.doubt = no_optimum("age") if self._unbounded else None
-        return self._plans(ages, metrics, "optimal" if self.problem.only_policy is None else "evaluated")
+        return self._plans(ages, metrics, "optimal" if self.problem.space.only_policy is None else "evaluated")
 
-    def menu(self, goals: Sequence[Objective]) -> Menu:
+    def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
         ages = np.vstack([self._ages(model, grid=True) for _, model in self.models()])
         metrics = {name: values.ravel() for name, values in self._at(None, ages).items()}
-        curved = np.full(ages.size, not isinstance(self.problem.variable("age", {}), Choice))
+        curved = np.full(ages.size, not isinstance(self.problem.space.variable("age", {}), Choice))
         kind, exact = np.repeat(self.kinds, ages.shape[1]), _zeros(metrics, ages.size)
-        return Menu(kind, np.zeros_like(kind), ages.ravel(), curved, np.zeros_like(curved), metrics, exact)
+        return Options(kind, np.zeros_like(kind), ages.ravel(), curved, np.zeros_like(curved), metrics, exact)
 
     def _at(self, rows: IntArray | None, ages: FloatArray) -> Columns:
         return _stacked([model.metrics({"age": ages[part]}) for part, model in self.models(rows)])
 
-    def evaluate(self, options: Menu, points: FloatArray) -> Columns:
+    def evaluate(self, options: Options, points: FloatArray) -> Columns:
         return self._at(options.kind, points)
 
-    def adopt(self, options: Menu) -> Plans:
+    def adopt(self, options: Options, runner: Runner) -> Plans:
         return self._plans(options.point, options.metrics, "feasible")
 
-    def _plans(self, ages: FloatArray, metrics: Columns, status: str) -> Plans:
+    def _plans(self, ages: FloatArray, metrics: Columns, status: Status) -> Plans:
         exact = dict.fromkeys(metrics, 0.0)
 
-        def entry(row: int) -> dict[str, Any]:
-            return {
-                "solver": "auto",
-                "status": "feasible" if row in self._unbounded else status,
-                "decisions": {"age": plain(ages[row])},
-                "metrics": {name: float(values[row]) for name, values in metrics.items()},
-                "stderr": exact,
-                "findings": {"reason": self.doubt} if row in self._unbounded else {},
-            }
+        def entry(row: int) -> Entry:
+            own = {name: values.item(row) for name, values in metrics.items()}
+            found = Entry(solver="auto", status=status, decisions={"age": ages.item(row)}, metrics=own, stderr=exact)
+            return (
+                replace(found, status="feasible", findings={"reason": self.doubt}) if row in self._unbounded else found
+            )
 
         practice = self.sites.plan.baseline_of(self.problem) or {}
         usual = {

@@ -12,7 +12,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Problem
 from optmaint.study.file.building import build_model, model_class
 from optmaint.study.file.plan import Plan
-from optmaint.study.file.rows import LIFETIME_KEYS, RowReader, lifetime_aliases
+from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
 from optmaint.tables import Table
 from optmaint.tables.table import READ_OPTIONS
@@ -28,7 +28,7 @@ def known_columns(plan: Plan) -> dict[str, str]:
         checks.known_keys(plan.study.model, ["kind", *checks.keys_of(model)])
     names: Any = model.decision_names
     decisions = {f"decisions.{name}": f"decisions.{name}" for name in names}
-    return lifetime_aliases(checks.keys_of(model)) | decisions
+    return column_aliases(model) | decisions
 
 
 class Sites:
@@ -39,7 +39,7 @@ class Sites:
         known = known_columns(plan)
         for key, columns in (("name", _NAME_COLUMNS), (CURRENT_AGE, _AGE_COLUMNS)):
             known[next((column for column in columns if column in table.columns), key)] = key
-        self.reader = RowReader(table, known)
+        self.reader = RowReader(table, known, model_class(plan.study.model))
 
     @classmethod
     def read(cls, plan: Plan) -> "Sites":
@@ -67,7 +67,7 @@ class Sites:
         """The row by itself. The study's constraints are on the totals, so it has none."""
         study, own = self.plan.study, self.own_keys(place)
         decisions, keys = study.decisions | own.pop("decisions", {}), study.model | own
-        for key in LIFETIME_KEYS:
+        for key in lifetime_keys(model_class(study.model)):
             if key in own and isinstance(shared := study.model.get(key), dict):
                 keys[key] = _shared_with(shared, own[key].get("distribution")) | own[key]
         with self.reader.at(place):

@@ -1,21 +1,22 @@
-"""Scoring recommendations afresh, apart from any solver's budget and random numbers."""
+"""Post-replication: scoring recommendations afresh, apart from any solver's budget and random numbers."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from optmaint.problem import Decisions, Estimate, Problem, Run
-from optmaint.problem.solution import plain, restored
-from optmaint.solvers.catalogue import SOLVERS
-from optmaint.solvers.noisy.gaussian_process import Surface
-from optmaint.solvers.noisy.metamodel import Response
+from optmaint.solvers.auto import too_many_designs
+from optmaint.solvers.branches import Branch
+from optmaint.solvers.noisy.gaussian_process import GaussianProcess
+from optmaint.solvers.noisy.metamodel import Metamodel
 from optmaint.solvers.search import SCORING
 from optmaint.solvers.solve import Progress, Settings, run_search
-from optmaint.study.running.tasks import Outcome, Runner, Task, digest
+from optmaint.study.entries import Entry, Measured
+from optmaint.study.running.tasks import Runner, Task, batches, digest
 
 # The reference search is a repeat that no race has, with this many times the scoring effort as its budget.
 REFERENCE_REPEAT, _REFERENCE_BUDGET = 2**31, 10
@@ -26,47 +27,67 @@ _PILOT_SHARE = 1 / 16
 _CLEAR = 8
 _BINS = 200
 
-Measurement = dict[str, Any]  # decisions, metrics, stderr and effort
+
+@dataclass(kw_only=True)
+class Measurement(Measured):
+    effort: float
+
+    @classmethod
+    def of(cls, policy: Decisions, estimate: Estimate, effort: float) -> "Measurement":
+        return cls(decisions=policy, metrics=estimate.metrics, stderr=estimate.stderr, effort=effort)
+
+
+@dataclass
+class Reference:
+    """The best that is known: a policy, or for several objectives the size of a front."""
+
+    decisions: Decisions | None = None
+    metrics: dict[str, float] | None = None
+    stderr: dict[str, float] | None = None
+    points: int | None = None
+    hypervolume: float | None = None
+
+
+@dataclass
+class _Found:
+    reference: Measurement
+    runs: list[Measurement]
+
+
+@dataclass
+class _Scores:
+    scores: list[Measurement]
 
 
 def _measure(problem: Problem, settings: Settings, policy: Decisions, stage: int, effort: float) -> Measurement:
     """Every policy has its own streams, so that scoring errors average out over the repeats."""
-    stream = (SCORING, int(digest(plain(policy)), 16), stage)
-    effort = max(effort, 4 * problem.model.least_effort)
-    return _record(
-        policy, problem.evaluate(policy, Run(settings.seed, stream, effort, threads=settings.threads)), effort
-    )
+    stream = (SCORING, int(digest(policy), 16), stage)
+    effort = max(effort, 4 * problem.least_effort)
+    run = Run(settings.seed, stream, effort, threads=settings.threads)
+    return Measurement.of(policy, problem.evaluate(policy, run), effort)
 
 
-def _record(policy: Decisions, estimate: Estimate, effort: float) -> Measurement:
-    return {"decisions": plain(policy), **estimate.to_dict(), "effort": effort}
-
-
-def _estimate(record: Measurement) -> Estimate:
-    return Estimate(record["metrics"], record["stderr"])
-
-
-def _find_reference(problem: Problem, settings: Settings, scoring: float, *, progress: Progress) -> Outcome:
-    solver = "optuna-tpe" if SOLVERS["auto"].objection(problem) else "auto"
-    budget = _REFERENCE_BUDGET * scoring if problem.is_noisy or solver != "auto" else None
-    search, outcome = run_search(problem, replace(settings, solver=solver, budget=budget), REFERENCE_REPEAT, progress)
-    runs = [_record(*run) for run in search.runs] if solver == "auto" else []
-    return {"reference": _measure(problem, settings, outcome.decisions, 0, _REFERENCE_EFFORT * scoring), "runs": runs}
+def _find_reference(problem: Problem, settings: Settings, scoring: float, *, progress: Progress) -> _Found:
+    enumerable = not too_many_designs(problem)
+    budget = _REFERENCE_BUDGET * scoring if problem.is_noisy else None
+    search, outcome = run_search(problem, replace(settings, budget=budget), REFERENCE_REPEAT, progress)
+    runs = [Measurement.of(*run) for run in search.runs] if enumerable else []
+    return _Found(_measure(problem, settings, outcome.decisions, 0, _REFERENCE_EFFORT * scoring), runs)
 
 
 def _score(
     problem: Problem, settings: Settings, policies: list[Any], best: float, scoring: float, *, progress: Progress
-) -> Outcome:
+) -> _Scores:
     """A pilot run sizes the effort and is then dropped, so that the score is unbiased."""
     metric, scores = problem.objective.metric, []
-    for policy in map(restored, policies):
+    for policy in policies:
         score = _measure(problem, settings, policy, 1, _PILOT_SHARE * scoring)
-        if error := score["stderr"][metric]:
-            regret = max(problem.objective.sign * (score["metrics"][metric] - best), error)
-            effort = np.clip(score["effort"] * (_CLEAR * error / regret) ** 2, _PILOT_SHARE * scoring, scoring)
+        if error := score.stderr[metric]:
+            regret = max(problem.objective.sign * (score.metrics[metric] - best), error)
+            effort = np.clip(score.effort * (_CLEAR * error / regret) ** 2, _PILOT_SHARE * scoring, scoring)
             score = _measure(problem, settings, policy, 2, float(effort))
         scores.append(score)
-    return {"scores": scores}
+    return _Scores(scores)
 
 
 def _pooled(problem: Problem, scores: Sequence[Measurement], runs: Sequence[Measurement]) -> dict[str, float]:
@@ -76,31 +97,33 @@ def _pooled(problem: Problem, scores: Sequence[Measurement], runs: Sequence[Meas
     A score that contradicts the curve stands by itself.
     """
     metric, designs = problem.objective.metric, defaultdict(list)
-    values = {digest(score["decisions"]): score["metrics"][metric] for score in scores}
+    values = {digest(score.decisions): score.metrics[metric] for score in scores}
     for record in [*scores, *runs]:
-        policy = restored(record["decisions"])
-        if record["stderr"][metric] and math.inf not in policy.values():
-            branch = problem.branch_of(policy)
+        policy = record.decisions
+        if record.stderr[metric] and math.inf not in policy.values():
+            branch = Branch.of(problem, policy)
             if len(branch.free) == 1:
                 designs[repr(branch.fixed)].append((branch, policy, record))
     for design in designs.values():
-        response = Response(problem, design[0][0])
-        places = np.array([response.point(policy)[0] for _, policy, _ in design])
+        metamodel = Metamodel(problem, design[0][0])
+        places = np.array([metamodel.point(policy)[0] for _, policy, _ in design])
         own, errors, efforts = np.array(
-            [(each["metrics"][metric], each["stderr"][metric], each["effort"]) for *_, each in design]
+            [(each.metrics[metric], each.stderr[metric], each.effort) for *_, each in design]
         ).T
         # Close runs are averaged first, which keeps the fit small however many repeats there are.
         bins = np.unique(np.round(places * _BINS), return_inverse=True)[1]
         total = np.bincount(bins, efforts).astype(float)
         centres, means = (np.bincount(bins, efforts * each) / total for each in (places, own))
-        smooth = Surface(centres[:, None], means, np.sqrt(np.bincount(bins, (efforts * errors) ** 2)) / total, total)
+        smooth = GaussianProcess(
+            centres[:, None], means, np.sqrt(np.bincount(bins, (efforts * errors) ** 2)) / total, total
+        )
         for (*_, record), value, mine, error in zip(design, smooth.mean(places[:, None]), own, errors, strict=True):
-            if values.get(name := digest(record["decisions"])) == mine and abs(value - mine) <= 4 * error:
+            if values.get(name := digest(record.decisions)) == mine and abs(value - mine) <= 4 * error:
                 values[name] = float(value)
     return values
 
 
-class PolicyJudge:
+class PostReplication:
     """Regret is how much worse a recommendation's true objective is than the best known."""
 
     def __init__(self, problem: Problem, settings: Settings, scoring: float, runner: Runner) -> None:
@@ -109,52 +132,51 @@ class PolicyJudge:
         self._values: dict[str, float] = {}
         self._best: Any = None
 
-    def judge(self, finals: Sequence[Any], interim: Sequence[Any]) -> None:
+    def score(self, finals: Sequence[Any], interim: Sequence[Any]) -> None:
         task = Task("reference", _find_reference, (self.problem, replace(self._settings, threads=None), self._scoring))
-        (found,) = self._runner.run("finding the optimum", [task])
-        reference, metric = found["reference"], self.problem.objective.metric
-        self._score_all("interim", interim, reference["metrics"][metric], self._scoring / 8)
-        self._score_all("final", finals, reference["metrics"][metric], self._scoring)
-        self._best = reference["decisions"]
+        (found,) = self._runner.run("finding the optimum", _Found, [task])
+        reference, metric = found.reference, self.problem.objective.metric
+        self._score_all("interim", interim, reference.metrics[metric], self._scoring / 8)
+        self._score_all("final", finals, reference.metrics[metric], self._scoring)
+        self._best = reference.decisions
         self._scores[digest(self._best)] = reference
-        self._values = _pooled(self.problem, list(self._scores.values()), found["runs"])
+        self._values = _pooled(self.problem, list(self._scores.values()), found.runs)
         # The search for the reference is a solver too, and may be beaten; but not by scoring noise.
         for policy in filter(self._is_feasible, finals):
-            doubt = 4 * math.hypot(*(self._scores[digest(each)]["stderr"][metric] for each in (policy, self._best)))
+            doubt = 4 * math.hypot(*(self._scores[digest(each)].stderr[metric] for each in (policy, self._best)))
             if self._gap(policy) < -doubt or not self._is_feasible(self._best):
                 self._best = policy
 
     def _score_all(self, kind: str, policies: Sequence[Any], best: float, effort: float) -> None:
         distinct = list({digest(policy): policy for policy in policies}.values())
-        size = 4 if self.problem.is_noisy else 200
-        batches = [distinct[start : start + size] for start in range(0, len(distinct), size)]
         tasks = [
             Task(f"{kind}-{digest(batch)}", _score, (self.problem, self._settings, batch, best, effort))
-            for batch in batches
+            for _, batch in batches(distinct, 4 if self.problem.is_noisy else 200)
         ]
-        for outcome in self._runner.run(f"scoring {kind} answers", tasks):
-            self._scores |= {digest(score["decisions"]): score for score in outcome["scores"]}
+        for outcome in self._runner.run(f"scoring {kind} answers", _Scores, tasks):
+            self._scores |= {digest(score.decisions): score for score in outcome.scores}
 
     def _is_feasible(self, policy: Any) -> bool:
-        return math.isfinite(self._values[digest(policy)]) and self.problem.meets_limits(
-            _estimate(self._scores[digest(policy)])
-        )
+        score = self._scores[name := digest(policy)]
+        return math.isfinite(self._values[name]) and self.problem.meets_limits(Estimate(score.metrics, score.stderr))
 
     def _gap(self, policy: Any) -> float:
         return self.problem.objective.sign * (self._values[digest(policy)] - self._values[digest(self._best)])
 
     @property
-    def reference(self) -> dict[str, Any] | None:
-        return None if self._best is None else self.entry(self._best)
+    def reference(self) -> Reference | None:
+        best = self._scores.get(digest(self._best))
+        return Reference(best.decisions, best.metrics, best.stderr) if best else None
 
     @property
     def size(self) -> float:
         """What the tolerance is a share of."""
         return abs(self._values[digest(self._best)]) or 1.0
 
-    def regret(self, policy: Any) -> float | None:
-        """None for a policy that is infeasible. Scoring noise cannot make it negative."""
-        return max(0.0, self._gap(policy)) if self._is_feasible(policy) else None
+    def regret(self, policy: Any) -> float:
+        """NaN for a policy that is infeasible. Scoring noise cannot make it negative."""
+        return max(0.0, self._gap(policy)) if self._is_feasible(policy) else math.nan
 
-    def entry(self, policy: Any) -> dict[str, Any]:
-        return {key: self._scores[digest(policy)][key] for key in ("decisions", "metrics", "stderr")}
+    def scored(self, entry: Entry, policy: Any) -> Entry:
+        score = self._scores[digest(policy)]
+        return replace(entry, decisions=policy, metrics=score.metrics, stderr=score.stderr)

@@ -1,84 +1,102 @@
-"""What lies around the chosen policy: the runners-up, current practice, and the curves through it."""
+"""What lies around the chosen policy: the runners-up, and the profiles of the objective through it."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Estimate, Integer, Metrics, Problem, Range, Solution
-from optmaint.solvers.noisy.final_measurement import measure_precisely
+from optmaint.problem import Decisions, Estimate, Integer, Problem, Range, Solution
+from optmaint.problem.solution import Status
+from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range
 from optmaint.solvers.search import Candidate, Search, thinned
 from optmaint.solvers.solve import Settings
+from optmaint.study.entries import Details, Entry, Measured
 
 # Streams of fresh random numbers, apart from the one that confirms the winner.
-_BASELINE, _DESIGNS, _CURVE = range(1, 4)
+_DESIGNS, _CURVE = 2, 3
 _MOST_DESIGNS = 60
 _HEADROOM = 0.8  # a curve is drawn up to this share above its best
 _HEAT_CELLS = 50
 _DESIGN_EFFORT = 16  # in least efforts
 
 
-def baseline(
-    problem: Problem, practice: Decisions, chosen: Decisions, metrics: Metrics, settings: Settings
-) -> dict[str, Any]:
-    """Current practice, and what the chosen policy saves against it in the first objective."""
-    estimate = measure_precisely(problem, practice, settings.precision, settings.fresh_run(_BASELINE))
-    metric, sign = problem.objective.metric, problem.objective.sign
-    saving = sign * (estimate.metrics[metric] - metrics[metric]) if practice != chosen else 0.0
-    return {
-        "decisions": practice,
-        "metrics": estimate.metrics,
-        "stderr": estimate.stderr,
-        "runs_to_failure": practice == problem.model.run_to_failure(),
-        "saving": saving,
-        "saving_share": saving / abs(estimate.metrics[metric]) if estimate.metrics[metric] else None,
-    }
+@dataclass(kw_only=True)
+class Design(Measured):
+    feasible: bool
+
+    def as_entry(self) -> Entry:
+        status: Status = "feasible" if self.feasible else "infeasible"
+        return Entry(solver="", status=status, decisions=self.decisions, metrics=self.metrics, stderr=self.stderr)
 
 
-def _glance(problem: Problem, decisions: Decisions, settings: Settings, stream: int) -> Estimate:
-    run = replace(settings.fresh_run(stream), effort=_DESIGN_EFFORT * problem.model.least_effort)
+@dataclass
+class Profile:
+    """The objective along one `decision`, with the others as chosen."""
+
+    points: FloatArray
+    values: FloatArray
+    errors: FloatArray
+    feasible: list[bool]
+    decision: str
+    logarithmic: bool = False
+    whole: bool = False
+    never: float | None = None
+    near_optimal: list[float] | None = None
+
+
+@dataclass
+class HeatMap:
+    across: str
+    up: str
+    columns: FloatArray
+    rows: FloatArray
+    values: FloatArray
+
+
+@dataclass(kw_only=True)
+class Profiles(Details):
+    designs: list[Design] | None = None
+    curves: list[Profile] | None = None
+    heat_map: HeatMap | None = None
+
+
+def _short_run(problem: Problem, decisions: Decisions, settings: Settings, stream: int) -> Estimate:
+    run = replace(settings.fresh_run(stream), effort=_DESIGN_EFFORT * problem.least_effort)
     return problem.evaluate(decisions, run)
 
 
-def designs(search: Search, solution: Solution, settings: Settings) -> list[dict[str, Any]]:
+def designs(search: Search, solution: Solution, settings: Settings) -> list[Design]:
     """The best policy of each combination of the discrete decisions, best first, measured afresh."""
     problem, rows = search.problem, []
     best_of_design: dict[str, Candidate] = {}
     for candidate in sorted(search.designs, key=lambda each: (each.decisions != solution.decisions, each.score)):
-        best_of_design.setdefault(repr(problem.branch_of(candidate.decisions).fixed), candidate)
+        best_of_design.setdefault(repr(Branch.of(problem, candidate.decisions).fixed), candidate)
         if len(best_of_design) == _MOST_DESIGNS:
             break
     for candidate in best_of_design.values():
         chosen = candidate.decisions == solution.decisions
-        estimate = solution if chosen else _glance(problem, candidate.decisions, settings, _DESIGNS)
+        estimate = solution if chosen else _short_run(problem, candidate.decisions, settings, _DESIGNS)
         score = float(problem.score(estimate.metrics))
         feasible = solution.status != "infeasible" if chosen else score < INFEASIBLE
-        row = {"decisions": candidate.decisions, "metrics": estimate.metrics, "stderr": estimate.stderr}
-        rows.append((not chosen, score, row | {"feasible": feasible}))
+        row = Design(decisions=candidate.decisions, metrics=estimate.metrics, stderr=estimate.stderr, feasible=feasible)
+        rows.append((not chosen, score, row))
     return [row for *_, row in sorted(rows, key=lambda each: each[:2])]
 
 
 def _along(
     problem: Problem, policy: Decisions, name: str, variable: Range, points: FloatArray, settings: Settings
-) -> dict[str, Any]:
-    """The objective, its error and the feasibility as one decision of the policy takes the values `points`."""
+) -> Profile:
     metric = problem.objective.metric
-    if problem.model.is_exact(policy) and name == next(reversed(policy)):
+    if problem.is_exact(policy) and name == next(reversed(policy)):
         metrics = problem.model.metrics({**policy, name: points})
         value, feasible = np.broadcast_arrays(metrics[metric], problem.excess(metrics) <= 0, points)[:2]
-        return {"points": points, "values": value, "errors": np.zeros(len(points)), "feasible": feasible}
-    runs = [_glance(problem, {**policy, name: variable.value(point)}, settings, _CURVE) for point in points]
+        return Profile(points, value, np.zeros(len(points)), feasible.tolist(), name)
+    runs = [_short_run(problem, {**policy, name: variable.value(point)}, settings, _CURVE) for point in points]
     values, errors = np.array([(run.metrics[metric], run.stderr[metric]) for run in runs]).T
-    return {
-        "points": points,
-        "values": values,
-        "errors": errors,
-        "feasible": np.array([problem.meets_limits(run, 0) for run in runs]),
-    }
+    return Profile(points, values, errors, [problem.meets_limits(run, 0) for run in runs], name)
 
 
 def _window(points: FloatArray, scores: FloatArray, chosen: float) -> tuple[float, float]:
@@ -95,41 +113,39 @@ def _window(points: FloatArray, scores: FloatArray, chosen: float) -> tuple[floa
     return (low, high) if math.isinf(chosen) else (min(low, chosen), min(max(high, 1.4 * chosen), points[-1]))
 
 
-def curves(problem: Problem, policy: Decisions, settings: Settings) -> list[dict[str, Any]]:
+def curves(problem: Problem, policy: Decisions, settings: Settings) -> list[Profile]:
     """The objective along each range of the chosen branch, with the other decisions as chosen."""
-    exact, sign, found = problem.model.is_exact(policy), problem.objective.sign, []
-    for name, variable in problem.branch_of(policy).free.items():
+    exact, sign, found = problem.is_exact(policy), problem.objective.sign, []
+    for name, variable in Branch.of(problem, policy).free.items():
         if variable.high == variable.low:
             continue
         scan = thinned(variable.grid, 200 if exact else 13)
-        low, high = _window(
-            scan, sign * _along(problem, policy, name, variable, scan, settings)["values"], policy[name]
-        )
+        low, high = _window(scan, sign * _along(problem, policy, name, variable, scan, settings).values, policy[name])
         logarithmic = bool(low > 0 and high > 100 * low)
         points = (np.geomspace if logarithmic else np.linspace)(low, high, 240 if exact else 25)
         points = np.union1d(points, [policy[name]] * (exact and math.isfinite(policy[name])))
         points = np.unique(np.round(points)) if isinstance(variable, Integer) else points
         curve = _along(problem, policy, name, variable, points, settings)
-        curve |= {"decision": name, "logarithmic": logarithmic, "whole": isinstance(variable, Integer)}
+        curve.logarithmic, curve.whole = logarithmic, isinstance(variable, Integer)
         if variable.never:
-            curve["never"] = _along(problem, policy, name, variable, np.array([math.inf]), settings)["values"][0]
-        if exact and curve["feasible"].any():
-            scores = np.where(curve["feasible"], sign * curve["values"], math.inf)
-            curve["near_optimal"] = near_optimal_range(
+            curve.never = _along(problem, policy, name, variable, np.array([math.inf]), settings).values[0]
+        if exact and any(curve.feasible):
+            scores = np.where(curve.feasible, sign * curve.values, math.inf)
+            curve.near_optimal = near_optimal_range(
                 points, scores, policy[name], variable.never and math.isinf(policy[name])
             )
         found.append(curve)
     return found
 
 
-def heat_map(problem: Problem, policy: Decisions) -> dict[str, Any] | None:
+def heat_map(problem: Problem, policy: Decisions) -> HeatMap | None:
     """The objective over the last two decisions, if both are integer ranges, as S and T are."""
-    if len(policy) < 2 or not problem.model.is_exact(policy):
+    if len(policy) < 2 or not problem.is_exact(policy):
         return None
     *names, outer, inner = policy
     earlier = {name: policy[name] for name in names}
-    across = problem.variable(outer, earlier)
-    up = problem.variable(inner, {**earlier, outer: across.first}) if isinstance(across, Integer) else None
+    across = problem.space.variable(outer, earlier)
+    up = problem.space.variable(inner, {**earlier, outer: across.first}) if isinstance(across, Integer) else None
     if not isinstance(across, Integer) or not isinstance(up, Integer):
         return None
     finite = [policy[name] for name in (outer, inner) if math.isfinite(policy[name])]
@@ -140,17 +156,16 @@ def heat_map(problem: Problem, policy: Decisions) -> dict[str, Any] | None:
     for place, value in enumerate(columns):
         fixed = {**earlier, outer: across.value(value)}
         if (
-            isinstance(allowed := problem.variable(inner, fixed), Integer)
+            isinstance(allowed := problem.space.variable(inner, fixed), Integer)
             and (fits := (rows >= allowed.low) & (rows <= allowed.high)).any()
         ):
             metrics = problem.model.metrics({**fixed, inner: rows[fits]})
             values[fits, place] = np.where(problem.excess(metrics) > 0, math.nan, metrics[problem.objective.metric])
-    return {"across": outer, "up": inner, "columns": columns, "rows": rows, "values": values}
+    return HeatMap(outer, inner, columns, rows, values)
 
 
-def surroundings(search: Search, solution: Solution, settings: Settings) -> dict[str, Any]:
-    problem, policy = search.problem, solution.decisions
-    details: dict[str, Any] = {"designs": designs(search, solution, settings)}
-    if not problem.model.has_structure(policy):
-        details |= {"curves": curves(problem, policy, settings), "heat_map": heat_map(problem, policy)}
-    return details
+def profiles(search: Search, solution: Solution, settings: Settings) -> Profiles:
+    problem, policy, found = search.problem, solution.decisions, Profiles(designs=designs(search, solution, settings))
+    if not problem.space.leaves_a_plan(policy):
+        found.curves, found.heat_map = curves(problem, policy, settings), heat_map(problem, policy)
+    return found

@@ -2,24 +2,42 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Decisions
-from optmaint.problem.solution import design_of, plain, restored
+from optmaint.problem.solution import design_of
+from optmaint.serialization import Json
 from optmaint.solvers.noisy.final_measurement import measure_precisely
 from optmaint.solvers.solve import Progress, run_search
+from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
-from optmaint.study.file.spec import Keys
-from optmaint.study.result import Entry
-from optmaint.study.running.tasks import Outcome, Runner, Task
+from optmaint.study.running.tasks import Runner, Task
 
 _DEEPEST, _MOST_STEPS = 3, 12
 _STREAM = 4
 _Side = tuple[float, Decisions]  # a value of the key, and the best policy there
+
+
+@dataclass(kw_only=True)
+class Switch:
+    """The best design changes `at` this value of the `key`, in the `case` of the other keys."""
+
+    key: str = ""
+    case: dict[str, Json] = field(default_factory=dict)
+    at: float
+    stderr: float
+    below: Decisions
+    above: Decisions
+
+
+@dataclass
+class _Located:
+    switches: list[Switch]
 
 
 class _Locator:
@@ -68,7 +86,7 @@ class _Locator:
             )
         return middle, error / slope if 0 < slope < math.inf else 0.0
 
-    def between(self, low: _Side, high: _Side, depth: int = 0) -> list[dict[str, Any]]:
+    def between(self, low: _Side, high: _Side, depth: int = 0) -> list[Switch]:
         """A third design may be best at the crossing, which makes two switches (Eisner and Severance, 1976)."""
         value, error = self._crossing(low, high)
         designs, winner = [design_of(side[1]) for side in (low, high)], self._best(value)
@@ -76,11 +94,11 @@ class _Locator:
             lead, doubt = self._lead(value, winner, self._best(value, designs[0]))
             if lead > 3 * doubt:
                 return self.between(low, (value, winner), depth + 1) + self.between((value, winner), high, depth + 1)
-        return [{"at": value, "stderr": error, "below": designs[0], "above": designs[1]}]
+        return [Switch(at=value, stderr=error, below=designs[0], above=designs[1])]
 
 
-def _locate(plan: Plan, key: str, low: _Side, high: _Side, threads: int | None, *, progress: Progress) -> Outcome:
-    return {"switches": plain(_Locator(plan, key, threads).between(low, high))}
+def _locate(plan: Plan, key: str, low: _Side, high: _Side, threads: int | None, *, progress: Progress) -> _Located:
+    return _Located(_Locator(plan, key, threads).between(low, high))
 
 
 def _takes_any_number(plan: Plan, key: str, values: Sequence[Any]) -> bool:
@@ -93,30 +111,21 @@ def _takes_any_number(plan: Plan, key: str, values: Sequence[Any]) -> bool:
         return False
 
 
-def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list[Keys]:
+def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list[Switch]:
     """Along each numeric key of the sweep, with the other keys at each of their values."""
-    tasks: list[Task] = []
-    cases, places = whole.cases, []
+    tasks: list[Task[_Located]] = []
+    places = []
     for key, values in whole.axes.items():
-        lines: dict[str, list[tuple[Keys, Plan, Entry]]] = {}
-        for (case, plan), entry in zip(cases, entries, strict=True):
-            if entry["status"] != "infeasible":
-                lines.setdefault(repr(case | {key: None}), []).append((case, plan, entry))
-        for line in lines.values() if _takes_any_number(cases[0][1], key, values) else []:
-            sides = sorted(
-                ((case[key], restored(entry["decisions"])) for case, _, entry in line), key=lambda side: side[0]
-            )
+        lines = defaultdict(list)
+        for case, entry in zip(whole.cases, entries, strict=True):
+            if entry.status != "infeasible":
+                lines[repr(case.values | {key: None})].append((case, entry))
+        for line in lines.values() if _takes_any_number(whole.cases[0].plan, key, values) else []:
+            sides = sorted(((case.values[key], entry.decisions) for case, entry in line), key=lambda side: side[0])
             for low, high in itertools.pairwise(sides):
                 if design_of(low[1]) != design_of(high[1]) and low[0] < high[0]:
-                    tasks.append(
-                        Task(
-                            f"switch-{whole.order_key}-{len(tasks) + 1}",
-                            _locate,
-                            (line[0][1], key, low, high, runner.threads),
-                        )
-                    )
-                    places.append(
-                        {"key": key, "case": {name: value for name, value in line[0][0].items() if name != key}}
-                    )
-    outcomes = runner.run("locating switches", tasks)
-    return [place | switch for place, outcome in zip(places, outcomes, strict=True) for switch in outcome["switches"]]
+                    name, first = f"switch-{whole.order_key}-{len(tasks) + 1}", line[0][0]
+                    tasks.append(Task(name, _locate, (first.plan, key, low, high, runner.threads)))
+                    places.append((key, {other: value for other, value in first.values.items() if other != key}))
+    found = zip(places, runner.run("locating switches", _Located, tasks), strict=True)
+    return [replace(switch, key=key, case=case) for (key, case), each in found for switch in each.switches]

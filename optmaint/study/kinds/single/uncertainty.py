@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,41 @@ from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
-from optmaint.problem.solution import plain, restored
 from optmaint.records.estimation import CONFIDENCE
+from optmaint.serialization import plain
 from optmaint.solvers.solve import Progress, Settings, run_search
+from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
-from optmaint.study.result import Part
-from optmaint.study.running.tasks import Outcome, Runner, Task
+from optmaint.study.running.tasks import Runner, Task
 
 _DRAWS, _DRAWS_IF_SLOW = 200, 40
 _STREAM = 5
 # An optimum this many times the oldest age in the records rests on the family's form alone.
 _FAR = 1.5
+
+
+@dataclass
+class BestOnAverage:
+    decisions: Decisions
+    value: float
+    recommended_value: float
+
+
+@dataclass(kw_only=True)
+class Uncertainty:
+    """The finding `uncertainty`."""
+
+    draws: int
+    confidence: float = CONFIDENCE
+    decisions: Decisions  # for a number, the interval of its optimum; for a word, each value's share
+    optimal_value: list[float] | None
+    recommended_value: list[float]
+    best_on_average: BestOnAverage | None
+    probability_beats_running_to_failure: float | None = None
+    probability_beats_baseline: float | None = None
+    draws_with_no_feasible_policy: int | None = None
+    draws_in_which_advice_breaks_a_limit: int | None = None
+    warning: str | None = None
 
 
 class _Averaged(Model):
@@ -58,7 +82,7 @@ def _interval(values: Sequence[float]) -> list[float]:
 
 
 def _is_slow(problem: Problem) -> bool:
-    return problem.is_noisy or problem.is_structured or len(problem.some_branches) > 300
+    return problem.is_noisy or problem.is_structured or len(problem.space.some_designs) > 300
 
 
 def _follow(
@@ -69,7 +93,7 @@ def _follow(
     practice: Decisions | None,
     *,
     progress: Progress,
-) -> Outcome:
+) -> Uncertainty:
     objective, optima = central.objective, []
     for problem in problems:
         optima.append(run_search(problem, settings)[1].decisions)
@@ -85,29 +109,29 @@ def _follow(
     on_average = _best_on_average(central, problems, settings, [chosen, *optima])
     own, holds = map(np.array, zip(*(measure(problem, chosen) for problem in problems), strict=True))
     best, solvable = map(np.array, zip(*map(measure, problems, optima), strict=True))
+
+    def chance_of_beating(rival: Decisions | None) -> float | None:
+        return float((objective.sign * (values(rival) - own) > 1e-12 * np.abs(own)).mean()) if rival else None
+
     # The nearest miss of a draw with no feasible policy is no optimum.
-    found: dict[str, Any] = {
-        "draws": len(problems),
-        "confidence": CONFIDENCE,
-        "decisions": _spreads(list(itertools.compress(optima, solvable)), chosen),
-        "optimal_value": _interval(best[solvable].tolist()) if solvable.any() else None,
-        "recommended_value": _interval(own.tolist()),
-        "best_on_average": on_average
-        and {"decisions": on_average, "value": values(on_average).mean(), "recommended_value": own.mean()},
-    }
+    found = Uncertainty(
+        draws=len(problems),
+        decisions=_spreads(list(itertools.compress(optima, solvable)), chosen),
+        optimal_value=_interval(best[solvable].tolist()) if solvable.any() else None,
+        recommended_value=_interval(own.tolist()),
+        best_on_average=BestOnAverage(on_average, values(on_average).mean(), own.mean()) if on_average else None,
+        probability_beats_running_to_failure=chance_of_beating(central.run_to_failure),
+        probability_beats_baseline=chance_of_beating(practice),
+    )
     if central.limits:
-        none, breaks = int((~solvable & ~holds).sum()), int((~holds).sum())
-        found |= {"draws_with_no_feasible_policy": none, "draws_in_which_advice_breaks_a_limit": breaks}
-        if breaks:
-            found["warning"] = f"given the doubt in the fit, this policy breaks a limit in {breaks} of {len(own)} draws"
-        if none:
-            found["warning"] += f"; in {none} no policy meets the limits, and the optimum's intervals leave those out"
-    for name, rival in (("running_to_failure", central.model.run_to_failure()), ("baseline", practice)):
-        if rival is not None:
-            found[f"probability_beats_{name}"] = float(
-                (objective.sign * (values(rival) - own) > 1e-12 * np.abs(own)).mean()
+        none = found.draws_with_no_feasible_policy = int((~solvable & ~holds).sum())
+        if breaks := int((~holds).sum()):
+            found.warning = f"given the doubt in the fit, this policy breaks a limit in {breaks} of {len(own)} draws"
+            found.warning += f"; in {none} no policy meets the limits, and the optimum's intervals leave those out" * (
+                none > 0
             )
-    return plain(found)
+        found.draws_in_which_advice_breaks_a_limit = breaks
+    return found
 
 
 def _best_on_average(
@@ -115,8 +139,8 @@ def _best_on_average(
 ) -> Decisions | None:
     """The policy with the best mean over the draws, among those whose means meet the limits."""
     if not _is_slow(central):
-        averaged = Problem(_Averaged(central.model, [each.model for each in problems]), central.requests)
-        candidates = [run_search(averaged.aiming_at([central.objective], central.limits), settings)[1].decisions]
+        averaged = Problem(_Averaged(central.model, [each.model for each in problems]), central.space.requests)
+        candidates = [run_search(averaged.with_goals([central.objective], central.limits), settings)[1].decisions]
 
     def score(policy: Decisions) -> float:
         each = [problem.evaluate(policy, settings.fresh_run(_STREAM)).metrics for problem in problems]
@@ -129,7 +153,6 @@ def _best_on_average(
 
 
 def _spreads(optima: Sequence[Decisions], chosen: Decisions) -> dict[str, Any]:
-    """For a number, the interval of its optimum; for a word, each value's share."""
     spreads: dict[str, Any] = {}
     for name, value in chosen.items():
         found = [policy[name] for policy in optima if name in policy]
@@ -160,28 +183,23 @@ def _drawn_problems(plan: Plan, count: int, seed: int) -> list[Problem]:
     return problems
 
 
-def follow(whole: Plan, part: Part, runner: Runner) -> None:
+def add_uncertainty(whole: Plan, entries: Sequence[Entry], runner: Runner) -> None:
     """Add to each solution's findings what the doubt about its fitted lifetimes does to it."""
     if not (fits := [fit for fit in whole.inputs.fits.values() if fit.is_uncertain]):
         return
-    oldest = max(fit.summary["oldest"] for fit in fits)
-    for key, (_, plan), entry in zip(whole.case_keys, whole.cases, part.entries, strict=True):
-        chosen, central, asked = restored(entry["decisions"]), plan.problem, plan.study.uncertainty.draws
-        findings = entry["findings"] = dict(entry["findings"])
+    oldest = max(fit.report.oldest or 0 for fit in fits)
+    for (_, plan, key, _), entry in zip(whole.cases, entries, strict=True):
+        chosen, central, asked = entry.decisions, plan.problem, plan.study.uncertainty.draws
+        findings = entry.findings = dict(entry.findings)
         if far := [name for name in TIMES if _FAR * oldest < chosen.get(name, 0) < math.inf]:
             findings["warning"] = (
                 f"the {far[0]} of {figure(chosen[far[0]], 4)} lies far beyond the oldest age in the records, "
                 f"{figure(oldest, 4)}, so it rests on the fitted family and not on the data"
             )
         count = (_DRAWS_IF_SLOW if _is_slow(central) else _DRAWS) if asked is None else asked
-        if entry["status"] != "infeasible" and (problems := _drawn_problems(plan, count, plan.study.seed)):
-            settings = replace(
-                plan.settings,
-                solver="auto",
-                options={},
-                threads=None,
-                budget=plan.settings.budget if central.is_noisy else None,
-            )
+        if entry.status != "infeasible" and (problems := _drawn_problems(plan, count, plan.study.seed)):
+            budget = plan.settings.budget if central.is_noisy else None
+            settings = replace(plan.settings, solver="auto", options={}, threads=None, budget=budget)
             practice = plan.baseline_of(central) if plan.study.baseline is not None else None
             task = Task(f"uncertainty-{key}", _follow, (central, problems, settings, chosen, practice))
-            (findings["uncertainty"],) = runner.run("following the uncertainty", [task])
+            findings["uncertainty"] = plain(*runner.run("following the uncertainty", Uncertainty, [task]))

@@ -1,18 +1,34 @@
-"""From what a user asks of a decision, and what the model allows, to the set that is searched."""
+"""One decision: what the model allows, what a user asks for, and the set that is then searched."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.problem.model import Decision
 from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable
+from optmaint.serialization import restored
 
 MOST_LISTED = 10_000
+
+Decisions = Annotated[dict[str, Any], restored]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A model's terms for one decision, given the decisions before it."""
+
+    allowed: Variable  # a value outside is bad input
+    default: Variable | None  # what is searched when the user gives nothing; None if it must be given
+    active: bool = True
+    # What suits the earlier decisions and the model's keys, and why. A value outside is skipped.
+    fits: Variable | None = None
+    because: str = ""
+
+    @classmethod
+    def among(cls, values: Sequence[str], default: str | None = None, active: bool = True) -> "Decision":
+        return cls(Choice(values), Choice([default] if default else values), active)
 
 
 def requested(request: Any, decision: Decision) -> Variable:
@@ -30,7 +46,7 @@ def requested(request: Any, decision: Decision) -> Variable:
         if isinstance(allowed, Choice):
             raise InputError(f"takes a value or a list, not a range; choose from {', '.join(map(str, allowed.values))}")
         return _range(request, allowed, decision.default)
-    values = request if isinstance(request, list | tuple | range | np.ndarray) else [request]
+    values = request if isinstance(request, list | tuple | range) else [request]
     if not 0 < len(values) <= MOST_LISTED:
         raise InputError(f"must list 1 to {MOST_LISTED:,} values, not {len(values):,}")
     return Choice(list(dict.fromkeys(_value(value, allowed) for value in values)))

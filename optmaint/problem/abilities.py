@@ -1,0 +1,98 @@
+"""What only some models can do. Whoever needs an ability asks for it by name: `isinstance(model, Algebraic)`."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from optmaint.numerics.arrays import Numbers
+from optmaint.problem.compatibility import ReleasedDefaults
+from optmaint.problem.decision import Decisions
+from optmaint.problem.estimate import Estimate, Run
+from optmaint.problem.model import Metrics, Model
+from optmaint.problem.structures import Structure
+
+
+class Ability(Model):
+    """A model has an ability if it inherits from it, or defines any of the methods that the ability leaves abstract."""
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> Any:
+        own = {name for base in other.__mro__ if base is not ReleasedDefaults for name in vars(base)}
+        asked = cls.__abstractmethods__ - Model.__abstractmethods__
+        return True if Ability in cls.__bases__ and Model in other.__mro__ and own & asked else NotImplemented
+
+
+class Simulated(Ability):
+    """Some policies have no formula."""
+
+    can_be_noisy = True
+    # The shortest run that has a standard error, and the longest that is worth waiting for, in horizons.
+    least_effort = 0.25
+    most_effort = math.inf
+
+    @abstractmethod
+    def is_exact(self, decisions: Decisions) -> bool:
+        """Whether `metrics` can be used. It may depend on the discrete decisions only."""
+
+    @abstractmethod
+    def simulate(self, decisions: Decisions, run: Run) -> Estimate: ...
+
+    def simplest(self, decisions: Decisions) -> Decisions:
+        """The plainest decisions that describe the same policy, so that it is not simulated twice."""
+        return decisions
+
+
+class Algebraic(Ability):
+    @abstractmethod
+    def algebra(self, decisions: Decisions, exp: Callable[[Any], Any]) -> Metrics | None:
+        """The metrics in arithmetic and `exp` alone, so the last decision can be a symbol; or None."""
+
+
+class Differentiable(Ability):
+    @abstractmethod
+    def slope(self, decisions: Decisions) -> Numbers:
+        """Something with the sign of the default objective's derivative in the last decision."""
+
+
+class Structured(Ability):
+    """Some decisions are whole plans, which a MILP can search."""
+
+    @abstractmethod
+    def has_structure(self, earlier: Decisions) -> bool:
+        """Whether the decisions that remain after `earlier` are given by `structure`, and not one by one."""
+
+    @abstractmethod
+    def structure(self, earlier: Decisions) -> Structure: ...
+
+
+class Separable(Ability):
+    """For its usual goals, the model can optimise some of its parts by itself."""
+
+    @abstractmethod
+    def for_goals(self, usual: bool) -> Model:
+        """The model to search. The `usual` goals are its default objective, and no limits."""
+
+    @abstractmethod
+    def optimises_within(self, decisions: Decisions) -> bool:
+        """Whether these decisions hold an optimum that the model derived itself."""
+
+
+class Preventive(Ability):
+    """A maintenance policy, which can be set beside doing nothing."""
+
+    unbounded_metric: ClassVar[str | None] = None  # one that grows without bound as a time to wait shrinks to zero
+
+    @abstractmethod
+    def run_to_failure(self) -> Decisions | None:
+        """The decisions that do no preventive work, if there are such."""
+
+
+class Explained(Ability):
+    @abstractmethod
+    def findings(self, decisions: Decisions) -> dict[str, Any]:
+        """What the model's theory says about the chosen policy."""
+
+
+class BlackBox(Ability):
+    """Evaluations may be dear, so none is made beyond what the chosen solver asks for."""

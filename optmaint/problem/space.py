@@ -1,0 +1,158 @@
+"""The policies that a user allows. They can be sampled, mapped from a unit cube, or enumerated."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError, under_key
+from optmaint.problem.abilities import Structured
+from optmaint.problem.decision import Decisions, fitting, requested
+from optmaint.problem.model import Model
+from optmaint.problem.variables import Choice, Continuous, Variable
+
+MOST_DESIGNS = 20_000
+
+
+class Space(Mapping[str, Variable]):
+    """Named variables of any mix and number, decided in order. Earlier ones may narrow a later one, or switch it off.
+
+    As a mapping it gives each decision's variable in the first design that uses it.
+    """
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __init__(self, model: Model, requests: Mapping[str, Any]) -> None:
+        self._model, self.names = model, list(model.decision_names)
+        self.requests = {
+            name: each if isinstance(each, range) else checks.native(each) for name, each in requests.items()
+        }
+        with under_key("decisions"):
+            checks.known_keys(self.requests, self.names)
+            if (first := next(self.designs(), None)) is None:
+                raise self._why_empty()
+        self.first_design = first
+
+    def _why_empty(self) -> InputError:
+        earlier: Decisions = {}
+        while (following := self.next_variable(earlier)) and following[1].count:
+            earlier[following[0]] = following[1].first
+        assert following, "a space without designs has an empty variable"
+        name = following[0]
+        return InputError(f"{self._model.decision(name, earlier).because}, not {self.requests.get(name)!r}", name)
+
+    def variable(self, name: str, earlier: Decisions) -> Variable | None:
+        """The values of `name` after the `earlier` decisions, or None if it is inactive there."""
+        decision = self._model.decision(name, earlier)
+        try:
+            variable = requested(self.requests[name], decision) if name in self.requests else decision.default
+        except InputError:
+            with under_key(name):
+                raise
+        if not decision.active:
+            return None
+        if variable is None:
+            raise InputError("must be given, as a value or a range to search", name)
+        return fitting(variable, decision.fits)
+
+    def leaves_a_plan(self, earlier: Decisions) -> bool:
+        """Whether all that remains to decide is a structure."""
+        return isinstance(self._model, Structured) and self._model.has_structure(earlier)
+
+    def next_variable(self, earlier: Decisions) -> tuple[str, Variable] | None:
+        """The next decision to make, or None when `earlier` is a whole policy or only a structure remains."""
+        if not self.leaves_a_plan(earlier):
+            for name in self.names[self.names.index(next(reversed(earlier))) + 1 if earlier else 0 :]:
+                if (variable := self.variable(name, earlier)) is not None:
+                    return name, variable
+        return None
+
+    def remaining(self, earlier: Decisions) -> Iterator[tuple[str, Variable]]:
+        """The decisions after `earlier`, if each takes its first value. It ends at one that has none."""
+        while following := self.next_variable(earlier):
+            yield following
+            if not following[1].count:
+                return
+            earlier = {**earlier, following[0]: following[1].first}
+
+    def policy(self, pick: Callable[[str, Variable], Any]) -> Decisions | None:
+        """The policy in which `pick` makes each decision; None if that leads to one that the model cannot take."""
+        policy: Decisions = {}
+        while following := self.next_variable(policy):
+            if not following[1].count:
+                return None
+            policy[following[0]] = pick(*following)
+        return policy
+
+    def from_cube(self, position: Sequence[float] | np.ndarray) -> Decisions | None:
+        """The policy at a point of the unit cube, which has a side for each of the `searched` decisions."""
+        sides = dict(zip(self.searched, position, strict=True))
+        return self.policy(lambda name, variable: variable.from_unit(sides.get(name, 0.0)))
+
+    def sample(self, rng: np.random.Generator) -> Decisions:
+        while (policy := self.from_cube(rng.random(len(self.searched)))) is None:
+            pass
+        return policy
+
+    def is_design(self, earlier: Decisions) -> bool:
+        """Whether only numbers remain that no discrete decision depends on."""
+        for place, (_, variable) in enumerate(self.remaining(earlier)):
+            if isinstance(variable, Continuous) and not place:
+                return all(not isinstance(each, Choice) for _, each in self.remaining(earlier))
+            if isinstance(variable, Choice) or place:
+                return False
+        return True
+
+    def designs(self, earlier: Decisions | None = None) -> Iterator[Decisions]:
+        """Every combination of the discrete decisions. A range of integers that comes last is left open."""
+        if self.is_design(earlier := earlier or {}):
+            yield earlier
+        elif following := self.next_variable(earlier):
+            name, variable = following
+            assert hasattr(variable, "values"), "models put their discrete decisions first"
+            for value in variable.values:
+                yield from self.designs({**earlier, name: value})
+
+    @cached_property
+    def some_designs(self) -> list[Decisions]:
+        """All of them, or one more than `MOST_DESIGNS`."""
+        return list(islice(self.designs(), MOST_DESIGNS + 1))
+
+    @cached_property
+    def _variables(self) -> dict[str, list[Variable]]:
+        found: dict[str, list[Any]] = {name: [] for name in self.names}
+        for design in self.some_designs:
+            made = (
+                (name, self.variable(name, dict(islice(design.items(), place)))) for place, name in enumerate(design)
+            )
+            for name, variable in (*made, *self.remaining(design)):
+                found[name].append(variable)
+        return {name: variables for name, variables in found.items() if variables}
+
+    @cached_property
+    def searched(self) -> list[str]:
+        """The decisions that leave a choice somewhere."""
+        if len(self.some_designs) > MOST_DESIGNS:
+            return self.names
+        return [name for name, variables in self._variables.items() if any(each.count > 1 for each in variables)]
+
+    @cached_property
+    def only_policy(self) -> Decisions | None:
+        """The whole space, if it is one policy."""
+        rest = dict(self.remaining(self.first_design))
+        if any(each.count > 1 for each in rest.values()) or self.leaves_a_plan(self.first_design):
+            return None
+        others = next(islice(self.designs(), 1, None), None)
+        return self.first_design | {name: each.first for name, each in rest.items()} if others is None else None
+
+    def __getitem__(self, name: str) -> Variable:
+        return self._variables[name][0]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)

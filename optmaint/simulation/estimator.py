@@ -1,0 +1,55 @@
+"""Long-run rates from independent chains: a ratio estimator with control variates, and the threads that run them."""
+
+import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """A forked process inherits a pool without its threads, so each process has its own."""
+    return ThreadPoolExecutor(threads)
+
+
+class RatioEstimator:
+    """Least squares of the chains' totals on the controls, whose true means are zero, kept as a QR factor.
+
+    The first of a chain's `totals` is its time, and the rates are the others over that.
+    """
+
+    def __init__(self, totals: int, controls: int) -> None:
+        self._factor: Any = np.empty((0, 1 + totals + controls))
+        self._totals, self._chains, self._last_block = totals, 0, self._factor
+
+    def add(self, totals: FloatArray, controls: FloatArray) -> None:
+        rows = np.hstack([np.ones((len(totals), 1)), totals, controls])
+        self._factor = np.linalg.qr(np.vstack([self._factor, rows]), mode="r")
+        self._chains, self._last_block = self._chains + len(totals), rows
+
+    def rates(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The rates, their covariance, and how far each chain of the last block fell from them."""
+        outcomes, controls = np.split(self._factor[:, 1:], [self._totals], axis=1)
+        # A control that is constant, or a copy of another, as with a discrete lifetime, is left out.
+        directions, sizes, _ = np.linalg.svd(controls, full_matrices=False)
+        directions = directions[:, sizes > 1e-6 * max(sizes[0], 1)]
+        ones, outcomes = (each - directions @ (directions.T @ each) for each in (self._factor[:, 0], outcomes))
+        means = ones @ outcomes / (ones @ ones)
+        rates = means[1:] / means[0]
+        residuals = (outcomes[:, 1:] - np.outer(outcomes[:, 0], rates)) / means[0]
+        # Two degrees of freedom fewer widen the error by as much as Student's t would.
+        freedom = self._chains - directions.shape[1] - 3
+        return rates, residuals.T @ residuals / (freedom * (ones @ ones)), self._residuals(rates)
+
+    def _residuals(self, rates: FloatArray) -> FloatArray:
+        _, time, counts, controls = np.split(self._last_block, [1, 2, 1 + self._totals], axis=1)
+        deviations = counts - time * rates
+        return deviations - controls @ np.linalg.lstsq(controls, deviations, rcond=1e-6)[0]

@@ -1,0 +1,24 @@
+"""What a MILP found for a plan, and how much of that is proved."""
+
+from typing import NamedTuple
+
+from optmaint.problem import Decisions
+
+# A plan with continuous decisions is proved only to a gap. Within this one it counts as optimal.
+PROVED = 1e-4
+
+
+class Answer(NamedTuple):
+    policy: Decisions | None
+    gap: float | None  # no plan is better by more than this share; without a policy, 0 if it is proved that none exists
+    timed_out: bool
+    reason: str = ""  # why there is no gap
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a better plan may exist, or with no policy, any plan."""
+        if self.timed_out:
+            return "the time limit ended the search"
+        if self.gap is None:
+            return self.reason
+        return f"the bound leaves a gap of {self.gap:.2g}" if self.gap > PROVED else None

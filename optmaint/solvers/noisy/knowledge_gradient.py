@@ -1,0 +1,22 @@
+"""What one more run is worth (Frazier, Powell and Dayanik, 2009)."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from optmaint.numerics.arrays import FloatArray
+
+# Outcomes of a run in standard deviations, with their probabilities. The far ones are those that change a decision.
+_OUTCOMES = np.linspace(-4, 4, 17)
+_CHANCES = special.softmax(-(_OUTCOMES**2) / 2)
+
+
+def knowledge_gradient(scores: FloatArray, shifts: FloatArray, rival: float) -> FloatArray:
+    """For a run at each site, the expected fall in the best believed score, which may be a `rival` design's.
+
+    `shifts` is how far each of the `scores` (rows) moves for one standard deviation of the run at each site (columns).
+    """
+    now = min(scores.min(), rival)
+    then = (scores[:, None, None] - now + shifts[:, :, None] * _OUTCOMES).min(axis=0)
+    return -np.minimum(then, rival - now if math.isfinite(rival) else math.inf) @ _CHANCES

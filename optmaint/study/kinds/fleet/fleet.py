@@ -1,0 +1,148 @@
+"""A fleet from its table to its result."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError, InputWarning
+from optmaint.models import MODELS, AgeReplacement
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem.goals import read_limits
+from optmaint.problem.solution import Status
+from optmaint.solvers.algebraic.selection.options import Columns
+from optmaint.study.entries import Entry, Lazy, StudyResult
+from optmaint.study.file.plan import Plan
+from optmaint.study.kinds.fleet.forecast import Forecast, forecast
+from optmaint.study.kinds.fleet.groups import Group, Plans, doubt_of
+from optmaint.study.kinds.fleet.one_by_one import OneByOne
+from optmaint.study.kinds.fleet.overview import Overview, overview
+from optmaint.study.kinds.fleet.register import Register, registers
+from optmaint.study.kinds.fleet.sharing import Claim, share
+from optmaint.study.kinds.fleet.sites import CURRENT_AGE, Sites
+from optmaint.study.kinds.job import Job
+from optmaint.study.running.tasks import Runner
+
+MOST_ROWS_UNDER_LIMITS = 100_000
+
+
+@dataclass
+class FleetBaseline:
+    totals: dict[str, float]
+    runs_to_failure: bool
+
+
+@dataclass(kw_only=True)
+class FleetResult(Claim, StudyResult):
+    kind = "fleet"
+    totals: dict[str, float]
+    totals_stderr: dict[str, float]
+    baseline: FleetBaseline | None = None
+    forecast: Forecast | None = None
+    details: Overview
+
+
+class Fleet(Job):
+    """A checked fleet. Its rows are in groups, each of which has its own way to solve them."""
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Fleet | None":
+        study = plan.study
+        if study.forecast and not (study.fleet and MODELS.get(str(study.model.get("kind"))) is AgeReplacement):
+            raise InputError('needs a [fleet] of the model "age", with a column current_age', "forecast")
+        if not study.fleet:
+            return None
+        if study.compare:
+            raise InputError("races solvers on one problem, so it cannot go with [fleet]", "compare")
+        checks.number("fleet.time_limit", study.fleet.time_limit, above=0)
+        checks.number("fleet.gap", study.fleet.gap or 0, at_least=0, at_most=1)
+        return cls(Sites.read(plan))
+
+    def __init__(self, sites: Sites) -> None:
+        self.sites = sites
+        self.groups: list[Group] = [*registers(sites)]
+        rest = np.ones(len(sites), dtype=bool)
+        for group in self.groups:
+            rest[group.places] = False
+        self.groups += [OneByOne(sites, np.flatnonzero(rest))] if rest.any() else []
+        self.problem = self.groups[0].problem
+        self.limits = read_limits(sites.plan.study.constraints, self.problem.model.metric_names)
+        self.current_ages = self._current_ages()
+        if len(self.problem.objectives) > 1:
+            raise InputError("a fleet takes one objective; put the others under [constraints]", "minimize")
+        if self.limits and len(sites) > MOST_ROWS_UNDER_LIMITS:
+            raise InputError(
+                f"has {len(sites):,} rows, and the limit under [constraints] is {MOST_ROWS_UNDER_LIMITS:,}; split it",
+                "fleet.table",
+            )
+
+    def _current_ages(self) -> FloatArray | None:
+        """Of an `age` fleet. A forecast needs every one."""
+        reader, needed = self.sites.reader, self.sites.plan.study.forecast is not None
+        if CURRENT_AGE not in reader.columns or not isinstance(self.problem.model, AgeReplacement):
+            if needed:
+                self.sites.table.require(CURRENT_AGE)
+            return None
+        ages = np.asarray(reader.values[CURRENT_AGE])
+        bad = (ages < 0) | np.isinf(ages) | (np.isnan(ages) & needed)
+        self.sites.table.refuse(bad, reader.columns[CURRENT_AGE], "must be a number, zero or more")
+        return ages
+
+    def swept(self, plan: Plan, jobs: Sequence[Job]) -> Job:
+        for key in plan.axes:
+            if key.removeprefix("model.") in self.sites.reader.columns:
+                message = f"sweep: {key} changes only the rows that have no value of their own"
+                warnings.warn(message, InputWarning, stacklevel=1)
+        return super().swept(plan, jobs)
+
+    def column(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        """One column for all rows, from each group's."""
+        whole = np.empty(len(self.sites), dtype=np.result_type(*parts))
+        for group, part in zip(self.groups, parts, strict=True):
+            whole[group.places] = part
+        return whole
+
+    def columns(self, parts: Sequence[Columns]) -> Columns:
+        return {name: self.column([part[name] for part in parts]) for name in parts[0]}
+
+    def solve(self, runner: Runner) -> tuple[list[Plans], Claim, Status | None]:
+        study = self.sites.plan.study
+        if study.fleet and self.limits:
+            engine = "scip_direct" if study.solver.name == "pyomo-scip" else "highs"
+            return share(self.groups, self.problem.objective, self.limits, study.fleet, engine, runner)
+        plans, doubt = [group.solve_alone(runner) for group in self.groups], doubt_of(self.groups)
+        return plans, Claim(gap=None if doubt else 0.0, reason=doubt), None
+
+    def run(self, runner: Runner) -> FleetResult:
+        (plans, claim, status), study, now = self.solve(runner), self.sites.plan.study, self.current_ages
+        metrics, last = self.columns([each.metrics for each in plans]), self.column([each.last for each in plans])
+        group_of = self.column([np.full(len(group.places), place) for place, group in enumerate(self.groups)])
+        row_in_group = self.column([np.arange(len(group.places)) for group in self.groups])
+
+        def entry(place: int) -> Entry:
+            found = plans[group_of[place]].entry(row_in_group[place])
+            found.case, found.status = {"name": self.sites.name(place)}, status or found.status
+            if now is not None:
+                found.current_age, found.overdue = now.item(place), now.item(place) >= last.item(place)
+            return found
+
+        def total(parts: Sequence[Columns]) -> dict[str, float]:
+            return {name: float(sum(part[name].sum() for part in parts)) for name in metrics}
+
+        entries, usual = Lazy(entry, len(last)), [each.practice for each in plans if each.practice]
+        samples = np.concatenate([group.places[: 1 if isinstance(group, Register) else None] for group in self.groups])
+        result = FleetResult(
+            **vars(claim),
+            solutions=entries,
+            samples=Lazy(lambda place: entry(samples[place]), len(samples)),
+            totals={name: float(column.sum()) for name, column in metrics.items()},
+            # All rows are measured on common random numbers, so each gets what it would alone. Their errors then add.
+            totals_stderr=total([each.stderr for each in plans]),
+            baseline=FleetBaseline(total(usual), study.baseline is None) if len(usual) == len(plans) else None,
+            details=overview(entries, metrics[self.problem.objective.metric], last),
+        )
+        if now is not None and study.forecast:
+            result.forecast = forecast(self.sites, self.groups, now, last, study.forecast, runner.progress)
+        return result

@@ -1,0 +1,52 @@
+"""What the two ways of solving a fleet's rows have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.problem import Problem
+from optmaint.problem.goals import Objective
+from optmaint.solvers.algebraic.selection.options import Columns, Options
+from optmaint.study.entries import Entry
+from optmaint.study.running.tasks import Runner
+
+
+@dataclass(frozen=True)
+class Plans:
+    """The policies of a group's rows, in the order of its `places`."""
+
+    metrics: Columns
+    stderr: Columns
+    entry: Callable[[int], Entry]  # a new one at each call
+    practice: Columns | None  # the metrics under current practice
+    last: FloatArray  # the last decision, where it is a number
+
+
+class Group(ABC):
+    """Some rows of a fleet. `kinds` says which of them are equal."""
+
+    places: IntArray
+    kinds: IntArray
+    problem: Problem  # of one of the rows
+    doubt: str | None = None  # why the answers or the options may lack a better policy
+
+    @abstractmethod
+    def solve_alone(self, runner: Runner) -> Plans:
+        """Each row's own optimum."""
+
+    @abstractmethod
+    def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
+        """Options that cover the trade-offs between the goals."""
+
+    @abstractmethod
+    def evaluate(self, options: Options, points: FloatArray) -> Columns:
+        """The exact metrics at each option's row of `points`."""
+
+    @abstractmethod
+    def adopt(self, options: Options, runner: Runner) -> Plans:
+        """The plans when each row takes its option."""
+
+
+def doubt_of(groups: Sequence[Group]) -> str | None:
+    return next((group.doubt for group in groups if group.doubt), None)

@@ -1,0 +1,97 @@
+"""A fleet under limits on its totals: one allocation over all its groups, and what can be claimed for it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.problem.goals import Limit, Objective
+from optmaint.problem.solution import Status
+from optmaint.solvers.algebraic.answer import Answer
+from optmaint.solvers.algebraic.selection.options import Columns, LimitReport, Options
+from optmaint.solvers.claims import unproved
+from optmaint.solvers.search import no_optimum
+from optmaint.study.file.spec import FleetSection
+from optmaint.study.kinds.fleet.groups import Group, Plans, doubt_of
+from optmaint.study.running.tasks import Runner
+
+
+@dataclass(kw_only=True)
+class Claim:
+    """How good a fleet's plan is known to be."""
+
+    gap: float | None
+    bound: float | None = None
+    timed_out: bool | None = None
+    limits: list[LimitReport] | None = None
+    advice: str | None = None  # if there is no plan
+    reason: str | None = None
+    warning: str | None = None
+
+
+def share(
+    groups: Sequence[Group],
+    goal: Objective,
+    limits: Sequence[Limit],
+    section: FleetSection,
+    engine: str,
+    runner: Runner,
+) -> tuple[list[Plans], Claim, Status | None]:
+    """The status is that of every row, unless the rows are simulated and keep their own."""
+    from optmaint.solvers.algebraic.selection.allocation import Allocation
+
+    # Each group numbers its kinds from zero; in the fleet's table they follow one another.
+    starts = np.cumsum([0, *(group.kinds.max() + 1 for group in groups)])
+    kinds = np.concatenate([group.kinds + start for group, start in zip(groups, starts, strict=False)])
+    goals = list(dict.fromkeys([goal, *(Objective(limit.metric, limit.sign) for limit in limits)]))
+
+    def table() -> Options:
+        parts = zip((group.options(goals, runner) for group in groups), starts, strict=False)
+        whole = Options.joined([replace(each, kind=each.kind + start) for each, start in parts])
+        # The shortest times would meet a limit of zero by underflow alone.
+        return whole if all(limit.bound for limit in limits) else whole.taking(~_as_good_as_zero(whole))
+
+    def evaluate(options: Options, points: FloatArray) -> Columns:
+        parts = []
+        for group, start, end in zip(groups, starts, starts[1:], strict=False):
+            if (its := (options.kind >= start) & (options.kind < end)).any():
+                parts.append(group.evaluate(replace(options.taking(its), kind=options.kind[its] - start), points[its]))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    allocation = Allocation(table(), np.bincount(kinds), evaluate, engine, section.gap, section.time_limit)
+    runner.progress("allocating", 0)
+    found, reason = allocation.best(goal, limits), doubt_of(groups)
+    status: Status | None = None
+    if found.options is not None:
+        claim = Claim(gap=found.gap, bound=goal.sign * found.bound, timed_out=found.timed_out)
+        claim.limits = allocation.price_limits(goal, limits, found)
+        if not allocation.simulated:
+            if reason := no_optimum("time") if _as_good_as_zero(found.options).any() else reason:
+                claim.gap = claim.bound = None
+            claim.reason = reason or Answer(None, found.gap, found.timed_out).doubt
+            status = "feasible" if claim.reason else "optimal"
+    elif found.timed_out:
+        raise TimeoutError("the time limit ended the search before it found any plan; raise fleet.time_limit")
+    else:
+        reason = reason or (None if found.bound == math.inf else "the limits can be met or missed by rounding alone")
+        found, rows, advice = allocation.diagnose(limits)
+        claim, status = Claim(gap=None, limits=rows, advice=advice), "infeasible"
+        if reason or allocation.simulated:
+            claim.reason, claim.warning = unproved(reason).values()
+    assert found.options and found.copies is not None
+    splits = np.split(_dealt(found.options.kind, found.copies, kinds), np.cumsum([len(each.kinds) for each in groups]))
+    picks = (replace(found.options.taking(its), kind=group.kinds) for group, its in zip(groups, splits, strict=False))
+    return [group.adopt(each, runner) for group, each in zip(groups, picks, strict=True)], claim, status
+
+
+def _as_good_as_zero(options: Options) -> np.ndarray:
+    return options.refinable & (options.point > 0) & (options.point < 1e-50)
+
+
+def _dealt(option_kinds: IntArray, copies: IntArray, row_kinds: IntArray) -> IntArray:
+    """Each row's option: a kind's picks are dealt to its rows in their order."""
+    order, chosen = np.argsort(option_kinds, kind="stable"), np.empty(len(row_kinds), dtype=int)
+    chosen[np.argsort(row_kinds, kind="stable")] = np.repeat(order, copies[order])
+    return chosen
