@@ -30,7 +30,8 @@ def native(value: Any) -> Any:
         return (tuple if isinstance(value, tuple) else list)(map(native, value))
     if hasattr(value, "tolist"):
         is_date = getattr(getattr(value, "dtype", None), "kind", "") == "M"
-        return native((value.astype("datetime64[us]") if is_date else value).tolist())
+        listed = (value.astype("datetime64[us]") if is_date else value).tolist()
+        return float(value) if type(listed) is type(value) else native(listed)  # a long double stays one
     return value
 
 

@@ -22,4 +22,12 @@ def run_study(
 
     With `out`, finished work is stored in that folder as it ends, and the same call resumes it.
     """
-    return execute(study, Path(out) if out else None, values or {}, workers, scheduler, overwrite, finish=write_page)
+    return execute(
+        study,
+        Path(out) if out else None,
+        {} if values is None else dict(values),
+        workers,
+        scheduler,
+        overwrite,
+        finish=write_page,
+    )

@@ -9,7 +9,7 @@ import pytest
 import optmaint as om
 from tests.known import JIA
 
-SCALARS = [np.uint8, np.int64, np.float32, np.array]
+SCALARS = [np.uint8, np.int64, np.float32, np.longdouble, np.array]
 LISTS = [np.array, pd.Series, lambda values: [np.array(values)[place] for place in range(len(values))]]
 
 
@@ -78,3 +78,7 @@ def test_fits_and_registers():
         {"shape": range(4, 6), "scale": np.array([300, 100])}, cost_failure=np.int64(500), cost_preventive=np.uint8(30)
     )
     assert found["age"][0] == pytest.approx(114.6377, abs=1e-4)
+
+
+def test_a_series_serves_as_a_table_of_keys():
+    assert om.solve(JIA, pd.Series({"age": 100})).decisions == {"age": 100}

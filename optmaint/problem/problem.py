@@ -56,7 +56,7 @@ class Problem:
         self.model = model
         if isinstance(model, Separable):
             self.model = model.for_goals(self.has_usual_goals)
-        self.space = Space(self.model, decisions or {})
+        self.space = Space(self.model, {} if decisions is None else dict(decisions))
 
     @property
     def has_usual_goals(self) -> bool:

@@ -120,7 +120,7 @@ def as_problem(given: Problem | Model, decisions: Mapping[str, Any] | None, goal
     goals = {key: value for key, value in goals.items() if value is not None}
     if not isinstance(given, Problem):
         return Problem(given, decisions, **goals)
-    if decisions or goals:
+    if (decisions is not None and len(decisions)) or goals:
         raise InputError("a Problem already holds its decisions, objectives and constraints; give them to it instead")
     return given
 

@@ -161,3 +161,25 @@ def test_draws_with_no_feasible_policy_are_counted_and_left_out(cli, write):
         np.quantile(earliest, [0.025, 0.975], method="inverted_cdf"), 2e-3
     )
     assert f"breaks a limit in {breaks} of 200 draws; in {200 - len(earliest)} no policy" in ran.err
+
+
+def test_a_base_may_be_shorter_than_any_life():
+    lives = {"a": om.Uniform(17, 30), "b": om.Uniform(26, 40), "c": om.Uniform(85, 120)}
+    model = om.ComponentGroup([om.Component(name, life, 5000, 40) for name, life in lives.items()], 1e-3)
+    solution = om.solve(model, {"schedule": "multiples"})
+    # With a stop at every whole time, each is replaced just before it can fail.
+    assert solution.metrics["cost_rate"] <= (40 / 17 + 40 / 26 + 40 / 85 + 1e-3) * (1 + 1e-6)
+
+
+def test_fixed_lives_are_grouped_just_before_they_end():
+    parts = [om.Component(name, om.Fixed(life), 500, 10) for name, life in (("a", 7.3), ("b", 8.1), ("c", 61.7))]
+    solution = om.solve(om.ComponentGroup(parts, 5), {"schedule": "groups"})
+    assert solution.metrics["cost_rate"] == pytest.approx(25 / 7.3 + 15 / 61.7, rel=1e-6)
+
+
+def test_multiples_of_very_many_listed_intervals_under_a_limit():
+    model, goals = om.ComponentGroup(JIA_COMPONENTS, 2), {"constraints": {"failure_frequency": {"max": 5e-4}}}
+    solution = om.solve(model, {"schedule": "multiples", "interval": om.Integer(5, 9000)}, **goals)
+    assert (
+        solution.metrics["cost_rate"] <= om.solve(model, {"interval": om.Integer(5, 90)}, **goals).metrics["cost_rate"]
+    )

@@ -35,6 +35,10 @@ class OwnFiles:
                 if Path(name := json.loads(line)).parent.as_posix() in (".", *FOLDERS):
                     self._names.add(name)
 
+    def give_up(self, name: str) -> None:
+        """A file that the user has changed is theirs."""
+        self._names.discard(name)
+
     def write(self, name: str, content: str | bytes | Iterable[str]) -> None:
         path = self.folder / name
         if name not in self._names:
@@ -47,14 +51,14 @@ class OwnFiles:
 
     def remove_all(self) -> None:
         """Except the record of the run, which marks the folder as ours until another replaces it."""
-        for name in [*FIXED_NAMES, *self._names]:
+        for name in sorted(self._names, key=lambda name: name != FIXED_NAMES[0]):  # the result first
             if name != RUN_FILE and not (self.folder / name).is_dir():
                 (self.folder / name).unlink(missing_ok=True)
         for name in FOLDERS:
             with suppress(OSError):  # it holds the user's files
                 (self.folder / name).rmdir()
         _write_whole(self.folder / LIST_FILE, "")
-        self._names = set(FIXED_NAMES)
+        self._names = {name for name in FIXED_NAMES if name in self._names}
 
 
 def _set_aside(path: Path) -> None:
@@ -78,6 +82,11 @@ def _write_whole(path: Path, content: str | bytes | Iterable[str]) -> None:
         draft.unlink(missing_ok=True)
 
 
+def is_intact_copy(path: Path) -> bool:
+    """The name of a copied input starts with the hash of its content."""
+    return path.is_file() and path.name.startswith(f"{hashlib.sha256(path.read_bytes()).hexdigest()[:12]}-")
+
+
 def _recognised(folder: Path) -> Iterator[str]:
     """Version 0.1 kept no list. Its files are known by both their names and their contents."""
 
@@ -89,10 +98,8 @@ def _recognised(folder: Path) -> Iterator[str]:
     yield from (name for name, columns in TABLES.items() if columns in content(folder / name, 1 << 16).split(b"\n")[0])
     study = content(folder / STUDY_FILE).decode(errors="replace")
     for path in folder.glob("inputs/*-*"):
-        digest = path.name.partition("-")[0]
-        if f"inputs/{digest}-" in study and hashlib.sha256(content(path)).hexdigest()[:12] == digest:
-            copies = (path.name, json.dumps(path.name, ensure_ascii=False)[1:-1])
-            yield from [f"inputs/{path.name}"] * any(f'inputs/{each}"' in study for each in copies)
+        if json.dumps(name := f"inputs/{path.name}", ensure_ascii=False) in study and is_intact_copy(path):
+            yield name
     tasks = set(re.findall(rb'^\{"task": "([^"]*)"', content(folder / LOG_FILE), re.MULTILINE))
     yield from (f"optuna/{path.name}" for path in folder.glob("optuna/*.log") if path.stem.encode() in tasks)
     for path in folder.glob("figures/*.svg"):

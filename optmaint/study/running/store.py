@@ -18,7 +18,16 @@ import tomli_w
 
 import optmaint
 from optmaint.errors import InputError
-from optmaint.study.running.own_files import FIXED_NAMES, FOLDERS, LOG_FILE, RUN_FILE, STUDY_FILE, TABLES, OwnFiles
+from optmaint.study.running.own_files import (
+    FIXED_NAMES,
+    FOLDERS,
+    LOG_FILE,
+    RUN_FILE,
+    STUDY_FILE,
+    TABLES,
+    OwnFiles,
+    is_intact_copy,
+)
 
 FORMAT = 1
 LOCK_FILE = ".lock"
@@ -139,15 +148,28 @@ def open_folder(
     with locked(path):
         check()  # another run may have been first
         files = OwnFiles(path)
+        for name in _edited(path):
+            files.give_up(name)
         if overwrite:
             files.remove_all()
         if overwrite or read_run(path) is None:
             record = {"format": FORMAT, **run, "fingerprint": fingerprint(study), "versions": _versions()}
             files.write(RUN_FILE, json.dumps(record, indent=2))
         for name, content in {STUDY_FILE: study.encode(), **copies}.items():
-            if not (path / name).exists() or (name != STUDY_FILE and (path / name).read_bytes() != content):
+            if not (path / name).exists() or overwrite or (name != STUDY_FILE and not is_intact_copy(path / name)):
                 files.write(name, content)
         yield Folder(files)
+
+
+def _edited(path: Path) -> Iterator[str]:
+    """The stored study and inputs that the user has changed, be it only by a comment."""
+    yield from (f"inputs/{each.name}" for each in path.glob("inputs/*") if not is_intact_copy(each))
+    try:
+        text = (path / STUDY_FILE).read_text(encoding="utf-8")
+        commented = text.count("#") != tomli_w.dumps(tomllib.loads(text)).count("#")
+        yield from [STUDY_FILE] * (commented or fingerprint(text) != (read_run(path) or {}).get("fingerprint"))
+    except (OSError, ValueError):
+        yield STUDY_FILE
 
 
 def _versions() -> dict[str, str]:

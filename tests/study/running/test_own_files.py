@@ -71,3 +71,12 @@ def test_stored_work_stays_with_its_case_in_any_order_of_the_axes(more, tmp_path
 
     turned = study | {"sweep": dict(reversed(sweep.items()))}
     assert om.run_study(turned, tmp_path)["solutions"] == om.run_study(turned)["solutions"]
+
+
+def test_a_stored_study_or_input_that_the_user_changed_is_kept(cli):
+    cli("run", OLD / "study.toml", "--out", "out")
+    study, (table,) = Path("out/study.toml"), Path("out/inputs").iterdir()
+    study.write_text(text := "# Agreed with the plant.\n" + study.read_text())
+    table.write_text(rows := table.read_text() + "7\n")
+    assert cli("run", study, "--out", "out", "--overwrite").status == 0
+    assert (Path("out/study-yours.toml").read_text(), table.read_text()) == (text, rows)

@@ -11,7 +11,7 @@ from optmaint.problem import Choice, Continuous, Variable
 from optmaint.solvers.algebraic.calendars.sites import Costs
 
 _FIRST_CELLS, _SPLITS, _MOST_CELLS = 100, 4, 20_000
-_MOST_PERIODS = 20_000
+_MOST_PERIODS, _FINEST = 20_000, 1e-9
 
 
 def next_to(times: FloatArray, bases: FloatArray) -> FloatArray:
@@ -39,7 +39,7 @@ class Multiples:
         times = self.landmarks(item)
         if self.costs.calendars.jumps:
             times = np.union1d(times, np.arange(1.0, min(times[-1], _MOST_PERIODS)))
-            times = np.union1d(times, np.floor(times[times >= 1]) * (1 - 1e-9))
+            times = np.union1d(times, times * (1 - 1e-9))
         values = self.costs.item(item, times)
         before, after = np.append(values[0], values[:-1]), np.append(values[1:], -math.inf)
         hopes = 2 * values - np.maximum(before, after)
@@ -83,7 +83,10 @@ class Multiples:
         if isinstance(variable, Choice):
             cells = np.array([[each, each] for each in variable.values if each < math.inf], dtype=float).reshape(-1, 2)
         else:
-            cells = _split(np.array([[variable.low, variable.high]], dtype=float), _FIRST_CELLS, whole)
+            # A base far below every life is no waste: its multiples fit the dips all the better.
+            lowest = max(min(variable.beyond[0], variable.low), _FINEST * variable.low)
+            spans = np.array([[lowest, variable.low], [variable.low, variable.high]], dtype=float)
+            cells = _split(spans, _FIRST_CELLS, whole)
         unplanned = float(self.costs.alone.sum())
         base, least, bound, step = math.nan, math.inf, unplanned, 1.0
         while len(cells):
@@ -99,7 +102,7 @@ class Multiples:
             cells = _split(cells[alive], _SPLITS, whole)
         if isinstance(variable, Continuous):
             step = min(max(step, 1.005), 1.05)
-            point, value = minimize.zoom(self.total, max(base / step, variable.low), min(base * step, variable.high))
+            point, value = minimize.zoom(self.total, max(base / step, lowest), min(base * step, variable.high))
             base = point if value < least else base
         return np.array([base] * (not math.isnan(base))), bound
 

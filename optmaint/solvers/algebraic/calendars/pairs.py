@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Decisions, Variable
+from optmaint.problem import Continuous, Decisions, Variable
 from optmaint.problem.goals import Limit
 from optmaint.solvers.algebraic.calendars.multiples import Multiples, next_to
 from optmaint.solvers.algebraic.calendars.sites import Costs, first_sites, shortlist
+from optmaint.solvers.search import thinned
 
 _SITES_UNDER_LIMITS, _PAIRS_UNDER_LIMITS = 120, 2_000
 
@@ -50,6 +51,11 @@ def on_separate_calendars(costs: Costs, sites: FloatArray, table: FloatArray, us
 
 
 def shortlisted(costs: Costs, variable: Variable, gap: float, deadline: float) -> Pairs:
+    if costs.calendars.jumps and isinstance(variable, Continuous):  # the best intervals lie just before the jumps
+        dips = np.concatenate([*Multiples(costs, variable).dips, first_sites(costs, variable)])
+        table = costs.items(sites := np.unique(dips[(dips >= variable.low) & (dips <= variable.high)]))
+        own = np.minimum((table + np.maximum(costs.opening(sites), 0)).min(axis=1), costs.alone)
+        return on_separate_calendars(costs, sites, table, table <= own[:, None])
     found = shortlist(costs, variable, min(gap / 2, 1e-7), deadline)
     return on_separate_calendars(costs, found.sites, found.floors, found.useful)
 
@@ -59,7 +65,7 @@ def on_a_grid(costs: Costs, variable: Variable, limits: Sequence[Limit]) -> Pair
         table = costs.items(sites := first_sites(costs, variable, _SITES_UNDER_LIMITS, limits))
         return on_separate_calendars(costs, sites, table, np.ones(table.shape, dtype=bool))
     multiples, sites = Multiples(costs, variable), first_sites(costs, variable, _SITES_UNDER_LIMITS // 2, limits)
-    sites = np.union1d(sites, multiples.best_base(1e-4, math.inf)[0])
+    sites = np.union1d(thinned(sites, _SITES_UNDER_LIMITS // 2), multiples.best_base(1e-4, math.inf)[0])
     count = int(np.clip(_PAIRS_UNDER_LIMITS // (costs.calendars.items * max(len(sites), 1)), 8, 200))
     times = []
     for item, dips in enumerate(multiples.dips):

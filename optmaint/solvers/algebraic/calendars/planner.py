@@ -31,7 +31,7 @@ from optmaint.solvers.search import no_optimum
 
 MOST_PAIRS = 100_000
 _MOST_NARROWINGS = 16
-_ON_A_GRID = "under a limit that binds, the intervals are searched on a grid that is narrowed around the plan"
+_ON_A_GRID = "under a limit that binds, only the replacement times on a grid around the plan are tried"
 
 
 @dataclass(frozen=True)

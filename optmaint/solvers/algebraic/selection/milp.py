@@ -24,7 +24,7 @@ from optmaint.solvers.algebraic import engines
 from optmaint.solvers.algebraic.selection.lagrangian import row_minima
 from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled, weighted
 
-_FIRST_CORE, _FEW = 150, 30
+_FIRST_CORE, _FEW_BLENDS, _FEW = 150, 12, 30
 # Totals are scaled to this, so that the solvers' absolute tolerances are relative ones of 1e-12.
 _SIZE = 1e3
 # An amount this many times the usual one of its metric is meant to bar its option.
@@ -101,7 +101,8 @@ def _search(problem: Scaled, engine: str, gap: float, deadline: float) -> tuple[
     order = np.argsort(np.where(np.isin(np.arange(len(rows)), cheapest), math.inf, dual.reduced_costs), kind="stable")
     order = order[: len(rows) - len(cheapest)]
     best, value, bound, timed_out = None, math.inf, dual.bound, False
-    size = _FIRST_CORE if len(problem.room) else 0
+    # Along curves a few options nearly always hold the optimum, and many all but equal ones would only slow the MILP.
+    size = 0 if len(problem.room) == 0 else _FEW_BLENDS if joined.any() else _FIRST_CORE
     while bound < math.inf:
         core = np.isin(np.arange(len(rows)), np.append(cheapest, order[:size]))
         # A blend outside the core must have both its ends among the dear options, or the bound would not cover it.
