@@ -1,5 +1,6 @@
 """What a MILP found for a plan, and how much of that is proved."""
 
+import math
 from typing import NamedTuple
 
 from optmaint.problem import Decisions
@@ -22,3 +23,15 @@ class Answer(NamedTuple):
         if self.gap is None:
             return self.reason
         return f"the bound leaves a gap of {self.gap:.2g}" if self.gap > PROVED else None
+
+
+class Ending(NamedTuple):
+    """A minimisation's best value and valid bound. Both are infinite if it is proved infeasible."""
+
+    value: float
+    bound: float
+    timed_out: bool
+
+    @property
+    def found(self) -> bool:
+        return math.isfinite(self.value)

@@ -5,12 +5,13 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from optmaint.errors import SolverError
+from optmaint.solvers.algebraic.answer import Ending
 
 HIGHS, SCIP = "highs", "scip_direct"
 
@@ -38,18 +39,6 @@ _FAILURES = {
     TerminationCondition.emptyModel: "could not take the model",
     TerminationCondition.unknown: "ended without an answer, as it does when it is out of memory or lost in rounding",
 }
-
-
-class Ending(NamedTuple):
-    """A minimisation's best value and valid bound. Both are infinite if it is proved infeasible."""
-
-    value: float
-    bound: float
-    timed_out: bool
-
-    @property
-    def found(self) -> bool:
-        return math.isfinite(self.value)
 
 
 def minimise(

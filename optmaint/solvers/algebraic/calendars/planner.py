@@ -15,7 +15,7 @@ from optmaint.problem import Choice, Continuous, Variable
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic import engines
-from optmaint.solvers.algebraic.answer import Answer
+from optmaint.solvers.algebraic.answer import Answer, Ending
 from optmaint.solvers.algebraic.calendars.milp import SIZE, build, least_total, picked_pairs
 from optmaint.solvers.algebraic.calendars.multiples import Multiples
 from optmaint.solvers.algebraic.calendars.pairs import (
@@ -44,7 +44,7 @@ class _Planner:
 
     def solve(
         self, pairs: Pairs, limits: Sequence[Limit], gap: float, *, elastic: bool = False
-    ) -> tuple[IntArray | None, engines.Ending]:
+    ) -> tuple[IntArray | None, Ending]:
         """The best plan among the pairs; or if `elastic`, the one that breaks the limits least."""
         if len(pairs.item) > MOST_PAIRS:
             raise InputError(

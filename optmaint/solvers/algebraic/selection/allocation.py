@@ -24,7 +24,7 @@ from optmaint.solvers.noisy.metamodel import CAUTION
 EASING = 0.01
 _MOST_ROUNDS = 40
 _MOST_REPAIRS = 4
-_ROUGH, _ENOUGH = 1e-7, 1e-5  # the gaps for a limit's worth, and for a proof that is slow to close
+_ROUGH, _ENOUGH = 1e-6, 1e-5  # the gaps for a limit's worth, and for a proof that is slow to close
 _MOST_ADDED = 600  # options for each row, in one pricing
 _Posed = tuple[Selection, dict[str, float], list[Limit]]
 
@@ -107,7 +107,11 @@ class Allocation:
         floors = [
             envelope.lower_envelope(table.point, each, table.open_cells) for each in self._amounts(table, goal, limits)
         ]
-        return self._posed(table, floors, _room(limits), table.open_cells)
+        # Between whole numbers one end takes the best of both, which keeps a problem of counts a plain MILP.
+        cells = np.flatnonzero(table.open_cells & table.whole)
+        for each in floors:
+            each[cells] = np.minimum(each[cells], each[cells + 1])
+        return self._posed(table, floors, _room(limits), table.open_cells & ~table.whole)
 
     def _select(self, posed: _Posed, gap: float) -> Picked:
         seconds = self._deadline - time.monotonic()

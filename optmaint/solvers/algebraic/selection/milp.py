@@ -21,12 +21,12 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic import engines
+from optmaint.solvers.algebraic.answer import Ending
+from optmaint.solvers.algebraic.selection.curves import Plan, best_on_curves
 from optmaint.solvers.algebraic.selection.lagrangian import row_minima
-from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled, weighted
+from optmaint.solvers.algebraic.selection.scaling import CAP, SIZE, Scaled, scaled, weighted
 
 _FIRST_CORE, _FEW_BLENDS, _FEW = 150, 12, 30
-# Totals are scaled to this, so that the solvers' absolute tolerances are relative ones of 1e-12.
-_SIZE = 1e3
 # An amount this many times the usual one of its metric is meant to bar its option.
 _BARRED = 1e9
 
@@ -91,11 +91,7 @@ def select(
     return Picked(copies.astype(int), blends, value, min(bound, value), problem.prices, ending.timed_out)
 
 
-# The copies of each option, and how many of them are moved on to the next.
-_Plan = tuple[FloatArray, FloatArray]
-
-
-def _search(problem: Scaled, engine: str, gap: float, deadline: float) -> tuple[_Plan | None, engines.Ending]:
+def _search(problem: Scaled, engine: str, gap: float, deadline: float) -> tuple[Plan | None, Ending]:
     dual, rows, joined = problem.dual, problem.rows, problem.joined
     cheapest = row_minima(dual.reduced_costs, np.searchsorted(rows, np.arange(len(problem.counts))), rows)[1]
     order = np.argsort(np.where(np.isin(np.arange(len(rows)), cheapest), math.inf, dual.reduced_costs), kind="stable")
@@ -109,7 +105,9 @@ def _search(problem: Scaled, engine: str, gap: float, deadline: float) -> tuple[
         seeds = np.flatnonzero(core & np.isin(rows, rows[order[:size]]))
         core[seeds[joined[seeds]] + 1] = core[seeds[joined[seeds - 1]] - 1] = True
         seconds = max(deadline - time.monotonic(), 1.0 if best is None else 0.0)
-        plan, ending = _solve_core(problem, _undominated(problem, np.flatnonzero(core)), engine, gap / 2, seconds)
+        plan, ending = _solve_core(
+            problem, _undominated(problem, np.flatnonzero(core)), engine, value, gap / 2, seconds
+        )
         if plan is not None and ending.value < value:
             best, value = plan, ending.value
         outside = dual.bound + dual.reduced_costs[order[size]] if size < len(order) else math.inf
@@ -126,7 +124,7 @@ def _search(problem: Scaled, engine: str, gap: float, deadline: float) -> tuple[
         if needed <= size:
             break
         size = min(6 * size or _FIRST_CORE, int(needed))
-    return best, engines.Ending(value, bound, timed_out)
+    return best, Ending(value, bound, timed_out)
 
 
 def _undominated(problem: Scaled, core: IntArray) -> IntArray:
@@ -144,60 +142,44 @@ def _undominated(problem: Scaled, core: IntArray) -> IntArray:
 
 
 def _solve_core(
-    problem: Scaled, core: IntArray, engine: str, gap: float, seconds: float
-) -> tuple[_Plan | None, engines.Ending]:
+    problem: Scaled, core: IntArray, engine: str, cutoff: float, gap: float, seconds: float
+) -> tuple[Plan | None, Ending]:
     rows, costs, uses = problem.rows, problem.costs, problem.uses
-    copies, moved = np.zeros((2, len(rows)))
-    is_free = np.bincount(rows[core])[rows[core]] > 1
+    copies, is_free = np.zeros(len(rows)), np.bincount(rows[core])[rows[core]] > 1
     free, copies[core[~is_free]] = core[is_free], problem.counts[rows[core[~is_free]]]
-    settled, room = float(costs @ copies), problem.room - uses @ copies
+    settled, room, base = float(costs @ copies), problem.room - uses @ copies, problem.base / problem.unit
     if len(free) == 0:
         value = settled if (room >= 0).all() else math.inf
-        return (copies, moved) if value < math.inf else None, engines.Ending(value, value, False)
+        return (copies, 0 * copies) if value < math.inf else None, Ending(value, value, False)
+    if problem.joined[free].any():
+        stretches, size = np.split(free, np.flatnonzero(np.diff(rows[free])) + 1), abs(base + problem.dual.bound)
+        plan, ending = best_on_curves(
+            problem, stretches, room, cutoff - settled, gap * size + 1e-13, time.monotonic() + seconds
+        )
+        return plan and (copies + plan[0], plan[1]), Ending(
+            settled + ending.value, settled + ending.bound, ending.timed_out
+        )
 
     model = one_a_row(rows[free], problem.counts)
-    blended = np.flatnonzero(problem.joined[free[:-1]] & (np.diff(free) == 1))
-    if len(blended):
-        _branch_on_stretches(model, rows[free], problem.counts)
-    model.moved = pyo.Var(blended.tolist(), domain=pyo.NonNegativeReals)
-    model.blends = pyo.Constraint(blended.tolist(), rule=lambda _, place: model.moved[place] <= model.copies[place])
-
-    def total(amounts: FloatArray) -> LinearExpression:
-        steps = amounts[free[blended] + 1] - amounts[free[blended]]
-        variables = [*model.copies.values(), *model.moved.values()]
-        return LinearExpression(linear_coefs=(_SIZE * np.append(amounts[free], steps)).tolist(), linear_vars=variables)
-
     model.margin = pyo.Param(initialize=0.0, mutable=True)
     model.limits = pyo.Constraint(
-        range(len(room)), rule=lambda _, limit: total(uses[limit]) <= _SIZE * (room[limit] - model.margin)
+        range(len(room)), rule=lambda _, at: _total(model, SIZE * uses[at, free]) <= SIZE * (room[at] - model.margin)
     )
-    base = problem.base / problem.unit
-    model.objective = pyo.Objective(expr=total(costs) + _SIZE * (settled + base))
+    model.objective = pyo.Objective(expr=_total(model, SIZE * costs[free]) + SIZE * (settled + base))
     first = ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
     while ending.found:
         copies[free] = np.round([variable.value for variable in model.copies.values()])
-        moved[free[blended]] = np.clip([each.value for each in model.moved.values()], 0, copies[free[blended]])
-        if (np.bincount(rows, copies) != problem.counts).any():
-            raise SolverError("the MILP gave a plan that is not in whole numbers; try another Pyomo solver")
-        taken = copies - moved + np.roll(moved, 1)
-        # Whoever asks for blends must check them on the true curve anyway.
-        if (breach := (uses @ taken - problem.room).max(initial=0)) <= (1e-8 if moved.any() else 0):
-            return (copies, moved), engines.Ending(float(costs @ taken), first.bound / _SIZE - base, ending.timed_out)
+        if (breach := (uses @ copies - problem.room).max(initial=0)) <= 0:
+            return (copies, 0 * copies), Ending(float(costs @ copies), first.bound / SIZE - base, ending.timed_out)
         if model.margin.value > 1e-4:
             raise SolverError("the MILP's plans break a limit by more than rounding; try another Pyomo solver")
         model.margin = 4 * max(model.margin.value, breach, 1e-9)  # the plan met a limit by the solver's tolerance only
         ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
-    return None, engines.Ending(math.inf, first.bound / _SIZE - base, ending.timed_out)
+    return None, Ending(math.inf, first.bound / SIZE - base, ending.timed_out)
 
 
-def _branch_on_stretches(model: Any, rows: IntArray, counts: IntArray) -> None:
-    """Ruling out one option of a curve gains nothing beside its neighbours; "this far at most" halves the curve."""
-    places = np.flatnonzero(np.diff(rows) == 0).tolist()
-    model.so_far = pyo.Var(places, domain=pyo.Integers, bounds=lambda _, place: (0, int(counts[rows[place]])))
-    model.sums = pyo.ConstraintList()
-    for place in places:
-        before = model.so_far[place - 1] if place and rows[place - 1] == rows[place] else 0
-        model.sums.add(model.so_far[place] == before + model.copies[place])
+def _total(model: Any, amounts: FloatArray) -> LinearExpression:
+    return LinearExpression(linear_coefs=amounts.tolist(), linear_vars=list(model.copies.values()))
 
 
 def one_a_row(rows: IntArray, counts: IntArray) -> Any:
@@ -223,21 +205,19 @@ def whole_model(
         if (best := select(usable, weights, limits, gap=1e-3, time_limit=10)).copies is not None:
             break
     model = one_a_row(selection.rows[options], selection.row_counts)
-
-    def total(amounts: FloatArray) -> LinearExpression:
-        return LinearExpression(linear_coefs=amounts.tolist(), linear_vars=list(model.copies.values()))
-
     for metric, amounts in selection.amounts.items():
         name = f"log_{metric}" if metric in selection.logarithmic else metric
-        model.add_component(name + "_" * hasattr(model, name), pyo.Expression(expr=total(amounts[options])))
+        model.add_component(name + "_" * hasattr(model, name), pyo.Expression(expr=_total(model, amounts[options])))
     model.limits = pyo.ConstraintList()
     for limit in limits:
         uses = limit.sign * selection.amounts[limit.metric][options]
         size = abs(limit.bound) or float(np.abs(uses[uses != 0]).min(initial=1.0))
-        model.limits.add(total(_SIZE * np.clip(uses / size, -CAP, CAP)) <= _SIZE * limit.sign * limit.bound / size)
+        model.limits.add(
+            _total(model, SIZE * np.clip(uses / size, -CAP, CAP)) <= SIZE * limit.sign * limit.bound / size
+        )
     costs = weighted(selection, weights)[options]
     size = max(abs(best.value) if best.copies is not None else 0.0, float(np.abs(costs).max()) / 1e12) or 1.0
-    model.objective = pyo.Objective(expr=total(_SIZE * costs / size))
+    model.objective = pyo.Objective(expr=_total(model, SIZE * costs / size))
     return model, lambda: policy(options[[variable.value > 0.5 for variable in model.copies.values()]])
 
 

@@ -17,6 +17,8 @@ from optmaint.solvers.algebraic.selection.lagrangian import Dual, lagrangian_dua
 
 # Amounts are cut off at this many times the total that matters. That only relaxes the problem.
 CAP = 1e6
+# Totals are scaled to this, so that the solvers' absolute tolerances are relative ones of 1e-12.
+SIZE = 1e3
 _ROUNDING = 2e-13
 
 
