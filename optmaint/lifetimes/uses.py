@@ -36,6 +36,11 @@ def failures_in_uses(lifetime: Lifetime, use: Lifetime, uses: int) -> float:
     if uses == 1:
         return float(_failures_in_next_use(lifetime, use, np.zeros(1))[0])
     wide, longest = use.age_at(np.array([7.0, 28.0]))
+    if (shortest := mean - 1.5 * math.sqrt(uses) * wide) > swing_time(lifetime) and not lifetime.step:
+        times = np.linspace(shortest, 2 * mean, 9)
+        offsets = renewals_of(lifetime)(times) - times / lifetime.mean_life
+        if np.ptp(offsets) <= 1e-10 * mean / lifetime.mean_life:  # M is straight wherever the sum can end
+            return mean / lifetime.mean_life + float(offsets[4])
     # Beyond `reach` there is either no probability, or M runs parallel to t / mean life.
     reach = min(uses * longest, mean + 5 * math.sqrt(uses) * wide + longest, max(2 * swing_time(lifetime), 4 * mean))
     reach = _doubled_to(reach, use.step or lifetime.step or use.mean_life)

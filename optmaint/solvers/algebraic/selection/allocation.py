@@ -107,11 +107,7 @@ class Allocation:
         floors = [
             envelope.lower_envelope(table.point, each, table.open_cells) for each in self._amounts(table, goal, limits)
         ]
-        # Between whole numbers one end takes the best of both, which keeps a problem of counts a plain MILP.
-        cells = np.flatnonzero(table.open_cells & table.whole)
-        for each in floors:
-            each[cells] = np.minimum(each[cells], each[cells + 1])
-        return self._posed(table, floors, _room(limits), table.open_cells & ~table.whole)
+        return self._posed(table, floors, _room(limits), table.open_cells)
 
     def _select(self, posed: _Posed, gap: float) -> Picked:
         seconds = self._deadline - time.monotonic()
