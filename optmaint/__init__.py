@@ -7,46 +7,25 @@ __version__ = "0.2.0"
 
 # The whole public API. Each name is imported at its first use, so that `import optmaint` is instant.
 _HOMES = {
-    "errors": ["InputError", "InputWarning"],
-    "lifetimes": [
-        "BoundedExponential",
-        "Discrete",
-        "Exponential",
-        "Fixed",
-        "Gamma",
-        "Gompertz",
-        "Lifetime",
-        "LogLogistic",
-        "Lognormal",
-        "Normal",
-        "PiecewiseLinear",
-        "Uniform",
-        "Weibull",
-    ],
-    "records.fit": ["Fit", "fit"],
-    "lifetimes.renewal": ["renewal_function"],
-    "models": [
-        "AgeReplacement",
-        "BlockReplacement",
-        "Component",
-        "ComponentGroup",
-        "MFailureReplacement",
-        "OpportunisticReplacement",
-        "RedundancyAllocation",
-    ],
-    "models.own.function": ["FunctionModel"],
-    "problem": ["Choice", "Continuous", "Integer", "Labels", "Problem", "Solution"],
-    "report.contents": ["figures"],
-    "report.page": ["write_report"],
-    "running": ["run_study"],
-    "solvers.solve": ["solve"],
-    "solvers.export": ["from_pyomo", "to_pyomo"],
-    "study.kinds.race.race": ["compare"],
-    "study.kinds.fleet.in_memory": ["solve_register"],
-    "study.kinds.front": ["pareto_front"],
-    "study.result": ["Result", "load_result"],
+    "errors": "InputError InputWarning",
+    "lifetimes": "BoundedExponential Discrete Exponential Fixed Gamma Gompertz Lifetime LogLogistic Lognormal Normal "
+    "PiecewiseLinear Uniform Weibull",
+    "lifetimes.renewal": "renewal_function",
+    "models": "AgeReplacement BlockReplacement Component ComponentGroup FunctionModel MFailureReplacement "
+    "OpportunisticReplacement RedundancyAllocation",
+    "problem": "Choice Continuous Integer Labels Problem Solution",
+    "records.fit": "Fit fit",
+    "report.contents": "figures",
+    "report.page": "write_report",
+    "running": "run_study",
+    "solvers.export": "from_pyomo to_pyomo",
+    "solvers.solve": "solve",
+    "study.kinds.fleet.in_memory": "solve_register",
+    "study.kinds.front": "pareto_front",
+    "study.kinds.race.race": "compare",
+    "study.result": "Result load_result",
 }
-_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_MODULES)
 
 

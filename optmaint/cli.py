@@ -96,16 +96,9 @@ def run(
         values = dict(map(spec.parse_assignment, assignments or []))
         values |= {key: value for key, value in (("solver.name", solver), ("seed", seed)) if value is not None}
         with terminal.progress_display() as progress:
+            where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "overwrite": overwrite}
             result = execution.execute(
-                study,
-                out,
-                values,
-                workers,
-                scheduler,
-                overwrite,
-                finish=page.write_page,
-                always_store=True,
-                progress=progress,
+                study, values, out, page.write_page, always_store=True, progress=progress, **where
             )
         _present(result, as_json)
     raise typer.Exit(0 if result.is_feasible else INFEASIBLE)

@@ -1,5 +1,6 @@
 """The error that bad input raises, and the means to say where the input came from."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -47,3 +48,7 @@ class SolverError(RuntimeError):
 
 class InputWarning(UserWarning):
     """Input that can be used, but perhaps not as its author meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

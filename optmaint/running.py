@@ -22,12 +22,5 @@ def run_study(
 
     With `out`, finished work is stored in that folder as it ends, and the same call resumes it.
     """
-    return execute(
-        study,
-        Path(out) if out else None,
-        {} if values is None else dict(values),
-        workers,
-        scheduler,
-        overwrite,
-        finish=write_page,
-    )
+    values, folder = {} if values is None else dict(values), Path(out) if out else None
+    return execute(study, values, folder, write_page, workers=workers, scheduler=scheduler, overwrite=overwrite)

@@ -15,20 +15,6 @@ from optmaint.lifetimes.families import (
 from optmaint.lifetimes.from_scipy import as_lifetime
 from optmaint.lifetimes.tabulated import Discrete, Fixed, PiecewiseLinear
 
-FAMILIES: dict[str, type[Lifetime]] = {
-    family.distribution: family
-    for family in (
-        Weibull,
-        Exponential,
-        Gamma,
-        Lognormal,
-        LogLogistic,
-        Gompertz,
-        Normal,
-        Uniform,
-        PiecewiseLinear,
-        BoundedExponential,
-        Discrete,
-        Fixed,
-    )
-}
+_PARAMETRIC = (Weibull, Exponential, Gamma, Lognormal, LogLogistic, Gompertz, Normal, Uniform)
+_OTHERS = (PiecewiseLinear, BoundedExponential, Discrete, Fixed)
+FAMILIES: dict[str, type[Lifetime]] = {family.distribution: family for family in (*_PARAMETRIC, *_OTHERS)}

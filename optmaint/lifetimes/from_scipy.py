@@ -1,14 +1,13 @@
 """`scipy.stats` distributions as lifetimes."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from optmaint.errors import InputError, InputWarning
+from optmaint.errors import InputError, warn
 from optmaint.lifetimes.base import Lifetime
 from optmaint.lifetimes.families import Exponential, Gamma, Lognormal, Weibull
 from optmaint.lifetimes.scipy_variables import Variable, as_frozen, is_variable
@@ -35,9 +34,7 @@ def as_lifetime(given: Any, key: str = "lifetime") -> Lifetime:
     if (negative := float(given.cdf(0))) > 1 - 1e-6:
         raise InputError("the distribution has next to no probability above zero", key)
     if negative > 1e-3:
-        warnings.warn(
-            f"{key}: {negative:.1%} of the distribution lies below zero, and is cut off", InputWarning, stacklevel=2
-        )
+        warn(f"{key}: {negative:.1%} of the distribution lies below zero, and is cut off")
     return _native(given) or ScipyLifetime(given)
 
 

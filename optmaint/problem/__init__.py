@@ -2,8 +2,9 @@
 
 from optmaint.problem.decision import Decision, Decisions
 from optmaint.problem.estimate import Estimate, Run
+from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Metrics, Model
 from optmaint.problem.problem import Problem
-from optmaint.problem.solution import Solution
+from optmaint.problem.solution import Solution, Status
 from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable

@@ -39,12 +39,8 @@ class Solver:
             return samplers.DEFAULT_BUDGET
         if not problem.is_noisy:
             return math.inf
-        simulated = (
-            [each for each in branches_of(problem) if not problem.is_exact(each.fixed)]
-            if has_few_designs(problem)
-            else []
-        )
-        return max(200, sum(2 + 30 * len(branch.free) for branch in simulated))
+        branches = branches_of(problem) if has_few_designs(problem) else []
+        return max(200, sum(2 + 30 * len(each.free) for each in branches if not problem.is_exact(each.fixed)))
 
 
 def _one_objective(problem: Problem) -> str | None:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from optmaint.errors import InputError
-from optmaint.problem import Continuous, Decisions, Estimate, Problem, Solution
+from optmaint.problem import Continuous, Decisions, Estimate, Problem, Solution, Status
 from optmaint.problem.abilities import Explained, Separable
-from optmaint.problem.solution import Status
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
 

@@ -1,12 +1,11 @@
 """The door through which users take a problem's Pyomo model, change it, and read their solution back."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
-from optmaint.errors import InputError, InputWarning
+from optmaint.errors import InputError, warn
 from optmaint.problem import Decisions, Model, Problem, Solution
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic.calendars import milp as calendars
@@ -73,7 +72,7 @@ def from_pyomo(model: Any) -> Solution:
     findings = {"form": model.form, "reason": "only the solver that you ran can tell what it proved"}
     if name := _met_only_by_tolerance(model):
         findings["warning"] = f"{name} holds only within the solver's tolerance; divide both its sides by its bound"
-        warnings.warn(findings["warning"], InputWarning, stacklevel=2)
+        warn(findings["warning"])
     return solution_of(search, Outcome(policy, findings=findings), "pyomo", estimate)
 
 

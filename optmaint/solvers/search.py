@@ -11,8 +11,7 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
-from optmaint.problem import Decisions, Estimate, Metrics, Problem, Range, Run
-from optmaint.problem.goals import Limit, Objective
+from optmaint.problem import Decisions, Estimate, Limit, Metrics, Objective, Problem, Range, Run
 from optmaint.solvers.branches import Branch
 
 # The first word of a random stream. What is reported or scored never shares numbers with the search that chose it.

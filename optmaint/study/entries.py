@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self, TypeVar
 
-from optmaint.problem import Decisions, Labels, Solution
-from optmaint.problem.solution import Status
+from optmaint.problem import Decisions, Labels, Solution, Status
 from optmaint.records.summary import FitPlot, FitSummary
 from optmaint.serialization import UNSTORED, Json, plain
 

@@ -19,13 +19,13 @@ _MOST_FITS_DRAWN = 6
 
 def execute(
     study: str | Path | Mapping[str, Any],
-    out: Path | None,
     values: Mapping[str, Any],
+    out: Path | None,
+    finish: Callable[[Result], object],
+    *,
     workers: int,
     scheduler: str | None,
     overwrite: bool,
-    *,
-    finish: Callable[[Result], object],
     always_store: bool = False,
     progress: Progress = quiet,
 ) -> Result:

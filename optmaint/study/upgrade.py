@@ -6,13 +6,12 @@ sure to be that of its case and to be right. The rest is done again.
 
 import re
 import tomllib
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import tomli_w
 
-from optmaint.errors import InputWarning
+from optmaint.errors import warn
 from optmaint.problem import Problem, Range
 from optmaint.serialization import flat
 from optmaint.study.file.plan import Plan
@@ -30,11 +29,7 @@ def adopt_earlier_work(store: Folder, plan: Plan, problems: Sequence[Problem]) -
     known_order = list(flat(stored_sweep)) == list(plan.axes) and not _may_be_reordered(stored_sweep)
     kept = dict(_renamed(store.earlier, plan, problems)) if known_order else {}
     if len(kept) < len(store.earlier) and not store.finished:
-        warnings.warn(
-            "some of the folder's work is done again, since optmaint 0.1 could get its kind wrong",
-            InputWarning,
-            stacklevel=1,
-        )
+        warn("some of the folder's work is done again, since optmaint 0.1 could get its kind wrong")
     store.finished = kept | store.finished
 
 

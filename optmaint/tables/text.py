@@ -2,10 +2,9 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
-from optmaint.errors import InputError, InputWarning
+from optmaint.errors import InputError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,11 +58,7 @@ def _encoding_of(content: bytes, name: str) -> str:
             raise InputError(f"line {line}: has a stray byte in text that is otherwise UTF-8") from None
         guess = _code_page(content)
         if b"\0" not in head:
-            warnings.warn(
-                f"{name} is not UTF-8, and was read as {guess}; if names look wrong, save it as UTF-8",
-                InputWarning,
-                stacklevel=1,
-            )
+            warn(f"{name} is not UTF-8, and was read as {guess}; if names look wrong, save it as UTF-8")
         return guess
     return "utf-8"
 

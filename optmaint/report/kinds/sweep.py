@@ -166,16 +166,9 @@ def _lines(result: SweepResult, values: dict[str, list[str]], keys: list[str], n
     """The objective, and beside it the last decision if that is a number that moves."""
     labels, metric, across = result.labels, result.objective, keys[0]
     groups = _by_the_rest(result, [across])
-    moving = [
-        key
-        for key in wording.varying([wording.simple_decisions(entry) for entry in result.solutions])
-        if f"decisions.{key}" not in values
-    ]
-    moving = [
-        key
-        for key in moving
-        if numeric and any(np.isfinite(numbers(entry.decisions.get(key) for entry in result.solutions)))
-    ]
+    decisions = [wording.simple_decisions(entry) for entry in result.solutions]
+    moving = [key for key in wording.varying(decisions) if numeric and f"decisions.{key}" not in values]
+    moving = [key for key in moving if np.isfinite(numbers(each.get(key) for each in decisions)).any()]
     drawing, panels = canvas.canvas(
         1 + bool(moving), height=3.9 + 0.15 * min(len(groups), len(COLOURS)) * (len(keys) > 2)
     )

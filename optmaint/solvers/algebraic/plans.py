@@ -9,9 +9,8 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Choice, Decisions, Problem, Variable
+from optmaint.problem import Choice, Decisions, Limit, Problem, Variable
 from optmaint.problem.abilities import Structured
-from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Calendars, Selection
 from optmaint.solvers.algebraic.answer import Answer
 from optmaint.solvers.branches import branches_of, plain_branches

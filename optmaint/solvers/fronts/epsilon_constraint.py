@@ -13,8 +13,7 @@ import numpy as np
 
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Decisions, Metrics
-from optmaint.problem.goals import Limit, Objective
+from optmaint.problem import Decisions, Limit, Metrics, Objective
 from optmaint.solvers.algebraic.plans import Milp
 
 _AUGMENTATION = 1e-6

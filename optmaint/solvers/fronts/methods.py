@@ -6,8 +6,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.numerics import dominance
-from optmaint.problem import Decisions, Problem
-from optmaint.problem.goals import Limit
+from optmaint.problem import Decisions, Limit, Problem
 from optmaint.problem.structures import Calendars, Selection
 from optmaint.solvers.algebraic.plans import Engine, Milp, milps_of
 from optmaint.solvers.branches import branches_of

@@ -22,18 +22,8 @@ from optmaint.study.file.spec import Keys
 
 MOST_STUDY_MEGABYTES = 5
 MOST_CASES = 10_000
-_SWEEPABLE = (
-    "model",
-    "decisions",
-    "constraints",
-    "solver",
-    "simulation",
-    "seed",
-    "minimize",
-    "maximize",
-    "compare",
-    "fleet",
-)
+_UNSWEEPABLE = ("name", "baseline", "labels", "sweep", "switches", "forecast", "uncertainty", "files")
+_SWEEPABLE = spec.Study.model_fields.keys() - _UNSWEEPABLE
 
 
 @dataclass(frozen=True)

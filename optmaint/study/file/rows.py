@@ -2,7 +2,6 @@
 
 import math
 import tomllib
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optmaint import checks
-from optmaint.errors import InputError, InputWarning
+from optmaint.errors import InputError, warn
 from optmaint.lifetimes import FAMILIES
 from optmaint.lifetimes.base import Lifetime
 from optmaint.study.file.spec import Keys
@@ -67,11 +66,7 @@ class RowReader:
         hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
             column in _EVERYDAY and self.table.holds_numbers(column)
         )
-        warnings.warn(
-            f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used{hint}",
-            InputWarning,
-            stacklevel=1,
-        )
+        warn(f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used{hint}")
 
     def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
         last, types = key.rpartition(".")[2], checks.types_of(self._maker).get(key, ())

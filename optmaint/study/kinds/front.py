@@ -10,8 +10,7 @@ import numpy as np
 from optmaint.errors import InputError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Decisions, Model, Problem
-from optmaint.problem.solution import Status
+from optmaint.problem import Decisions, Model, Problem, Status
 from optmaint.serialization import plain
 from optmaint.solvers.claims import describe, unproved
 from optmaint.solvers.noisy.final_measurement import measure_precisely

@@ -6,9 +6,8 @@ arbitrary end of the search would set the front's scale, and with it the knee.
 
 from dataclasses import replace
 
-from optmaint.problem import Problem
+from optmaint.problem import Limit, Objective, Problem
 from optmaint.problem.abilities import Preventive
-from optmaint.problem.goals import Limit, Objective
 from optmaint.solvers.solve import Settings, run_search
 
 _UNBOUNDED, _TIMES_THE_LEAST = 1_000, 10

@@ -5,12 +5,11 @@ import itertools
 import json
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from optmaint.errors import InputWarning
+from optmaint.errors import warn
 
 RUN_FILE, LOG_FILE, STUDY_FILE, LIST_FILE = "run.json", "tasks.jsonl", "study.toml", ".written"
 FOLDERS = ("inputs", "figures", "optuna")
@@ -64,7 +63,7 @@ class OwnFiles:
 def _set_aside(path: Path) -> None:
     names = (path.with_stem(f"{path.stem}-yours" + f"-{number}" * (number > 1)) for number in itertools.count(1))
     path.rename(free := next(name for name in names if not os.path.lexists(name)))
-    warnings.warn(f"your own {path} is now {free.name}, since the results need its name", InputWarning, stacklevel=1)
+    warn(f"your own {path} is now {free.name}, since the results need its name")
 
 
 def _write_whole(path: Path, content: str | bytes | Iterable[str]) -> None:

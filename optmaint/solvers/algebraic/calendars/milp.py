@@ -9,8 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Decisions, Variable
-from optmaint.problem.goals import Limit
+from optmaint.problem import Decisions, Limit, Variable
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic.calendars.pairs import Pairs, on_a_grid
 from optmaint.solvers.algebraic.calendars.sites import Costs

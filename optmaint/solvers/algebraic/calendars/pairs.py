@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Continuous, Decisions, Variable
-from optmaint.problem.goals import Limit
+from optmaint.problem import Continuous, Decisions, Limit, Variable
 from optmaint.solvers.algebraic.calendars.multiples import Multiples, next_to
 from optmaint.solvers.algebraic.calendars.sites import Costs, first_sites, shortlist
 from optmaint.solvers.search import thinned

@@ -11,8 +11,7 @@ import numpy as np
 from optmaint.errors import InputError
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Choice, Continuous, Variable
-from optmaint.problem.goals import Limit
+from optmaint.problem import Choice, Continuous, Limit, Variable
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic import engines
 from optmaint.solvers.algebraic.answer import Answer, Ending

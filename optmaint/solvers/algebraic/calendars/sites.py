@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, Numbers
-from optmaint.problem import Choice, Continuous, Variable
-from optmaint.problem.goals import Limit
+from optmaint.problem import Choice, Continuous, Limit, Variable
 from optmaint.problem.structures import Calendars
 
 _FIRST_SITES, _MOST_SITES = 200, 700

@@ -14,7 +14,7 @@ import numpy as np
 
 from optmaint.numerics import envelope
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem.goals import Limit, Objective
+from optmaint.problem import Limit, Objective
 from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.selection.milp import Picked, relaxed, select

@@ -83,15 +83,9 @@ def _children(problem: Scaled, node: list[_Stretch], shares: list[FloatArray]) -
             if len(cuts) > 1 or not joined[cuts[0]]:
                 cut = cuts[len(cuts) // 2]
                 parts = (options[: cut + 1], whole + 1), (options[cut + 1 - int(joined[cut]) :], rows - whole)
-                children = [
-                    [
-                        *node[:place],
-                        _Stretch(part, count),
-                        *[_Stretch(options, rows - count)] * int(rows > count),
-                        *node[place + 1 :],
-                    ]
-                    for part, count in parts
-                ]
+                rest = [[_Stretch(options, rows - count)] if rows > count else [] for _, count in parts]
+                others = node[:place] + node[place + 1 :]
+                children = [[_Stretch(*part), *its_rest, *others] for part, its_rest in zip(parts, rest, strict=True)]
                 return children[:: 1 if before[cut] - whole > 0.5 else -1]
     return []
 

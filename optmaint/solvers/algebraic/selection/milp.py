@@ -18,7 +18,7 @@ from pyomo.core.expr import LinearExpression
 from optmaint.errors import SolverError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem.goals import Limit
+from optmaint.problem import Limit
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic import engines
 from optmaint.solvers.algebraic.answer import Ending

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
-from optmaint.problem.goals import Limit
+from optmaint.problem import Limit
 
 Columns = dict[str, FloatArray]
 

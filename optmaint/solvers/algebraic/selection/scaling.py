@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem.goals import Limit
+from optmaint.problem import Limit
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.selection.lagrangian import Dual, lagrangian_dual
 

@@ -1,17 +1,16 @@
 """A fleet from its table to its result."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from optmaint import checks
-from optmaint.errors import InputError, InputWarning
+from optmaint.errors import InputError, warn
 from optmaint.models import MODELS, AgeReplacement
 from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Status
 from optmaint.problem.goals import read_limits
-from optmaint.problem.solution import Status
 from optmaint.solvers.algebraic.selection.options import Columns
 from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.file.plan import Plan
@@ -94,7 +93,7 @@ class Fleet(Job):
         for key in plan.axes:
             if key.removeprefix("model.") in self.sites.reader.columns:
                 message = f"sweep: {key} changes only the rows that have no value of their own"
-                warnings.warn(message, InputWarning, stacklevel=1)
+                warn(message)
         return super().swept(plan, jobs)
 
     def column(self, parts: Sequence[np.ndarray]) -> np.ndarray:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Problem
-from optmaint.problem.goals import Objective
+from optmaint.problem import Objective, Problem
 from optmaint.solvers.algebraic.selection.options import Columns, Options
 from optmaint.study.entries import Entry
 from optmaint.study.running.tasks import Runner

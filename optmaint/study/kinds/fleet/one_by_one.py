@@ -9,9 +9,8 @@ import numpy as np
 
 from optmaint.errors import InputError, in_place
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Decisions, Integer, Problem
+from optmaint.problem import Decisions, Integer, Objective, Problem
 from optmaint.problem.abilities import Simulated
-from optmaint.problem.goals import Objective
 from optmaint.problem.structures import Calendars
 from optmaint.serialization import Json, read
 from optmaint.solvers.algebraic.plans import Engine, milps_of

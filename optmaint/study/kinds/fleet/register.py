@@ -12,9 +12,7 @@ from optmaint import checks
 from optmaint.lifetimes import FAMILIES
 from optmaint.models.age.arrays import ARRAY_FAMILIES, AgeArrays
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Choice, Problem, Range, Variable
-from optmaint.problem.goals import Objective
-from optmaint.problem.solution import Status
+from optmaint.problem import Choice, Objective, Problem, Range, Status, Variable
 from optmaint.solvers.algebraic.selection.options import Columns, Options
 from optmaint.solvers.search import no_optimum
 from optmaint.study.entries import Entry

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem.goals import Limit, Objective
-from optmaint.problem.solution import Status
+from optmaint.problem import Limit, Objective, Status
 from optmaint.solvers.algebraic.answer import Answer
 from optmaint.solvers.algebraic.selection.options import Columns, LimitReport, Options
 from optmaint.solvers.claims import unproved

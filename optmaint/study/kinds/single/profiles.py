@@ -7,8 +7,7 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Estimate, Integer, Problem, Range, Solution
-from optmaint.problem.solution import Status
+from optmaint.problem import Decisions, Estimate, Integer, Problem, Range, Solution, Status
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range
 from optmaint.solvers.search import Candidate, Search, thinned
