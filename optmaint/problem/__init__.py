@@ -1,10 +1,10 @@
 """The words that models and solvers share: models and their abilities, spaces, problems, estimates and solutions."""
 
-from optmaint.problem.decision import Decision, Decisions
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Metrics, Model
 from optmaint.problem.problem import Problem
 from optmaint.problem.solution import Solution, Status
-from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable
+from optmaint.problem.space.decision import Decision, Decisions
+from optmaint.problem.space.variables import Choice, Continuous, Integer, Range, Variable

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 from optmaint.numerics.arrays import Numbers
 from optmaint.problem.compatibility import ReleasedDefaults
-from optmaint.problem.decision import Decisions
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.model import Metrics, Model
+from optmaint.problem.space.decision import Decisions
 from optmaint.problem.structures import Structure
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from optmaint.numerics.arrays import Numbers
 from optmaint.problem.compatibility import ReleasedDefaults
-from optmaint.problem.decision import Decision, Decisions
 from optmaint.problem.labels import Labels, figure
+from optmaint.problem.space.decision import Decision, Decisions
 
 Metrics = dict[str, Numbers]
 

@@ -14,13 +14,13 @@ from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem.abilities import Preventive, Separable, Simulated, Structured
-from optmaint.problem.decision import Decisions
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Metrics, Model
-from optmaint.problem.space import Space
-from optmaint.problem.variables import Choice
+from optmaint.problem.space.decision import Decisions
+from optmaint.problem.space.space import Space
+from optmaint.problem.space.variables import Choice
 
 # A search ends on the very edge of a limit, and the same formula may round otherwise when it is given one number.
 _ROUNDING = 1e-13

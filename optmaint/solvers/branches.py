@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from optmaint.errors import InputError
 from optmaint.problem import Continuous, Decisions, Problem, Range
-from optmaint.problem.space import MOST_DESIGNS, Space
+from optmaint.problem.space.space import MOST_DESIGNS, Space
 
 TOO_MANY = f"make more than {MOST_DESIGNS:,} combinations; fix a decision, or narrow a range"
 

@@ -11,7 +11,7 @@ from optmaint.problem import Decision, Decisions
 from optmaint.problem.abilities import BlackBox, Simulated
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.model import Metrics
-from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable
+from optmaint.problem.space.variables import Choice, Continuous, Integer, Range, Variable
 
 
 class FunctionModel(Simulated, BlackBox):

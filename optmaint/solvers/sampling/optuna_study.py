@@ -12,8 +12,8 @@ import optuna
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from optmaint.problem import Choice, Decisions, Integer, Range, Variable
-from optmaint.problem.space import Space
-from optmaint.problem.variables import NEVER_SHARE
+from optmaint.problem.space.space import Space
+from optmaint.problem.space.variables import NEVER_SHARE
 from optmaint.solvers.search import Search
 
 # Exact policies are free in a noisy problem, so the trials are limited too, to this many times the budget.

@@ -10,9 +10,9 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.problem.abilities import Structured
-from optmaint.problem.decision import Decisions, fitting, requested
 from optmaint.problem.model import Model
-from optmaint.problem.variables import Choice, Continuous, Variable
+from optmaint.problem.space.decision import Decisions, fitting, requested
+from optmaint.problem.space.variables import Choice, Continuous, Variable
 
 MOST_DESIGNS = 20_000
 

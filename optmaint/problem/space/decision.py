@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.problem.variables import Choice, Continuous, Integer, Range, Variable
+from optmaint.problem.space.variables import Choice, Continuous, Integer, Range, Variable
 from optmaint.serialization import restored
 
 MOST_LISTED = 10_000
