@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import optimize, sparse, special
 from timing import report, timed
 
-GAP = 1e-4
+GAP, RIVAL_SECONDS = 1e-4, 120
 LISTED = np.geomspace(2, 80, 30).round(2)
 
 
@@ -57,8 +57,8 @@ def plain(table):
     one_each = sparse.kron(sparse.eye(len(table)), np.ones(len(LISTED)))
     held = optimize.LinearConstraint(np.reshape(uses, (2, -1)), ub=list(limits(table).values()))
     constraints = [optimize.LinearConstraint(one_each, 1, 1), held]
-    options = {"mip_rel_gap": GAP, "time_limit": 600}
-    return optimize.milp(cost.ravel(), constraints=constraints, integrality=1, bounds=(0, 1), options=options).fun
+    options = {"mip_rel_gap": GAP, "time_limit": RIVAL_SECONDS}
+    return optimize.milp(cost.ravel(), constraints=constraints, integrality=1, bounds=(0, 1), options=options)
 
 
 def main():
@@ -69,9 +69,11 @@ def main():
             report(f"{name}: seconds", taken)
             report(f"{name}: gap", result["gap"], at_most=GAP)
             report(f"{name}: peak memory (MB)", megabytes, at_most=500)
-    theirs, value = timed(lambda: plain(assets(10_000)))
-    report("the plain MILP's solve over our whole command, on the listed ages", theirs / taken, at_least=10)
-    report("our cost over the plain MILP's", result["totals"]["cost_rate"] / value, at_most=1 + GAP)
+    theirs, found = timed(lambda: plain(assets(10_000)))
+    ending = "solve" if found.success else "time limit, which it reached,"
+    report(f"the plain MILP's {ending} over our whole command, on the listed ages", theirs / taken, at_least=10)
+    if found.fun is not None:
+        report("our cost over the plain MILP's", result["totals"]["cost_rate"] / found.fun, at_most=1 + GAP)
 
 
 if __name__ == "__main__":

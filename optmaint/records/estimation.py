@@ -24,7 +24,7 @@ _MANY_FAILURES = 300
 
 
 @dataclass(frozen=True)
-class _Surface:
+class _LogLikelihood:
     """The log-likelihood over the logarithms of the free parameters, with the oldest age as the unit of time."""
 
     family: str
@@ -89,7 +89,7 @@ class FamilyFit:
 
     def __init__(self, family: str, records: Records, fixed: Mapping[str, float]) -> None:
         self.family, self._unit, self._fixed = family, records.oldest, dict(fixed)
-        self._surface = _Surface(family, records.informative.in_units_of(self._unit), fixed)
+        self._likelihood = _LogLikelihood(family, records.informative.in_units_of(self._unit), fixed)
         self._point, self._covariance = self._estimate()
         self.keys = self._keys_at(self._point)
         try:
@@ -100,26 +100,26 @@ class FamilyFit:
         self.aic = 2 * len(self._point) - 2 * self.log_likelihood
 
     def _estimate(self) -> tuple[FloatArray, FloatArray]:
-        surface, start = self._surface, np.zeros(len(self._surface.free))
+        likelihood, start = self._likelihood, np.zeros(len(self._likelihood.free))
         with suppress(ValueError):
-            found = surpyval_backend.maximum_likelihood(self.family, surface.records, self._fixed)
-            start = np.array([math.log(found[key]) for key in surface.free])
-            return surface.peak(start)
+            found = surpyval_backend.maximum_likelihood(self.family, likelihood.records, self._fixed)
+            start = np.array([math.log(found[key]) for key in likelihood.free])
+            return likelihood.peak(start)
         # SurPyval refuses a single failure time even with a fixed shape, and its normal is not truncated at zero.
         from scipy import optimize
 
         def depth(point: FloatArray) -> float:
-            return min(-surface(point[None])[0], 1e300)
+            return min(-likelihood(point[None])[0], 1e300)
 
         simplex = start + np.vstack([np.zeros(len(start)), np.eye(len(start))])
-        return surface.peak(
+        return likelihood.peak(
             optimize.minimize(depth, start, method="Nelder-Mead", options={"initial_simplex": simplex}).x
         )
 
     def _keys_at(self, point: Numbers) -> dict[str, float]:
         free = {
             key: float(np.exp(each)) * (self._unit if key in _TIMES else 1)
-            for key, each in zip(self._surface.free, point, strict=True)
+            for key, each in zip(self._likelihood.free, point, strict=True)
         }
         return {
             key: (free | self._fixed)[key] for key in checks.keys_of(FAMILIES[self.family]) if key in free | self._fixed
@@ -130,13 +130,13 @@ class FamilyFit:
         """Wald's intervals on the logarithms."""
         reach = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * np.sqrt(np.diagonal(self._covariance))
         low, high = self._keys_at(self._point - reach), self._keys_at(self._point + reach)
-        return {key: [low[key], high[key]] for key in self._surface.free}
+        return {key: [low[key], high[key]] for key in self._likelihood.free}
 
     def draws(self, count: int, random: np.random.Generator) -> list[Lifetime]:
         """Lifetimes from the posterior under a flat prior on the logarithms, by importance resampling."""
-        few = self._surface.records.failures < _MANY_FAILURES
+        few = self._likelihood.records.failures < _MANY_FAILURES
         proposals = max(_PROPOSALS if few else 0, 10 * count)
-        if few and proposals * len(self._surface.records.count) > 1e8:
+        if few and proposals * len(self._likelihood.records.count) > 1e8:
             proposals = 10 * count
         scores, weights = random.standard_normal((proposals, len(self._point))), np.zeros(proposals)
         if few:
@@ -144,7 +144,7 @@ class FamilyFit:
         points = self._point + scores @ np.linalg.cholesky(self._covariance).T
         if few:
             distances = (scores**2).sum(axis=1) / (1.3**2 * _TAIL_FREEDOM)
-            weights = self._surface(points) + (_TAIL_FREEDOM + len(self._point)) / 2 * np.log1p(distances)
+            weights = self._likelihood(points) + (_TAIL_FREEDOM + len(self._point)) / 2 * np.log1p(distances)
         # Even quantiles of the first parameter cover its range better than independent picks do.
         order = np.argsort(points[:, 0])
         picks = order[np.searchsorted(np.cumsum(special.softmax(weights[order])), (np.arange(count) + 0.5) / count)]

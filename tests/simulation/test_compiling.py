@@ -66,5 +66,5 @@ def test_the_simulator_is_compiled_again_when_its_bands_change(tmp_path):
     (tmp_path / "real.py").write_text(REAL)
     printed("real", tmp_path)
     assert printed("real", tmp_path) == [1]
-    edit(tmp_path / "optmaint/simulation/controls.py", "BANDS = 128", "BANDS = 256")
+    edit(tmp_path / "optmaint/models/m_failure/control_variates.py", "BANDS = 128", "BANDS = 256")
     assert printed("real", tmp_path) == [0]

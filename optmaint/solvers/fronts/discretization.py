@@ -25,7 +25,7 @@ _CURVE = np.linspace(0, 1, 201)[:, None]
 
 @dataclass
 class Discretization:
-    """Tables of exact metrics, and of those read from response surfaces, which come with standard deviations."""
+    """Tables of exact metrics, and of those read from metamodels, which come with standard deviations."""
 
     problem: Problem
     tables: list[Table]

@@ -1,6 +1,6 @@
 """The solver for noisy problems.
 
-It runs every simulated design briefly, pools each design's runs through a smooth surface, drops the designs that
+It runs every simulated design briefly, pools each design's runs through a Gaussian process, drops the designs that
 are clearly worse, and puts each further run where it is expected to improve the final choice most.
 """
 
