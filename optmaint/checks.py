@@ -16,12 +16,15 @@ T = TypeVar("T")
 LARGEST_NUMBER = 1e100
 # A longer range can only be meant as one to search.
 _LONGEST_RANGE = 100_000
+_NATIVE = frozenset([int, float, str, bool, type(None)])
 
 
 def native(value: Any) -> Any:
     """NumPy's and pandas' scalars and arrays, and ranges, as Python's own numbers and lists, at any depth."""
-    if type(value) in (int, float, str):
+    if type(value) in _NATIVE:
         return value
+    if type(value).__name__ == "float64":
+        return float(value)
     if isinstance(value, Mapping):
         return {native(key): native(each) for key, each in value.items()}
     if isinstance(value, range) and len(value) > _LONGEST_RANGE:
@@ -38,7 +41,8 @@ def native(value: Any) -> Any:
 def native_fields(owner: object, *keys: str) -> None:
     """NumPy's narrow types would make the formulas round or overflow, and its arrays cannot be hashed."""
     for key in keys:
-        object.__setattr__(owner, key, native(getattr(owner, key)))
+        if type(value := getattr(owner, key)) not in _NATIVE:
+            object.__setattr__(owner, key, native(value))
 
 
 def number(

@@ -1,5 +1,6 @@
 """The answer to a problem."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -60,7 +61,15 @@ class Solution:
 
 def row_of(entry: dict[str, Any]) -> dict[str, Any]:
     """An entry of `result.json` as a row of a table."""
-    errors = {f"{name}_stderr": error for name, error in entry["stderr"].items()}
-    extras = {key: entry[key] for key in ("regret", "evaluations", "current_age", "overdue") if key in entry}
-    head = {"solver": entry["solver"], "status": entry["status"]}
-    return flat(entry["case"]) | head | flat(entry["decisions"]) | entry["metrics"] | errors | extras
+    row = {**flat(entry["case"]), "solver": entry["solver"], "status": entry["status"], **flat(entry["decisions"])}
+    row.update(entry["metrics"])
+    row.update(zip(_stderr_columns(*entry["stderr"]), entry["stderr"].values(), strict=True))
+    for key in ("regret", "evaluations", "current_age", "overdue"):
+        if key in entry:
+            row[key] = entry[key]
+    return row
+
+
+@functools.cache
+def _stderr_columns(*metrics: str) -> list[str]:
+    return [f"{name}_stderr" for name in metrics]

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from itertools import islice
-from weakref import WeakKeyDictionary
 
 from optmaint.errors import InputError
 from optmaint.problem import Continuous, Decisions, Problem, Range
-from optmaint.problem.space.space import MOST_DESIGNS, Space
+from optmaint.problem.space.space import MOST_DESIGNS
 
 TOO_MANY = f"make more than {MOST_DESIGNS:,} combinations; fix a decision, or narrow a range"
 
@@ -17,14 +16,14 @@ class Branch:
     free: dict[str, Range]
 
     @classmethod
-    def at(cls, problem: Problem, design: Decisions) -> "Branch":
-        return cls(design, dict(problem.space.remaining(design)))  # type: ignore[arg-type]
+    def at(cls, problem: Problem, earlier: Decisions) -> "Branch | None":
+        """None if discrete decisions remain after the `earlier` ones."""
+        return None if (free := problem.space.open_ranges(earlier)) is None else cls(earlier, free)
 
     @classmethod
     def of(cls, problem: Problem, policy: Decisions) -> "Branch":
-        starts = (dict(islice(policy.items(), count)) for count in range(len(policy)))
-        design = next(filter(problem.space.is_design, starts), None)
-        return cls(policy, {}) if design is None else cls.at(problem, design)
+        starts = (cls.at(problem, dict(islice(policy.items(), count))) for count in range(len(policy)))
+        return next(filter(None, starts), cls(policy, {}))
 
     @property
     def line(self) -> tuple[str, Range]:
@@ -33,19 +32,14 @@ class Branch:
         return only
 
 
-_KNOWN: WeakKeyDictionary[Space, list[Branch]] = WeakKeyDictionary()
-
-
 def has_few_designs(problem: Problem) -> bool:
     return len(problem.space.some_designs) <= MOST_DESIGNS
 
 
 def branches_of(problem: Problem) -> list[Branch]:
-    if (space := problem.space) not in _KNOWN:
-        if not has_few_designs(problem):
-            raise InputError(TOO_MANY, "decisions")
-        _KNOWN[space] = [Branch.at(problem, design) for design in space.some_designs]
-    return _KNOWN[space]
+    if not has_few_designs(problem):
+        raise InputError(TOO_MANY, "decisions")
+    return [Branch(design, problem.space.open_ranges(design) or {}) for design in problem.space.some_designs]
 
 
 def plain_branches(problem: Problem) -> list[Branch]:
@@ -54,4 +48,5 @@ def plain_branches(problem: Problem) -> list[Branch]:
 
 def continuous_count(problem: Problem) -> int:
     """How many continuous decisions there are to search at once."""
-    return sum(isinstance(each, Continuous) for _, each in problem.space.remaining(problem.space.first_design))
+    ranges = problem.space.open_ranges(problem.space.first_design) or {}
+    return sum(isinstance(each, Continuous) for each in ranges.values())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self, TypeVar
 
 from optmaint.problem import Decisions, Labels, Solution, Status
@@ -58,10 +58,17 @@ class Entry(Measured):
 
     def to_json(self) -> Json:
         """As `plain`, with the case first, and quick enough for a million rows."""
-        entry = {"case": self.case, "solver": self.solver, "status": self.status, "decisions": plain(self.decisions)}
-        for key in ("metrics", "stderr"):
-            entry[key] = each if math.isfinite(sum((each := getattr(self, key)).values())) else plain(each)
-        return entry | {key: plain(each) for key, each in vars(self).items() if each is not None and key not in entry}
+        entry = {"case": self.case, "solver": self.solver, "status": self.status, **vars(self)}
+        entry["decisions"] = {name: plain(each) for name, each in self.decisions.items()}
+        if not math.isfinite(sum(self.metrics.values(), sum(self.stderr.values()))):
+            entry["metrics"], entry["stderr"] = plain(self.metrics), plain(self.stderr)
+        for key in _OPTIONAL:
+            if (value := entry.pop(key)) is not None:
+                entry[key] = plain(value)
+        return entry
+
+
+_OPTIONAL = [each.name for each in fields(Entry) if each.default is None]
 
 
 @dataclass(kw_only=True)
@@ -95,8 +102,8 @@ class StudyResult:
 
     def to_json(self) -> tuple[Json, Json]:
         """The fields, and the details."""
-        fields = {"kind": self.kind} | plain(self)
-        return fields, fields.pop("details")
+        stored = {"kind": self.kind} | plain(self)
+        return stored, stored.pop("details")
 
 
 class Lazy(Sequence[T]):

@@ -88,7 +88,7 @@ class Result:
 
     def json_pieces(self) -> Iterator[str]:
         """`result.json`, one solution a line, so that a fleet of a million never stands in memory as one text."""
-        encode = json.JSONEncoder(allow_nan=False).encode
+        encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
         yield json.dumps(self.fields, indent=2, allow_nan=False).removesuffix("\n}") + ',\n  "solutions": ['
         for place, entry in enumerate(self.entries):
             yield f"{',' * (place > 0)}\n    {encode(entry)}"

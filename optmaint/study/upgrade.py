@@ -12,7 +12,7 @@ from typing import Any
 import tomli_w
 
 from optmaint.errors import warn
-from optmaint.problem import Problem, Range
+from optmaint.problem import Problem
 from optmaint.serialization import flat
 from optmaint.study.file.plan import Plan
 from optmaint.study.running.own_files import STUDY_FILE
@@ -60,10 +60,6 @@ def _holds(kind: str | None, outcome: Mapping[str, Any], problem: Problem, plan:
     if not limited or problem.is_noisy:
         return True
     if plan.study.fleet:  # its tables cannot bound a continuous decision
-        return not any(
-            isinstance(each, Range)
-            for design in problem.space.some_designs
-            for _, each in problem.space.remaining(design)
-        )
+        return not any(map(problem.space.open_ranges, problem.space.some_designs))
     entry = outcome.get("entry", {"status": "", "decisions": {}})
     return entry["status"] != "infeasible" and "never" not in entry["decisions"].values()

@@ -47,7 +47,8 @@ def _pieces(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None) ->
     writer = csv.writer(buffer)
     writer.writerow(map(_cell, columns))
     for row in rows:
-        writer.writerow([_cell(row.get(column)) for column in columns])
+        cells = map(row.get, columns)
+        writer.writerow([each if type(each) is float and each < math.inf else _cell(each) for each in cells])
         if buffer.tell() > _PIECE:
             yield buffer.getvalue()
             buffer.seek(0)

@@ -46,6 +46,10 @@ class AgeReplacement(Preventive, Differentiable, Explained):
     def repairs(self) -> bool:
         return self.on_failure == "minimal-repair"
 
+    @cached_property
+    def _discounts(self) -> bool:
+        return bool(np.any(self.discount_rate))
+
     def cost_rate(self, age: Numbers) -> Numbers:
         """Expected cost of a cycle over its expected length."""
         return self.metrics({"age": age})["cost_rate"]
@@ -63,7 +67,7 @@ class AgeReplacement(Preventive, Differentiable, Explained):
             failures, preventive = self.lifetime.cdf(age) * replacements, survives * replacements
         undiscounted = self.cost_failure * failures + self.cost_preventive * preventive
         return {
-            "cost_rate": self._equivalent_annual_cost(age) if np.any(self.discount_rate) else undiscounted,
+            "cost_rate": self._equivalent_annual_cost(age) if self._discounts else undiscounted,
             "failure_frequency": failures,
             "replacement_frequency": replacements,
             "visit_frequency": failures + preventive,

@@ -12,7 +12,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.problem.abilities import Structured
 from optmaint.problem.model import Model
 from optmaint.problem.space.decision import Decisions, fitting, requested
-from optmaint.problem.space.variables import Choice, Continuous, Variable
+from optmaint.problem.space.variables import Choice, Integer, Range, Variable
 
 MOST_DESIGNS = 20_000
 
@@ -30,6 +30,7 @@ class Space(Mapping[str, Variable]):
         self.requests = {
             name: each if isinstance(each, range) else checks.native(each) for name, each in requests.items()
         }
+        self._open: dict[str, dict[str, Range]] = {}
         with under_key("decisions"):
             checks.known_keys(self.requests, self.names)
             if (first := next(self.designs(), None)) is None:
@@ -97,22 +98,26 @@ class Space(Mapping[str, Variable]):
             pass
         return policy
 
-    def is_design(self, earlier: Decisions) -> bool:
-        """Whether only numbers remain that no discrete decision depends on."""
-        for place, (_, variable) in enumerate(self.remaining(earlier)):
-            if isinstance(variable, Continuous) and not place:
-                return all(not isinstance(each, Choice) for _, each in self.remaining(earlier))
-            if isinstance(variable, Choice) or place:
-                return False
-        return True
+    def open_ranges(self, earlier: Decisions) -> dict[str, Range] | None:
+        """What remains after a design: numbers that no discrete decision depends on. None if `earlier` is no design."""
+        if (key := repr(earlier)) not in self._open:
+            ranges: dict[str, Range] = {}
+            for name, variable in self.remaining(earlier):
+                if isinstance(variable, Choice) or any(isinstance(each, Integer) for each in ranges.values()):
+                    return None
+                ranges[name] = variable
+            if len(self._open) > MOST_DESIGNS:
+                return ranges
+            self._open[key] = ranges
+        return self._open[key]
 
     def designs(self, earlier: Decisions | None = None) -> Iterator[Decisions]:
         """Every combination of the discrete decisions. A range of integers that comes last is left open."""
-        if self.is_design(earlier := earlier or {}):
+        if self.open_ranges(earlier := earlier or {}) is not None:
             yield earlier
         elif following := self.next_variable(earlier):
             name, variable = following
-            assert hasattr(variable, "values"), "models put their discrete decisions first"
+            assert isinstance(variable, Choice | Integer), "models put their discrete decisions first"
             for value in variable.values:
                 yield from self.designs({**earlier, name: value})
 
@@ -128,7 +133,7 @@ class Space(Mapping[str, Variable]):
             made = (
                 (name, self.variable(name, dict(islice(design.items(), place)))) for place, name in enumerate(design)
             )
-            for name, variable in (*made, *self.remaining(design)):
+            for name, variable in (*made, *(self.open_ranges(design) or {}).items()):
                 found[name].append(variable)
         return {name: variables for name, variables in found.items() if variables}
 
@@ -142,7 +147,7 @@ class Space(Mapping[str, Variable]):
     @cached_property
     def only_policy(self) -> Decisions | None:
         """The whole space, if it is one policy."""
-        rest = dict(self.remaining(self.first_design))
+        rest = self.open_ranges(self.first_design) or {}
         if any(each.count > 1 for each in rest.values()) or self.leaves_a_plan(self.first_design):
             return None
         others = next(islice(self.designs(), 1, None), None)

@@ -110,8 +110,8 @@ def has_long_outer_range(problem: Problem) -> bool:
 
 def _nested(search: Search, solve: BranchSolver, earlier: Decisions) -> Candidate | None:
     """As `over_branches`, but an integer range is scanned and narrowed, with the best of the rest at each value."""
-    if search.problem.space.is_design(earlier):
-        return over_branches(search, solve, [Branch.at(search.problem, earlier)])
+    if branch := Branch.at(search.problem, earlier):
+        return over_branches(search, solve, [branch])
     name, variable = search.problem.space.next_variable(earlier) or ("", Choice([]))
     found: dict[float, Candidate | None] = {}
 
