@@ -8,8 +8,8 @@ __version__ = "0.2.0"
 # The whole public API. Each name is imported at its first use, so that `import optmaint` is instant.
 _HOMES = {
     "errors": "InputError InputWarning",
-    "lifetimes": "BoundedExponential Discrete Exponential Fixed Gamma Gompertz Lifetime LogLogistic Lognormal Normal "
-    "PiecewiseLinear Uniform Weibull",
+    "lifetimes": "BoundedExponential Competing Discrete Exponential Fixed Gamma Gompertz Lifetime LogLogistic "
+    "Lognormal Mixture Normal PiecewiseLinear Uniform Weibull",
     "lifetimes.renewal": "renewal_function",
     "models": "AgeReplacement BlockReplacement Component ComponentGroup FunctionModel MFailureReplacement "
     "OpportunisticReplacement RedundancyAllocation",

@@ -9,37 +9,58 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place
-from optmaint.numerics.arrays import IntArray, with_limits
+from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.problem import Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Structured
 from optmaint.problem.structures import Selection
 
 MOST_OPTIONS = 1_000_000
 COLUMNS = ("subsystem", "choice", "reliability")
+_NO_RESOURCES = (*COLUMNS, "required")
 
 
 def checked_row(row: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
-    checks.known_keys(row, [*COLUMNS, *columns])
+    checks.known_keys(row, [*COLUMNS, "required", *columns])
     for key in (*COLUMNS, *columns):
-        if row.get(key, "") == "":
+        if row.get(key, "") == "" and key != "required":
             raise InputError("is missing", key)
     return {
         "subsystem": str(row["subsystem"]),
         "choice": str(row["choice"]),
         "reliability": checks.number("reliability", row["reliability"], at_least=1e-12, at_most=1),
-        **{key: checks.number(key, row[key], at_least=0) for key in columns if key not in COLUMNS},
+        **{key: checks.number(key, row[key], at_least=0) for key in columns if key not in _NO_RESOURCES},
+        **{key: checks.whole(key, row[key], at_least=1) for key in ["required"] if row.get(key, "") != ""},
     }
+
+
+def _name_key(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _required(choices: Sequence[Mapping[str, Any]]) -> int:
+    return max(row.get("required", 1) for row in choices)
+
+
+def _fewer_work_than(required: int, reliabilities: Sequence[float], counts: IntArray) -> FloatArray:
+    """The chance of it, with `counts` units of each reliability: a convolution of binomials, cut at `required`."""
+    working = np.arange(required)
+    chances = np.broadcast_to(working == 0, (*counts.shape[:-1], required)).astype(float)
+    for reliability, units in zip(reliabilities, np.moveaxis(counts, -1, 0)[..., None], strict=True):
+        own = special.comb(units, working) * reliability**working * (1 - reliability) ** np.maximum(units - working, 0)
+        chances = np.stack([(chances[..., : each + 1] * own[..., each::-1]).sum(axis=-1) for each in working], axis=-1)
+    return chances.sum(axis=-1)
 
 
 @dataclass(frozen=True)
 class RedundancyAllocation(Structured):
-    """Fit 1 to `max_units` units in parallel in every subsystem; of one choice, or with `mixing` of any.
+    """Fit up to `max_units` units in parallel in every subsystem; of one choice, or with `mixing` of any.
 
     `components` has a row for each choice: its `subsystem`, `choice`, `reliability`, and its use of any resources.
-    It is a list of dictionaries or a DataFrame.
+    It is a list of dictionaries or a DataFrame. A subsystem works while `required` of its units do, or else one.
     """
 
     components: Sequence[Mapping[str, Any]]
@@ -56,15 +77,23 @@ class RedundancyAllocation(Structured):
         if not isinstance(rows, list | tuple) or not rows:
             raise InputError(f"must be a table with the columns {', '.join(COLUMNS)}", "components")
         clean: dict[tuple[str, str], dict[str, Any]] = {}
+        spellings: dict[str, str] = {}
         for place, keys in enumerate(rows, 1):
             with in_place(f"component {place}"):
                 row = checked_row(checks.table("", keys), list(checks.table("", rows[0])))
+                row["subsystem"] = spellings.setdefault(_name_key(row["subsystem"]), row["subsystem"])
                 if clean.setdefault((row["subsystem"], row["choice"]), row) is not row:
                     raise InputError(f"subsystem {row['subsystem']} has choice {row['choice']} twice", "choice")
         object.__setattr__(self, "components", tuple(clean.values()))
         object.__setattr__(self, "max_units", checks.whole("max_units", self.max_units, at_least=1, at_most=1000))
         if not isinstance(self.mixing, bool):
             raise InputError(f"must be true or false, not {self.mixing!r}", "mixing")
+        for choices in self._subsystems:
+            name, stated = choices[0]["subsystem"], {row["required"] for row in choices if "required" in row}
+            if len(stated) > 1:
+                raise InputError(f"differs between the choices of subsystem {name}", "required")
+            if _required(choices) > self.max_units:
+                raise InputError(f"must be at least the {_required(choices)} units that {name} requires", "max_units")
         sizes = [len(choices) for choices in self._subsystems]
         options = sum(
             math.comb(size + self.max_units, size) - 1 if self.mixing else size * self.max_units for size in sizes
@@ -85,7 +114,7 @@ class RedundancyAllocation(Structured):
 
     @property
     def metric_names(self) -> Sequence[str]:
-        return ("reliability", *(key for key in self.components[0] if key not in COLUMNS))
+        return ("reliability", *(key for key in self.components[0] if key not in _NO_RESOURCES))
 
     @property
     def default_objective(self) -> tuple[str, int]:
@@ -97,24 +126,25 @@ class RedundancyAllocation(Structured):
     def has_structure(self, earlier: Decisions) -> bool:
         return True
 
-    def _fittings(self, choices: int) -> IntArray:
+    def _fittings(self, choices: int, required: int) -> IntArray:
         """Every allowed count of each choice, one way a row."""
-        sizes = range(1, self.max_units + 1)
+        sizes = range(required, self.max_units + 1)
         if not self.mixing:
             return np.concatenate([size * np.eye(choices, dtype=int) for size in sizes])
         # Stars and bars, with one more bin for the places left empty.
         bars = np.array(list(itertools.combinations(range(self.max_units + choices), choices)))
-        return (np.diff(bars, axis=1, prepend=-1) - 1)[1:]
+        counts = np.diff(bars, axis=1, prepend=-1) - 1
+        return counts[counts.sum(axis=1) >= required]
 
     @with_limits
     def _amounts(self, choices: Sequence[Mapping[str, Any]], counts: IntArray) -> Metrics:
         """The logarithm of a subsystem's reliability, and its resources."""
-        all_fail = np.prod((1 - np.array([row["reliability"] for row in choices])) ** counts, axis=-1)
+        fails = _fewer_work_than(_required(choices), [row["reliability"] for row in choices], counts)
         resources = {name: counts @ [row[name] for row in choices] for name in self.metric_names[1:]}
-        return {"reliability": np.log1p(-all_fail), **resources}
+        return {"reliability": np.log1p(-np.minimum(fails, 1 - 1e-16)), **resources}
 
     def structure(self, earlier: Decisions) -> Selection:
-        fittings = [self._fittings(len(choices)) for choices in self._subsystems]
+        fittings = [self._fittings(len(choices), _required(choices)) for choices in self._subsystems]
         amounts = [self._amounts(*pair) for pair in zip(self._subsystems, fittings, strict=True)]
         starts = np.cumsum([0, *map(len, fittings)])
 

@@ -5,12 +5,12 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.tables import numbers
+from optmaint.tables import dates, numbers, units
 
 # Tells whether a column's key is one that the caller expects.
 Expected = Callable[[str], bool]
@@ -27,14 +27,35 @@ def column_key(header: Any) -> str:
 
 
 def header_of(head: Sequence[list[Any]], expected: Expected) -> tuple[tuple[int, int], int]:
-    """How well the best row serves as a header, and its place. Titles and notes above it are narrower or unknown."""
+    """How well the best row serves as a header, and its place. Titles and notes above it are narrower or unknown.
 
-    def fitness(row: list[Any]) -> tuple[int, int]:
-        words = [cell for cell in row if isinstance(cell, str) and cell.strip() and not numbers.readings(cell)]
-        return sum(expected(column_key(word)) for word in words), len(words)
-
-    scores = [fitness(row) for row in head] or [(0, 0)]
+    A row of data is never the header: it has numbers where its neighbours do, or words that come again under it.
+    """
+    filled = [(place, row, list(map(_kind, row))) for place, row in enumerate(head) if any(map(_kind, row))]
+    scores = [(0, 0)] * max(len(head), 1)
+    for at, (place, row, kinds) in enumerate(filled):
+        neighbours = [each[2] for each in (*filled[max(at - 1, 0) : at], *filled[at + 1 : at + 2])]
+        if "number" in kinds and any(_alike(kinds, other) for other in neighbours):
+            continue
+        below = [other for _, other, _ in filled[at + 1 :] if other != row]
+        words = {
+            cell
+            for column, (cell, kind) in enumerate(zip(row, kinds, strict=True))
+            if kind == "word" and sum(other[column : column + 1] == [cell] for other in below) < 2
+        }
+        scores[place] = sum(expected(column_key(word)) for word in words), len(words)
     return max(scores), scores.index(max(scores))
+
+
+def _kind(cell: Any) -> str:
+    if not isinstance(cell, str):
+        return "number"
+    return cell.strip() and ("number" if numbers.readings(cell.strip(" +<>")) or dates.readings(cell) else "word")
+
+
+def _alike(one: list[str], other: list[str]) -> bool:
+    shared = [pair for pair in zip(one, other, strict=False) if all(pair)]
+    return ("number", "number") in shared and all(first == second for first, second in shared)
 
 
 def text_rows(text: str, expected: Expected) -> tuple[Rows, str]:
@@ -77,10 +98,26 @@ def sheet_rows(sheets: dict[str, list[list[Any]]], sheet: str | None, expected: 
     return iter(sheets[best[0]] if best else [])
 
 
-def split_header(rows: Rows, expected: Expected) -> tuple[list[Any], int, Iterable[list[Any]]]:
-    """The header, the number of the row after it, and the rows from there on."""
+def split_header(rows: Rows, expected: Expected) -> tuple[list[str], list[int], int, Iterable[list[Any]]]:
+    """The header, the numbers of the filled rows above it and of the row after it, and the rows from there on."""
     head = list(islice(rows, _HEAD_ROWS))
     (_, words), place = header_of(head, expected)
-    if not words:
+    above = [number for number, row in enumerate(head[:place], 1) if any(map(_kind, row))]
+    body = [kinds for row in head[place + 1 :] if any(kinds := list(map(_kind, row)))]
+    if not words or (body and place > 2 and all(_alike(list(map(_kind, row)), body[0]) for row in head[:place])):
         raise InputError("has no header row with column names" if any(map(any, head)) else "is empty")
-    return head[place], place + 2, (row for part in (head[place + 1 :], rows) for row in part)
+    header = [str(cell).strip() for cell in head[place]]
+    if _gives_units(under := [str(cell).strip() for row in head[place + 1 : place + 2] for cell in row]):
+        under, place = [cell.strip("()[]") for cell in under] + [""] * len(header), place + 1
+        header = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(header, under, strict=False)]
+    return header, above, place + 2, chain(head[place + 1 :], rows)
+
+
+def _gives_units(row: list[str]) -> bool:
+    def is_unit(cell: str) -> bool:
+        unit = units.parse(cell)
+        return bool(re.fullmatch(r"[(\[].*[)\]]", cell) or unit.time or unit.currency or unit.is_share)
+
+    filled = [cell for cell in row if cell.strip("-")]
+    spelt_out = any(len(cell) > 1 or cell in "h%$€£" for cell in filled)
+    return spelt_out and all(is_unit(cell) and len(cell) < 16 and _kind(cell) == "word" and not re.search(r"[1-9]", cell.replace("1000", "")) for cell in filled)

@@ -1,25 +1,27 @@
 """A user's table, whose columns are read as text, numbers or dates, and whose errors name the row and column."""
 
-import gc
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from optmaint import checks
-from optmaint.errors import InputError, in_place
-from optmaint.numerics.arrays import FloatArray
-from optmaint.tables import dates, layout, numbers, workbook
-from optmaint.tables.layout import column_key
-from optmaint.tables.text import decode
+from optmaint.errors import InputError, warn
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.tables import dates, numbers, units
 
 MOST_MEGABYTES = 200
 MOST_ROWS = 2_000_000
-_TOTALS = {"total", "totals", "grand total", "sum", "totaal", "summe", "gesamt"}
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "–", "—"}
+MISSING = {"", "na", "n/a", "n.a.", "n.a", "n/d", "k.a.", "nan", "null", "\\n", "none", "-", "--", "---", "–", "—", "*"}
+
+
+class BadRowsError(InputError):
+    """It names the first row that cannot be read. `causes` has what is wrong with each, by the row's number."""
+
+    causes: dict[int, str]
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class ReadOptions:
     dates: str | None = None  # "day-first" or "month-first"
     sheet: str | None = None
     encoding: str | None = None
+    skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:
         for key, options in (("decimal", (".", ",")), ("dates", (dates.DAY_FIRST, dates.MONTH_FIRST))):
@@ -38,9 +41,11 @@ class ReadOptions:
         for key in ("sheet", "encoding"):
             if not isinstance(getattr(self, key), str | None):
                 raise InputError(f"must be text, not {getattr(self, key)!r}", key)
+        if not isinstance(self.skip_bad_rows, bool):
+            raise InputError(f"must be true or false, not {self.skip_bad_rows!r}", "skip_bad_rows")
 
 
-READ_OPTIONS = tuple(checks.keys_of(ReadOptions))
+READ_OPTIONS = ("decimal", "dates", "sheet", "encoding")  # those of every table
 
 
 @dataclass(frozen=True)
@@ -53,9 +58,23 @@ class Table:
     rows: Sequence[int]  # the number of each row, as a spreadsheet shows it
     options: ReadOptions
     delimiter: str = ""
+    left_out: Mapping[int, str] = field(default_factory=dict)  # why a row of the file is not here, by its number
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def only(self, places: IntArray) -> "Table":
+        def taken(cells: Any) -> Any:
+            return cells[places] if isinstance(cells, np.ndarray) else [cells[place] for place in places.tolist()]
+
+        return replace(self, columns={key: taken(cells) for key, cells in self.columns.items()}, rows=taken(self.rows))
+
+    def without(self, reasons: Mapping[int, str]) -> "Table":
+        kept = self.only(np.flatnonzero(~np.isin(self.rows, list(reasons))))
+        return replace(kept, left_out={**self.left_out, **reasons})
+
+    def unit(self, key: str) -> units.Unit:
+        return units.unit_of(self.headers[key])
 
     def error(self, place: int | None, key: str | None, cause: str) -> InputError:
         where = [] if place is None else [f"row {self.rows[place]}"]
@@ -70,11 +89,16 @@ class Table:
                 raise self.error(None, None, f"has no column {key!r}; it has {', '.join(self.headers.values())}")
 
     def refuse(self, bad: Any, key: str, cause: str) -> None:
-        """Raise for the first row at which the array `bad` is true."""
-        if np.any(bad):
-            place = int(np.argmax(bad))
-            shown = self.text(key, place)
-            raise self.error(place, key, f"{cause}, not {shown!r}" if shown else f"{cause}, but is empty")
+        """Raise if the array `bad` is true in any row."""
+        shown = {place: self.text(key, place) for place in np.flatnonzero(bad).tolist()}
+        self._refuse(key, {at: f"{cause}, not {text!r}" if text else f"{cause}, but is empty" for at, text in shown.items()})
+
+    def _refuse(self, key: str, causes: Mapping[int, str]) -> None:
+        for first, cause in causes.items():
+            error = BadRowsError(cause)
+            error.places = self.error(first, key, cause).places
+            error.causes = {self.rows[place]: f"{self.headers[key]} {each}" for place, each in causes.items()}
+            raise error
 
     def text(self, key: str, place: int) -> str:
         cell = self.columns[key][place]
@@ -83,10 +107,31 @@ class Table:
         return str(cell)
 
     def texts(self, key: str) -> Sequence[str]:
-        return self.columns[key] if self.delimiter else [self.text(key, place) for place in range(len(self))]
+        if not self.delimiter and key not in self._texts:
+            self._texts[key] = [self.text(key, place) for place in range(len(self))]
+        return self.columns[key] if self.delimiter else self._texts[key]
+
+    @cached_property
+    def _texts(self) -> dict[str, list[str]]:
+        return {}
 
     def is_missing(self, key: str, place: int) -> bool:
-        return self.text(key, place).lower() in _MISSING
+        return self.text(key, place).lower() in MISSING
+
+    def amounts(self, key: str) -> FloatArray:
+        """The column's numbers, with a share in its header applied: 5 under (%) is 0.05."""
+        values, unit = self.numbers(key), self.unit(key)
+        if not unit.is_share:
+            return values
+        signed = np.array([text.endswith("%") for text in self.texts(key)])
+        if signed.any() or np.nanmax(values, initial=0) > 1 or not np.nan_to_num(values).any():
+            return np.where(signed, values, values * unit.factor)
+        # A workbook holds 5% as 0.05, and a share that ends at 1 is no percentage.
+        if self.delimiter and np.nanmax(values) < 1:
+            cause = f"has no value above 1, so it is unclear whether they are in {unit.text} or plain fractions"
+            raise self.error(None, key, f"{cause}; write percentages as 0.5%, or take the unit out of the header")
+        warn(f"{self.name}: column {self.headers[key]!r} has no value above 1, so they are taken as plain fractions")
+        return values
 
     def numbers(self, key: str) -> FloatArray:
         """The column as numbers; NaN where it is empty, and infinity where it says so or "never"."""
@@ -101,13 +146,15 @@ class Table:
             except ValueError:
                 pass
         marks = {self.options.decimal} if self.options.decimal else numbers.marks_shown(cells)
-        known: dict[Any, float] = {}
+        known: dict[Any, float | None] = {}
         for place, cell in enumerate(cells):
             if cell not in known:
                 known[cell] = self._number(key, place, marks)
+        if None in known.values():
+            self.refuse([known[cell] is None for cell in cells], key, "must be a number")
         return np.array([known[cell] for cell in cells], dtype=float)
 
-    def _number(self, key: str, place: int, marks: set[str]) -> float:
+    def _number(self, key: str, place: int, marks: set[str]) -> float | None:
         cell = self.columns[key][place]
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             return cell
@@ -117,7 +164,7 @@ class Table:
             return math.inf
         found = numbers.readings(cell) if isinstance(cell, str) else {}
         if not found:
-            raise self.error(place, key, f"must be a number, not {str(cell)!r}")
+            return None
         if len(found) == 2 and found["."] == found[","]:
             return found["."]
         if len(marks) > 1 and "." not in found:
@@ -146,7 +193,7 @@ class Table:
         """The evidence of the other columns. Those that hold text, such as version "1.2", are no evidence."""
         marks: set[str] = set()
         for cells in self.columns.values():
-            sample = [cell for cell in cells[:5000] if isinstance(cell, str) and cell.lower() not in _MISSING]
+            sample = [cell for cell in cells[:5000] if isinstance(cell, str) and cell.lower() not in MISSING]
             marks |= numbers.marks_shown(sample) if all(map(numbers.readings, sample)) else set()
         return marks
 
@@ -158,130 +205,28 @@ class Table:
 
     def dates(self, *keys: str) -> tuple[list[FloatArray], str | None]:
         """The columns as days since 1970, NaN where empty; and the order of day and month, if it mattered."""
-        found = {cell: dates.readings(cell) for key in keys for cell in set(self.columns[key])}
+        found = {text: _date_readings(text) for key in keys for text in set(self.texts(key))}
         shown = {next(iter(each)) for each in found.values() if len(each) == 1}
         order = self.options.dates or (shown.pop() if len(shown) == 1 else None)
-        columns = []
-        for key in keys:
-            days = np.full(len(self), math.nan)
-            for place, cell in enumerate(self.columns[key]):
-                meanings = (
-                    {found[cell][order]} if order in found[cell] else set() if order else set(found[cell].values())
-                )
-                if len(meanings) == 1 and (order or len(found[cell]) == 2):
-                    days[place] = meanings.pop()
-                elif meanings:
-                    cause = (
-                        "other dates put day and month the other way round"
-                        if shown
-                        else "day or month could come first"
-                    )
-                    raise self.error(
-                        place,
-                        key,
-                        f'{cell!r} is ambiguous: {cause}; set the option dates to "day-first" or "month-first"',
-                    )
-                elif not self.is_missing(key, place):
-                    raise self.error(place, key, f"must be a {f'{order} ' if order else ''}date, not {str(cell)!r}")
-            columns.append(days)
-        return columns, order
+        days = {
+            text: each[order or dates.DAY_FIRST]
+            for text, each in found.items()
+            if order in each or (not order and len(each) == 2 and len(set(each.values())) == 1)
+        }
+        for key in keys if len(days) < len(found) else ():
+            bad = [text not in days for text in self.texts(key)]
+            for place in np.flatnonzero(bad).tolist() if not order else ():
+                if found[text := self.text(key, place)]:
+                    cause = "other dates put day and month the other way round" if shown else "day or month could come first"
+                    remedy = 'set the option dates to "day-first" or "month-first"'
+                    raise self.error(place, key, f"{text!r} is ambiguous: {cause}; {remedy}")
+            self.refuse(bad, key, f"must be a {f'{order} ' if order else ''}date")
+        return [np.array([days[text] for text in self.texts(key)]) for key in keys], order
 
 
-def read_table(content: bytes, name: str, expected: layout.Expected, options: ReadOptions | None = None) -> Table:
-    """The table in a CSV, TSV or workbook file. `expected` tells the header from a title above it."""
-    options = options or ReadOptions()
-    with in_place(name):
-        if workbook.is_workbook(content):
-            rows, delimiter = layout.sheet_rows(workbook.read_sheets(content), options.sheet, expected), ""
-        else:
-            text = decode(content, options.encoding, name=name)
-            if text.count("\n") > 2 * MOST_ROWS:
-                raise InputError(f"has more than the limit of {MOST_ROWS:,} rows")
-            rows, delimiter = layout.text_rows(text, expected)
-        header, first_row, body = layout.split_header(rows, expected)
-        headers = [str(cell).strip() for cell in header]
-        columns, numbered = _columns(body, first_row, len(headers))
-        keys = _keys(headers, columns, expected)
-        named = {key: place for place, key in enumerate(keys) if key}
-        return Table(
-            name,
-            {key: headers[place] for key, place in named.items()},
-            {key: columns[place] for key, place in named.items()},
-            numbered,
-            options,
-            delimiter,
-        )
-
-
-def table_of(columns: Any, name: str, options: ReadOptions | None = None) -> Table:
-    """A DataFrame, or a dictionary of columns, as a table. Its rows are numbered from 1."""
-    if getattr(columns, "ndim", 2) == 1 and hasattr(columns, "to_frame"):  # a Series
-        columns = columns.to_frame()
-    if not hasattr(columns, "items"):
-        raise InputError(
-            f"must be a file's path, a DataFrame or a dictionary of columns, not {type(columns).__name__}", name
-        )
-    cells: dict[str, Any] = {}
-    for header, given in columns.items():
-        column = np.asarray(given)
-        if column.dtype.kind not in "fiu":
-            values = (
-                column.astype("datetime64[us]").tolist()
-                if column.dtype.kind == "M"
-                else np.asarray(given, dtype=object).tolist()
-            )
-            column = [
-                "" if str(each) in ("None", "nan", "NaT", "<NA>") else each
-                for each in np.atleast_1d(np.array(values, dtype=object))
-            ]  # type: ignore[assignment]
-        cells[column_key(header)] = column
-    if len(sizes := {np.size(column) for column in cells.values()}) != 1 or sizes == {0}:
-        raise InputError("must have columns of one length, with at least one row", name)
-    return Table(
-        name,
-        {column_key(header): str(header) for header in columns},
-        cells,
-        range(1, sizes.pop() + 1),
-        options or ReadOptions(),
-    )
-
-
-def _columns(body: Iterable[list[Any]], first_row: int, width: int) -> tuple[list[Sequence[Any]], list[int]]:
-    rows, numbered = [], []
-    # The collector would scan the growing list over and over, which makes the time grow faster than the table.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        for number, raw in enumerate(body, first_row):
-            row = [cell.strip(" \t\n\u00a0\u200b\ufeff") if isinstance(cell, str) else cell for cell in raw]
-            if row.count("") == len(row):
-                continue
-            if len(row) != width:
-                if any(cell != "" for cell in row[width:]):
-                    raise InputError(f"row {number}: has {len(row)} cells, but the header has {width}")
-                row = (row + [""] * width)[:width]
-            rows.append(row)
-            numbered.append(number)
-            if len(rows) > MOST_ROWS:
-                raise InputError(f"has more than the limit of {MOST_ROWS:,} rows")
-        if not rows:
-            raise InputError("has a header, but no rows")
-        if str(next(cell for cell in rows[-1] if cell != "")).lower().rstrip(":") in _TOTALS:
-            raise InputError(f"row {numbered[-1]}: is a row of totals, and would be counted as one more; delete it")
-        return [[row[place] for row in rows] for place in range(width)], numbered
-    finally:
-        if collecting:
-            gc.enable()
-
-
-def _keys(headers: list[str], columns: list[Sequence[Any]], expected: layout.Expected) -> list[str]:
-    keys = [column_key(header) for header in headers]
-    for place, key in enumerate(keys):
-        if key in keys[:place] and key:
-            if expected(key):
-                raise InputError(f"has two columns named {headers[place]!r}")
-            keys[place] = f"{key}_{place + 1}"
-        # A first column with no name is a row index; any other would be data that is silently lost.
-        elif not key and any(keys[:place]) and any(cell != "" for cell in columns[place]):
-            keys[place] = headers[place] = f"column_{place + 1}"
-    return keys
+def _date_readings(text: str) -> dict[str, float]:
+    if text.lower() in MISSING or text == "0" or dates.means_none(text):
+        return dict.fromkeys((dates.DAY_FIRST, dates.MONTH_FIRST), math.nan)
+    if (found := dates.readings(text)) or (day := dates.coarse_reading(text)) is None:
+        return found
+    return dict.fromkeys((dates.DAY_FIRST, dates.MONTH_FIRST), day)

@@ -6,7 +6,7 @@ from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
-from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
+from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.scipy_variables import is_variable
 from optmaint.models import MODELS
 from optmaint.problem import Model
@@ -16,7 +16,7 @@ from optmaint.serialization import plain
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
-from optmaint.tables.table import READ_OPTIONS
+from optmaint.tables.table import READ_OPTIONS, BadRowsError, ReadOptions, Table
 
 
 def model_class(keys: Keys) -> type[Model]:
@@ -55,11 +55,23 @@ def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
     if keys.get("distribution") == "bounded-exponential" and "cdf" in keys:
         del keys["distribution"]
         return smoothed(checks.construct(PiecewiseLinear, keys))
+    if (combination := COMBINATIONS.get(str(keys.get("distribution")))) is not None:
+        return _combined(combination, keys, inputs)
     if "distribution" not in keys:
         checks.known_keys(keys, {"distribution", "data"}.union(*map(checks.keys_of, FAMILIES.values())))
         raise InputError(f"is missing; choose from {', '.join(FAMILIES)}", "distribution")
-    family = FAMILIES[checks.one_of("distribution", keys.pop("distribution"), FAMILIES)]
+    family = FAMILIES[checks.one_of("distribution", keys.pop("distribution"), FAMILIES | COMBINATIONS)]
     return inputs.once(given, lambda: checks.construct(family, keys))
+
+
+def _combined(combination: type[Lifetime], keys: Keys, inputs: Inputs) -> Lifetime:
+    del keys["distribution"]
+    for key in keys.keys() & {"modes", "parts"}:
+        with under_key(key):
+            if not isinstance(keys[key], list | tuple):
+                raise InputError(f"must be a list of lifetimes, not {keys[key]!r}")
+            keys[key] = [build_lifetime(each, inputs) for each in keys[key]]
+    return checks.construct(combination, keys)
 
 
 def _is_lifetime(value: Any) -> bool:
@@ -80,8 +92,8 @@ def lifetimes_as_keys(value: Any, *, exactly: bool) -> Any:
         return [lifetimes_as_keys(each, exactly=exactly) for each in value]
     if not _is_lifetime(value):
         return value
-    if (family := type(lifetime := as_lifetime(value))) in FAMILIES.values():
-        keys = {key: getattr(lifetime, key) for key in checks.keys_of(family)}
+    if (family := type(lifetime := as_lifetime(value))) in (FAMILIES | COMBINATIONS).values():
+        keys = {key: lifetimes_as_keys(getattr(lifetime, key), exactly=exactly) for key in checks.keys_of(family)}
         return {"distribution": family.distribution, **plain(keys)}
     if exactly:
         raise InputError("has a lifetime that a study file cannot hold; leave `out` out, or use optmaint.solve")
@@ -89,12 +101,24 @@ def lifetimes_as_keys(value: Any, *, exactly: bool) -> Any:
 
 
 def _fitted(keys: Keys, inputs: Inputs) -> Lifetime:
+    return inputs.draw(repr(keys)) if inputs.draw else fit_of(keys, inputs).lifetime
+
+
+def fit_of(keys: Keys, inputs: Inputs) -> fit.Fit:
     if (request := repr(keys)) not in inputs.fits:
         checks.known_keys(keys, ("data", *fit.OPTIONS))
         options = {key: value for key, value in keys.items() if key != "data"}
-        reading = {key: value for key, value in keys.items() if key in READ_OPTIONS}
+        reading = {key: value for key, value in keys.items() if key in checks.keys_of(ReadOptions)}
         inputs.fits[request] = fit.fit_table(inputs.table("data", keys["data"], fit.expects(options), reading), options)
-    return inputs.draw(request) if inputs.draw else inputs.fits[request].lifetime
+    return inputs.fits[request]
+
+
+def _is_resource(table: Table, column: str) -> bool:
+    """A column of numbers. A word in `cost` is a slip to be named, but elsewhere it shows a column of another kind."""
+    try:
+        return table.holds_numbers(column) and (column in ("cost", "required") or table.numbers(column).size > 0)
+    except BadRowsError:
+        return False
 
 
 def _components(given: Any, inputs: Inputs, model: Any) -> list[Any]:
@@ -112,8 +136,8 @@ def _components(given: Any, inputs: Inputs, model: Any) -> list[Any]:
     table = inputs.table("", source.pop("table", None), known.__contains__, source)
     if not part:
         table.require(*known)
-        known |= {column: column for column in table.columns if table.holds_numbers(column)}
-    reader = RowReader(table, known, part or model)
+        known |= {column: column for column in table.columns if _is_resource(table, column)}
+    reader = RowReader(table, known, part or model, inputs)
     for place in range(len(table)):
         with reader.at(place):
             keys = reader.keys(place)

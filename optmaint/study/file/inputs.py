@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
 from optmaint.lifetimes import Lifetime
+from optmaint.problem import Labels
 from optmaint.records.fit import Fit
 from optmaint.tables.layout import Expected
 from optmaint.tables.table import MOST_MEGABYTES
@@ -26,6 +27,8 @@ class Inputs:
     fits: dict[str, Fit] = field(default_factory=dict)  # by the keys that asked for them
     draw: Callable[[str], Lifetime] | None = None  # gives a fit's stand-in, while its uncertainty is followed
     moved: dict[str, str] = field(default_factory=dict)  # where to read a file that a table names
+    labels: Labels = field(default_factory=Labels)  # the study's units, which tables are brought into
+    has_costs: bool = False  # whether the study itself gives amounts of money
     _cited: set[str] = field(default_factory=set)  # the names of files in tables
     _derived: dict[str, Any] = field(default_factory=dict)
 
@@ -51,7 +54,7 @@ class Inputs:
         return self._derived[repr(request)]
 
     def drawing(self, draw: Callable[[str], Lifetime]) -> "Inputs":
-        return Inputs(self.folder, self.files, self.fits, draw)
+        return Inputs(self.folder, self.files, self.fits, draw, labels=self.labels, has_costs=self.has_costs)
 
     def copy_name(self, name: str) -> str:
         """Where a results folder keeps the file. The name holds a hash, so other data makes another study."""

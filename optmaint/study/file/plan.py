@@ -52,7 +52,10 @@ class Plan:
 
     @cached_property
     def study(self) -> spec.Study:
-        return spec.checked(self.keys)
+        study = spec.checked(self.keys)
+        self.inputs.labels = study.labels.labels()
+        self.inputs.has_costs = any(key.startswith("cost") and value for key, value in study.model.items())
+        return study
 
     @cached_property
     def model(self) -> Model:

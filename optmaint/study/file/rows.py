@@ -12,6 +12,8 @@ from optmaint import checks
 from optmaint.errors import InputError, warn
 from optmaint.lifetimes import FAMILIES
 from optmaint.lifetimes.base import Lifetime
+from optmaint.study.file import conversion
+from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.spec import Keys
 from optmaint.tables import Table
 
@@ -43,16 +45,20 @@ def column_aliases(maker: Any) -> dict[str, str]:
 
 
 class RowReader:
-    """Reads every known column at once, and then gives the keys of any row. An empty cell sets nothing."""
+    """Reads every known column at once, and then gives the keys of any row. An empty cell sets nothing.
 
-    def __init__(self, table: Table, known: Mapping[str, str], maker: Any) -> None:
+    A column that is `known` under no key is read elsewhere.
+    """
+
+    def __init__(self, table: Table, known: Mapping[str, str], maker: Any, inputs: Inputs) -> None:
         self.table, self._maker = table, maker
         self.columns: dict[str, str] = {}  # by the key that they set
         for column in table.columns:
             if column not in known:
                 self._pass_over(column, known)
-            elif self.columns.setdefault(known[column], column) != column:
+            elif known[column] and self.columns.setdefault(known[column], column) != column:
                 raise table.error(None, column, f"sets {known[column]}, as another column does")
+        self._factors = conversion.factors(table, self.columns, inputs.labels, inputs.has_costs)
         self.values = {key: self._read(key, column) for key, column in self.columns.items()}
 
     def _pass_over(self, column: str, known: Mapping[str, str]) -> None:
@@ -60,13 +66,21 @@ class RowReader:
         unused = [alias for alias, key in known.items() if key not in map(known.get, self.table.columns)]
         advice = checks.suggestion(column, unused, cutoff=0.78)
         is_cost = column.startswith("cost_") and not column.startswith(_NO_COSTS) and self.table.holds_numbers(column)
-        prefixes = (*lifetime_keys(self._maker), "lifetime", "decisions.", "model.")
-        if advice.startswith("did you mean") or is_cost or column.startswith(prefixes):
+        owners = (*lifetime_keys(self._maker), "lifetime", "decisions", "model")
+        is_dotted = column.partition(".")[0] in (owners if "." in column else owners[:-2])
+        if is_dotted or is_cost or (advice.startswith("did you mean") and self._could_be(column, advice, known)):
             raise self.table.error(None, column, f"unknown key; {checks.suggestion(column, known)}")
         hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
             column in _EVERYDAY and self.table.holds_numbers(column)
         )
         warn(f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used{hint}")
+
+    def _could_be(self, column: str, advice: str, known: Mapping[str, str]) -> bool:
+        """Whether the column's values suit the key that its name is near. Words never stand for a number."""
+        key = next((key for alias, key in known.items() if repr(alias) in advice), "")
+        takes_words = key.rpartition(".")[2] in (*_VERBATIM, *_LIST_KEYS, "distribution") or key.startswith("decisions")
+        takes_words |= not {str, bool}.isdisjoint(checks.types_of(self._maker).get(key, ()))
+        return takes_words or self.table.holds_numbers(column)
 
     def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
         last, types = key.rpartition(".")[2], checks.types_of(self._maker).get(key, ())
@@ -79,7 +93,7 @@ class RowReader:
             return [_TRUTHS.get(text.lower(), text) for text in self.table.texts(column)]
         if last in _LIST_KEYS:
             return [self._list(column, place) for place in range(len(self.table))]
-        return self.table.numbers(column)
+        return self.table.amounts(column) * self._factors.get(key, 1.0)
 
     def _is_worded(self, column: str) -> bool:
         return not any(each.isdigit() for text in set(self.table.texts(column)) for each in text)

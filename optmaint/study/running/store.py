@@ -31,7 +31,7 @@ from optmaint.study.running.own_files import (
 
 FORMAT = 1
 LOCK_FILE = ".lock"
-_LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "optuna", "cmaes", "surpyval")
+_LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "optuna", "cmaes")
 
 
 class Store:

@@ -29,7 +29,7 @@ _TABLE_HAZARDS = np.append(0, np.geomspace(1e-6, 12, 28))
 def registers(sites: Sites) -> list["Register"]:
     """The groups of rows that suit arrays, checked. The other rows are solved one by one."""
     study, own = sites.plan.study, sites.reader.values
-    shared = study.model.get("lifetime", {})
+    shared = sites.model_keys.get("lifetime", {})
     usual = study.solver.name == "auto" and study.solver.budget is None and not study.solver.model_extra
     if study.model.get("kind") != "age" or not usual or study.minimize not in (None, "cost_rate") or study.maximize:
         return []

@@ -10,7 +10,7 @@ from optmaint import checks
 from optmaint.errors import under_key
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Problem
-from optmaint.study.file.building import build_model, model_class
+from optmaint.study.file.building import build_model, fit_of, model_class
 from optmaint.study.file.plan import Plan
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
@@ -39,7 +39,25 @@ class Sites:
         known = known_columns(plan)
         for key, columns in (("name", _NAME_COLUMNS), (CURRENT_AGE, _AGE_COLUMNS)):
             known[next((column for column in columns if column in table.columns), key)] = key
-        self.reader = RowReader(table, known, model_class(plan.study.model))
+        self.model_keys: Keys = dict(plan.study.model)  # what the rows share
+        own = self._fitted_lifetimes(known)
+        self.reader = RowReader(table, known, model_class(plan.study.model), plan.inputs)
+        if clash := [key for key in self.reader.columns if own and key.startswith("lifetime.")]:
+            raise table.error(None, self.reader.columns[clash[0]], "sets the lifetime, as the fit does for each row")
+        self.reader.values |= own
+
+    def _fitted_lifetimes(self, known: dict[str, str]) -> dict[str, Any]:
+        """Under a fit with groups or covariates, each row's own lifetime, as if the table had its columns."""
+        shared = self.model_keys.get("lifetime")
+        if not isinstance(shared, dict) or "data" not in shared or shared.keys().isdisjoint(("by", "covariates")):
+            return {}
+        with under_key("model"), under_key("lifetime"):
+            fit = fit_of(shared, self.plan.inputs)
+        assert fit.for_rows
+        columns, keys = fit.for_rows(self.table)
+        known |= {column: "" for column in columns if column not in known}
+        self.model_keys["lifetime"] = {}
+        return {f"lifetime.{key}": values for key, values in keys.items()}
 
     @classmethod
     def read(cls, plan: Plan) -> "Sites":
@@ -66,9 +84,9 @@ class Sites:
     def problem(self, place: int) -> Problem:
         """The row by itself. The study's constraints are on the totals, so it has none."""
         study, own = self.plan.study, self.own_keys(place)
-        decisions, keys = study.decisions | own.pop("decisions", {}), study.model | own
+        decisions, keys = study.decisions | own.pop("decisions", {}), self.model_keys | own
         for key in lifetime_keys(model_class(study.model)):
-            if key in own and isinstance(shared := study.model.get(key), dict):
+            if key in own and isinstance(shared := self.model_keys.get(key), dict):
                 keys[key] = _shared_with(shared, own[key].get("distribution")) | own[key]
         with self.reader.at(place):
             with under_key("model"):

@@ -1,0 +1,47 @@
+"""Bringing a table's columns into the study's units, by what their headers say."""
+
+from collections.abc import Mapping
+
+from optmaint.errors import warn
+from optmaint.problem import Labels
+from optmaint.problem.labels import TIMES
+from optmaint.tables import Table, units
+from optmaint.tables.units import DAYS_IN
+
+_DURATIONS = ("scale", "mean", "median", "sd", "location", "low", "high", "limit", "value", "current_age", *TIMES)
+
+
+def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs: bool) -> dict[str, float]:
+    """What to multiply each key's column by. `has_costs` says that the study gives amounts of money too."""
+    found = {key: table.unit(column) for key, column in columns.items()}
+    money = [key for key, unit in found.items() if unit.currency or "cost" in key]
+    durations = [key for key in found if key.rpartition(".")[2] in _DURATIONS]
+    scales = {key: unit.factor for key, unit in found.items() if not unit.is_share and key in durations}
+    scales |= _money(table, {key: columns[key] for key in money}, labels, has_costs)
+    stated = {key: unit.time if key in durations else unit.per for key, unit in found.items()}
+    stated = {key: time for key, time in stated.items() if time}
+    wanted = units.parse(labels.time).time or next(iter(stated.values()), "")
+    for key, time in stated.items():
+        # A year has a known number of days, but not of running hours.
+        if time != wanted and (key not in durations or not labels.time or not {time, wanted} <= DAYS_IN.keys() - {"hours"}):
+            source = "labels.time is" if labels.time else "another column is"
+            raise table.error(None, columns[key], f"is in {time}, but {source} in {wanted}; give all in one unit")
+        if time != wanted:
+            scales[key] = scales.get(key, 1.0) * DAYS_IN[time] / DAYS_IN[wanted]
+    return scales
+
+
+def _money(table: Table, columns: Mapping[str, str], labels: Labels, has_costs: bool) -> dict[str, float]:
+    found, wanted = {key: table.unit(column) for key, column in columns.items()}, units.parse(labels.money)
+    stated = {key: unit for key, unit in found.items() if not unit.is_share and (unit.currency or unit.factor != 1)}
+    if len(currencies := {unit.currency for unit in stated.values()} - {""}) > 1:
+        raise table.error(None, None, f"has costs in {' and '.join(sorted(currencies))}; give all in one currency")
+    if not (scaled := [key for key, unit in stated.items() if unit.factor != wanted.factor]):
+        return {}
+    if not labels.money and (has_costs or len(stated) < len(found)):
+        cause = f"is in {found[scaled[0]].text}, and the unit of the other costs is unclear; state it as labels.money"
+        raise table.error(None, columns[scaled[0]], cause)
+    if not labels.money and len({unit.factor for unit in stated.values()}) == 1:
+        warn(f"{table.name}: its costs are in {found[scaled[0]].text}, and so are the results and any limit on them")
+        return {}
+    return {key: stated[key].factor / wanted.factor for key in scaled}
