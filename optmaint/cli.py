@@ -57,7 +57,9 @@ def _plain_errors(resumable: bool = False) -> Iterator[None]:
             warnings.showwarning = show_warning
             yield
     except InputError as error:
-        raise stop(f"Error: {error}", BAD_INPUT) from None
+        for line in (f"Error: {error.headline}", *(f"  {remedy}" for remedy in error.remedies)):
+            _say(line)
+        raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         raise stop(f"Interrupted.{resume}", INTERRUPTED) from None
     except SolverError as error:
@@ -119,17 +121,37 @@ def _present(result: "Result", as_json: bool) -> None:
     _say(f"The report and the tables are in {result.folder}")
 
 
+def _conditions(given: list[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for column, sign, value in (each.partition("=") for each in given):
+        if not sign:
+            raise InputError(f"must be like Site=North, not {column!r}", "where")
+        conditions.setdefault(column.strip(), []).append(value)
+    return conditions
+
+
 def _text(help: str, metavar: str = "COLUMN") -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
 @app.command()
 def fit(
-    table: Annotated[Path, typer.Argument(help="Failure records, as CSV, TSV or Excel.")],
+    table: Annotated[Path, typer.Argument(help="Failure records or an event log, as CSV, Excel or Parquet.")],
     distribution: Annotated[str, _text("The family to fit, or best.", "NAME")] = "best",
     as_json: JsonFlag = False,
     shape: Annotated[float | None, _text("Fix the shape, when the records are too few to show it.", "NUMBER")] = None,
-    failed: Annotated[str | None, _text("The status that means a failure, such as 1.", "VALUE")] = None,
+    failed: Annotated[list[str] | None, _text("A status that means a failure, such as 1.", "VALUE")] = None,
+    survived: Annotated[list[str] | None, _text("A status or mode that means still working.", "VALUE")] = None,
+    where: Annotated[list[str] | None, _text("Keep only these rows.", "COLUMN=VALUE")] = None,
+    by: Annotated[str | None, _text("Fit each group, and test whether they differ.")] = None,
+    mode: Annotated[str | None, _text("Fit each failure mode, with the others censored.")] = None,
+    covariates: Annotated[str | None, _text("Fit how these columns multiply the hazard.", "A,B")] = None,
+    asset: Annotated[str | None, _text("In an event log, the asset of each event.")] = None,
+    date: Annotated[str | None, _text("In an event log, the date of each event.")] = None,
+    repair: Annotated[str | None, _text("In an event log: renewal, minimal or imperfect.", "KIND")] = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Leave out, and list, unreadable rows.")
+    ] = False,
     time: Annotated[str | None, _text("The ages at failure, or when last seen working.")] = None,
     status: Annotated[str | None, _text("Whether each unit failed.")] = None,
     count: Annotated[str | None, _text("How many units a row stands for.")] = None,
@@ -148,13 +170,16 @@ def fit(
     out: Annotated[Path | None, _text("The folder for the plot and the report.", "DIR")] = None,
     overwrite: OverwriteFlag = False,
 ) -> None:
-    """Fit lifetimes to failure records. Columns with usual names are found by themselves."""
-    options = {key: value for key, value in locals().items() if value is not None}
+    """Fit lifetimes to failure records. Usual columns are found by themselves, unless given as none."""
+    options = {key: value for key, value in locals().items() if value is not None and value is not False}
     with _plain_errors():
-        from optmaint.records.fit import OPTIONS
+        from optmaint.records.options import OPTIONS
         from optmaint.report.page import write_page
         from optmaint.study.kinds.fit import run_fit
 
+        # One value is stored as text, so that the folder of an earlier run is known again.
+        options |= {"failed": failed[0]} if failed and len(failed) == 1 else {}
+        options |= {"where": _conditions(where)} if where else {}
         _present(
             run_fit(table, {key: options[key] for key in OPTIONS if key in options}, out, overwrite, write_page),
             as_json,

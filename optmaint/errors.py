@@ -13,9 +13,14 @@ class InputError(ValueError):
         self.cause = cause
         self.key = key
         self.places: list[str] = []
+        self.remedies: list[str] = []  # each on a line of its own
+
+    @property
+    def headline(self) -> str:
+        return ": ".join(part for part in (*self.places, self.key, self.cause) if part)
 
     def __str__(self) -> str:
-        return ": ".join(part for part in (*self.places, self.key, self.cause) if part)
+        return "\n  ".join([self.headline, *self.remedies])
 
 
 @contextmanager

@@ -1,9 +1,8 @@
-"""Fitting a table: choosing the family, and saying how far the result can be trusted."""
+"""Fitting a table, and saying how far the result can be trusted."""
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,24 +11,25 @@ import numpy as np
 
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
-from optmaint.lifetimes import FAMILIES, Lifetime, PiecewiseLinear
-from optmaint.records import columns, surpyval_backend
-from optmaint.records.estimation import CONFIDENCE, FamilyFit
-from optmaint.records.reading import Layout, RecordReader
-from optmaint.records.records import Records
-from optmaint.records.smoothing import smoothed
-from optmaint.records.summary import FitPlot, FitSummary, RankedFamily
-from optmaint.records.surpyval_backend import FITTED_FAMILIES
+from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime
+from optmaint.records import plots
+from optmaint.records.fitting import families, nonparametric, shares, splits, weibulls
+from optmaint.records.fitting.families import Choice
+from optmaint.records.fitting.likelihood import Estimate
+from optmaint.records.options import OPTIONS, Options
+from optmaint.records.reading import vocabulary
+from optmaint.records.reading.columns import Column
+from optmaint.records.reading.lives import Lives
+from optmaint.records.reading.roles import Roles, find_roles
+from optmaint.records.reading.table import chosen_rows, read_lives, skipping
+from optmaint.records.summary import FitSummary, LeftOut
 from optmaint.serialization import plain
-from optmaint.tables.table import MOST_MEGABYTES, READ_OPTIONS
+from optmaint.tables.layout import Expected
+from optmaint.tables.reading import named_rows
+from optmaint.tables.table import MOST_MEGABYTES
 
-_FROM_A_TABLE = ("bounded-exponential", "piecewise-linear")
-_FIXABLE = {"shape": ("weibull", "gamma", "loglogistic", "gompertz"), "sigma": ("lognormal",)}
-_COLUMN_OPTIONS = tuple(role for role in columns.ROLES if role != "end")
-OPTIONS = ("distribution", *_FIXABLE, *_COLUMN_OPTIONS, *checks.keys_of(Layout), *READ_OPTIONS)
-# Families this close in AIC explain the records about equally well (Burnham and Anderson, 2002).
-_CLOSE = 2.0
-_PLOT_POINTS = 300
+_FITTED = ("best", *families.PLAIN, *families.BY_NAME_ONLY, *shares.FAMILIES)
+_MOST_GROUPS_TESTED = 12
 
 
 @dataclass(repr=False)
@@ -38,8 +38,9 @@ class Fit:
 
     lifetime: Lifetime
     report: FitSummary
-    _points: Any = field(compare=False)  # records, or a table
-    _family: FamilyFit | None = None
+    plot: plots.Plotter = field(compare=False)
+    _estimate: Estimate | None = None
+    for_rows: splits.ForRows | None = None
 
     def __repr__(self) -> str:
         return f"<Fit {self.lifetime!r}>"
@@ -50,155 +51,173 @@ class Fit:
 
     @property
     def is_uncertain(self) -> bool:
-        return self._family is not None
+        return self._estimate is not None
 
     def draws(self, count: int, seed: int = 0) -> list[Lifetime]:
         """Lifetimes that the records also allow, in proportion to their likelihood."""
-        return self._family.draws(count, np.random.default_rng(seed)) if self._family else [self.lifetime] * count
-
-    def plot(self) -> FitPlot:
-        if isinstance(self._points, Records):
-            try:
-                ages, failed = surpyval_backend.non_parametric(self._points.informative)
-            except ValueError:
-                ages, failed = np.array([self._points.oldest]), np.array([np.nan])
-        else:
-            ages, failed = self._points.ages[1:], self._points.shares[1:]
-        spreads = (spread(1, len(ages), _PLOT_POINTS).astype(int) for spread in (np.geomspace, np.linspace))
-        shown = np.union1d(*spreads) - 1
-        curve = np.geomspace(ages[0] / 1.5, (self.report.oldest or ages[-1]) * (1.5 if self._family else 1), 80)
-        band = np.quantile(
-            [each.cdf(curve) for each in self.draws(200)], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0
-        )
-        return FitPlot(ages[shown], failed[shown], curve, self.lifetime.cdf(curve), band)
+        return self._estimate.draws(count, np.random.default_rng(seed)) if self._estimate else [self.lifetime] * count
 
 
-def expects(options: Mapping[str, Any]) -> Any:
+def expects(options: Mapping[str, Any]) -> Expected:
     """What tells the header of a table of records."""
-    named = {tables.column_key(options[role]) for role in _COLUMN_OPTIONS if role in options}
-    return lambda key: key in named or columns.is_expected(key)
+    named = {tables.column_key(header) for header in Options.of(options).headers}
+    return lambda key: key in named or vocabulary.is_expected(key)
 
 
-def fit_table(table: tables.Table, options: Mapping[str, Any]) -> Fit:
-    checks.known_keys(options, OPTIONS)
-    distribution, fitted = options.get("distribution", "best"), ("best", *FITTED_FAMILIES, *_FROM_A_TABLE)
-    if distribution in list(FAMILIES) and distribution not in fitted:
-        raise InputError(f"{distribution} cannot be fitted; choose from {', '.join(fitted)}", "distribution")
-    checks.one_of("distribution", distribution, fitted)
-    found = columns.find_columns(table, {role: str(options[role]) for role in _COLUMN_OPTIONS if role in options})
-    if "cdf" in found or distribution in _FROM_A_TABLE:
-        return _from_shares(table, found, distribution)
-    fixed = {key: checks.number(key, options[key], above=0) for key in _FIXABLE if key in options}
-    for key in fixed:
-        distribution = _FIXABLE[key][0] if distribution == "best" else distribution
-        if distribution not in _FIXABLE[key]:
-            raise InputError(f"can be fixed only for {', '.join(_FIXABLE[key])}", key)
-    reader = RecordReader(
-        table, found, Layout(**{key: options[key] for key in checks.keys_of(Layout) if key in options})
-    )
-    records = reader.records()
-    with in_place(table.name):
-        fit = _from_records(records, distribution, fixed)
-    fit.report.data, fit.report.columns, fit.report.time_unit = table.name, reader.readings, reader.time_unit
-    fit.report.notes[:0] = reader.notes
+def fit_table(whole: tables.Table, given: Mapping[str, Any]) -> Fit:
+    options = Options.of(given)
+    if options.distribution in [*FAMILIES, *COMBINATIONS] and options.distribution not in _FITTED:
+        raise InputError(f"{options.distribution} cannot be fitted; choose from {', '.join(_FITTED)}", "distribution")
+    checks.one_of("distribution", options.distribution, _FITTED)
+    roles, table = find_roles(whole, options), chosen_rows(whole, options)
+    is_table = "cdf" in roles or options.distribution in shares.FAMILIES
+    fit, skipped = skipping(table, lambda rows: (_from_shares if is_table else _from_lives)(rows, roles, options))
+    report = fit.report
+    skipped |= {row: reason for row, reason in table.left_out.items() if reason.startswith("has ")}
+    left_out = {row: reason for row, reason in table.left_out.items() if row not in skipped}
+    report.data, report.left_out = table.name, [*_listed(left_out), *(report.left_out or ())] or None
+    if table.options.skip_bad_rows:
+        report.skipped = _listed(skipped)
+        report.warnings += [f"{named_rows(list(skipped))} unreadable, and left out"] if skipped else []
+    if options.where:
+        report.notes.append(f"The option where keeps {len(table):,} of {len(whole):,} rows.")
     return fit
 
 
-def _from_shares(table: tables.Table, found: Mapping[str, str], distribution: str) -> Fit:
-    if not {"time", "cdf"} <= found.keys() or distribution in FITTED_FAMILIES:
-        cause = f"{' and '.join(_FROM_A_TABLE)} need the columns age and cdf; other families need failure records"
-        raise table.error(None, None, cause)
-    ages, shares = table.numbers(found["time"]), table.numbers(found["cdf"])
-    table.refuse(~(np.diff(ages, prepend=-1e-300) > 0), found["time"], "must be zero or more, and rise from row to row")
-    table.refuse(~(np.diff(shares, prepend=0) >= 0) | (shares > 1), found["cdf"], "must rise from 0 to 1, or 100%")
+def _listed(reasons: Mapping[int, str]) -> list[LeftOut]:
+    return [LeftOut(row, reason) for row, reason in sorted(reasons.items())]
+
+
+def _from_shares(table: tables.Table, roles: Roles, options: Options) -> Fit:
+    lifetime, report, lines = shares.fit_shares(table, roles, options)
+    return Fit(lifetime, report, plots.Plotter(lines, lifetime))
+
+
+def _from_lives(table: tables.Table, roles: Roles, options: Options) -> Fit:
+    lives, unused = read_lives(table, roles, options)
     with in_place(table.name):
-        lines = PiecewiseLinear(ages.tolist(), shares.tolist())
-    keys: dict[str, Any] = {"distribution": "piecewise-linear", "ages": ages.tolist(), "cdf": shares.tolist()}
-    lifetime: Lifetime = lines
-    if distribution != "piecewise-linear":
-        lifetime = curve = smoothed(lines)
-        keys = {"distribution": curve.distribution, "a": curve.a, "limit": curve.limit}
-    readings = dict.fromkeys(table.headers.values(), "not used") | {
-        table.headers[found["time"]]: "age",
-        table.headers[found["cdf"]]: "share failed",
-    }
-    deviation = float(np.abs(lifetime.cdf(lines.ages) - lines.shares).max())
-    return Fit(
-        lifetime, FitSummary(lifetime=keys, largest_deviation=deviation, data=table.name, columns=readings), lines
-    )
-
-
-def _from_records(records: Records, distribution: str, fixed: Mapping[str, float]) -> Fit:
-    remedy = "; fix the shape from experience instead, as in --shape 2 or shape = 2"
-    if records.failures == 0:
-        raise InputError("has no failures, so no lifetime has a finite estimate")
-    if records.informative.distinct_failures < 2 and not fixed and distribution != "exponential":
-        longest = records.upper[np.isfinite(records.upper)].max() >= records.oldest
-        why = (
-            "no unit outlived it, so there is no finite estimate of the shape"
-            if longest
-            else "that is too little to estimate a shape"
+        fit = _estimated(lives, options)
+    report = fit.report
+    report.columns, report.time_unit, report.trend = lives.readings, lives.time_unit, lives.trend
+    report.notes[:0], report.left_out = lives.notes, _listed(lives.left_out)
+    if lives.left_out:
+        report.warnings.append(
+            f"{named_rows(list(lives.left_out))} at the same moment as the event before, and left out"
         )
-        raise InputError(f"has only one failure time, and {why}{remedy}")
-    fits, failed = {}, {}
-    for family in FITTED_FAMILIES if distribution == "best" else [distribution]:
-        try:
-            fits[family] = FamilyFit(family, records, fixed)
-        except ValueError as error:
-            failed[family] = str(error)
-    if failed and fits.keys() <= {"exponential"}:
-        family, cause = next(iter(failed.items()))
-        raise InputError(f"{family}: {cause}{remedy * (not fixed)}")
-    # The Weibull is fitted in any case, since its shape is the test of wear-out.
-    weibull = fits.get("weibull")
-    with suppress(ValueError):
-        weibull = weibull or FamilyFit("weibull", records, {})
-    ranked, notes = sorted(fits.values(), key=lambda each: each.aic), []
-    chosen = ranked[0]
-    if weibull in ranked[1:] and weibull and weibull.aic - chosen.aic <= _CLOSE:
-        notes.append(f"The records cannot tell the Weibull from the {chosen.family}, so the usual Weibull is taken.")
-        chosen = weibull
-    summary = FitSummary(
-        lifetime={"distribution": chosen.family, **chosen.keys},
-        failures=records.failures,
-        censored=records.censored,
-        oldest=records.oldest,
-        confidence=CONFIDENCE,
-        intervals=chosen.intervals,
-        log_likelihood=chosen.log_likelihood,
-        ranking=[
-            RankedFamily({"distribution": each.family, **each.keys}, each.log_likelihood, each.aic) for each in ranked
-        ],
-        not_fitted=failed,
-        notes=notes,
-        warnings=_warnings(records, weibull if not fixed else None),
-    )
-    return Fit(chosen.lifetime, summary, records, chosen)
+    report.warnings += [*lives.warnings, *filter(None, (_pooling_warning(lives, column) for column in unused))]
+    return fit
 
 
-def _warnings(records: Records, weibull: FamilyFit | None) -> list[str]:
-    found = []
-    if weibull and (shapes := weibull.intervals["shape"])[0] <= 1:
-        found.append(
-            f"the records cannot show wear-out: the Weibull shape lies between {shapes[0]:.2f} and {shapes[1]:.2f}, "
-            "and replacing early pays only if it is above 1"
+def _estimated(lives: Lives, options: Options) -> Fit:
+    if options.covariates or options.repair in ("minimal", "imperfect"):
+        if options.distribution not in ("best", "weibull") or options.sigma:
+            raise InputError("must be weibull with covariates, or with minimal or imperfect repair", "distribution")
+        options = replace(options, distribution="weibull")
+    if options.covariates:
+        regression = splits.Regression(lives, options)
+        fit = _fit_of(regression.choice, lives, is_whole=False)
+        fit.report.coefficients, fit.report.reference, fit.for_rows = (
+            regression.coefficients,
+            regression.reference,
+            regression.for_rows,
         )
-    if records.failures < 10:
-        found.append(f"with only {records.failures} failure{'s' * (records.failures > 1)}, the intervals are rough")
-    return found
+        fit.report.notes.append(
+            "The lifetime is that of a unit with the mean covariates. In a fleet, each row gets its own."
+        )
+        return fit
+    if options.repair == "imperfect":
+        return _with_imperfect_repair(lives, options)
+    if "mode" in options.columns:
+        modes = splits.by_mode(lives.records, *splits.groups_in(lives, options.columns["mode"], "mode"), options)
+        whole = Choice(splits.CompetingModes([each.estimate for each in modes.values()]), lives.records)
+        fit = _fit_of(whole, lives, modes)
+        fit.report.modes = {name: each.summary() for name, each in modes.items()}
+        return fit
+    pooled = families.choose(lives.records, options.distribution, options.fixed)
+    if not options.by:
+        return _fit_of(pooled, lives)
+    names, codes = splits.groups_in(lives, options.by, "by")
+    groups, pooled.warnings = splits.by_group(lives.records, names, codes, options)
+    fit = _fit_of(pooled, lives, groups, is_whole=False)
+    fit.report.groups, fit.for_rows = (
+        {name: each.summary() for name, each in groups.items()},
+        splits.group_lifetimes(options.by, groups),
+    )
+    if lives.records.failures:
+        fit.report.group_test = nonparametric.log_rank(lives.records, codes)[0]
+    fit.report.notes.append("The lifetime is that of all groups together. In a fleet, each row gets its group's.")
+    return fit
+
+
+def _with_imperfect_repair(lives: Lives, options: Options) -> Fit:
+    try:
+        estimate = weibulls.imperfect_repair(lives.records, options.fixed)
+    except ValueError as error:
+        raise InputError(str(error), "repair") from None
+    if "q" in estimate.intervals:
+        estimate.intervals["restoration"] = [1 - each for each in reversed(estimate.intervals.pop("q"))]
+    records, taken_back = lives.records, (1 - estimate.values["q"]) * lives.records.entry
+    virtual = replace(
+        records, lower=records.lower - taken_back, upper=records.upper - taken_back, entry=records.entry - taken_back
+    )
+    fit = _fit_of(Choice(estimate, virtual, warnings=families.wear_out_warnings(estimate)), lives)
+    fit.report.restoration = 1 - estimate.values["q"]
+    return fit
+
+
+def _fit_of(choice: Choice, lives: Lives, parts: Mapping[str, Choice] | None = None, *, is_whole: bool = True) -> Fit:
+    """Unless `is_whole`, the lifetime stands for units that are known to differ, and is not expected to fit."""
+    estimate, report = choice.estimate, choice.summary()
+    report.warnings += _misfit_warnings(choice) if is_whole and not parts else []
+    for name, part in (parts or {}).items():
+        # A mode of random failures is no reason for doubt, beside others that wear.
+        own = [each for each in part.summary().warnings if not (is_whole and "wear-out" in each)]
+        report.warnings += [f"{name}: {warning}" for warning in (*own, *_misfit_warnings(part))]
+    plotter = plots.Plotter(choice.records, estimate.lifetime, estimate, parts or {}, lives.mean_cumulative)
+    return Fit(estimate.lifetime, report, plotter, estimate)
+
+
+def _misfit_warnings(choice: Choice) -> list[str]:
+    if choice.records.failures < 5 or not (
+        gap := nonparametric.misfit(choice.records.informative, choice.estimate.lifetime)
+    ):
+        return []
+    return [
+        f"the {choice.estimate.keys['distribution']} fits badly: it is off by up to {gap:.0%} of the failures. "
+        "See the probability plot; the records may mix groups (by), modes (mode) or populations (weibull-mixture)"
+    ]
+
+
+def _pooling_warning(lives: Lives, column: Column) -> str:
+    if column.kind == "date" or not 1 < len(set(column.sample)) <= min(_MOST_GROUPS_TESTED, len(lives.places) / 4):
+        return ""
+    codes, failed = column.groups[1][lives.places], np.isfinite(lives.records.upper)
+    # A column that is filled in when a unit fails describes the failure, and is no cause of it.
+    if (
+        len(column.counts) > _MOST_GROUPS_TESTED
+        or (set(codes[failed].tolist()).isdisjoint(codes[~failed].tolist()) and not failed.all())
+        or not failed.any()
+    ):
+        return ""
+    test, ratio = nonparametric.log_rank(lives.records, codes)
+    if test.p_value > 0.002 or ratio < 1.5:
+        return ""
+    option = "mode" if column.is_named(vocabulary.MODE) else "by"
+    found = f"column {column.shown} splits the lives into clearly different groups (p = {test.p_value:.1g})"
+    return f"{found}; fit them apart with the option {option}"
 
 
 def fit(records: Any, distribution: str = "best", **options: Any) -> Fit:
-    """Fit a lifetime to a file of failure records, a DataFrame, or a dictionary of columns.
+    """Fit a lifetime to a file of failure records or events, a DataFrame, or a dictionary of columns.
 
-    The options are those of `optmaint fit`, such as `time="Hours"`, `failed=1` or `shape=2`.
+    The options are those of `optmaint fit`, such as `time="Hours"`, `failed=1` or `where={"Site": "North"}`.
 
     >>> found = fit({"time": [1, 2, 3, 4, 5, 6], "status": list("FFFFFS"), "count": [1, 1, 1, 1, 1, 100]}, "weibull")
     >>> round(found.lifetime.shape, 4), round(found.lifetime.scale, 2)
     (1.2155, 71.83)
     """
     checks.known_keys(options := checks.native(options), OPTIONS)
-    reading = tables.ReadOptions(**{key: options[key] for key in READ_OPTIONS if key in options})
+    reading = tables.ReadOptions(**{key: options[key] for key in checks.keys_of(tables.ReadOptions) if key in options})
     if isinstance(records, str | os.PathLike):
         with in_place(name := os.fspath(records)):
             table = tables.read_table(tables.read_bytes(Path(name), MOST_MEGABYTES), name, expects(options), reading)

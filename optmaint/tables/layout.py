@@ -120,4 +120,7 @@ def _gives_units(row: list[str]) -> bool:
 
     filled = [cell for cell in row if cell.strip("-")]
     spelt_out = any(len(cell) > 1 or cell in "h%$€£" for cell in filled)
-    return spelt_out and all(is_unit(cell) and len(cell) < 16 and _kind(cell) == "word" and not re.search(r"[1-9]", cell.replace("1000", "")) for cell in filled)
+    return spelt_out and all(
+        is_unit(cell) and len(cell) < 16 and _kind(cell) == "word" and not re.search(r"[1-9]", cell.replace("1000", ""))
+        for cell in filled
+    )

@@ -96,14 +96,16 @@ def _totals(
 
 
 def _label_of(row: list[Any], label: int | None) -> str:
-    first = row[0] if label is None or isinstance(row[0], str) and row[0][:1].isalpha() else row[label]
+    first = row[0] if label is None or (isinstance(row[0], str) and row[0][:1].isalpha()) else row[label]
     return first if isinstance(first, str) else ""
 
 
 def _has_gaps(rows: Sequence[list[Any]], place: int) -> bool:
     """Whether the row leaves empty a column that the first rows all fill."""
     others = [row for row in rows[: min(place, 20)] if row is not rows[place]]
-    return any(cell == "" and all(row[at] != "" for row in others) for at, cell in enumerate(rows[place][: len(rows[0])]))
+    return any(
+        cell == "" and all(row[at] != "" for row in others) for at, cell in enumerate(rows[place][: len(rows[0])])
+    )
 
 
 def _stands_out(rows: Sequence[list[Any]], place: int, labels: list[str]) -> bool:

@@ -83,7 +83,9 @@ def _filled_rows(body: Iterable[list[Any]], first_row: int, width: int) -> tuple
     return rows, numbered
 
 
-def _too_wide(rows: list[list[Any]], numbered: list[int], width: int, aside: dict[int, str], skip: bool) -> dict[int, str]:
+def _too_wide(
+    rows: list[list[Any]], numbered: list[int], width: int, aside: dict[int, str], skip: bool
+) -> dict[int, str]:
     found = {
         place: f"has {len(row)} cells, but the header has {width}"
         for place, row in enumerate(rows)
@@ -120,7 +122,9 @@ def table_of(columns: Any, name: str, options: ReadOptions | None = None) -> Tab
             f"must be a file's path, a DataFrame or a dictionary of columns, not {type(columns).__name__}", name
         )
     cells = {column_key(header): _cells(given) for header, given in columns.items()}
-    if len(sizes := {np.size(column) if isinstance(column, np.ndarray) else len(column) for column in cells.values()}) != 1 or sizes == {0}:
+    if len(
+        sizes := {np.size(column) if isinstance(column, np.ndarray) else len(column) for column in cells.values()}
+    ) != 1 or sizes == {0}:
         raise InputError("must have columns of one length, with at least one row", name)
     headers = {column_key(header): str(header) for header in columns}
     return Table(name, headers, cells, range(1, sizes.pop() + 1), options or ReadOptions())

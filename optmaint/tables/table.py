@@ -91,7 +91,9 @@ class Table:
     def refuse(self, bad: Any, key: str, cause: str) -> None:
         """Raise if the array `bad` is true in any row."""
         shown = {place: self.text(key, place) for place in np.flatnonzero(bad).tolist()}
-        self._refuse(key, {at: f"{cause}, not {text!r}" if text else f"{cause}, but is empty" for at, text in shown.items()})
+        self._refuse(
+            key, {at: f"{cause}, not {text!r}" if text else f"{cause}, but is empty" for at, text in shown.items()}
+        )
 
     def _refuse(self, key: str, causes: Mapping[int, str]) -> None:
         for first, cause in causes.items():
@@ -217,7 +219,11 @@ class Table:
             bad = [text not in days for text in self.texts(key)]
             for place in np.flatnonzero(bad).tolist() if not order else ():
                 if found[text := self.text(key, place)]:
-                    cause = "other dates put day and month the other way round" if shown else "day or month could come first"
+                    cause = (
+                        "other dates put day and month the other way round"
+                        if shown
+                        else "day or month could come first"
+                    )
                     remedy = 'set the option dates to "day-first" or "month-first"'
                     raise self.error(place, key, f"{text!r} is ambiguous: {cause}; {remedy}")
             self.refuse(bad, key, f"must be a {f'{order} ' if order else ''}date")

@@ -1,21 +1,22 @@
-"""From a user's table to failure records."""
+"""From a table with one life a row to failure records."""
 
-import datetime
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from optmaint import checks
-from optmaint.errors import InputError
-from optmaint.numerics.arrays import FloatArray
-from optmaint.records import status
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.records.options import Options
+from optmaint.records.reading import status
+from optmaint.records.reading.clock import Clock
+from optmaint.records.reading.columns import Column, converted
+from optmaint.records.reading.vocabulary import SURVIVORS, Status
 from optmaint.records.records import Records
-from optmaint.tables import Table, dates
+from optmaint.records.summary import MeanCumulative, Trend
+from optmaint.tables import Table
 
-DAYS_IN = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 _MEANINGS = {
     "time": "age at failure, or when last seen working",
     "count": "number of units",
@@ -25,146 +26,180 @@ _MEANINGS = {
     "installed": "installation",
     "removed": "removal; empty if still in service",
     "end": "end of observation",
+    "asset": "the asset",
+    "date": "date of the event",
 }
 
 
-@dataclass(frozen=True)
-class Layout:
-    """How to read the records, beyond their columns."""
+@dataclass
+class Lives:
+    """The records of a table, and how they were read."""
 
-    failed: Any = None  # the status value that means a failure
-    start: Any = None  # the date from which records were kept
-    end: Any = None  # the date at which the units without a removal were still working
-    time_unit: str = "days"  # of ages that come from dates
+    table: Table
+    records: Records = field(init=False)
+    places: IntArray = field(init=False)  # the row that each record comes from
+    readings: dict[str, str] = field(default_factory=dict)  # by header
+    time_unit: str = ""
+    assumes_failures: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    left_out: dict[int, str] = field(default_factory=dict)
+    trend: Trend | None = None
+    mean_cumulative: MeanCumulative | None = None
+
+    @property
+    def has_a_common_end(self) -> bool:
+        """Whether many "failures" share the highest age, as the survivors of a test do."""
+        at_the_end = self.records.upper == self.records.oldest
+        next_most = np.unique(self.records.upper[~at_the_end], return_counts=True)[1].max(initial=1)
+        return bool(at_the_end.sum() >= max(3, 2 * next_most))
 
 
-class RecordReader:
-    """`readings` says how each column was read."""
+class Reader:
+    """What reading lives and reading events have in common."""
 
-    def __init__(self, table: Table, columns: Mapping[str, str], layout: Layout) -> None:
-        self.table, self.columns, self.layout = table, columns, layout
-        self.readings = dict.fromkeys(table.headers.values(), "not used")
-        self.notes: list[str] = []
-        self.time_unit = ""
+    def __init__(self, table: Table, cast: Mapping[str, Column], options: Options) -> None:
+        self.table, self.cast, self.options, self.lives = table, cast, options, Lives(table)
 
-    def _say(self, role: str, meaning: str = "") -> str:
-        self.readings[self.table.headers[self.columns[role]]] = meaning or _MEANINGS[role]
-        return self.columns[role]
+    def say(self, role: str, meaning: str = "") -> Column:
+        column = self.cast[role]
+        self.lives.readings[column.header] = meaning or _MEANINGS[role]
+        return column
 
-    def _ages(self, role: str, empty: float | None = None) -> FloatArray:
-        ages = self.table.numbers(key := self._say(role))
+    def ages(self, role: str, empty: float | None = None) -> FloatArray:
+        """In the unit that the user asked for, or else in that of the first column that has one."""
+        found = (column := self.say(role)).ages()
+        self.lives.time_unit = self.lives.time_unit or (found.unit and (self.options.time_unit or found.unit))
+        ages = converted(found.values, found.unit, self.lives.time_unit)
+        if column.unit.factor > 1:
+            self.lives.notes.append(f"{column.header} is multiplied by {column.unit.factor:,.0f}.")
+        if found.unit not in ("", self.lives.time_unit):
+            self.lives.notes.append(f"{column.header} is converted from {found.unit} to {self.lives.time_unit}.")
         ages = ages if empty is None else np.where(np.isnan(ages), empty, ages)
-        self.table.refuse(~(ages >= 0) | (np.isinf(ages) & (role != "upper")), key, "must be a number, zero or more")
+        bad = ~(ages >= 0) | (np.isinf(ages) & (role != "upper")) | ((found.marks > 0) & (role != "time"))
+        self.table.refuse(bad, column.key, "must be a number, zero or more")
         return ages
 
-    def records(self) -> Records:
-        columns, size, states = self.columns, len(self.table), None
-        if "status" in columns:
-            states, reading = status.read_status(self.table, columns["status"], self.layout.failed)
-            self._say("status", f"status: {reading}")
-        entry = self._ages("entry", 0.0) if "entry" in columns else np.zeros(size)
-        if "lower" in columns and ("upper" in columns or "time" in columns):
-            lower, upper, key = self._intervals(states)
-        elif "time" in columns:
-            lower, upper, key = self._times(self._ages("time"), states, columns["time"])
-        elif "installed" in columns:
-            (lower, upper, key), entry = self._dated(states, entry)
+    def states(self, **how: Any) -> IntArray | None:
+        for role in ("status", "mode"):
+            if role in self.cast:
+                states, reading = status.read(self.cast[role], self.options, of_modes=role == "mode", **how)
+                self.say(role, f"{role}: {reading}")
+                return states
+        return None
+
+    def clock(self, *roles: str) -> tuple[Clock, dict[str, FloatArray]]:
+        roles = tuple(role for role in roles if role in self.cast)
+        clock = Clock([self.say(role) for role in roles], self.options)
+        if clock.unit:
+            self.lives.time_unit = clock.unit
+            self.lives.notes.append(clock.note)
+        return clock, dict(zip(roles, clock.moments, strict=True))
+
+    def assume_failures(self, what: str) -> None:
+        self.lives.assumes_failures = True
+        self.lives.notes.append(f"There is no status column, so every {what} is taken as a failure.")
+
+
+class LifeReader(Reader):
+    def read(self) -> Lives:
+        cast, table = self.cast, self.table
+        entry: FloatArray = np.zeros(len(table))
+        if "lower" in cast and ("upper" in cast or "time" in cast):
+            lower, upper, key = self._intervals()
+        elif "time" in cast:
+            lower, upper, key = self._timed()
         else:
-            raise self.table.error(
-                None,
-                None,
-                f"has no column that is clearly the time; its columns are {', '.join(self.table.headers.values())}. "
-                "Name them with the options time and status, or lower and upper, or installed and removed",
-            )
-        self.table.refuse(upper == 0, key, "must give a failure an age above zero")
-        if "entry" in columns:
+            (lower, upper, key), entry = self._dated()
+        table.refuse(upper == 0, key, "must give a failure an age above zero")
+        if "entry" in cast:
+            entry = np.maximum(entry, self.ages("entry", 0.0))
             late = np.where(np.isinf(upper), entry > lower, (entry > upper) | ((entry == upper) & (lower < upper)))
-            self.table.refuse(late, columns["entry"], "must not be after the unit's last age")
-        count = self.table.numbers(self._say("count")) if "count" in columns else np.ones(size)
-        if "count" in columns:
-            self.table.refuse(
+            table.refuse(late, cast["entry"].key, "must not be after the unit's last age")
+        count: FloatArray = np.ones(len(table))
+        if "count" in cast:
+            count = table.numbers(key := self.say("count").key) * max(cast["count"].unit.factor, 1)
+            table.refuse(
                 ~((count >= 0) & (count == np.floor(count)) & (count < 1e12)),
-                columns["count"],
+                key,
                 "must be a whole number, zero or more",
             )
-        return Records(lower, upper, entry, count)
+        self.lives.records, self.lives.places = Records(lower, upper, entry, count), np.arange(len(table))
+        if self.lives.assumes_failures and self.lives.has_a_common_end:
+            self.lives.warnings.append(
+                "many rows share the highest age; if they were still working then, mark them as in 720+"
+            )
+        return self.lives
 
-    def _times(self, times: FloatArray, states: Any, key: str) -> tuple[FloatArray, FloatArray, str]:
+    def _timed(self) -> tuple[FloatArray, FloatArray, str]:
+        times, column = self.ages("time"), self.cast["time"]
+        marks, in_service = column.ages().marks, np.zeros(len(times), dtype=bool)
+        has_status = not self.cast.keys().isdisjoint(("status", "mode"))
+        if "removed" in self.cast and self.cast["removed"].kind and not has_status:
+            in_service = np.isnan(Clock([self.say("removed")], self.options).moments[0])
+        states = self.states(excused=marks > 0)
         if states is None:
-            self.notes.append("There is no status column, so every row is taken as a failure.")
-            return times, times, key
+            states = np.where(in_service, Status.WORKING, Status.FAILED)
+            if not marks.any():
+                self.assume_failures("removal" if in_service.any() else "row")
+        else:
+            self.table.refuse(
+                (marks == Status.WORKING) & ~np.isin(states, SURVIVORS), column.key, "must be exact for a failure"
+            )
+        if marks.any():
+            self.say("time", "age at failure; with + or > still working, and with < failed before")
+        return self._bounds(times, np.where(marks > 0, marks, states), column.key)
+
+    def _bounds(self, times: FloatArray, states: IntArray, key: str) -> tuple[FloatArray, FloatArray, str]:
+        blamed = self.cast["status"].key if "status" in self.cast else key
         self.table.refuse(
-            states == status.FAILED_BETWEEN,
-            self.columns.get("status", key),
-            "needs the columns lower and upper if it is an interval",
+            states == Status.FAILED_BETWEEN, blamed, "needs the columns lower and upper if it is an interval"
         )
         return (
-            np.where(states == status.FAILED_BEFORE, 0.0, times),
-            np.where(states == status.WORKING, math.inf, times),
+            np.where(states == Status.FAILED_BEFORE, 0.0, times),
+            np.where(np.isin(states, SURVIVORS), math.inf, times),
             key,
         )
 
-    def _intervals(self, states: Any) -> tuple[FloatArray, FloatArray, str]:
-        if "upper" not in self.columns:
-            self.columns = {**self.columns, "upper": self.columns["time"]}
-        lower, upper, key = self._ages("lower", 0.0), self._ages("upper", math.inf), self.columns["upper"]
-        self.table.refuse(upper < lower, key, "must not be below the lower age")
-        self.table.refuse(
-            np.isnan(self.table.numbers(self.columns["lower"])) & np.isinf(upper),
-            key,
-            "must be given if the lower age is not",
-        )
-        if states is not None:
-            working, open_ended = states == status.WORKING, np.isinf(upper)
-            self.table.refuse(
+    def _intervals(self) -> tuple[FloatArray, FloatArray, str]:
+        if "upper" not in self.cast:
+            self.cast = {**self.cast, "upper": self.cast["time"]}
+        lower, upper, key = self.ages("lower", 0.0), self.ages("upper", math.inf), self.cast["upper"].key
+        open_ended, refuse = np.isinf(upper), self.table.refuse
+        refuse(upper < lower, key, "must not be below the lower age")
+        refuse(np.isnan(self.cast["lower"].values) & open_ended, key, "must be given if the lower age is not")
+        if (states := self.states()) is not None:
+            working = np.isin(states, SURVIVORS)
+            refuse(
                 working & ~open_ended & (lower > 0) & (lower < upper),
                 key,
                 "must be empty for a unit that is still working",
             )
-            self.table.refuse(open_ended & (states == status.FAILED_BETWEEN), key, "must be given for an interval")
+            refuse(open_ended & (states == Status.FAILED_BETWEEN), key, "must be given for an interval")
             seen = np.where(open_ended, lower, upper)
-            lower = np.where(working, seen, np.where(states == status.FAILED_BEFORE, 0.0, lower))
+            lower = np.where(working, seen, np.where(states == Status.FAILED_BEFORE, 0.0, lower))
             upper = np.where(working, math.inf, seen)
+        elif not open_ended.any():
+            self.assume_failures("row")
         return lower, upper, key
 
-    def _dated(self, states: Any, entry: FloatArray) -> tuple[tuple[FloatArray, FloatArray, str], FloatArray]:
-        table, roles = self.table, [role for role in ("installed", "removed", "end") if role in self.columns]
-        keys, order, per_unit = [self._say(role) for role in roles], None, 1.0
-        if calendar := table.holds_dates(keys[0]):
-            self.time_unit = checks.one_of("time_unit", self.layout.time_unit, DAYS_IN)
-            (values, order), per_unit = table.dates(*keys), DAYS_IN[self.time_unit]
-            self.notes.append(f"Ages are in {self.time_unit}." + (f" Dates are read {order}." if order else ""))
-        else:
-            values = [table.numbers(key) for key in keys]
-        moments = {"removed": np.full(len(table), math.nan), **dict(zip(roles, values, strict=True))}
-        installed, removed, key = moments["installed"], moments["removed"], self.columns.get("removed", keys[0])
-        end = moments.get("end", np.full(len(table), self._moment("end", calendar, order)))
-        table.refuse(~np.isfinite(installed), keys[0], "must be a date")
+    def _dated(self) -> tuple[tuple[FloatArray, FloatArray, str], FloatArray]:
+        table, (clock, moments) = self.table, self.clock("installed", "removed", "end")
+        first = self.cast["installed"].key
+        key = self.cast["removed"].key if "removed" in self.cast else first
+        installed, removed = moments["installed"], moments.get("removed", np.full(len(table), math.nan))
+        end = clock.covering(moments.get("end", np.full(len(table), clock.option("end"))), installed, removed)
+        table.refuse(~np.isfinite(installed), first, "must be a date")
         table.refuse(removed < installed, key, "must not be before the installation")
         table.refuse(removed > end, key, "must not be after the end of observation")
         if (unknown := np.isnan(removed) & np.isnan(end)).any():
-            raise table.error(
-                int(unknown.argmax()),
-                key,
-                "is empty, so the unit is still in service; say until when with the option end",
-            )
-        table.refuse(installed > end, keys[0], "must not be after the end of observation")
-        if states is None:
-            self.notes.append("There is no status column, so every removal is taken as a failure.")
-            states = np.where(np.isnan(removed), status.WORKING, status.FAILED)
-        table.refuse(np.isnan(removed) & (states != status.WORKING), key, "must be given for a unit that failed")
-        last, start = np.where(np.isnan(removed), end, removed), self._moment("start", calendar, order)
+            cause = "is empty, so the unit is still in service; say until when with the option end"
+            raise table.error(int(unknown.argmax()), key, cause)
+        table.refuse(installed > end, first, "must not be after the end of observation")
+        if (states := self.states(excused=np.isnan(removed))) is None:
+            self.assume_failures("removal")
+            states = np.where(np.isnan(removed), Status.WORKING, Status.FAILED)
+        table.refuse(np.isnan(removed) & ~np.isin(states, SURVIVORS), key, "must be given for a unit that failed")
+        last, start = np.where(np.isnan(removed), end, removed), clock.option("start")
         table.refuse(last < start, key, "must not be before the start of observation")
-        return self._times((last - installed) / per_unit, states, key), np.fmax(entry, (start - installed) / per_unit)
-
-    def _moment(self, key: str, calendar: bool, order: str | None) -> float:
-        if (given := getattr(self.layout, key)) is None:
-            return math.nan
-        if not calendar:
-            return checks.number(
-                key, float(given) if isinstance(given, str) and given.replace(".", "", 1).isdigit() else given
-            )
-        found = dates.readings(given if isinstance(given, datetime.date) else str(given))
-        if len(meanings := {found[order]} if order in found else set(found.values())) != 1:
-            raise InputError(f"must be a date such as 2024-12-31, not {given!r}", key)
-        return meanings.pop()
+        return self._bounds(last - installed, states, key), np.fmax(0, start - installed)

@@ -1,88 +1,182 @@
 """What a status column says of each unit. Tools disagree on whether 1 means failed, so that is never guessed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from optmaint.tables import Table, column_key
+from optmaint.errors import InputError
+from optmaint.numerics.arrays import IntArray
+from optmaint.records.options import Options, listed
+from optmaint.records.reading import vocabulary
+from optmaint.records.reading.columns import Column
+from optmaint.records.reading.vocabulary import FAILURES, SURVIVORS, TRUTHS, Status, status_of, word_of
 
-FAILED, WORKING, FAILED_BEFORE, FAILED_BETWEEN = "failed", "still working", "failed before", "failed between"
-
-_WORDS = {
-    word: meaning
-    for meaning, words in {
-        FAILED: "f failed fail fails failure failures dead died death broken event exact corrective",
-        WORKING: "s c censored suspended suspension survived survivor surviving running working operating ok alive "
-        "active in_service right right_censored rc not_failed unfailed preventive",
-        FAILED_BEFORE: "l left left_censored lc",
-        FAILED_BETWEEN: "i interval interval_censored ic",
-    }.items()
-    for word in words.split()
-}
-_TRUTHS = {"1": True, "true": True, "yes": True, "y": True, "t": True}
-_TRUTHS |= {"0": False, "false": False, "no": False, "n": False, "f": False}
-_HEADERS = dict.fromkeys(("event", "events", "failed", "failure", "died", "event_observed", "failure_observed"), FAILED)
-_HEADERS |= dict.fromkeys(("censored", "suspended", "suspension", "survived", "right_censored"), WORKING)
+MOST_VALUES = 200
+Meanings = dict[str, Status]  # by word
 
 
-def _word(cell: Any) -> str:
-    return re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(cell).strip()) if re.match(r"-?\d", str(cell)) else column_key(cell)
+def given_words(value: Any, columns: Iterable[Column]) -> dict[str, str]:
+    """The words of the option `failed` or `survived`, with how each was typed. Commas part them, unless in a value."""
+    present = {word for column in columns if len(column.counts) <= MOST_VALUES for word in column.words.values()}
+    parts = [each for text in listed(value) for each in ([text] if word_of(text) in present else str(text).split(","))]
+    return {word_of(each): str(each) for each in parts}
 
 
-def looks_like_status(table: Table, key: str) -> bool:
-    words = set(map(_word, set(table.texts(key)))) - {""}
-    return words == {"0", "1"} or (
-        bool(words) and all(word in _WORDS or word in _TRUTHS for word in words) and not words & {"0", "1"}
-    )
+def matches(word: str, column: Column) -> set[str]:
+    """The column's words that a given word stands for: 1 is also "yes" and "true"."""
+    words = set(column.words.values()) if len(column.counts) <= MOST_VALUES else {word_of(word)} & column.counts.keys()
+    return {
+        each
+        for each in words
+        if each == word or (word in ("0", "1") and each != "f" and TRUTHS.get(each) == (word == "1"))
+    }
 
 
-def _stated_by(header: str) -> str | None:
-    """What the header says that 1 means."""
-    if stated := re.search(r"\b([01])\s*[=:]\s*([a-z]+)", header.lower()):
-        meaning = _WORDS.get(stated[2])
-        return {FAILED: WORKING, WORKING: FAILED}.get(meaning or "") if stated[1] == "0" else meaning
-    return _HEADERS.get(re.sub(r"^(is|has|was)_|_(flag|yn|y_n)$", "", column_key(header)))
+def check_given(options: Options, columns: Sequence[Column]) -> None:
+    for option in ("failed", "survived"):
+        for word, typed in given_words(getattr(options, option), columns).items():
+            if not any(matches(word, column) for column in columns):
+                has = " and ".join(column.shown for column in columns)
+                raise columns[0].table.error(None, None, f"never has the value {typed!r} of the option {option}: {has}")
 
 
-def read_status(table: Table, key: str, failed: Any) -> tuple[np.ndarray, str]:
-    """Each row's meaning, and how the column was read. `failed` is the user's value, or values, for a failure."""
-    texts = table.texts(key)
-    words = {text: _word(text) for text in sorted(set(texts))}
-    table.refuse([not words[text] for text in texts], key, "must say whether the unit failed")
-    meanings = _meanings(table, key, set(words.values()), failed)
-    table.refuse(
-        [words[text] not in meanings for text in texts], key, "must be a known status, or set the option failed"
-    )
-    reading = ", ".join(dict.fromkeys(f"{text} = {meanings[word]}" for text, word in words.items()))
-    return np.array([meanings[words[text]] for text in texts]), reading
-
-
-def _meanings(table: Table, key: str, words: set[str], failed: Any) -> dict[str, str]:
-    if failed is not None:
-        given: Sequence[Any] = failed if isinstance(failed, list | tuple) else str(failed).split(",")
-        failing = {_word(each) for each in given}
-        failing |= {
-            word
-            for word in words
-            for each in failing
-            if each in "01" and word != "f" and _TRUTHS.get(word) == (each == "1")
-        }
-        if failing.isdisjoint(words):
-            raise table.error(
-                None, key, f"never has the value {failed!r} of the option failed; it has {', '.join(sorted(words)[:8])}"
-            )
-        return {word: FAILED if word in failing else WORKING for word in words}
+def by_itself(column: Column, *, in_log: bool = False) -> Meanings:
+    """The meaning of those of the column's words that need no help from the user."""
+    if len(column.counts) > MOST_VALUES:
+        return {}
+    words, stated = set(column.words.values()), _stated_by(column)
+    other = Status.SUSPENDED if stated == Status.FAILED else Status.FAILED
     # F stands for "failed", unless the column also has T.
-    if not any(word in _TRUTHS and word != "f" for word in words):
-        return _WORDS
-    if (one := _stated_by(table.headers[key])) is None:
-        raise table.error(
-            None,
-            key,
-            f"has the values {', '.join(sorted(words)[:8])}, and tools disagree on which means failed; "
-            "say so with the option failed, as in --failed 1 or failed = 1",
+    if words <= {*TRUTHS, ""} and words - {"f", ""}:
+        if stated is None:
+            return {}
+        ticked = all(TRUTHS.get(word, True) for word in words)
+        return {word: stated if TRUTHS.get(word) else other for word in words if word or ticked}
+    known = {word: found for word in words if (found := status_of(word))}
+    if in_log and Status.FAILED not in known.values() and sum(each == Status.REPAIRED for each in known.values()) == 1:
+        known = {word: Status.FAILED if each == Status.REPAIRED else each for word, each in known.items()}
+    known = {
+        word: each for word, each in known.items() if each != Status.REPAIRED and (in_log or each != Status.INSTALLED)
+    }
+    if re.search(r"\b(suspension|censoring) (reason|cause)|reason (for )?(suspen|censor)", column.name) and "" in words:
+        return (
+            known
+            if Status.FAILED in known.values()
+            else {word: Status.SUSPENDED if word else Status.FAILED for word in words}
         )
-    other = WORKING if one == FAILED else FAILED
-    return {word: one if truth else other for word, truth in _TRUTHS.items()}
+    if column.is_named(vocabulary.MODE):
+        known |= dict.fromkeys(_nothings(column), Status.SUSPENDED)
+        if any(each in SURVIVORS for each in known.values()):
+            rest = [word for word in words - known.keys() if word and not vocabulary.hints_at_survival(word)]
+            return dict.fromkeys(rest, Status.FAILED) | known
+    return known
+
+
+def _nothings(column: Column) -> set[str]:
+    """The words by which a column of modes says that there is none. An empty cell may be a mode that nobody noted."""
+    found = set(column.words.values()) & vocabulary.NOTHING
+    return found if any(text.lower() == "none" for text in column.counts) else found - {""}
+
+
+def is_readable(column: Column, *, in_log: bool = False) -> bool:
+    """Whether its values alone show that it is a status. Sizes S and L, or the sides left and right, do not."""
+    meanings = by_itself(column, in_log=in_log)
+    if not meanings or set(column.words.values()) - {""} - meanings.keys():
+        return False
+    has_failure, has_survivor = Status.FAILED in meanings.values(), not set(SURVIVORS).isdisjoint(meanings.values())
+    spelt_out = any(len(word) > 2 and word not in ("left", "right") for word in meanings)
+    return (
+        (has_failure and has_survivor)
+        or (spelt_out and "" not in column.words.values())
+        or column.is_named(vocabulary.STATUS)
+    )
+
+
+def _stated_by(column: Column) -> Status | None:
+    """What the header says that 1 means."""
+    stated = re.search(r"\b([01])\s*[=:]\s*([^\W\d]+)", column.header.lower())
+    if stated and (meaning := status_of(word_of(stated[2]))):
+        return Status.FAILED if (meaning == Status.FAILED) == (stated[1] == "1") else Status.SUSPENDED
+    if stated and TRUTHS.get(stated[2]) != (stated[1] == "1"):
+        return None
+    name = re.sub(r"^(is|has|was)_|_(flag|yn|y_n|observed)$", "", word_of(column.key))
+    meaning = Status.FAILED if name == "events" else status_of(name) if len(name) > 4 or name == "died" else None
+    if meaning in (Status.FAILED, *SURVIVORS) and (
+        name.count("_") == 0 or name in ("right_censored", "in_service", "still_running", "not_failed")
+    ):
+        return (
+            meaning
+            if name not in ("fault", "exact", "censor", "reading", "inspection", "inspected", "active")
+            else None
+        )
+    return None
+
+
+def read(
+    column: Column, options: Options, *, excused: Any = False, in_log: bool = False, of_modes: bool = False
+) -> tuple[IntArray, str]:
+    """Each row's status, and how the column was read. A row that is `excused` may be empty, and is then working."""
+    meanings = _meanings(column, options, in_log, of_modes)
+    texts = column.table.texts(column.key)
+    by_text = {text: meanings.get(word, 0) for text, word in column.words.items()}
+    states = np.array([by_text[text] for text in texts])
+    if not states.all():
+        empty = np.array([not column.words[text] for text in texts]) & (states == 0)
+        states[empty & excused] = Status.WORKING
+        # A few odd cells among known words are slips; more are a vocabulary that we do not know.
+        if (states == 0).sum() > max(1 if meanings else 0, len(states) / 8):
+            raise unread(column, options, "does not show which of its values mean a failure", meanings)
+        column.table.refuse(empty & (states == 0), column.key, "must say whether the unit failed")
+        column.table.refuse(states == 0, column.key, "must be a known status, or be named with failed or survived")
+    said = {text: Status(each).words for text, each in sorted(by_text.items()) if each}
+    if in_log:
+        said |= {text: "planned replacement" for text, each in by_text.items() if each == Status.PLANNED}
+    return states, ", ".join(f"{text or 'empty'} = {meaning}" for text, meaning in list(said.items())[:20])
+
+
+def _meanings(column: Column, options: Options, in_log: bool, of_modes: bool) -> Meanings:
+    failing, surviving = (
+        {each for word in given_words(value, [column]) for each in matches(word, column)}
+        for value in (options.failed, options.survived)
+    )
+    if both := failing & surviving:
+        raise InputError(f"names {both.pop()!r}, as failed does", "survived")
+    known, words = by_itself(column, in_log=in_log), set(column.words.values())
+    if not (failing or surviving or of_modes):
+        return known
+    if of_modes and not surviving:
+        known |= dict.fromkeys(words & vocabulary.NOTHING, Status.SUSPENDED)
+    found: Meanings = {word: each for word, each in known.items() if each != Status.FAILED and word not in TRUTHS}
+    found |= {word: found[word] if found.get(word) in SURVIVORS else Status.SUSPENDED for word in surviving}
+    found |= {word: found[word] if found.get(word) in FAILURES else Status.FAILED for word in failing}
+    if failing and surviving:
+        return known | found
+    # A mark and an empty cell are the two values of a status; beside several values, an empty cell is a gap.
+    rest = words if len(words) == 2 else words - {""}
+    return (
+        dict.fromkeys(rest, Status.SUSPENDED if failing else Status.FAILED)
+        | found
+        | ({"no": known["no"]} if of_modes and "no" in known else {})
+    )
+
+
+def unread(column: Column, options: Options, cause: str, meanings: Mapping[str, Status] | None = None) -> InputError:
+    named: dict[str, Any] = {"status": column.header}
+    values = [text for text, _ in column.counts.most_common(6)]
+    if set(column.words.values()) <= TRUTHS.keys():
+        cause += ", and tools disagree on which does"
+    if len(values) == 2:
+        readings = {f"if {text or 'empty'} is a failure": named | {"failed": text} for text in values}
+    else:
+        sure = [text for text in column.counts if (meanings or {}).get(column.words[text]) in SURVIVORS]
+        readings = {
+            f"if {' and '.join(each or 'empty' for each in (*sure, text))} {'are' if sure else 'is'} no failure": named
+            | {"survived": [*sure, text]}
+            for text in values
+            if column.words[text] not in (meanings or {})
+        }
+    return options.unclear(
+        column.table, f"column {column.shown} {cause}", readings | {"if every row is a failure": {"status": "none"}}
+    )

@@ -11,7 +11,8 @@ from optmaint.lifetimes.scipy_variables import is_variable
 from optmaint.models import MODELS
 from optmaint.problem import Model
 from optmaint.records import fit
-from optmaint.records.smoothing import smoothed
+from optmaint.records.fitting.shares import smoothed
+from optmaint.records.options import OPTIONS
 from optmaint.serialization import plain
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
@@ -106,7 +107,7 @@ def _fitted(keys: Keys, inputs: Inputs) -> Lifetime:
 
 def fit_of(keys: Keys, inputs: Inputs) -> fit.Fit:
     if (request := repr(keys)) not in inputs.fits:
-        checks.known_keys(keys, ("data", *fit.OPTIONS))
+        checks.known_keys(keys, ("data", *OPTIONS))
         options = {key: value for key, value in keys.items() if key != "data"}
         reading = {key: value for key, value in keys.items() if key in checks.keys_of(ReadOptions)}
         inputs.fits[request] = fit.fit_table(inputs.table("data", keys["data"], fit.expects(options), reading), options)

@@ -23,7 +23,9 @@ def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs:
     wanted = units.parse(labels.time).time or next(iter(stated.values()), "")
     for key, time in stated.items():
         # A year has a known number of days, but not of running hours.
-        if time != wanted and (key not in durations or not labels.time or not {time, wanted} <= DAYS_IN.keys() - {"hours"}):
+        if time != wanted and (
+            key not in durations or not labels.time or not {time, wanted} <= DAYS_IN.keys() - {"hours"}
+        ):
             source = "labels.time is" if labels.time else "another column is"
             raise table.error(None, columns[key], f"is in {time}, but {source} in {wanted}; give all in one unit")
         if time != wanted:

@@ -71,7 +71,7 @@ class RowReader:
         if is_dotted or is_cost or (advice.startswith("did you mean") and self._could_be(column, advice, known)):
             raise self.table.error(None, column, f"unknown key; {checks.suggestion(column, known)}")
         hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
-            column in _EVERYDAY and self.table.holds_numbers(column)
+            column in _EVERYDAY and bool(lifetime_keys(self._maker)) and self.table.holds_numbers(column)
         )
         warn(f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used{hint}")
 

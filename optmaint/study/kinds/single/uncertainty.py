@@ -13,7 +13,7 @@ from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
-from optmaint.records.estimation import CONFIDENCE
+from optmaint.records.fitting.likelihood import CONFIDENCE
 from optmaint.serialization import plain
 from optmaint.solvers.solve import Progress, Settings, run_search
 from optmaint.study.entries import Entry

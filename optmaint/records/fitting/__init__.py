@@ -1,0 +1,1 @@
+"""From lives to a lifetime, by maximum likelihood."""

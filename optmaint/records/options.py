@@ -1,0 +1,90 @@
+"""The options of a fit, which are the same on the command line, in Python and in a study."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.tables import ReadOptions, Table
+from optmaint.tables.units import DAYS_IN
+
+COLUMNS = ("time", "status", "count", "lower", "upper", "entry", "installed", "removed", "cdf", "asset", "date", "mode")
+REPAIRS = ("renewal", "minimal", "imperfect")
+
+
+@dataclass(frozen=True)
+class Options:
+    distribution: str = "best"
+    shape: float | None = None
+    sigma: float | None = None
+    failed: Any = None  # the status values that mean a failure
+    survived: Any = None
+    start: Any = None  # the date from which records were kept
+    end: Any = None  # the date at which the units without a removal were still working
+    time_unit: str | None = None
+    repair: str | None = None
+    by: str | None = None
+    covariates: Sequence[str] = ()
+    where: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)  # the header that the user named for each role
+    given: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        checks.known_keys(given, OPTIONS)
+        given = {key: value for key, value in given.items() if value is not None}
+        keys = {key: value for key, value in given.items() if key in _OWN}
+        keys |= {key: checks.number(key, keys[key], above=0) for key in ("shape", "sigma") if key in keys}
+        for key, allowed in (("time_unit", DAYS_IN), ("repair", REPAIRS)):
+            checks.one_of(key, keys.get(key), [*allowed] if key in keys else [None])
+        names = keys.get("covariates", ())
+        keys["covariates"] = [
+            str(each).strip() for each in (names.split(",") if isinstance(names, str) else listed(names))
+        ]
+        keys["where"] = {name: listed(each) for name, each in checks.table("where", keys.get("where", {})).items()}
+        splits = [key for key in ("by", "mode", "covariates") if given.get(key)]
+        if len(splits) > 1 or (splits and keys.get("repair") == "imperfect"):
+            other = splits[1] if len(splits) > 1 else "imperfect repair"
+            raise InputError(f"cannot be combined with {other}; choose one group's rows with where", splits[0])
+        return cls(**keys, columns={role: str(given[role]) for role in COLUMNS if role in given}, given=given)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {key: value for key, value in (("shape", self.shape), ("sigma", self.sigma)) if value is not None}
+
+    @property
+    def headers(self) -> list[str]:
+        """Every column that the user named."""
+        return [*self.columns.values(), *self.where, *self.covariates, *([str(self.by)] if self.by else [])]
+
+    def unclear(self, table: Table, cause: str, readings: Mapping[str, Mapping[str, Any]]) -> InputError:
+        """The error for a table that can be read in several ways, with the command for each."""
+        error = table.error(None, None, f"{cause}. Say which is meant (in a study or Python, by the same keys):")
+        error.remedies = [f"{meaning}: {self._command(table.name, more)}" for meaning, more in readings.items()]
+        return error
+
+    def _command(self, name: str, more: Mapping[str, Any]) -> str:
+        words = ["optmaint", "fit", name]
+        for key, value in {**self.given, **more}.items():
+            flag = "--" + key.replace("_", "-")
+            if key == "where":
+                value = [f"{column}={each}" for column, values in value.items() for each in listed(values)]
+            elif key == "covariates":
+                value = ",".join(self.covariates)
+            if isinstance(value, bool) and key == "skip_bad_rows":
+                words += [flag] * value
+            elif (key, value) != ("distribution", "best"):
+                words += [word for each in listed(value) for word in (flag, str(each))]
+        return shlex.join(words)
+
+
+def listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+_OWN = [key for key in checks.keys_of(Options) if key not in ("columns", "given")]
+# A stored fit lists its options in this order.
+_FIRST = ("distribution", "shape", "sigma", *COLUMNS, "failed", "start", "end", "time_unit")
+OPTIONS = tuple(dict.fromkeys((*_FIRST, *_OWN, *checks.keys_of(ReadOptions))))

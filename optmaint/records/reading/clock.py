@@ -1,0 +1,89 @@
+"""Moments: columns of dates or of plain numbers, and the options `start` and `end` on the same scale."""
+
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.numerics.arrays import FloatArray
+from optmaint.records.options import Options
+from optmaint.records.reading import vocabulary
+from optmaint.records.reading.columns import Column
+from optmaint.tables import dates, numbers
+from optmaint.tables.units import DAYS_IN
+
+
+class Clock:
+    """`moments` has each column's values, in `unit` if they are dates, with NaN where there is none."""
+
+    def __init__(self, columns: Sequence[Column], options: Options) -> None:
+        self._options, self._order, table = options, None, columns[0].table
+        self.unit, self.note, self._days = "", "", 1.0
+        if self._is_calendar(columns):
+            self.unit = options.time_unit or "days"
+            table = replace(table, columns={**table.columns, **{each.key: _without_words(each) for each in columns}})
+            days, self._order = table.dates(*(each.key for each in columns))
+            self._days = DAYS_IN[self.unit]
+            self.moments: list[FloatArray] = [each / self._days for each in days]
+            self.note = f"Ages are in {self.unit}." + (f" Dates are read {self._order}." if self._order else "")
+            if all(each.kind != "date" for each in columns):
+                self.note += f" {columns[0].sample[0]} is read as {_shown(days[0][0])}."
+        else:
+            self.moments = [table.numbers(each.key) for each in columns]
+
+    def _is_calendar(self, columns: Sequence[Column]) -> bool:
+        """Numbers are dates if an option says so, or if they can only be years and months."""
+        if any(each.kind in ("date", "text") for each in columns):
+            return True
+        filled = [
+            text for each in columns for text in each.sample if vocabulary.word_of(text) and not dates.means_none(text)
+        ]
+        if not all(dates.coarse_reading(text) is not None for text in filled if text != "0"):
+            return False
+        is_dated = any(dates.readings(_as_cell(each)) for each in (self._options.start, self._options.end))
+        lengths = {len(text.partition(".")[0]) for text in filled}
+        return is_dated or lengths == {6} or (lengths == {5} and bool(self._options.time_unit))
+
+    def option(self, key: str) -> float:
+        if (given := getattr(self._options, key)) is None:
+            return math.nan
+        if not self.unit:
+            return checks.number(key, numbers.readings(given).get(".", given) if isinstance(given, str) else given)
+        found = dates.readings(_as_cell(given))
+        meanings = {found[self._order]} if self._order in found else set(found.values())
+        if not found and (day := dates.coarse_reading(str(given))) is not None:
+            meanings = {day}
+        if len(meanings) != 1:
+            raise InputError(f"must be a date such as 2024-12-31, not {given!r}", key)
+        return meanings.pop() / self._days
+
+    def covering(self, end: FloatArray, *moments: FloatArray) -> FloatArray:
+        """An end with no time of day covers its whole day, so it moves to a row's moment that is later that day."""
+        day = np.round(end * self._days, 6)
+        for each in moments if self.unit else ():
+            end = np.where((day % 1 == 0) & (each > end) & (each * self._days < day + 1 - 1e-7), each, end)
+        return end
+
+
+def _as_cell(given: Any) -> Any:
+    return given if isinstance(given, datetime.date) else str(given)
+
+
+def _shown(day: float) -> str:
+    return "empty" if math.isnan(day) else str(datetime.date(1970, 1, 1) + datetime.timedelta(math.floor(day)))
+
+
+def _without_words(column: Column) -> list[str]:
+    """A removal date of "in service" is none."""
+    texts = column.table.texts(column.key)
+    blank = {
+        text
+        for text in column.counts
+        if text[:1].isalpha() and vocabulary.status_of(vocabulary.word_of(text)) == vocabulary.Status.WORKING
+    }
+    return ["" if text in blank else text for text in texts]
