@@ -1,6 +1,8 @@
 """Fleets under limits, from the command to its results folder, beside the plain MILP that a user would write."""
 
+import functools
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -51,14 +53,23 @@ def command(table, listed, folder):
     return taken, usage.ru_maxrss / 1024, json.loads((folder / "out/result.json").read_bytes())
 
 
-def plain(table):
+def plain(table, presolve):
     """One binary for each row and age, straight into HiGHS, with no modelling layer, prices or report."""
     cost, *uses = rates(table, LISTED)
     one_each = sparse.kron(sparse.eye(len(table)), np.ones(len(LISTED)))
     held = optimize.LinearConstraint(np.reshape(uses, (2, -1)), ub=list(limits(table).values()))
     constraints = [optimize.LinearConstraint(one_each, 1, 1), held]
-    options = {"mip_rel_gap": GAP, "time_limit": RIVAL_SECONDS}
-    return optimize.milp(cost.ravel(), constraints=constraints, integrality=1, bounds=(0, 1), options=options)
+    options = {"mip_rel_gap": GAP, "presolve": presolve}
+    return optimize.milp(cost.ravel(), constraints=constraints, integrality=1, bounds=(0, 1), options=options).fun
+
+
+def first_plain_answer(table):
+    """With and without presolve, side by side. HiGHS overruns its own time limit here, so it is ended from outside."""
+    with multiprocessing.Pool(2) as pool:
+        try:
+            return pool.imap_unordered(functools.partial(plain, table), (True, False)).next(RIVAL_SECONDS)
+        except multiprocessing.TimeoutError:
+            return None
 
 
 def main():
@@ -69,11 +80,11 @@ def main():
             report(f"{name}: seconds", taken)
             report(f"{name}: gap", result["gap"], at_most=GAP)
             report(f"{name}: peak memory (MB)", megabytes, at_most=500)
-    theirs, found = timed(lambda: plain(assets(10_000)))
-    ending = "solve" if found.success else "time limit, which it reached,"
+    theirs, found = timed(lambda: first_plain_answer(assets(10_000)))
+    ending = "solve" if found else "time limit, which it reached,"
     report(f"the plain MILP's {ending} over our whole command, on the listed ages", theirs / taken, at_least=10)
-    if found.fun is not None:
-        report("our cost over the plain MILP's", result["totals"]["cost_rate"] / found.fun, at_most=1 + GAP)
+    if found:
+        report("our cost over the plain MILP's", result["totals"]["cost_rate"] / found, at_most=1 + GAP)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def measured(value: float, stderr: float) -> str:
 
 @dataclass(frozen=True)
 class Labels:
-    """The names of the user's units, such as "year", "EUR" and "kWh". They never change a result."""
+    """The names of the user's units, such as "year", "EUR" and "kWh". A table in others is converted to them."""
 
     time: str = ""
     money: str = ""

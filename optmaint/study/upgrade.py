@@ -4,6 +4,8 @@ That version numbered a sweep's cases by their place, and stored some claims tha
 sure to be that of its case and to be right. The rest is done again.
 """
 
+import json
+import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,10 +29,26 @@ def adopt_earlier_work(store: Folder, plan: Plan, problems: Sequence[Problem]) -
         return
     stored_sweep = tomllib.loads((store.path / STUDY_FILE).read_text(encoding="utf-8")).get("sweep", {})
     known_order = list(flat(stored_sweep)) == list(plan.axes) and not _may_be_reordered(stored_sweep)
-    kept = dict(_renamed(store.earlier, plan, problems)) if known_order else {}
+    kept = dict(_renamed(store.earlier, plan, problems)) if known_order and _reads_alike(store, plan) else {}
     if len(kept) < len(store.earlier) and not store.finished:
         warn("some of the folder's work is done again, since optmaint 0.1 could get its kind wrong")
     store.finished = kept | store.finished
+
+
+def _reads_alike(store: Folder, plan: Plan) -> bool:
+    """Whether the tables are sure to mean what they did. Only a finished result says how its records were fitted."""
+    if plan.inputs.amended or not plan.inputs.fits:
+        return not plan.inputs.amended
+    try:
+        stored = json.loads((store.path / "result.json").read_bytes())["fits"]
+    except (OSError, ValueError, KeyError):
+        return False
+    return len(stored) == len(plan.inputs.fits) and all(
+        then["lifetime"]["distribution"] == fit.lifetime.distribution
+        and then.get("failures") == fit.report.failures
+        and math.isclose(then.get("log_likelihood", 0), fit.report.log_likelihood or 0, rel_tol=1e-8)
+        for then, fit in zip(stored, plan.inputs.fits.values(), strict=True)
+    )
 
 
 def _may_be_reordered(sweep: Mapping[str, Any]) -> bool:

@@ -65,9 +65,11 @@ def text_rows(text: str, expected: Expected) -> tuple[Rows, str]:
 
     def fitness(delimiter: str) -> tuple[int, int]:
         try:
-            return header_of(list(islice(_split(head, delimiter, strict=False), _HEAD_ROWS)), expected)[0]
+            rows = list(islice(_split(head, delimiter, strict=False), _HEAD_ROWS))
         except InputError:
             return (-1, -1)
+        unsplit = sum(len(row) == 1 and _kind(row[0]) == "word" and bool(re.search("[,;|\t]", row[0])) for row in rows)
+        return (-1, -1) if unsplit > max(0.8 * len(rows), 2) else header_of(rows, expected)[0]
 
     # A single column ties under all of them. The tab then keeps its decimal commas whole.
     delimiter = declared[1] if declared else max("\t;,|", key=fitness)

@@ -13,7 +13,7 @@ _ALWAYS_A_TOTAL = r"sub[- ]?totals?|grand totals?|zwischensumme|gesamtsumme|sous
 _OFTEN_A_TOTAL = (
     r"totals?|totale?s?|totaal|sum|summe|summa|suma|soma|somme|gesamt|insgesamt|razem|toplam|итого|всего|合計|合计|总计|"
     r"average|avg|mean|median|mittelwert|durchschnitt|moyenne|media|média|promedio|gemiddelde?|среднее|平均|"
-    r"min|max|minimum|maximum|std\.? ?dev|stdev|standard deviation|count"
+    r"min|max|minimum|maximum|std\.? ?dev|stdev|standard deviation|count|anzahl|mt[tb]f|ø|target"
 )
 _LABEL = re.compile(
     rf"(?P<sure>\b(?:{_ALWAYS_A_TOTAL})\b)|^(?:overall )?(?:{_OFTEN_A_TOTAL})\b|\b(?:{_OFTEN_A_TOTAL})\W*$",
@@ -122,7 +122,10 @@ def _adds_up(above: np.ndarray, row: np.ndarray, *, labelled: bool) -> bool:
         return False
     above, row = above[:, given], row[given]
     is_sum = np.isclose(np.nansum(above, axis=0), row, rtol=1e-3 if labelled else 1e-9)
-    is_mean = np.isclose(np.nanmean(above, axis=0), row, rtol=5e-3 if labelled else 1e-5)
+    rounding = np.array([0.5 * 10.0 ** -len(f"{each:.12g}".partition(".")[2]) for each in row])
+    is_mean = np.abs(np.nanmean(above, axis=0) - row) <= np.minimum(rounding * 1.001, np.abs(row) / 50) + (
+        5e-3 if labelled else 1e-9
+    ) * np.abs(row)
     varies = np.nanmax(above, axis=0) > np.nanmin(above, axis=0)
     if labelled:
         return bool((is_sum | (is_mean & varies)).any())

@@ -14,6 +14,7 @@ from optmaint.tables.layout import column_key
 from optmaint.tables.table import MOST_ROWS, ReadOptions, Table
 from optmaint.tables.text import decode
 
+ABOVE = "above the header"
 _MOST_ROWS_NAMED = 8
 
 
@@ -36,7 +37,7 @@ def read_table(content: bytes, name: str, expected: layout.Expected, options: Re
         for reason in dict.fromkeys(aside.values()):
             warn(f"{name}: {named_rows([numbered[at] for at in aside if aside[at] == reason])} left out, as {reason}")
         aside |= _too_wide(rows, numbered, len(headers), aside, options.skip_bad_rows)
-        left_out = dict.fromkeys(above, "above the header") | {numbered[at]: reason for at, reason in aside.items()}
+        left_out = dict.fromkeys(above, ABOVE) | {numbered[at]: reason for at, reason in aside.items()}
         if aside:
             rows, numbered = ([each for at, each in enumerate(part) if at not in aside] for part in (rows, numbered))  # type: ignore[assignment]
         if not rows:

@@ -24,7 +24,7 @@ _TIMES = by_word(
         "years": "y yr yrs year years annum jahr jahre an ans année années año años anni anos jaar jaren",
     }
 )
-_CURRENCIES = by_word({"EUR": "€ eur euro euros", "USD": "$ usd dollar dollars", "GBP": "£ gbp", "JPY": "¥ jpy"}) | {
+_CURRENCIES = by_word({"EUR": "€ eur euro euros", "USD": "$ usd dollar dollars", "GBP": "£ gbp", "JPY": "¥ jpy 円"}) | {
     code: code.upper()
     for code in re.findall(r"\w+", "chf sek nok dkk pln czk huf cad aud nzd cny rmb inr brl mxn zar krw sgd hkd kr")
 }
@@ -33,13 +33,31 @@ _MULTIPLES = {
     word: float(factor)
     for word, factor in by_word(
         {
-            "1e3": "k thousand thousands tsd tausend milliers miles_de mila duizend",
+            "1e3": "k thousand thousands tsd tausend milliers mila duizend tys tusen 千",
+            "1e4": "万",
             "1e6": "million millions mio mln mn millionen millones milioni miljoen",
             "1e9": "billion billions bn mrd",
         }
     ).items()
 }
 _BEFORE_A_CURRENCY = {"k": 1e3, "t": 1e3, "m": 1e6, "mm": 1e6}
+_JOINED = re.compile(r"^(k(?=h|cyc)|[千万]|t(?=kr))(h|hrs?|cycles|円|kr)$")
+_REMARKS = {
+    "net",
+    "gross",
+    "each",
+    "total",
+    "unit",
+    "avg",
+    "est",
+    "real",
+    "eta",
+    "alpha",
+    "theta",
+    "weibull",
+    *"ηαθλμσ",
+}
+_UNBRACKETED = re.compile(r"(%|[x×] ?(1,?000|10[³⁶]|10\^\d)|\bin (thousands|millions))$", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[](.*)[)\]]\s*$")
 
 
@@ -50,6 +68,7 @@ class Unit:
     currency: str = ""
     time: str = ""
     per: str = ""  # the time that a rate is counted in
+    unknown: str = ""  # a lone word that may be a unit or a multiple
 
     @property
     def is_share(self) -> bool:
@@ -64,14 +83,16 @@ def unit_of(header: str) -> Unit:
     """
     if found := _BRACKETS.search(header):
         return parse(found[1])
-    return parse("%") if header.rstrip().endswith("%") else Unit()
+    return parse(found[0]) if (found := _UNBRACKETED.search(header.rstrip())) else Unit()
 
 
 def parse(text: str) -> Unit:
     plain = unicodedata.normalize("NFKC", re.sub(r"10([³⁶])", r"10^\1", text)).casefold().replace("p.a.", "/year")
+    plain = plain.replace("miles de", "thousand")
     amount, *rate = re.split(r"/|\b(?:per|pro|par|por)\b(?! ?cent)", plain.replace("per cent", "%"), maxsplit=1)
     words = re.findall(r"10\^\d|1e\d|\d+|[^\W\d]+|[%‰$€£¥]", re.sub(r"(?<=\d)[,. '](?=000)|(?<=000)'?s\b", "", amount))
     words = [part for word in words for part in ([word[:-3], word[-3:]] if word[-3:] in _CURRENCIES else [word])]
+    words = [part for word in words for part in _JOINED.sub(r"\1 \2", word).split()]
     currency = next((_CURRENCIES[word] for word in reversed(words) if word in _CURRENCIES), "")
     time = next((_TIMES[word] for word in words if word in _TIMES), "")
     # In a remark such as (at 1000 h) or (95% confidence), a number is no factor.
@@ -79,7 +100,8 @@ def parse(text: str) -> Unit:
     others = [word for word in words if word not in known]
     factor = _factor(others[0], bool(currency)) if len(others) == 1 else 1.0
     per = next((_TIMES[word] for word in re.findall(r"\w+", "".join(rate)) if word in _TIMES), "")
-    return Unit(text.strip(), factor, currency, time, per)
+    is_unknown = len(others) == 1 and factor == 1 and others[0].isalpha() and others[0] not in _REMARKS
+    return Unit(text.strip(), factor, currency, time, per, others[0] if is_unknown else "")
 
 
 def _factor(word: str, of_money: bool) -> float:
@@ -88,6 +110,10 @@ def _factor(word: str, of_money: bool) -> float:
     if re.fullmatch(r"10\^\d|1e\d", word):
         return 10.0 ** int(word[-1])
     return (_SHARES | _MULTIPLES | (_BEFORE_A_CURRENCY if of_money else {})).get(word, 1.0)
+
+
+def currencies_in(text: str) -> set[str]:
+    return {_CURRENCIES[sign] for sign in "$€£¥" if sign in text}
 
 
 def time_named(words: list[str]) -> str:

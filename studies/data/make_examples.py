@@ -100,6 +100,24 @@ def register(random):
     )
 
 
+def work_orders(random):
+    """Twenty pumps over six years. Seals have Weibull(2.4, 16 months) lives, and some are changed at an overhaul."""
+    start, end, rows = np.datetime64("2020-01-01"), np.datetime64("2025-12-31"), []
+    for pump in range(1, 21):
+        for part, shape, scale in (("mechanical seal", 2.4, 487), ("coupling", 1.2, 1500)):
+            day = start - 2000
+            while True:
+                life, overhaul = scale * random.weibull(shape), random.exponential(5 * scale)
+                day += max(round(min(life, overhaul)), 1)
+                if day > end:
+                    break
+                hours = round(random.uniform(2, 6) * (1 + (life < overhaul)), 1)
+                rows += [[day, f"P-{pump:02}", part, "CM" if life < overhaul else "PM", hours]] * bool(day >= start)
+    header = ["Order", "Finished", "Equipment", "Part", "Order type", "Labour hours"]
+    numbered = [[4_000_100 + 7 * place, *row] for place, row in enumerate(sorted(rows))]
+    write("work-orders.csv", "Made-up work orders from 2020 to 2025", header, numbered)
+
+
 if __name__ == "__main__":
-    for seed, make in enumerate([sites, components, pump_records, register]):
+    for seed, make in enumerate([sites, components, pump_records, register, work_orders]):
         make(np.random.default_rng(seed))

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import optmaint as om
 from tests.known import STUDIES
+from tests.records.known import weibull
 
 TIMES, FAILED = [12, 20, 25, 31, 40, 40], [1, 1, 0, 1, 1, 0]
 
@@ -19,11 +20,6 @@ def by_scipy(data):
 
 
 EXPECTED = by_scipy(stats.CensoredData.right_censored(TIMES, np.logical_not(FAILED)))
-
-
-def weibull(records, **options):
-    lifetime = om.fit(records, "weibull", **options).lifetime
-    return lifetime.shape, lifetime.scale
 
 
 def words(failed, working):
@@ -53,7 +49,7 @@ def test_every_layout_gives_the_same_fit(columns, options):
 
 @pytest.mark.parametrize("header", ["status", "Censoring indicator", "c", "whatever"])
 def test_ones_and_zeros_are_never_guessed(header):
-    with pytest.raises(om.InputError, match=r"tools disagree.*--failed"):
+    with pytest.raises(om.InputError, match=r"(?s)tools disagree.*--failed"):
         om.fit({"time": TIMES, header: FAILED})
 
 

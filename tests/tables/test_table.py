@@ -107,7 +107,6 @@ def test_dates():
         ('name,cost_visit\n"a,1\nb,2\nc,3\n', "row 2: a quote is opened"),
         ("name,cost_visit,Cost visit\na,1,2", "two columns"),
         ("name,cost_visit\n", "no rows"),
-        ("name,cost_visit\na,1\nTotal,1", "row 3: is a row of totals"),
         ("name,cost_visit\nüäöé,1\n".encode() + b"\xff,2", "line 3: has a stray byte"),
         ("", "is empty"),
         (b"PK\x03\x04 torn", "damaged"),
@@ -117,6 +116,11 @@ def test_dates():
 def test_a_bad_file_is_refused(content, message):
     with pytest.raises(om.InputError, match=message):
         read(content).numbers("cost_visit")
+
+
+def test_a_row_of_totals_is_left_out_with_a_warning():
+    with pytest.warns(om.InputWarning, match="row 3 is left out, as a total"):
+        assert list(read("name,cost_visit\na,1\nTotal,1").texts("name")) == ["a"]
 
 
 def test_files_past_the_limits_are_refused(write):

@@ -94,8 +94,8 @@ def misfit(records: Records, lifetime: Lifetime) -> float:
         gap = float(np.abs(failed - lifetime.cdf(ages)).max() / failed[-1]) if not records.entry.any() else 0.0
         return gap * (gap > max(0.08, 1.5 / math.sqrt(records.failures)))
     # The failures seen up to each age, less those that the lifetime expects of the units that were at risk.
-    failed, ages = np.isfinite(records.upper), np.unique(records.upper[np.isfinite(records.upper)])
-    failures = np.bincount(np.searchsorted(ages, records.upper[failed]), records.count[failed])
+    ages = np.unique(records.upper[np.isfinite(records.upper)])
+    failures = _life_table(records, records.lower, ages)[0]
 
     def exposure(ends: FloatArray) -> FloatArray:
         spent = np.where(ends <= ages[-1], lifetime.cumulative_hazard(ends) * records.count, 0)

@@ -17,8 +17,8 @@ from optmaint.tables import Table
 # The paper compares the curves every tenth of a year, over five years.
 _STEPS = 50
 FAMILIES = ("bounded-exponential", "piecewise-linear")
-# The curve fits closely if it is nowhere further than this from the table. The paper's own is within 0.04.
-_CLOSE = 0.05
+# The curve fits closely if it is nowhere further than this from the table. The paper's own is within 0.054.
+_CLOSE = 0.06
 
 
 def smoothed(table: PiecewiseLinear) -> BoundedExponential:

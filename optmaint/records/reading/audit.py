@@ -14,6 +14,7 @@ from optmaint.records.reading import status, vocabulary
 from optmaint.records.reading.columns import Column
 from optmaint.records.reading.lives import Lives
 from optmaint.records.reading.roles import is_declined, is_log, time_evidence
+from optmaint.tables import units
 
 _FEW_WORDS, _FEW_CODES = 12, 4
 _CHANCE = math.log(0.01)
@@ -24,11 +25,16 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
     if not is_declined(table, options, "asset") and "asset" not in cast:
         _check_repeats(lives, cast, unused, options)
     if not is_log(cast, options) and not is_declined(table, options, "count"):
-        _check_counts(cast, unused, options)
+        _check_counts(lives, cast, unused, options)
     if lives.assumes_failures and not is_declined(table, options, "status"):
         for column in unused:
-            if _could_be_status(column, lives):
+            if _could_be_status(
+                column, lives, is_stated=is_log(cast, options) or "time" not in cast or "fail" in cast["time"].name
+            ):
                 raise status.unread(column, options, "could say which units failed")
+    for column in (each for each in unused if each.is_named(vocabulary.UNIT_OF_MEASURE)):
+        if len(times := {units.parse(text).time for text in column.sample}) > 1 and "" not in times:
+            raise table.error(None, None, f"column {column.shown} gives the rows unlike units; bring them to one")
     is_cumulative = "time" in cast and cast["time"].is_named(vocabulary.CUMULATIVE)
     if is_cumulative and lives.assumes_failures and not is_log(cast, options) and "asset" not in options.columns:
         readings = {f"for one system, with {each} repair": {"repair": each} for each in ("renewal", "minimal")}
@@ -36,8 +42,11 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
         raise options.unclear(table, cause, readings | {"for one life a row": {"asset": "none"}})
 
 
-def _could_be_status(column: Column, lives: Lives) -> bool:
-    """Among the rows that are taken as failures, a status takes a few values, or is filled only here and there."""
+def _could_be_status(column: Column, lives: Lives, is_stated: bool) -> bool:
+    """Among the rows that are taken as failures, a status takes a few values, or is filled only here and there.
+
+    Remarks are let through if it `is_stated` in some other way that those rows are failures or removals.
+    """
     places = lives.places[np.isfinite(lives.records.upper)]
     texts = column.table.texts(column.key)
     distinct = {texts[place] for place in places.tolist()}
@@ -47,7 +56,13 @@ def _could_be_status(column: Column, lives: Lives) -> bool:
         return False
     if column.kind == "text" and any(map(vocabulary.hints_at_survival, words)):
         return True
-    if column.is_named(vocabulary.REMARK) or (column.is_circumstance and not column.is_named(vocabulary.STATUS)):
+    is_an_amount = column.is_circumstance or (column.kind == "number" and column.is_named(vocabulary.MEASURE))
+    if is_an_amount and not column.is_named(vocabulary.STATUS):
+        return False
+    if column.is_named(vocabulary.REMARK) and (is_stated or not few):
+        lives.warnings.append(
+            f"{column.header!r} is not read; if it marks some rows as no failures, they need a status"
+        )
         return False
     if _names_places(column, words):
         return False
@@ -77,10 +92,10 @@ def _names_places(column: Column, words: set[str]) -> bool:
     )
 
 
-def _check_counts(cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
+def _check_counts(lives: Lives, cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
     """A table of counts has one row for each age, in order, and no name for a row's unit."""
-    ages = next((cast[role].values for role in ("time", "upper") if role in cast), np.zeros(2))
-    table = next(iter(cast.values())).table
+    ages = next((cast[role].values for role in ("time", "upper") if role in cast), np.array([1, 0]))
+    table = lives.table
     if not (
         whole := [each for each in unused if each.is_whole and not each.is_circumstance and np.nanmin(each.values) >= 0]
     ):
@@ -89,24 +104,18 @@ def _check_counts(cast: Mapping[str, Column], unused: list[Column], options: Opt
         each.numbers_the_rows or (each.kind == "text" and len(set(each.sample)) == len(each.sample) > 5)
         for each in unused
     )
-    tallied = "count" not in cast and not names_units and len(table) > 3 and not (np.diff(ages) < 0).any()
+    unnamed, in_order = "count" not in cast and not names_units and len(table) > 3, not (np.diff(ages) < 0).any()
     for column in whole:
         if column.numbers_the_rows or np.nanmax(column.values) < 2 or time_evidence(column) > 1:
             continue
-        is_counted = all(map(vocabulary.COUNTED.fullmatch, column.name.split())) or column.name in ("frequency", "freq")
-        numbers_units = (
-            len(column.counts) == len(table) and column.is_named(vocabulary.IDENTIFIER) and " " not in column.name
-        )
-        if is_counted and not numbers_units and not ("count" in cast and "risk" in column.name):
-            if column.name.startswith("freq") and set(column.values) <= {50, 60}:
+        if not _is_named_as_count(column, "count" in cast):
+            is_a_name = column.is_named(vocabulary.IDENTIFIER) or column.is_named(vocabulary.ASSET)
+            if not unnamed or is_a_name or len(column.counts) < 2 or np.array_equal(column.values, ages):
                 continue
-        elif (
-            not tallied
-            or column.is_named(vocabulary.IDENTIFIER)
-            or column.is_named(vocabulary.ASSET)
-            or len(column.counts) < 2
-        ):
-            continue
+            if not in_order and (column.counts.most_common(1)[0][0] != "1" or len(column.counts) <= _FEW_CODES):
+                doubt = f"each row is taken as one unit; if {column.header!r} counts them, name it with count"
+                lives.warnings += [doubt] * bool(np.nanmin(column.values) == 1 and len(column.counts) > _FEW_CODES)
+                continue
         if "count" in cast:
             cause = (
                 f"{column.shown} counts units, as {cast['count'].header!r} does; give each count its own row and status"
@@ -116,11 +125,24 @@ def _check_counts(cast: Mapping[str, Column], unused: list[Column], options: Opt
         raise options.unclear(table, f"column {column.shown} could count the units of each row", readings)
 
 
+def _is_named_as_count(column: Column, has_count: bool) -> bool:
+    if column.name in ("frequency", "freq"):
+        return not set(column.values) <= {50, 60}
+    numbers_units = len(column.counts) == len(column.table) and vocabulary.IDENTIFIER.fullmatch(column.name)
+    is_counted = all(map(vocabulary.COUNTED.fullmatch, column.name.split()))
+    return is_counted and not numbers_units and not (has_count and "risk" in column.name)
+
+
 def _check_repeats(lives: Lives, cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
     dated = next((each for each in unused if each.kind == "date"), None)
     for column in sorted(unused, key=lambda each: not each.is_named(vocabulary.ASSET)):
         is_asset = column.is_named(vocabulary.ASSET)
-        if column.is_named(vocabulary.REMARK) or (column.is_circumstance and not is_asset) or "count" in cast:
+        is_place = column.is_named(vocabulary.PLACE) and len(column.table) <= _FEW_WORDS * len(column.counts)
+        if (
+            column.is_named(vocabulary.REMARK)
+            or (column.is_circumstance and not (is_asset or is_place))
+            or "count" in cast
+        ):
             continue
         if not (column.kind == "text" or column.is_whole) or not 1 < len(column.counts) < len(column.table):
             continue

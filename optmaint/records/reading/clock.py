@@ -15,6 +15,7 @@ from optmaint.records.options import Options
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.columns import Column
 from optmaint.tables import dates, numbers
+from optmaint.tables.table import MISSING
 from optmaint.tables.units import DAYS_IN
 
 
@@ -41,7 +42,10 @@ class Clock:
         if any(each.kind in ("date", "text") for each in columns):
             return True
         filled = [
-            text for each in columns for text in each.sample if vocabulary.word_of(text) and not dates.means_none(text)
+            text
+            for each in columns
+            for text in each.sample
+            if text.lower() not in MISSING and not dates.means_none(text)
         ]
         if not all(dates.coarse_reading(text) is not None for text in filled if text != "0"):
             return False

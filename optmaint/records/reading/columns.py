@@ -16,6 +16,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.vocabulary import Status
 from optmaint.tables import Table, column_key, dates, numbers, units
+from optmaint.tables.table import MISSING
 
 _SAMPLE, _SHOWN = 400, 8
 _MARKED = re.compile(r"(?P<sign>>=?|≥|<=?|≤)?\s*(?P<age>.*?)\s*(?P<unit>[^\W\d]*)\s*(?P<plus>\+)?", re.DOTALL)
@@ -72,8 +73,8 @@ class Column:
     @cached_property
     def kind(self) -> str:
         """What most of its cells are: "date", "number" or "text"; "" if it is empty."""
-        filled = [text for text in self.sample if vocabulary.word_of(text)]
-        filled = filled or [text for text in list(self.counts)[:_SAMPLE] if vocabulary.word_of(text)]
+        filled = [text for text in self.sample if text.lower() not in MISSING]
+        filled = filled or [text for text in list(self.counts)[:_SAMPLE] if text.lower() not in MISSING]
         kinds = Counter(
             "date" if dates.readings(text) else "number" if _is_age(text) or text == "inf" else "text"
             for text in filled
@@ -131,8 +132,10 @@ class Column:
         marks, cells = np.zeros(len(table), dtype=int), table.columns[self.key]
         if not isinstance(cells, np.ndarray) and re.search(r"[^\d.,\n-]", "\n".join(table.texts(self.key))):
             parts = {cell: _split_age(cell) for cell in set(cells)}
-            stated = Counter(part[2] for part in parts.values() if part[2])
-            unit = unit or next(iter(dict(stated.most_common(1))), "")
+            # A letter after only some of the ages, such as the S of "suspended", is no unit.
+            stated = Counter(parts[cell][2] for cell in cells)
+            unit = unit or next((each for each in stated if stated[each] > 0.9 * len(cells)), "")
+            unit = unit or "hours" * any(isinstance(age, float) and own == "hours" for age, _, own in parts.values())
             plain = {cell: _in_unit(cell, parts[cell], unit) for cell in parts}
             table = replace(table, columns={**table.columns, self.key: [plain[cell] for cell in cells]}, delimiter="")
             table = replace(table, options=replace(table.options, decimal=self._decimal))
@@ -146,8 +149,8 @@ class Column:
 
 
 def same_name(text: Any) -> str:
-    """PUMP and Pump are one name, and so are 1 and 1.0."""
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", " ".join(str(text).casefold().split()))
+    """PUMP and Pump are one name, and so are 1, 1.0 and 001."""
+    return re.sub(r"^0*(-?\d+)(?:\.0*)?$", r"\1", " ".join(str(text).casefold().split()))
 
 
 def converted(values: Any, unit: str, wanted: str) -> Any:

@@ -198,8 +198,19 @@ class LifeReader(Reader):
         table.refuse(installed > end, first, "must not be after the end of observation")
         if (states := self.states(excused=np.isnan(removed))) is None:
             self.assume_failures("removal")
-            states = np.where(np.isnan(removed), Status.WORKING, Status.FAILED)
+            states = np.where(np.isnan(removed) | self._stand_for_the_end(removed, end), Status.WORKING, Status.FAILED)
         table.refuse(np.isnan(removed) & ~np.isin(states, SURVIVORS), key, "must be given for a unit that failed")
         last, start = np.where(np.isnan(removed), end, removed), clock.option("start")
         table.refuse(last < start, key, "must not be before the start of observation")
         return self._bounds(last - installed, states, key), np.fmax(0, start - installed)
+
+    def _stand_for_the_end(self, removed: FloatArray, end: FloatArray) -> np.ndarray:
+        """Some lists give the last day of observation as the removal of every unit that is still in service."""
+        at_the_end = removed == end
+        if np.isnan(removed).any() or at_the_end.sum() < max(2, len(removed) / 20) or "status" in self.options.columns:
+            return np.zeros(len(removed), dtype=bool)
+        self.lives.warnings.append(
+            f"{at_the_end.sum():,} units are removed at the very end of observation, and are taken as still working; "
+            "if they failed, set status to none"
+        )
+        return at_the_end

@@ -55,7 +55,9 @@ class LogReader(Reader):
         follows = ~events.is_first
         ending, before = events.only(follows), events.only(np.roll(follows, -1))
         renewed = np.isin(events.kind, (NEW, PLANNED) if self._repair != "renewal" else (NEW, PLANNED, FAILURE))
-        origin = np.maximum.accumulate(np.where(renewed | events.is_first, np.arange(len(renewed)), 0))
+        # Under renewal, a failure before the log began may have renewed the asset unseen.
+        unseen = (events.kind == WATCHED) & (self._repair == "renewal")
+        origin = np.maximum.accumulate(np.where(renewed | unseen | events.is_first, np.arange(len(renewed)), 0))
         born = np.where(renewed[origin], events.moment[origin], math.nan)[np.roll(follows, -1)]
         if self._repair != "renewal" and np.isnan(born).any():
             raise InputError("needs each asset's age: name the column installed, or give the date start", "repair")

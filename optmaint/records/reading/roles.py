@@ -13,6 +13,7 @@ from optmaint.tables import Table, column_key, dates
 
 Roles = Mapping[str, str]  # the key of each role's column
 _WEAK_TIMES, _WEAK_COUNTS = ("t", "x", "duration", "dauer", "duree", "duracion"), ("n", "frequency", "freq")
+_LONGEST_JOB = 500
 
 
 def find_roles(table: Table, options: Options) -> dict[str, str]:
@@ -100,8 +101,9 @@ class _Casting:
             return coarse or (role == "removed" and any(map(dates.readings, list(column.counts)[:1000])))
         # Numbers under "start" and "end" could be ages or calendar times, and those under "removed" a flag or a count.
         is_flag = set(column.words.values()) <= {"0", "1", ""}
-        is_other = column.unit.currency or column.is_named(vocabulary.NO_LIFE) or column.is_named(vocabulary.LIFE)
-        is_age = role != "installed" and "installed" not in self.found and time_evidence(column) > 1
+        is_other = column.unit.currency or column.is_named(vocabulary.NO_LIFE)
+        from_a_meter = "installed" in self.found and self.found["installed"].kind == "number"
+        is_age = role != "installed" and not from_a_meter and time_evidence(column) > 1
         return column.name not in ("start", "end", "stop") and not (
             is_flag or is_other or is_age or "capacity" in column.name
         )
@@ -181,6 +183,7 @@ class _Casting:
         if found.keys() >= {"installed", "removed"}:
             self._choose_between_dates_and(likely)
             return
+        self._check_lone_time(likely)
         possible = [each for each in self.free if evidence[each.key] >= 0 and not _is_a_code(each)]
         if {"x", "y"} <= {each.name for each in possible}:
             possible = [each for each in possible if each.name not in ("x", "y", "z")]
@@ -192,6 +195,27 @@ class _Casting:
             self._cast("time", likely or possible)
         elif "installed" not in found and "cdf" not in found:
             raise self._no_time()
+
+    def _check_lone_time(self, likely: list[Column]) -> None:
+        """Hours may be a meter's reading, or the labour of a work order."""
+        if len(likely) != 1:
+            return
+        time, first = likely[0], self.found.get("installed")
+        readings = {"if it is the life": {"time": time.header}}
+        if first and first.kind == "number" and (first.values <= time.values).all() and not _are_years(first):
+            readings["if it is a reading"] = {"installed": first.header, "removed": time.header}
+            raise self.options.unclear(
+                self.table, f"{time.header!r} could be a meter that stood at {first.header!r}", readings
+            )
+        orders = [
+            each
+            for each in self.free
+            if each.is_named(vocabulary.WORK_ORDER) and len(set(each.sample)) > 0.8 * len(each.sample)
+        ]
+        if orders and time_evidence(time) < 3 and np.nanmedian(time.values) < _LONGEST_JOB:
+            readings["for a log of events"] = {"asset": "COLUMN", "date": "COLUMN"}
+            cause = f"{orders[0].header!r} lists work orders, so {time.header!r} may be their labour and no life"
+            raise self.options.unclear(self.table, cause, readings)
 
     def _drop_unnamed(self, *roles: str) -> None:
         for role in set(roles) - self.named:
@@ -273,6 +297,10 @@ class _Casting:
             readings["for units that were watched from some age"] = {"entry": first, "time": second}
         cause = f"has no column that is clearly the time; its columns are {', '.join(self.table.headers.values())}"
         return self.options.unclear(self.table, cause, readings) if readings else self.table.error(None, None, cause)
+
+
+def _are_years(column: Column) -> bool:
+    return all(dates.coarse_reading(text) is not None for text in column.sample) and time_evidence(column) < 2
 
 
 def _is_a_code(column: Column) -> bool:

@@ -60,7 +60,11 @@ def read_lives(table: Table, roles: Roles, options: Options) -> tuple[Lives, lis
     for header in (*options.covariates, *filter(None, [options.by, options.columns.get("mode")])):
         meaning = "covariate" if options.covariates else "group" if options.by else "failure mode"
         lives.readings.setdefault(table.headers[key_of(table, header, meaning)], meaning)
-    unused = [column for column in columns.values() if column.header not in lives.readings and column.kind]
+    unused = [
+        column
+        for column in columns.values()
+        if column.header not in lives.readings and (column.kind or "*" in column.counts)
+    ]
     audit(lives, cast, unused, options)
     lives.readings = dict.fromkeys(table.headers.values(), "not used") | lives.readings
     return lives, unused

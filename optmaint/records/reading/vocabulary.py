@@ -71,7 +71,7 @@ def plain(text: str) -> str:
 def word_of(cell: Any) -> str:
     """A value without what people vary: case, accents, spaces, and zeros after the point."""
     text = str(cell).strip()
-    if text.lower() in MISSING:
+    if text.lower() in MISSING and text != "*":
         return ""
     if re.match(r"-?\d", text):
         return re.sub(r"^(-?\d+)[.,]0*$", r"\1", text).casefold()
@@ -103,8 +103,9 @@ def _names(words: str, stems: str = "") -> re.Pattern[str]:
 
 _SURVIVAL = _names(
     "still running in_service in_use not?_fail\\w* did_not intact stopped ended end_of withdrawn removed run_?out ok "
-    "terminated aborted lost sold retired scrapped upgraded? good",
-    "censor suspen surviv prevent planned unfailed",
+    "terminated aborted lost sold retired scrapped upgraded? good "
+    "nff no_fault noch lauft ohne_befund toujours marche sigue",
+    "censor suspen surviv prevent \\bplann?ed \\bschedul \\bplanm geplant unfailed unbroken precaution funciona",
 )
 LIFE = _names(
     "age life lifetime lifespan ttf tbf survival to_fail\\w* failure_times? runtime uptime "
@@ -122,6 +123,7 @@ MEASURE = _names(
 NO_LIFE = _names(
     "down downtime repair labou?r man_?hours work worked job outage delay wait\\w* lead response m?ttr warranty rated "
     "nominal planned design expected remaining per cost price stamp timestamp mt[bt]f travel setup arret reparation "
+    "spent booked charged "
     "intervention oeuvre parada reparacion obra fermo",
     "stillstand reparatur arbeits ausfall(?:dauer|zeit\\b) instandsetz garantie stilstand",
 )
@@ -133,7 +135,8 @@ STATUS = _names(
 )
 MODE = _names("modes? causes? mechanism defect fault ursache causa modo", "ausfall(?:art|ursache) fehlerart schadens")
 COUNT = _names(
-    "counts? quantity qty multiplicity number_of_units number_in_state units_count anzahl quantite cantidad aantal"
+    "counts? quantity qty multiplicity number_of_units number_in_state units_count anzahl quantite cantidad aantal "
+    "antal quantita quantidade liczba_sztuk 台数 数量"
 )
 COUNTED = _names(
     "no num number of n total units items pieces pcs failures failed fails deaths returns suspensions suspended "
@@ -144,12 +147,16 @@ ASSET = _names(
     "maschine equipement equipo"
 )
 IDENTIFIER = _names("id no nr num number serial tag index row line code order wo ref unnamed specimen sample nummer")
+UNIT_OF_MEASURE = _names("units? uom einheit unite unidad eenheid enhet")
+PLACE = _names("location line site rig standort")
+WORK_ORDER = _names("wo order notification ticket job ot werkorder", "auftrag meldung")
 REMARK = _names("comments? notes? remarks? description text kommentar commentaires? comentarios?", "bemerkung observac")
 CIRCUMSTANCE = _names(
     "supplier vendor manufacturer maker? brand model site plant location line area region batch lot material size "
     "colou?r operator technician shift temperature temp load stress voltage current pressure speed humidity diameter "
     "length width weight mass power cost price currency group year lab rig latitude longitude lat lon design version "
-    "hersteller lieferant standort werk charge preis kosten fournisseur fabricant prix cout proveedor precio coste"
+    "hersteller lieferant standort werk charge preis kosten fournisseur fabricant prix cout proveedor precio coste "
+    "leverancier leverantor fornitore fornecedor dostawca 工場 メーカー"
 )
 BY_ROLE = {
     "entry": _names("entry entered truncation truncated ^tl$"),

@@ -66,7 +66,8 @@ def fit_grids(fit: FitSummary) -> list[Grid]:
         grids.append(Grid("Rows that were left out", ["row", "reason"], rows, note=note))
     for kind, parts in (("group", fit.groups), ("mode", fit.modes)):
         rows = [
-            [name, each.failures, each.censored, lifetime_name(each.lifetime)] for name, each in (parts or {}).items()
+            [name, figure(each.failures), figure(each.censored), lifetime_name(each.lifetime)]
+            for name, each in (parts or {}).items()
         ]
         grids += [Grid(f"The {kind}s", [kind, "failures", "survivors", "lifetime"], rows)] if rows else []
     if fit.ranking and len(fit.ranking) + len(fit.not_fitted or ()) > 1:

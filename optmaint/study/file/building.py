@@ -1,6 +1,7 @@
 """From a study's keys to a model."""
 
 import functools
+import re
 from dataclasses import is_dataclass
 from typing import Any
 
@@ -18,6 +19,8 @@ from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
 from optmaint.tables.table import READ_OPTIONS, BadRowsError, ReadOptions, Table
+
+_REQUIRED = re.compile(r"k|min(imum)?_units|((min|minimum|units|number|no|k)_)*(required|needed|benötigt)(_units)?")
 
 
 def model_class(keys: Keys) -> type[Model]:
@@ -138,6 +141,7 @@ def _components(given: Any, inputs: Inputs, model: Any) -> list[Any]:
     if not part:
         table.require(*known)
         known |= {column: column for column in table.columns if _is_resource(table, column)}
+        known |= {column: "required" for column in known if _REQUIRED.fullmatch(column)}
     reader = RowReader(table, known, part or model, inputs)
     for place in range(len(table)):
         with reader.at(place):

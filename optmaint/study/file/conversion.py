@@ -16,6 +16,8 @@ def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs:
     found = {key: table.unit(column) for key, column in columns.items()}
     money = [key for key, unit in found.items() if unit.currency or "cost" in key]
     durations = [key for key in found if key.rpartition(".")[2] in _DURATIONS]
+    for keys, label in ((money, labels.money), (durations, labels.time)):
+        _refuse_unknown(table, [columns[key] for key in keys], label)
     scales = {key: unit.factor for key, unit in found.items() if not unit.is_share and key in durations}
     scales |= _money(table, {key: columns[key] for key in money}, labels, has_costs)
     stated = {key: unit.time if key in durations else unit.per for key, unit in found.items()}
@@ -33,10 +35,21 @@ def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs:
     return scales
 
 
+def _refuse_unknown(table: Table, columns: list[str], label: str) -> None:
+    """A unit that we do not know does no harm if it is the study's own, or that of every column of its kind."""
+    words = {table.unit(column).unknown for column in columns} | ({units.parse(label).unknown} if label else set())
+    for column in columns if len({word.removesuffix("s") for word in words}) > 1 else ():
+        if (unit := table.unit(column)).unknown:
+            cause = f"is in {unit.text}, which is no known unit; give it in {label or 'the unit of the others'}"
+            raise table.error(None, column, f"{cause}, or take the brackets out of the header")
+
+
 def _money(table: Table, columns: Mapping[str, str], labels: Labels, has_costs: bool) -> dict[str, float]:
     found, wanted = {key: table.unit(column) for key, column in columns.items()}, units.parse(labels.money)
     stated = {key: unit for key, unit in found.items() if not unit.is_share and (unit.currency or unit.factor != 1)}
-    if len(currencies := {unit.currency for unit in stated.values()} - {""}) > 1:
+    cells = "".join(cell for column in columns.values() for cell in table.columns[column][:5000] if type(cell) is str)
+    in_headers = {unit.currency for unit in stated.values()} - {""}
+    if len(currencies := max(in_headers, units.currencies_in(cells), key=len)) > 1:
         raise table.error(None, None, f"has costs in {' and '.join(sorted(currencies))}; give all in one currency")
     if not (scaled := [key for key, unit in stated.items() if unit.factor != wanted.factor]):
         return {}

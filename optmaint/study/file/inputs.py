@@ -13,6 +13,7 @@ from optmaint.lifetimes import Lifetime
 from optmaint.problem import Labels
 from optmaint.records.fit import Fit
 from optmaint.tables.layout import Expected
+from optmaint.tables.reading import ABOVE
 from optmaint.tables.table import MOST_MEGABYTES
 
 T = TypeVar("T")
@@ -29,6 +30,7 @@ class Inputs:
     moved: dict[str, str] = field(default_factory=dict)  # where to read a file that a table names
     labels: Labels = field(default_factory=Labels)  # the study's units, which tables are brought into
     has_costs: bool = False  # whether the study itself gives amounts of money
+    amended: set[str] = field(default_factory=set)  # the tables that had rows to leave out, or units to apply
     _cited: set[str] = field(default_factory=set)  # the names of files in tables
     _derived: dict[str, Any] = field(default_factory=dict)
 
@@ -43,6 +45,9 @@ class Inputs:
                 path = path if path.exists() else self.folder / name.replace("\\", "/")
                 self.files[name] = tables.read_bytes(path, MOST_MEGABYTES)
         table = tables.read_table(self.files[name], name, expected, checks.construct(tables.ReadOptions, options))
+        has_margins = any(reason != ABOVE for reason in table.left_out.values())
+        if has_margins or any(unit.factor != 1 or unit.time for unit in map(table.unit, table.columns)):
+            self.amended.add(name)
         for column in table.columns:
             self._cited.update(table.texts(column) if column.endswith(("data", "components")) else ())
         return table
