@@ -25,8 +25,9 @@ def lives(rows):
 
 def log(rows):
     random = np.random.default_rng(0)
-    days = np.ceil(300 * random.weibull(2.5, (rows // 10, 10))).astype(int).cumsum(axis=1).ravel()
-    columns = {"Date": np.datetime64("2000-01-01") + days, "Type": random.choice(["CM", "PM"], rows, p=[0.8, 0.2])}
+    days = np.ceil(300 * random.weibull(2.5, (rows // 10, 11))).astype(int).cumsum(axis=1)
+    ago = (random.integers(days[:, -2], days[:, -1])[:, None] - days[:, :-1]).ravel()
+    columns = {"Date": np.datetime64("2015-12-31") - ago, "Type": random.choice(["CM", "PM"], rows, p=[0.8, 0.2])}
     return pd.DataFrame({"Asset": [f"A{row // 10}" for row in range(rows)], **columns}).sort_values("Date")
 
 

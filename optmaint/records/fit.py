@@ -115,7 +115,7 @@ def _estimated(lives: Lives, options: Options) -> Fit:
         options = replace(options, distribution="weibull")
     if options.covariates:
         regression = splits.Regression(lives, options)
-        fit = _fit_of(regression.choice, lives, is_whole=False)
+        fit = _fit_of(regression.choice, lives)
         fit.report.coefficients, fit.report.reference, fit.for_rows = (
             regression.coefficients,
             regression.reference,

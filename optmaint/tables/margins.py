@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -69,29 +70,64 @@ def _notes(header: list[str], rows: Sequence[list[Any]], numbered: Sequence[int]
                 yield place, "a note"
 
 
+class _Sums:
+    """The sum, number, least and greatest of each column's values so far."""
+
+    def __init__(self, width: int) -> None:
+        self.total, self.count = np.zeros(width), np.zeros(width)
+        self.least, self.most = np.full(width, math.inf), np.full(width, -math.inf)
+
+    def add(self, values: np.ndarray) -> None:
+        known = np.isfinite(values)
+        self.total += values.sum(axis=0, where=known)
+        self.count += known.sum(axis=0)
+        self.least = np.minimum(self.least, values.min(axis=0, where=known, initial=math.inf))
+        self.most = np.maximum(self.most, values.max(axis=0, where=known, initial=-math.inf))
+
+    def explain(self, row: np.ndarray, *, labelled: bool) -> bool:
+        """Whether the row is their sum or their mean: in any column if it is labelled so, and else in all."""
+        given = np.isfinite(row) & (row != 0) & (self.count >= (2 if labelled else _FEWEST_TERMS))
+        row, total, varies = row[given], self.total[given], (self.most > self.least)[given]
+        size, slack = np.abs(row), 1e-3 if labelled else 1e-9
+        rounding = np.minimum([0.501 * 10.0 ** -len(f"{each:.12g}".partition(".")[2]) for each in row], size / 50)
+        is_sum = np.abs(total - row) <= slack * size
+        is_mean = np.abs(total / self.count[given] - row) <= rounding + 5 * slack * size
+        if labelled:
+            return bool((is_sum | (is_mean & varies)).any())
+        # Small whole numbers add up by chance.
+        return bool((is_sum | is_mean).all() and (varies & ((row > 100) | (row % 1 != 0))).any())
+
+
 def _totals(
     rows: Sequence[list[Any]], notes: dict[int, str], numeric: list[int], label: int | None
 ) -> Iterator[tuple[int, str]]:
     """A total is known by its label, by its arithmetic, or by both. Its label may be in any language."""
     labels = [_label_of(row, label) for row in rows]
-    matches = {text: found for text in set(labels) if (found := _LABEL.search(text))}
-    if not matches and len(rows) > _MOST_ROWS_SUMMED and not _stands_out(rows, len(rows) - 1, labels):
+    # A serial number cannot match, and a word that many rows have is a grade, such as "average".
+    rare = (text for text, count in Counter(labels).items() if count <= max(len(rows) / 4, 2))
+    matches = {
+        text: found for text in rare if (text.isalpha() or not text.isalnum()) and (found := _LABEL.search(text))
+    }
+    near = range(1 if len(rows) <= _MOST_ROWS_SUMMED else len(rows) - _LAST_ROWS, len(rows))
+    suspects = {place for place in near if _stands_out(rows, place, labels)}
+    suspects |= {place for place, text in enumerate(labels) if text in matches and place} if matches else set()
+    if not (suspects := suspects - notes.keys()):
         return
     values = np.array([[_number(row[place]) for place in numeric] for row in rows], dtype=float)
-    data, start = np.ones(len(rows), dtype=bool), 0
-    data[list(notes)] = False
-    common = {text for text in matches if labels.count(text) > max(len(rows) / 4, 2)}  # a grade such as "average"
-    for place, text in enumerate(labels):
-        match = None if text in common else matches.get(text)
-        near = len(rows) <= _MOST_ROWS_SUMMED or place >= len(rows) - _LAST_ROWS
-        if not data[place] or not place or not (match or (near and _stands_out(rows, place, labels))):
-            continue
-        parts = (values[first:place][data[first:place]] for first in {0, start})
-        adds_up = any(_adds_up(part, values[place], labelled=bool(match)) for part in parts)
-        at_the_end = not any(data[later] and labels[later] not in matches for later in range(place, len(rows)))
-        bare = match and match[0].rstrip(":. ") == text.rstrip(":. ") and (at_the_end or _has_gaps(rows, place))
+    values[list(notes)] = math.nan
+    last_plain = next((at for at in reversed(range(len(rows))) if at not in notes and labels[at] not in matches), 0)
+    whole, section, added = _Sums(len(numeric)), _Sums(len(numeric)), 0
+    for place in sorted(suspects):
+        match, text = matches.get(labels[place]), labels[place]
+        for sums in (whole, section):
+            sums.add(values[added:place])
+        adds_up = any(sums.explain(values[place], labelled=bool(match)) for sums in (whole, section))
+        # A mean that no label announces could be chance, among many rows that stand out.
+        adds_up = adds_up and (bool(match) or len(suspects) <= max(len(rows) / 5, 3))
+        bare = match and match[0].rstrip(":. ") == text.rstrip(":. ") and (place > last_plain or _has_gaps(rows, place))
+        added = place
         if adds_up or bare or (match and (match["sure"] or (match.start() == 0 and _has_gaps(rows, place)))):
-            data[place], start = False, place + 1
+            section, added = _Sums(len(numeric)), place + 1
             yield place, "a total or an average"
 
 
@@ -114,20 +150,3 @@ def _stands_out(rows: Sequence[list[Any]], place: int, labels: list[str]) -> boo
 
     usual = {shape(text) for text in labels[: min(place, _FEWEST_TERMS)]}
     return (len(usual) == 1 and shape(labels[place]) not in usual) or ("" in rows[place] and _has_gaps(rows, place))
-
-
-def _adds_up(above: np.ndarray, row: np.ndarray, *, labelled: bool) -> bool:
-    given = np.isfinite(row) & (row != 0) & (np.isfinite(above).sum(axis=0) >= (2 if labelled else _FEWEST_TERMS))
-    if not given.any():
-        return False
-    above, row = above[:, given], row[given]
-    is_sum = np.isclose(np.nansum(above, axis=0), row, rtol=1e-3 if labelled else 1e-9)
-    rounding = np.array([0.5 * 10.0 ** -len(f"{each:.12g}".partition(".")[2]) for each in row])
-    is_mean = np.abs(np.nanmean(above, axis=0) - row) <= np.minimum(rounding * 1.001, np.abs(row) / 50) + (
-        5e-3 if labelled else 1e-9
-    ) * np.abs(row)
-    varies = np.nanmax(above, axis=0) > np.nanmin(above, axis=0)
-    if labelled:
-        return bool((is_sum | (is_mean & varies)).any())
-    # Small whole numbers add up by chance.
-    return bool((is_sum | is_mean).all() and (varies & ((row > 100) | (row % 1 != 0))).any())

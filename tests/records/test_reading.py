@@ -135,6 +135,7 @@ def test_a_doubt_names_its_column_and_gives_a_command_for_each_reading(cli, writ
         ({"Line": np.repeat(list("ABCD"), 6), "Hours": AGES.reshape(4, 6).cumsum(axis=1).ravel()}, {}, "--asset Line"),
         ({"Life": AGES, "UoM": words("h", "d"), "Status": words("F", "S")}, {}, "unlike units"),
         ({"Life": [f"{age}{mark}" for age, mark in zip(AGES, words("", " S"), strict=True)]}, {}, "must be a number"),
+        ({"Hours": AGES, "Status": [""] * 24}, {}, "'Status'"),
         ({"Hours": AGES % 17 + 1, **dated(str)}, {"end": END}, "or the span"),
         ({"Hours": AGES, "Finding": words("burst", "intact")}, {"failed": "brust"}, "'brust'"),
         ({"Hours": AGES, "Status": words("leak", "running")}, {"failed": "leak,siezed"}, "'siezed'"),

@@ -147,7 +147,13 @@ class Regression:
             raise InputError(f"{error}; has some value of a covariate no failure?", "covariates") from None
         self.coefficients = {name: self._estimate.values[f"coefficient of {name}"] for name in names}
         self.reference = dict(zip(names, self._means.tolist(), strict=True))
-        self.choice = Choice(self._estimate, lives.records, warnings=wear_out_warnings(self._estimate))
+        # Each age as it would have been at the mean covariates, so that all can be plotted against one line.
+        records, stretch = (
+            lives.records,
+            np.exp(centred @ list(self.coefficients.values()) / self._estimate.keys["shape"]),
+        )
+        alike = Records(records.lower * stretch, records.upper * stretch, records.entry * stretch, records.count)
+        self.choice = Choice(self._estimate, alike, warnings=wear_out_warnings(self._estimate))
 
     def _values(self, table: Table) -> FloatArray:
         return np.hstack([each.values(table) for each in self._covariates])

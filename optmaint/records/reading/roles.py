@@ -127,11 +127,7 @@ class _Casting:
         if "status" in self.found or "status" in self.declined:
             return
         in_log = bool(self.named & {"asset", "date"} or self.options.repair)
-        free = [
-            each
-            for each in self.free
-            if each.kind in ("text", "number") and len(set(each.sample)) <= status.MOST_VALUES
-        ]
+        free = [each for each in self.free if each.kind != "date" and len(set(each.sample)) <= status.MOST_VALUES]
         named = [each for each in free if _is_named_status(each)]
         given = [
             word for value in (self.options.failed, self.options.survived) for word in status.given_words(value, free)

@@ -173,9 +173,7 @@ def _probability_plot(name: str, fit: FitSummary, plot: FitPlot, labels: Labels)
     canvas.label(axes, labels.title("age"), "share failed")
     canvas.legend(drawing)
     caption = "The dots assume no family (Kaplan–Meier or Turnbull). On this scale a Weibull is straight."
-    caption += " The dots pool all values of the covariates, so they lie flatter than the line." * bool(
-        fit.coefficients
-    )
+    caption += " Each age is scaled to the mean covariates." * bool(fit.coefficients)
     return Picture(name, f"The fit to {fit.data}", caption * from_records, drawing)
 
 
