@@ -44,8 +44,14 @@ def command(table, flags, folder):
 def main():
     kinds = {"records": (lives, []), "log rows": (log, ["--asset", "Asset", "--date", "Date", "--end", "2015-12-31"])}
     with tempfile.TemporaryDirectory() as folder:
-        for name, (make, flags) in kinds.items():
-            small, large = (command(make(rows), flags, Path(folder)) for rows in (100_000, 1_000_000))
+        # A child's peak memory starts from its parent's, so the small tables come first.
+        found = {
+            (name, rows): command(make(rows), flags, Path(folder))
+            for rows in (100_000, 1_000_000)
+            for name, (make, flags) in kinds.items()
+        }
+        for name in kinds:
+            small, large = found[name, 100_000], found[name, 1_000_000]
             for place, measure in enumerate(("seconds", "peak memory (MB)")):
                 report(f"100,000 {name}: {measure}", small[place])
                 report(f"a million {name}: {measure}", large[place])

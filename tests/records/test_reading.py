@@ -68,14 +68,14 @@ LAYOUTS = [
 ]
 
 
-def fitted(table, layout):
-    return weibull(table, **({"end": "2024-12-31"} if {"Installed", "Poisto"} & layout.keys() else {}))
+def options_for(layout):
+    return {"end": "2024-12-31"} if {"Installed", "Poisto"} & layout.keys() else {}
 
 
 @pytest.mark.parametrize("form", ["csv", "xlsx", "parquet"])
 @pytest.mark.parametrize("layout", LAYOUTS, ids=lambda layout: ",".join(layout))
 def test_every_layout_reads_the_same_in_every_format(write, layout, form):
-    assert fitted(as_file(write, {"Pump": NAMES, **layout}, form), layout) == EXPECTED
+    assert weibull(as_file(write, {"Pump": NAMES, **layout}, form), **options_for(layout)) == EXPECTED
 
 
 UNRELATED = st.one_of(
@@ -97,7 +97,9 @@ HEADERS = st.sampled_from(
 @given(header=HEADERS, cells=UNRELATED)
 def test_an_unrelated_column_never_changes_the_answer_silently(layout, header, cells):
     try:
-        assert fitted({header: cells, "Pump": NAMES, **layout}, layout) == EXPECTED
+        found = om.fit({header: cells, "Pump": NAMES, **layout}, "weibull", **options_for(layout))
+        is_announced = any(f"taken from {header!r}" in each for each in found.summary["warnings"])
+        assert is_announced or (found.lifetime.shape, found.lifetime.scale) == EXPECTED
     except om.InputError as error:
         assert header in str(error)
         assert not (header in ("Cost", "Weight (kg)", "Labour hours") and isinstance(cells[0], int | float)), error
@@ -136,6 +138,8 @@ def test_a_doubt_names_its_column_and_gives_a_command_for_each_reading(cli, writ
         ({"Life": AGES, "UoM": words("h", "d"), "Status": words("F", "S")}, {}, "unlike units"),
         ({"Life": [f"{age}{mark}" for age, mark in zip(AGES, words("", " S"), strict=True)]}, {}, "must be a number"),
         ({"Hours": AGES, "Status": [""] * 24}, {}, "'Status'"),
+        ({"Installed": INSTALLED, "Warranty end": REMOVED}, {}, "--removed 'Warranty end'"),
+        ({"Hours": AGES, "Look": words("pass", "fail"), "Zustand": words("hin", "heil")}, {}, "--status Zustand"),
         ({"Hours": AGES % 17 + 1, **dated(str)}, {"end": END}, "or the span"),
         ({"Hours": AGES, "Finding": words("burst", "intact")}, {"failed": "brust"}, "'brust'"),
         ({"Hours": AGES, "Status": words("leak", "running")}, {"failed": "leak,siezed"}, "'siezed'"),

@@ -11,9 +11,11 @@ from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray
 from optmaint.records.options import Options
 from optmaint.records.reading import status, vocabulary
-from optmaint.records.reading.columns import Column
+from optmaint.records.reading.casting import is_declined
+from optmaint.records.reading.columns import Column, listing
 from optmaint.records.reading.lives import Lives
-from optmaint.records.reading.roles import is_declined, is_log, time_evidence
+from optmaint.records.reading.roles import is_log
+from optmaint.records.reading.times import time_evidence
 from optmaint.tables import units
 
 _FEW_WORDS, _FEW_CODES = 12, 4
@@ -35,6 +37,10 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
     for column in (each for each in unused if each.is_named(vocabulary.UNIT_OF_MEASURE)):
         if len(times := {units.parse(text).time for text in column.sample}) > 1 and "" not in times:
             raise table.error(None, None, f"column {column.shown} gives the rows unlike units; bring them to one")
+    if "time" in cast and "time" not in options.columns and time_evidence(cast["time"]) < 3:
+        others = [each for each in unused if time_evidence(each) == 0 and len(set(each.sample)) > _FEW_WORDS]
+        doubt = f"the time is taken from {cast['time'].header!r}, and not from {listing(others)}"
+        lives.warnings += [f"{doubt}; if that is wrong, name it with time"] * bool(others)
     is_cumulative = "time" in cast and cast["time"].is_named(vocabulary.CUMULATIVE)
     if is_cumulative and lives.assumes_failures and not is_log(cast, options) and "asset" not in options.columns:
         readings = {f"for one system, with {each} repair": {"repair": each} for each in ("renewal", "minimal")}

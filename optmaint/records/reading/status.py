@@ -15,6 +15,9 @@ from optmaint.records.reading.vocabulary import FAILURES, SURVIVORS, TRUTHS, Sta
 
 MOST_VALUES = 200
 Meanings = dict[str, Status]  # by word
+# As a header, these words do not say what 1 means, and of longer names only these phrases do.
+_VAGUE = ("fault", "exact", "censor", "reading", "inspection", "inspected", "active", "right", "pass", "good", "susp")
+_PHRASES = ("right_censored", "in_service", "still_running", "not_failed")
 
 
 def given_words(value: Any, columns: Iterable[Column]) -> dict[str, str]:
@@ -102,16 +105,10 @@ def _stated_by(column: Column) -> Status | None:
     if stated and TRUTHS.get(stated[2]) != (stated[1] == "1"):
         return None
     name = re.sub(r"^(is|has|was)_|_(flag|yn|y_n|observed)$", "", word_of(column.key))
-    meaning = Status.FAILED if name == "events" else status_of(name) if len(name) > 4 or name == "died" else None
-    if meaning in (Status.FAILED, *SURVIVORS) and (
-        name.count("_") == 0 or name in ("right_censored", "in_service", "still_running", "not_failed")
-    ):
-        return (
-            meaning
-            if name not in ("fault", "exact", "censor", "reading", "inspection", "inspected", "active")
-            else None
-        )
-    return None
+    if name in _VAGUE or ((len(name) < 4 or "_" in name) and name not in _PHRASES):
+        return None
+    meaning = Status.FAILED if name == "events" else status_of(name)
+    return meaning if meaning in (Status.FAILED, *SURVIVORS) else None
 
 
 def read(
@@ -148,18 +145,16 @@ def _meanings(column: Column, options: Options, in_log: bool, of_modes: bool) ->
         return known
     if of_modes and not surviving:
         known |= dict.fromkeys(words & vocabulary.NOTHING, Status.SUSPENDED)
-    found: Meanings = {word: each for word, each in known.items() if each != Status.FAILED and word not in TRUTHS}
+    found: Meanings = {
+        word: each for word, each in known.items() if each != Status.FAILED and (of_modes or word not in TRUTHS)
+    }
     found |= {word: found[word] if found.get(word) in SURVIVORS else Status.SUSPENDED for word in surviving}
     found |= {word: found[word] if found.get(word) in FAILURES else Status.FAILED for word in failing}
     if failing and surviving:
         return known | found
     # A mark and an empty cell are the two values of a status; beside several values, an empty cell is a gap.
     rest = words if len(words) == 2 else words - {""}
-    return (
-        dict.fromkeys(rest, Status.SUSPENDED if failing else Status.FAILED)
-        | found
-        | ({"no": known["no"]} if of_modes and "no" in known else {})
-    )
+    return dict.fromkeys(rest, Status.SUSPENDED if failing else Status.FAILED) | found
 
 
 def unread(column: Column, options: Options, cause: str, meanings: Mapping[str, Status] | None = None) -> InputError:
