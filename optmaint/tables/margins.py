@@ -84,7 +84,7 @@ class _Sums:
         self.least = np.minimum(self.least, values.min(axis=0, where=known, initial=math.inf))
         self.most = np.maximum(self.most, values.max(axis=0, where=known, initial=-math.inf))
 
-    def explain(self, row: np.ndarray, *, labelled: bool) -> bool:
+    def explain(self, row: np.ndarray, *, labelled: bool, at_the_end: bool) -> bool:
         """Whether the row is their sum or their mean: in any column if it is labelled so, and else in all."""
         given = np.isfinite(row) & (row != 0) & (self.count >= (2 if labelled else _FEWEST_TERMS))
         row, total, varies = row[given], self.total[given], (self.most > self.least)[given]
@@ -95,7 +95,7 @@ class _Sums:
         if labelled:
             return bool((is_sum | (is_mean & varies)).any())
         # Small whole numbers add up by chance.
-        return bool((is_sum | is_mean).all() and (varies & ((row > 100) | (row % 1 != 0))).any())
+        return bool((is_sum | (is_mean & at_the_end)).all() and (varies & ((row > 100) | (row % 1 != 0))).any())
 
 
 def _totals(
@@ -115,13 +115,14 @@ def _totals(
         return
     values = np.array([[_number(row[place]) for place in numeric] for row in rows], dtype=float)
     values[list(notes)] = math.nan
-    last_plain = next((at for at in reversed(range(len(rows))) if at not in notes and labels[at] not in matches), 0)
+    last_plain = next((at for at in reversed(range(len(rows))) if at not in notes and at not in suspects), 0)
     whole, section, added = _Sums(len(numeric)), _Sums(len(numeric)), 0
     for place in sorted(suspects):
         match, text = matches.get(labels[place]), labels[place]
         for sums in (whole, section):
             sums.add(values[added:place])
-        adds_up = any(sums.explain(values[place], labelled=bool(match)) for sums in (whole, section))
+        how = {"labelled": bool(match), "at_the_end": place > last_plain}
+        adds_up = any(sums.explain(values[place], **how) for sums in (whole, section))
         # A mean that no label announces could be chance, among many rows that stand out.
         adds_up = adds_up and (bool(match) or len(suspects) <= max(len(rows) / 5, 3))
         bare = match and match[0].rstrip(":. ") == text.rstrip(":. ") and (place > last_plain or _has_gaps(rows, place))

@@ -87,3 +87,12 @@ def test_the_mean_cumulative_function_counts_the_assets_that_were_watched(cli, w
         cli("fit", write(pd.DataFrame(log).to_csv(index=False), "t.csv"), "--asset", "Asset", "--out", "o").status == 0
     )
     assert (tmp_path / "o/figures/events.svg").exists()
+
+
+def test_an_installation_may_stand_in_every_row_or_in_one():
+    log = LOG.rename(columns={"Date": "Failure date"}).assign(Installed=day(0))
+    with pytest.raises(om.InputError, match="--asset Asset --date 'Failure date'"):
+        om.fit(log.drop(index=1), end=day(200))
+    assert weibull(log, asset="Asset", end=day(200)) == pytest.approx(weibull(FROM_NEW))
+    log["Installed"] = [None, None, None, day(0), None, day(0)]
+    assert weibull(log, asset="Asset", end=day(200)) == pytest.approx(weibull(FROM_NEW))

@@ -140,6 +140,7 @@ def test_a_doubt_names_its_column_and_gives_a_command_for_each_reading(cli, writ
         ({"Hours": AGES, "Status": [""] * 24}, {}, "'Status'"),
         ({"Installed": INSTALLED, "Warranty end": REMOVED}, {}, "--removed 'Warranty end'"),
         ({"Hours": AGES, "Look": words("pass", "fail"), "Zustand": words("hin", "heil")}, {}, "--status Zustand"),
+        ({"Hours": AGES}, {"time": "none"}, "must name a column"),
         ({"Hours": AGES % 17 + 1, **dated(str)}, {"end": END}, "or the span"),
         ({"Hours": AGES, "Finding": words("burst", "intact")}, {"failed": "brust"}, "'brust'"),
         ({"Hours": AGES, "Status": words("leak", "running")}, {"failed": "leak,siezed"}, "'siezed'"),

@@ -123,6 +123,11 @@ def test_a_row_of_totals_is_left_out_with_a_warning():
         assert list(read("name,cost_visit\na,1\nTotal,1").texts("name")) == ["a"]
 
 
+def test_a_mean_needs_no_known_label_at_the_end_but_is_chance_elsewhere():
+    lines = ["name,cost_visit", "P1,1100", "P2,1200", "P3,1300", "Keskiarvo,1200"]
+    assert [len(read("\n".join(each))) for each in (lines, [*lines, "P5,1500"])] == [3, 5]
+
+
 def test_files_past_the_limits_are_refused(write):
     with pytest.raises(om.InputError, match="larger than the limit of 1 MB"):
         read_bytes(write(b"x" * 1_000_001), 1)

@@ -158,9 +158,8 @@ def _check_repeats(lives: Lives, cast: Mapping[str, Column], unused: list[Column
                 raise options.unclear(lives.table, f"column {column.shown} could tell several assets apart", readings)
         elif "time" in cast and (cause := _shows_a_log(column, cast["time"], dated, lives, is_asset)):
             raise _as_log(column, cause, {"time": cast["time"], **({"date": dated} if dated else {})}, options)
-        elif "time" not in cast and cast.keys() >= {"installed", "removed"} and _spans_are_jobs(column, cast, lives):
-            cause = f"for short spans with long gaps, so {cast['removed'].header!r} may end a job and not a life"
-            raise _as_log(column, cause, {"date": cast["installed"]}, options)
+        elif "time" not in cast and cast.keys() >= {"installed", "removed"}:
+            _check_spans(column, cast["installed"], cast["removed"], options)
 
 
 def _as_log(asset: Column, cause: str, moments: Mapping[str, Column], options: Options) -> InputError:
@@ -216,9 +215,14 @@ def _shows_a_log(asset: Column, time: Column, dated: Column | None, lives: Lives
     return ""
 
 
-def _spans_are_jobs(asset: Column, cast: Mapping[str, Column], lives: Lives) -> bool:
-    first, last = _days(cast["installed"]), _days(cast["removed"])
-    if first is None or last is None or np.isnan(last).mean() > 0.1:
-        return False
-    (gaps,) = _steps(asset, first, first)
-    return len(gaps) > 2 and bool(np.nanmedian(last - first) < np.median(gaps) / 5)
+def _check_spans(asset: Column, installed: Column, removed: Column, options: Options) -> None:
+    """The lives of one asset follow each other. They do not start together, or lie far apart."""
+    first, last = _days(installed), _days(removed)
+    if first is None or last is None or len(gaps := _steps(asset, first, first)[0]) < 3:
+        return
+    if asset.is_named(vocabulary.ASSET) and not gaps.any():
+        cause = f"with one {installed.header!r}, so {removed.header!r} may list the events of each"
+        raise _as_log(asset, cause, {"date": removed}, options)
+    if np.isnan(last).mean() <= 0.1 and np.nanmedian(last - first) < np.median(gaps) / 5:
+        cause = f"for short spans with long gaps, so {removed.header!r} may end a job and not a life"
+        raise _as_log(asset, cause, {"date": installed}, options)

@@ -97,6 +97,7 @@ class LogReader(Reader):
             column = self.say("asset")
             table.refuse([not text for text in table.texts(column.key)], column.key, "must name the asset")
             assets = column.groups[1]
+        installed, end = _for_all_rows(installed, assets), _for_all_rows(end, assets)
         if (states := self.states(in_log=True)) is None:
             self.assume_failures("event")
             states = np.full(size, Status.FAILED)
@@ -186,6 +187,13 @@ class LogReader(Reader):
                 f"the gaps shrink (p = {lives.trend.p_value:.1g}), so repairs do not renew; "
                 "set repair to minimal or imperfect"
             )
+
+
+def _for_all_rows(moments: FloatArray, assets: IntArray) -> FloatArray:
+    """An asset's installation or end may stand in only one of its rows."""
+    known = np.full(assets.max() + 1, math.nan)
+    np.fmin.at(known, assets, moments)
+    return np.where(np.isnan(moments), known[assets], moments)
 
 
 def _number(key: str, given: object) -> float:

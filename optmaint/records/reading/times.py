@@ -32,6 +32,8 @@ def time_evidence(column: Column) -> int:
 class TimeCasting(Casting):
     def _cast_time(self) -> None:
         found, named = self.found, self.named
+        if "time" in self.declined:
+            raise InputError("must name a column; for lives from dates, name installed and removed instead", "time")
         if "date" in named or "time" in named:
             if "date" in named or "upper" in found:
                 self._drop_unnamed("lower", "upper")
@@ -47,7 +49,7 @@ class TimeCasting(Casting):
         likely = [each for each in self.free if evidence[each.key] >= 2]
         if likely and max(evidence.values()) == 2:
             likely += [each for each in self.free if evidence[each.key] == 1 and len(each.name) > 1]
-        if ("asset" in named and "removed" not in found) or self.options.repair:
+        if ("asset" in named and not self._has_a_life_a_row) or self.options.repair:
             self._cast_moment(likely, [each for each in self.free if evidence[each.key] >= 0])
             return
         if "cdf" not in found:
@@ -73,6 +75,14 @@ class TimeCasting(Casting):
             raise self._either("removed", later, **{"if nothing was removed": {"removed": "none"}})
         elif "installed" not in found and "cdf" not in found:
             raise self._no_time()
+
+    @property
+    def _has_a_life_a_row(self) -> bool:
+        """Rows that repeat their asset's installation are its events."""
+        if not self.found.keys() >= {"installed", "removed"}:
+            return False
+        starts = zip(*(self.table.texts(self.found[role].key) for role in ("asset", "installed")), strict=True)
+        return len(set(starts)) == len(self.table)
 
     def _check_lone_time(self, likely: list[Column]) -> None:
         """Hours may be a meter's reading, or the labour of a work order."""
