@@ -18,7 +18,7 @@ _FAULTS = (
         rb'<c (r="\w+")(?![^>]*t="str")[^>]*>\s*<f(?:[^>]*/>|[^>]*>[^<]*</f>)\s*(?:<v ?/>|<v></v>)?\s*</c>',
         rb'<c \1 t="str"><v>#formula without a value</v></c>',
     ),
-    ("content.xml", b'value-type="error"', rb' office:string-value=""(?=[^>]*value-type="error")', b""),
+    ("content.xml", b'value-type="error"', rb'(?: office:string-value="")? calcext:value-type="error"', b""),
 )
 
 

@@ -128,6 +128,21 @@ def test_a_mean_needs_no_known_label_at_the_end_but_is_chance_elsewhere():
     assert [len(read("\n".join(each))) for each in (lines, [*lines, "P5,1500"])] == [3, 5]
 
 
+def test_an_error_in_an_opendocument_sheet_is_no_empty_cell():
+    marks = {"cost_visit": "", "5": "", "#N/A": ' office:string-value="" calcext:value-type="error"'}
+    rows = "".join(
+        f'<table:table-row><table:table-cell office:value-type="string"{mark}><text:p>{text}</text:p>'
+        "</table:table-cell></table:table-row>"
+        for text, mark in marks.items()
+    )
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="A">{rows}</table:table>')
+    with pytest.raises(om.InputError, match=r"row 3.*#N/A"):
+        read(packed.getvalue()).numbers("cost_visit")
+
+
 def test_files_past_the_limits_are_refused(write):
     with pytest.raises(om.InputError, match="larger than the limit of 1 MB"):
         read_bytes(write(b"x" * 1_000_001), 1)
