@@ -32,7 +32,7 @@ def find(header: list[str], rows: Sequence[list[Any]], numbered: Sequence[int]) 
     numeric = [place for place in range(len(header)) if _is_numeric([row[place] for row in sample])]
     label = next((place for place in range(len(header)) if place not in numeric), None)
     found = dict(_notes(header, rows, numbered))
-    return found | dict(_totals(rows, found, numeric, label)) if numeric or label is not None else found
+    return found | dict(_totals(rows, found, numeric, label))
 
 
 def _is_numeric(cells: list[Any]) -> bool:

@@ -1,7 +1,7 @@
 """A user's table, whose columns are read as text, numbers or dates, and whose errors name the row and column."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -69,9 +69,8 @@ class Table:
 
         return replace(self, columns={key: taken(cells) for key, cells in self.columns.items()}, rows=taken(self.rows))
 
-    def without(self, reasons: Mapping[int, str]) -> "Table":
-        kept = self.only(np.flatnonzero(~np.isin(self.rows, list(reasons))))
-        return replace(kept, left_out={**self.left_out, **reasons})
+    def without(self, rows: Iterable[int]) -> "Table":
+        return self.only(np.flatnonzero(~np.isin(self.rows, list(rows))))
 
     def unit(self, key: str) -> units.Unit:
         return units.unit_of(self.headers[key])
@@ -201,9 +200,6 @@ class Table:
 
     def holds_numbers(self, key: str) -> bool:
         return any(numbers.readings(self.text(key, place)) for place in range(min(len(self), 1000)))
-
-    def holds_dates(self, key: str) -> bool:
-        return any(dates.readings(cell) for cell in self.columns[key][:1000])
 
     def dates(self, *keys: str) -> tuple[list[FloatArray], str | None]:
         """The columns as days since 1970, NaN where empty; and the order of day and month, if it mattered."""

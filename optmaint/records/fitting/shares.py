@@ -43,7 +43,7 @@ def fit_shares(table: Table, roles: Roles, options: Options) -> tuple[Lifetime, 
         raise table.error(None, None, cause)
     for key in {"by", "mode", "covariates", "repair", "asset", "failed", "survived"} & options.given.keys():
         raise InputError("needs failure records, and not a table of the share failed", key)
-    ages, shares = Column(table, roles["time"]).ages().values, table.amounts(roles["cdf"])
+    ages, shares = Column(table, roles["time"]).ages.values, table.amounts(roles["cdf"])
     table.refuse(~(np.diff(ages, prepend=-1e-300) > 0), roles["time"], "must be zero or more, and rise from row to row")
     table.refuse(~(np.diff(shares, prepend=0) >= 0) | (shares > 1), roles["cdf"], "must rise from 0 to 1, or 100%")
     with in_place(table.name):

@@ -85,7 +85,7 @@ class Column:
     def values(self) -> FloatArray:
         """Its numbers as evidence, with NaN for whatever is none."""
         try:
-            return self.ages().values
+            return self.ages.values
         except InputError:
             known = {text: next(iter(numbers.readings(text).values()), np.nan) for text in self.counts}
             return np.array([known[text] for text in self.table.texts(self.key)])
@@ -122,12 +122,9 @@ class Column:
             names += [text] * (len(codes) > len(names))
         return names, np.array([place_of[text] for text in self.table.texts(self.key)])
 
+    @cached_property
     def ages(self) -> Ages:
         """Its numbers, which may be durations such as 120:30:00, be marked as bounds, or carry their unit."""
-        return self._ages
-
-    @cached_property
-    def _ages(self) -> Ages:
         table, unit = self.table, self.unit.time or units.time_named(self.name.split())
         marks, cells = np.zeros(len(table), dtype=int), table.columns[self.key]
         if not isinstance(cells, np.ndarray) and re.search(r"[^\d.,\n-]", "\n".join(table.texts(self.key))):

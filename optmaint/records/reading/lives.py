@@ -68,7 +68,7 @@ class Reader:
 
     def ages(self, role: str, empty: float | None = None) -> FloatArray:
         """In the unit that the user asked for, or else in that of the first column that has one."""
-        found = (column := self.say(role)).ages()
+        found = (column := self.say(role)).ages
         self.lives.time_unit = self.lives.time_unit or (found.unit and (self.options.time_unit or found.unit))
         ages = converted(found.values, found.unit, self.lives.time_unit)
         if column.unit.factor > 1:
@@ -133,7 +133,7 @@ class LifeReader(Reader):
 
     def _timed(self) -> tuple[FloatArray, FloatArray, str]:
         times, column = self.ages("time"), self.cast["time"]
-        marks, in_service = column.ages().marks, np.zeros(len(times), dtype=bool)
+        marks, in_service = column.ages.marks, np.zeros(len(times), dtype=bool)
         has_status = not self.cast.keys().isdisjoint(("status", "mode"))
         if "removed" in self.cast and self.cast["removed"].kind and not has_status:
             in_service = np.isnan(Clock([self.say("removed")], self.options).moments[0])

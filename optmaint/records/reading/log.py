@@ -102,7 +102,7 @@ class LogReader(Reader):
             self.assume_failures("event")
             states = np.full(size, Status.FAILED)
         if "time" in self.cast and "date" not in self.cast:
-            states = np.where((marks := self.cast["time"].ages().marks) > 0, marks, states)
+            states = np.where((marks := self.cast["time"].ages.marks) > 0, marks, states)
             self._check_cumulative(self.cast["time"], assets, moments, states)
         table.refuse(
             np.isin(states, (Status.FAILED_BEFORE, Status.FAILED_BETWEEN)), key, "must be exact in an event log"

@@ -1,7 +1,6 @@
 """Reading a whole table: choosing its rows, casting its columns, and accounting for what is left."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -37,7 +36,7 @@ def skipping(table: Table, read: Callable[[Table], T]) -> tuple[T, dict[int, str
     skipped: dict[int, str] = {}
     while True:
         try:
-            return read(replace(table.without(skipped), left_out=table.left_out) if skipped else table), skipped
+            return read(table.without(skipped) if skipped else table), skipped
         except BadRowsError as error:
             skipped |= error.causes
             if 2 * len(skipped) > len(table):
