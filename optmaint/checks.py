@@ -73,6 +73,12 @@ def whole(key: str, value: Any, *, at_least: float = -math.inf, at_most: float =
     return int(value)
 
 
+def flag(key: str, value: Any) -> bool:
+    if not isinstance(value := native(value), bool):
+        raise InputError(f"must be true or false, not {value!r}", key)
+    return value
+
+
 def numbers(key: str, values: Any, *, longest: int, **bounds: float) -> tuple[float, ...]:
     if isinstance(values := native(values), str | Mapping) or not isinstance(values, Collection) or len(values) == 0:
         raise InputError(f"must be a list of numbers, not {values!r}", key)
@@ -135,7 +141,13 @@ def keys_of(maker: Callable[..., Any]) -> dict[str, bool]:
 @functools.cache
 def types_of(maker: Any) -> dict[str, tuple[Any, ...]]:
     """Each key's annotation, followed by the types within it."""
-    return {key: (hint, *get_args(hint)) for key, hint in get_type_hints(maker).items() if key in keys_of(maker)}
+    try:
+        hints = (
+            get_type_hints(maker) | get_type_hints(maker.__init__) if inspect.isclass(maker) else get_type_hints(maker)
+        )
+    except (NameError, TypeError, AttributeError):  # a user's annotations need not resolve
+        hints = {}
+    return {key: (hint, *get_args(hint)) for key, hint in hints.items() if key in keys_of(maker)}
 
 
 def construct(maker: Callable[..., T], keys: Mapping[str, Any]) -> T:

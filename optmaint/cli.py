@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -91,13 +91,15 @@ def run(
 ) -> None:
     """Run a study, or resume it."""
     with _plain_errors(resumable=True):
-        from optmaint.report import page, terminal
+        from optmaint.progress import progress_display
+        from optmaint.report import page
         from optmaint.study import execution
         from optmaint.study.file import spec
 
         values = dict(map(spec.parse_assignment, assignments or []))
         values |= {key: value for key, value in (("solver.name", solver), ("seed", seed)) if value is not None}
-        with terminal.progress_display() as progress:
+        # What a user's model prints must not end up in the JSON.
+        with progress_display() as progress, redirect_stdout(sys.stderr):
             where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "overwrite": overwrite}
             result = execution.execute(
                 study, values, out, page.write_page, always_store=True, progress=progress, **where

@@ -1,8 +1,13 @@
 """The error that bad input raises, and the means to say where the input came from."""
 
+import os
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+_LONGEST_CAUSE = 500
 
 
 class InputError(ValueError):
@@ -49,6 +54,23 @@ def in_place(place: object) -> Iterator[None]:
 
 class SolverError(RuntimeError):
     """A MILP solver ended without an answer, and without a proof that there is none."""
+
+
+class EvaluationError(Exception):
+    """A call of a user's model that ended without a result, for a cause that is already in words."""
+
+
+def cause_of(error: BaseException) -> str:
+    """An error in one line, with the last place in the user's own code that it passed."""
+    if isinstance(error, EvaluationError | InputError):
+        return str(error)[:_LONGEST_CAUSE]
+    ours = str(Path(__file__).parent) + os.sep
+    frames = [each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith((ours, "<f"))]
+    frames = [each for each in frames if "-packages" not in each.filename] or frames
+    # A function that was sent to a worker has lost the name of its file.
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    place = place.replace("<dynamic-code>, ", "")
+    return f"{type(error).__name__}: {error}".removesuffix(": ")[:_LONGEST_CAUSE] + place
 
 
 class InputWarning(UserWarning):

@@ -5,6 +5,7 @@ from optmaint.models.block.model import BlockReplacement
 from optmaint.models.group import Component, ComponentGroup
 from optmaint.models.m_failure import MFailureReplacement
 from optmaint.models.opportunistic import OpportunisticReplacement
+from optmaint.models.own.command import CommandModel
 from optmaint.models.own.function import FunctionModel
 from optmaint.models.redundancy import RedundancyAllocation
 from optmaint.problem import Model

@@ -2,14 +2,16 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from optmaint.numerics.arrays import Numbers
 from optmaint.problem.compatibility import ReleasedDefaults
 from optmaint.problem.estimate import Estimate, Run
+from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.model import Metrics, Model
-from optmaint.problem.space.decision import Decisions
+from optmaint.problem.space.decision import Decision, Decisions
+from optmaint.problem.space.variables import Variable
 from optmaint.problem.structures import Structure
 
 
@@ -96,3 +98,38 @@ class Explained(Ability):
 
 class BlackBox(Ability):
     """Evaluations may be dear, so none is made beyond what the chosen solver asks for."""
+
+    # Without a budget, a search makes this many evaluations for each decision, but no fewer than ten decisions get.
+    usual_evaluations = 2_000
+    # Unless a precision is asked for, a noisy winner is measured with this many times the search's budget.
+    confirming_share = 2.0
+
+
+class Independent(Model):
+    """No decision depends on another. Inherit it, and set `variables`."""
+
+    variables: Mapping[str, Variable]
+
+    @property
+    def decision_names(self) -> Sequence[str]:
+        return tuple(self.variables)
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        return Decision(self.variables[name], self.variables[name])
+
+
+class Formulated(Independent, BlackBox):
+    """The model is a Pyomo `formulation`, with constraints of its own. Solvers meet those only to a `tolerance`."""
+
+    formulation: Any
+    tolerance = 1e-6
+    own_limits: Sequence[Limit]  # on metrics that are `HIDDEN`
+    has_equations: bool
+    usual_start: Decisions
+
+    @abstractmethod
+    def expression(self, formulation: Any, metric: str) -> Any:
+        """A metric within a copy of the formulation."""
+
+    @abstractmethod
+    def is_linear(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> bool: ...

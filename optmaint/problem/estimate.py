@@ -1,6 +1,7 @@
 """A request for a measurement, and the measurement."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
 
 from optmaint.numerics.arrays import FloatArray, Numbers
@@ -27,13 +28,15 @@ class Estimate:
     """A policy's metrics, and their standard errors, which are zero where exact.
 
     The `residuals` are how far each replication of a run fell from a metric. Runs on one stream share replications, so
-    they show how far the runs err together. Version 0.1 called them `luck`.
+    they show how far the runs err together. Version 0.1 called them `luck`. The `failures` are the causes
+    of the calls that gave no result. If too few others did, the metrics are NaN.
     """
 
     metrics: dict[str, float]
     stderr: dict[str, float]
     residuals: dict[str, FloatArray] = field(default_factory=dict, repr=False, compare=False, metadata=UNSTORED)
     luck: InitVar[dict[str, FloatArray] | None] = None
+    failures: Sequence[str] = field(default=(), kw_only=True, compare=False, metadata=UNSTORED)
 
     def __post_init__(self, luck: dict[str, FloatArray] | None) -> None:
         self.residuals = vars(self)["luck"] = luck or self.residuals
@@ -41,3 +44,11 @@ class Estimate:
     @classmethod
     def exact(cls, metrics: Mapping[str, Numbers]) -> "Estimate":
         return cls({name: float(value) for name, value in metrics.items()}, dict.fromkeys(metrics, 0.0))
+
+    @classmethod
+    def failed(cls, names: Sequence[str], causes: Sequence[str]) -> "Estimate":
+        return cls(dict.fromkeys(names, math.nan), dict.fromkeys(names, 0.0), failures=causes)
+
+    @property
+    def has_failed(self) -> bool:
+        return any(map(math.isnan, self.metrics.values()))

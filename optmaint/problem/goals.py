@@ -5,14 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.arrays import Numbers
 
 # A limit that is met but for rounding is met. A bound of zero has no scale, and so no slack.
 _SLACK = 1e-12
+# A metric whose name starts so serves only a model's own constraint. Solvers see it, and results do not.
+HIDDEN = "constraint:"
+
+
+def visible(metrics: Mapping[str, float]) -> dict[str, float]:
+    return {name: value for name, value in metrics.items() if not name.startswith(HIDDEN)}
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,16 @@ class Limit:
     metric: str
     bound: float
     sign: int
+    tolerance: float = 0.0
 
     def excess(self, value: Numbers) -> Numbers:
         """How far `value` is past the bound, relative to it; zero or less when the limit is met."""
-        return self.sign * np.subtract(value, self.bound) / (abs(self.bound) or 1.0) - _SLACK * bool(self.bound)
+        slack = self.tolerance or _SLACK * bool(self.bound)
+        return self.sign * (value - self.bound) / (abs(self.bound) or 1.0) - slack
 
     def __str__(self) -> str:
+        if self.metric.startswith(HIDDEN):
+            return f"{self.metric.removeprefix(HIDDEN)} met"
         return f"{self.metric} {'≤' if self.sign > 0 else '≥'} {self.bound:,.10g}"
 
 

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from itertools import islice
 
 from optmaint.numerics.arrays import Numbers
 from optmaint.problem.compatibility import ReleasedDefaults
@@ -12,6 +13,7 @@ from optmaint.problem.space.decision import Decision, Decisions
 Metrics = dict[str, Numbers]
 
 MAINTENANCE_METRICS = ("cost_rate", "failure_frequency", "replacement_frequency", "visit_frequency")
+_MOST_ADVISED = 20
 
 
 class Model(ReleasedDefaults, ABC):
@@ -40,7 +42,9 @@ class Model(ReleasedDefaults, ABC):
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         """The policy as a plain instruction."""
-        return "Choose " + ", ".join(f"{name} = {figure(value)}" for name, value in decisions.items()) + "."
+        named = [f"{name} = {figure(value)}" for name, value in islice(decisions.items(), _MOST_ADVISED)]
+        more = len(decisions) - len(named)
+        return f"Choose {', '.join(named)}{f', and {more:,} more as listed' * bool(more)}."
 
 
 def is_never(time: float) -> bool:

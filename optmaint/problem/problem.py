@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 
 from optmaint import checks
-from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem.abilities import Preventive, Separable, Simulated, Structured
+from optmaint.problem import guarded
+from optmaint.problem.abilities import BlackBox, Formulated, Preventive, Separable, Simulated, Structured
+from optmaint.problem.called import Called
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Metrics, Model
+from optmaint.problem.pyomo_model import as_model
+from optmaint.problem.space.box import space_of
 from optmaint.problem.space.decision import Decisions
-from optmaint.problem.space.space import Space
-from optmaint.problem.space.variables import Choice
+from optmaint.problem.space.variables import Choice, Range
 
 # A search ends on the very edge of a limit, and the same formula may round otherwise when it is given one number.
 _ROUNDING = 1e-13
@@ -31,7 +33,7 @@ class Problem:
 
     In `decisions`, a value fixes a decision, and a list or `{"min": ..., "max": ...}` is searched. A decision left out
     takes its default, else its natural range is searched. `constraints` maps a metric to `{"min": ..., "max": ...}`.
-    `horizon` is the time that one evaluation simulates.
+    `horizon` is the time that one evaluation simulates, and `start` is a policy to begin from.
     """
 
     def __init__(
@@ -44,19 +46,36 @@ class Problem:
         constraints: Mapping[str, Mapping[str, float]] | None = None,
         horizon: float | None = None,
         labels: Labels | None = None,
+        start: Mapping[str, Any] | None = None,
     ) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"must be a model, such as AgeReplacement(...), not {model!r}", "model")
-        names = model.metric_names
+        names = (model := as_model(model)).metric_names
         objectives = read_objectives(checks.native(minimize), checks.native(maximize), names)
         self.objectives = objectives or [Objective(*model.default_objective)]
         self.limits = read_limits(constraints or {}, names)
+        if isinstance(model, Formulated):
+            self.limits = [*(replace(each, tolerance=model.tolerance) for each in self.limits), *model.own_limits]
         self.horizon = None if horizon is None else checks.number("simulation.horizon", horizon, above=0)
         self.labels = labels or Labels()
         self.model = model
         if isinstance(model, Separable):
             self.model = model.for_goals(self.has_usual_goals)
-        self.space = Space(self.model, {} if decisions is None else dict(decisions))
+        # A user's code may fail, and may be dear.
+        self.is_own = isinstance(model, BlackBox) or not type(model).__module__.startswith("optmaint.")
+        self.is_black_box, self._is_simulated = isinstance(model, BlackBox), isinstance(model, Simulated)
+        self._set_space({} if decisions is None else dict(decisions), start)
+
+    def _set_space(self, requests: Mapping[str, Any], start: Mapping[str, Any] | None) -> None:
+        self.space = space_of(self.model, requests, start)
+        if isinstance(self.model, Formulated):
+            usual = {name: each for name, each in self.model.usual_start.items() if each in self.space[name]}
+            self.space = space_of(self.model, requests, usual | self.space.given_start) if usual else self.space
+
+    def starting_from(self, start: Mapping[str, Any] | None) -> "Problem":
+        if start is None:
+            return self
+        other = copy.copy(self)
+        other._set_space(self.space.requests, start)
+        return other
 
     @property
     def has_usual_goals(self) -> bool:
@@ -69,7 +88,7 @@ class Problem:
             isinstance(self.model, Separable)
             and (model := self.model.for_goals(other.has_usual_goals)) is not self.model
         ):
-            other.model, other.space = model, Space(model, self.space.requests)
+            other.model, other.space = model, space_of(model, self.space.requests, self.space.given_start)
         return other
 
     def __repr__(self) -> str:
@@ -83,7 +102,7 @@ class Problem:
     def is_noisy(self) -> bool:
         """Whether any policy in the space must be simulated."""
         simulates = isinstance(self.model, Simulated) and self.model.can_be_noisy
-        return simulates and not all(map(self.is_exact, self.space.some_designs))
+        return simulates and (isinstance(self.model, Called) or not all(map(self.is_exact, self.space.some_designs)))
 
     @property
     def is_structured(self) -> bool:
@@ -103,7 +122,7 @@ class Problem:
         return self.model.run_to_failure() if isinstance(self.model, Preventive) else None
 
     def is_exact(self, decisions: Decisions) -> bool:
-        return not isinstance(self.model, Simulated) or self.model.is_exact(decisions)
+        return not self._is_simulated or self.model.is_exact(decisions)  # type: ignore[attr-defined]
 
     def goal_values(self, metrics: Metrics) -> FloatArray:
         """The objectives as values to minimise, along a last axis."""
@@ -113,9 +132,33 @@ class Problem:
 
     def evaluate(self, decisions: Decisions, run: Run | None = None) -> Estimate:
         """The metrics of a whole policy: exact where the model can, else from one simulation `run`."""
+        if self.is_own:
+            return self.evaluate_all([(decisions, run)])[0]
         if isinstance(self.model, Simulated) and not self.model.is_exact(decisions):
             return self.model.simulate(decisions, replace(run or Run(), horizon=self.horizon))
         return Estimate.exact(self.model.metrics(decisions))
+
+    def evaluate_all(self, requests: Sequence[tuple[Decisions, Run | None]]) -> list[Estimate]:
+        """Independent evaluations, which a study's workers can share."""
+        if not self.is_own:
+            return [self.evaluate(*each) for each in requests]
+        if isinstance(self.model, Called):
+            return self.model.estimates(requests)
+        runs = [(decisions, run and replace(run, horizon=self.horizon)) for decisions, run in requests]
+        return guarded.estimates(self.model, runs)
+
+    def at_once(self, fixed: Decisions, name: str, points: FloatArray) -> Metrics | None:
+        """The exact metrics at many values of the last decision, if one call of the model gives them all."""
+        if not self.is_own:
+            return self.model.metrics({**fixed, name: points})
+        return None if self.is_black_box else guarded.broadcast(self.model, {**fixed, name: points}, name)
+
+    def along(self, fixed: Decisions, name: str, variable: Range, points: FloatArray) -> Metrics:
+        """As `at_once`, or else one by one, with NaN where the model fails."""
+        if (metrics := self.at_once(fixed, name, points)) is not None:
+            return metrics
+        rows = self.evaluate_all([({**fixed, name: variable.value(each)}, None) for each in points])
+        return {metric: np.array([row.metrics[metric] for row in rows]) for metric in self.model.metric_names}
 
     def excess(self, metrics: Metrics) -> Numbers:
         """The summed relative breach of the constraints; zero where they are met."""
@@ -124,7 +167,7 @@ class Problem:
     def meets_limits(self, estimate: Estimate, sigmas: float = 3) -> bool:
         """A simulated metric breaks a limit only if it is past it by more than so many standard errors."""
         allowances = ((limit, sigmas * np.nan_to_num(estimate.stderr[limit.metric])) for limit in self.limits)
-        return all(
+        return not estimate.has_failed and all(
             limit.excess(estimate.metrics[limit.metric] - limit.sign * noise) <= _ROUNDING * bool(limit.bound)
             for limit, noise in allowances
         )
@@ -136,6 +179,18 @@ class Problem:
             return score
         excess = np.fmin(self.excess(metrics), 1e90)
         return np.where(excess > 0, INFEASIBLE * (1 + excess), score)
+
+    def score_of(self, estimate: Estimate) -> float:
+        """As `score`, for one policy, and without the cost of arrays."""
+        metrics, excess, objective = estimate.metrics, 0.0, self.objectives[0]
+        if estimate.failures and estimate.has_failed:
+            return 1e300
+        for limit in self.limits:
+            if not (part := float(limit.excess(metrics[limit.metric]))) <= 0:
+                excess += part
+        if excess:
+            return INFEASIBLE * (1 + (excess if excess < 1e90 else 1e90))
+        return value if (value := objective.sign * metrics[objective.metric]) < 1e300 else 1e300
 
     def value_of(self, score: float) -> float:
         """The objective that a score stands for; NaN if the policy is infeasible."""

@@ -5,7 +5,8 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from optmaint.problem.labels import figure, measured
+from optmaint.problem.goals import Limit, Objective
+from optmaint.problem.labels import Labels, figure, measured
 from optmaint.serialization import flat, plain
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ class Solution:
     case: dict[str, Any] = field(default_factory=dict)
     evaluations: float = 0
     trials: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
+    # Of its problem, for a report. The problem itself may hold a function that cannot be pickled.
+    terms: tuple[Objective, list[Limit], Labels] | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         rows = {name: figure(value) for name, value in flat(self.decisions).items()}

@@ -1,10 +1,16 @@
 """`report.html`: one file, with its figures inside it."""
 
 import base64
+import itertools
+from collections.abc import Callable
+from os import PathLike
 from pathlib import Path
 
 from optmaint.errors import InputError, in_place
+from optmaint.problem import Solution
+from optmaint.records.fit import Fit
 from optmaint.report.blocks import printable
+from optmaint.report.results import as_result
 from optmaint.study.result import Result, load_result
 from optmaint.study.running.own_files import OwnFiles
 from optmaint.study.running.store import locked
@@ -16,37 +22,54 @@ def _as_text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else printable(value)
 
 
-def write_page(result: Result) -> Path:
-    """Write the page and its figures into the result's folder."""
+def _page(result: Result, keep: Callable[[str, bytes], None]) -> str:
+    """`keep` is given each figure's files."""
     import jinja2
 
     from optmaint.report.canvas import saved
     from optmaint.report.contents import contents
 
-    assert result.folder
-    folder, shown, (summary, pictures) = OwnFiles(result.folder), [], contents(result)
+    shown, (summary, pictures) = [], contents(result)
     for picture in pictures:
         files = saved(picture.figure)
         for suffix, content in files.items():
-            folder.write(f"figures/{picture.name}.{suffix}", content)
+            keep(f"figures/{picture.name}.{suffix}", content)
         shown.append({"title": picture.title, "caption": picture.caption, "data": base64.b64encode(files["svg"])})
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("optmaint.report", "."), autoescape=True, trim_blocks=True, finalize=_as_text
     )
     study = result.run.get("study", "")
     lines = (study[:_LONGEST_STUDY] + "\n… the rest is in study.toml" * (len(study) > _LONGEST_STUDY)).splitlines()
-    page = environment.get_template("page.html").render(
+    return environment.get_template("page.html").render(
         name=result["name"], summary=summary, pictures=shown, run=result.run, study=lines
     )
-    folder.write("report.html", page)
+
+
+def write_page(result: Result) -> Path:
+    """Write the page and its figures into the result's folder."""
+    assert result.folder
+    folder = OwnFiles(result.folder)
+    folder.write("report.html", _page(result, folder.write))
     return result.folder / "report.html"
 
 
-def write_report(folder: str | Path) -> Path:
-    """Draw the report of a results folder again, and give its path."""
-    result = load_result(folder)
-    with locked(Path(folder)), in_place(folder):
-        try:
-            return write_page(result)
-        except (KeyError, IndexError, TypeError, AttributeError, ImportError) as error:
-            raise InputError(f"has a damaged result ({error!r}); run the study again to rebuild it") from None
+def write_report(folder: str | Path | Result | Solution | Fit, out: str | Path | None = None) -> Path:
+    """Draw the report of a results folder, or of any result from Python, and give its path.
+
+    `out` is a page, or a folder to put `report.html` in. By default it is the result's own folder, or if it has none,
+    a new file in the working directory.
+    """
+    result = load_result(folder) if isinstance(folder, str | PathLike) else as_result(folder)
+    if out is None and result.folder:
+        with locked(result.folder), in_place(result.folder):
+            try:
+                return write_page(result)
+            except (KeyError, IndexError, TypeError, AttributeError, ImportError) as error:
+                raise InputError(f"has a damaged result ({error!r}); run the study again to rebuild it") from None
+    names = (Path("report" + f"-{number}" * (number > 1) + ".html") for number in itertools.count(1))
+    path = next(name for name in names if not name.exists()) if out is None else Path(out)
+    path = path if path.suffix.lower() in (".html", ".htm") else path / "report.html"
+    page = _page(result, lambda name, content: None)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(page, encoding="utf-8", errors="replace")
+    return path

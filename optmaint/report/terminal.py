@@ -1,13 +1,9 @@
-"""Summaries and progress in a terminal."""
+"""Summaries in a terminal."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -15,12 +11,11 @@ from optmaint.report.blocks import Grid, Summary, printable
 
 _MOST_ROWS = 30
 _LONGEST_CELL, _WIDEST_COLUMN = 200, 70
-_SECONDS_BETWEEN_LINES = 5
 
 
-def console(*, errors: bool = False) -> Console:
+def console() -> Console:
     """Markup is off, so that brackets in a user's text are printed as they are."""
-    stream = sys.stderr if errors else sys.stdout
+    stream = sys.stdout
     return Console(file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 120)
 
 
@@ -63,24 +58,3 @@ def _table(grid: Grid, width: int) -> Table:
     for row in rows:
         table.add_row(*map(Text, row[: len(table.columns)]))
     return table
-
-
-@contextmanager
-def progress_display() -> Iterator[Callable[[str, float], None]]:
-    """A bar in a terminal, and a line every few seconds in a log."""
-    errors = console(errors=True)
-    if not errors.is_terminal:
-        last = time.monotonic()
-
-        def log(stage: str, fraction: float) -> None:
-            nonlocal last
-            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-                last = time.monotonic()
-                errors.print(f"{stage}: {fraction:.0%}")
-
-        yield log
-        return
-    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=errors, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("starting", total=1.0001)
-        yield lambda stage, fraction: bar.update(task, description=stage, completed=fraction)

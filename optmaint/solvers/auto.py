@@ -1,14 +1,40 @@
 """The solvers that choose a method by the kind of problem."""
 
-from optmaint.problem import Problem
+import math
+
+from optmaint.errors import InputError
+from optmaint.problem import Choice, Integer, Problem
+from optmaint.problem.abilities import Formulated
+from optmaint.problem.space.space import lacks_a_start
 from optmaint.solvers.algebraic.plans import Engine, solve_structured
 from optmaint.solvers.algebraic.pyomo_search import solve_by_pyomo, too_large_to_tabulate
 from optmaint.solvers.branches import TOO_MANY, continuous_count, has_few_designs
-from optmaint.solvers.exact import enumeration, scipy_search
+from optmaint.solvers.exact import enumeration
+from optmaint.solvers.fronts.formulated import is_linear, solve_formulated
+from optmaint.solvers.fronts.measured import by_local_search
 from optmaint.solvers.fronts.methods import DEFAULT_POINTS, by_discretization, by_epsilon_constraint
-from optmaint.solvers.noisy.surrogate import surrogate
+from optmaint.solvers.heuristic.portfolio import portfolio, usual_budget
+from optmaint.solvers.noisy import surrogate as metamodels
+from optmaint.solvers.noisy.multistart import trust_region
 from optmaint.solvers.sampling import samplers
 from optmaint.solvers.search import Outcome, Search
+
+_SCAN = 150  # about the evaluations with which a continuous decision is scanned and refined
+# A black box's finite space is enumerated, for the proof, if that takes at most so many times the usual budget.
+_WORTH_A_PROOF = 5
+_FEW_DESIGNS = 12
+
+
+def not_a_black_box(problem: Problem) -> str | None:
+    """Why no solver that only evaluates policies can take the problem."""
+    if isinstance(problem.model, Formulated) and problem.model.has_equations:
+        return "the Pyomo model has equations in continuous variables, which a black-box search cannot meet"
+    unstarted = (name for name, each in problem.space.unbounded.items() if lacks_a_start(each))
+    return f"{name} has no bound on a side, and no start" if (name := next(unstarted, None)) else None
+
+
+def has_no_bound(problem: Problem) -> str | None:
+    return f"{name} has no bound on a side" if (name := next(iter(problem.space.unbounded), None)) else None
 
 
 def too_many_designs(problem: Problem) -> str | None:
@@ -20,21 +46,72 @@ def front_too_large(problem: Problem) -> str | None:
     return (too_many_designs(problem) or too_large_to_tabulate(problem)) if len(problem.objectives) > 1 else None
 
 
+def can_enumerate(problem: Problem, budget: float = math.inf) -> bool:
+    """Whether to go through the designs one by one. A black box must also be affordable that way."""
+    space = problem.space
+    if space.unbounded or too_many_designs(problem) or front_too_large(problem):
+        return False
+    if not problem.is_own:
+        return True
+    if continuous_count(problem) > 1 or isinstance(problem.model, Formulated):
+        return False
+    if not problem.is_black_box:
+        return True
+    if not has_few_designs(problem):
+        return False
+    designs, last = len(space.some_designs), next(iter((space.open_ranges(space.first_design) or {}).values()), None)
+    if problem.is_noisy:
+        unordered = all(isinstance(each, Choice) or each is last for each in space.values())
+        return designs * (8 if last else 4) <= budget and (designs <= _FEW_DESIGNS or unordered)
+    whole = last is None or (isinstance(last, Integer) and last.is_short)
+    cost = designs * (last.count if last and whole else _SCAN if last else 1)
+    return cost <= (usual_budget(problem) * (_WORTH_A_PROOF if whole else 1) if math.isinf(budget) else budget)
+
+
 def auto(search: Search, points: int = DEFAULT_POINTS, time_limit: float = Engine.time_limit) -> Outcome:
     """The method that does best on this kind of problem."""
     problem, engine = search.problem, Engine(time_limit=time_limit)
-    if front_too_large(problem) or (problem.is_noisy and too_many_designs(problem)):
-        search.limit_to(samplers.DEFAULT_BUDGET)
-        return samplers.tpe(search)
-    if len(problem.objectives) > 1:
-        return by_discretization(search, points, engine)
-    if problem.is_structured:
+    if isinstance(problem.model, Formulated):
+        return _formulated(search, points, time_limit)
+    if problem.is_structured and len(problem.objectives) == 1:
         return solve_structured(search, engine)
+    if problem.is_structured or can_enumerate(problem, search.budget):
+        return surrogate(search, points, time_limit)
+    return _black_box(search, points)
+
+
+def _black_box(search: Search, points: int) -> Outcome:
+    if len(search.problem.objectives) > 1:
+        return samplers.tpe(search) if search.problem.is_noisy else by_local_search(search, points)
+    return heuristic(search)
+
+
+def heuristic(search: Search) -> Outcome:
+    """What `auto` does with many decisions, on any problem."""
+    return trust_region(search) if search.problem.is_noisy else portfolio(search)
+
+
+def _formulated(search: Search, points: int, time_limit: float) -> Outcome:
+    from optmaint.solvers.algebraic.formulation import UntakenError
+
+    try:
+        return solve_formulated(
+            search, Engine("highs" if is_linear(search.problem) else "scip_direct", time_limit), points
+        )
+    except UntakenError as error:
+        if reason := not_a_black_box(search.problem):
+            raise InputError(f"{error.cause}; and {reason}") from error
+        return _black_box(search, points)
+
+
+def surrogate(search: Search, points: int = DEFAULT_POINTS, time_limit: float = Engine.time_limit) -> Outcome:
+    """With nothing to simulate there is no metamodel to fit, and the designs are enumerated."""
+    problem = search.problem
+    if len(problem.objectives) > 1:
+        return by_discretization(search, points, Engine(time_limit=time_limit))
     if problem.is_noisy:
-        return surrogate(search)
-    if too_many_designs(problem):
-        return scipy_search.mixed_integer_search(search)
-    return scipy_search.scipy_search(search) if continuous_count(problem) > 1 else enumeration.global_search(search)
+        return metamodels.surrogate(search)
+    return portfolio(search) if continuous_count(problem) > 1 else enumeration.global_search(search)
 
 
 def exhaustive(search: Search, points: int = DEFAULT_POINTS) -> Outcome:
@@ -53,6 +130,8 @@ def scip(search: Search, time_limit: float = Engine.time_limit, points: int = DE
 
 
 def _by_pyomo(search: Search, engine: Engine, points: int) -> Outcome:
+    if isinstance(search.problem.model, Formulated):
+        return solve_formulated(search, engine, points)
     if len(search.problem.objectives) > 1:
         return by_epsilon_constraint(search, points, engine)
     return solve_structured(search, engine) if search.problem.is_structured else solve_by_pyomo(search, engine)

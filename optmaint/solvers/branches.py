@@ -33,7 +33,7 @@ class Branch:
 
 
 def has_few_designs(problem: Problem) -> bool:
-    return len(problem.space.some_designs) <= MOST_DESIGNS
+    return problem.space.has_few_designs
 
 
 def branches_of(problem: Problem) -> list[Branch]:

@@ -9,7 +9,9 @@ import numpy as np
 
 from optmaint.errors import InputError
 from optmaint.problem import Continuous, Decisions, Estimate, Problem, Solution, Status
-from optmaint.problem.abilities import Explained, Separable
+from optmaint.problem.abilities import Explained, Formulated, Independent, Separable
+from optmaint.problem.goals import visible
+from optmaint.problem.space.scales import REACH
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
 
@@ -18,11 +20,16 @@ OUT_OF_BUDGET = "the budget ended the search before it had covered every policy"
 
 def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome:
     """The one place where a proof is accepted or refused, whichever solver claims it."""
-    problem, findings = search.problem, outcome.findings
+    problem, findings = search.problem, search.failures.added_to(outcome.findings)
+    if name := _ends_at_the_reach(problem, outcome.decisions):
+        findings = findings | {"warning": f"{name} has no bound, and seems to improve without end"}
+    outcome = replace(outcome, findings=findings)
     if problem.is_noisy:
         return replace(outcome, proved=False)
     if not search.complete:
         reason = OUT_OF_BUDGET
+    elif outcome.proved and search.failures.count and problem.is_black_box:
+        reason = "a policy whose evaluation failed may be better"
     elif search.doubt or not outcome.proved:
         reason = search.doubt or f"{solver} does not cover every policy"
     elif not outcome.front and (name := _ends_at_the_shortest(problem, outcome.decisions)):
@@ -33,15 +40,21 @@ def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome
     return replace(outcome, proved=False, findings=findings | warning | {"reason": reason})
 
 
+def _ends_at_the_reach(problem: Problem, policy: Decisions) -> str | None:
+    started = ((name, each) for name, each in problem.space.unbounded.items() if each.start is not None)
+    far = (name for name, each in started if abs(policy.get(name, 0)) > 0.1 * REACH * each.scale.unit)
+    return None if isinstance(problem.model, Formulated) else next(far, None)
+
+
 def _ends_at_the_shortest(problem: Problem, policy: Decisions) -> str | None:
     """The decision, if any, that lies at the start of its natural range, and would do better still below it."""
-    for name, variable in Branch.of(problem, policy).free.items():
+    for name, variable in () if problem.is_black_box else Branch.of(problem, policy).free.items():
         request = problem.space.requests.get(name, {})
         bottomless = isinstance(request, Mapping) and not request.get("min")
         if bottomless and isinstance(variable, Continuous) and 0 < policy[name] <= variable.low:
             allowed = problem.model.decision(name, policy).allowed
             if isinstance(allowed, Continuous) and 0 < allowed.low < variable.low / 2:
-                here, below = problem.score(problem.model.metrics({**policy, name: policy[name] / np.array([1, 2])}))
+                here, below = problem.score(problem.along(policy, name, variable, policy[name] / np.array([1, 2])))
                 return name if below < here - 1e-9 * abs(here) else None
     return None
 
@@ -91,9 +104,16 @@ def describe(
     findings: Mapping[str, Any],
     search: Search | None = None,
 ) -> Solution:
+    if estimate.failures and estimate.has_failed:
+        raise InputError(f"the evaluation at {decisions} failed: {estimate.failures[0]}")
+    if isinstance(problem.model, Independent):
+        decisions = {name: decisions[name] for name in problem.model.decision_names}
     if endless := [name for name, value in estimate.metrics.items() if not math.isfinite(value)]:
         raise InputError(f"{endless[0]} is not a finite number at {decisions}", "decisions")
     findings = (problem.model.findings(decisions) if isinstance(problem.model, Explained) else {}) | dict(findings)
+    if estimate.failures:
+        warning = f"{len(estimate.failures):,} replications of this policy failed, and its figures leave them out"
+        findings["warning"] = "; and ".join(filter(None, [findings.get("warning"), warning]))
     advice = problem.model.advice(decisions, problem.labels)
     if status == "infeasible":
         broken = [str(limit) for limit in problem.limits if limit.excess(estimate.metrics[limit.metric]) > 0]
@@ -103,10 +123,11 @@ def describe(
         solver,
         status,
         decisions,
-        estimate.metrics,
-        estimate.stderr,
+        visible(estimate.metrics),
+        visible(estimate.stderr),
         findings,
         advice,
         evaluations=search.evaluations if search else 0,
         trials=search.trials if search else [],
+        terms=(problem.objective, problem.limits, problem.labels),
     )

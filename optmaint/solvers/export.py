@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from optmaint.errors import InputError, warn
 from optmaint.problem import Decisions, Model, Problem, Solution
+from optmaint.problem.abilities import Formulated
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic.calendars import milp as calendars
 from optmaint.solvers.algebraic.plans import Engine, Milp
@@ -14,7 +15,6 @@ from optmaint.solvers.algebraic.policies import PolicyModel
 from optmaint.solvers.algebraic.selection import milp as selection
 from optmaint.solvers.branches import branches_of
 from optmaint.solvers.claims import solution_of
-from optmaint.solvers.noisy.final_measurement import measure_precisely
 from optmaint.solvers.search import Outcome
 from optmaint.solvers.solve import Settings, as_problem
 
@@ -33,7 +33,9 @@ def to_pyomo(
     `seed` serve the simulations that fill the table.
     """
     settings = Settings("pyomo-highs", budget, seed)
-    search = settings.start(as_problem(problem, decisions, {}))[0]
+    if isinstance((problem := as_problem(problem, decisions, {})).model, Formulated):
+        raise InputError("is a Pyomo model already", "model")
+    search = settings.start(problem)[0]
     if search.problem.is_structured:
         (model, policy), form = _structure_model(search.problem), "MILP"
     else:
@@ -68,7 +70,7 @@ def from_pyomo(model: Any) -> Solution:
     if all(variable.value is None for variable in model.component_data_objects(pyo.Var)):
         raise InputError("holds no solution; solve it first, and check that the solver found it feasible", "model")
     search, policy, settings = model.read_back()
-    estimate = measure_precisely(search.problem, policy, settings.precision, settings.fresh_run())
+    estimate = settings.measure(search.problem, policy)
     findings = {"form": model.form, "reason": "only the solver that you ran can tell what it proved"}
     if name := _met_only_by_tolerance(model):
         findings["warning"] = f"{name} holds only within the solver's tolerance; divide both its sides by its bound"

@@ -1,10 +1,12 @@
 """A solver's one way to evaluate policies: it keeps the budget, the random streams and the record."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +14,18 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
 from optmaint.problem import Decisions, Estimate, Limit, Metrics, Objective, Problem, Range, Run
+from optmaint.problem.called import Called, calls_in
+from optmaint.problem.calls import CALLER, Failure
+from optmaint.problem.goals import visible
 from optmaint.solvers.branches import Branch
+from optmaint.solvers.failures import MOST_AT_FIRST, Failures
 
 # The first word of a random stream. What is reported or scored never shares numbers with the search that chose it.
 SEARCHING, CONFIRMING, SCORING = range(3)
 
 MOST_TRIALS_KEPT = 20_000
+_BATCH = 256  # evaluations between two reports of progress
+_FAILURES_BEFORE_PROBING = 2
 NO_OPTIMUM = "is always better, so there is no optimum"
 
 
@@ -41,7 +49,7 @@ class Candidate(NamedTuple):
 
 
 def _nevers(decisions: Decisions) -> int:
-    return sum(value == math.inf for value in decisions.values())
+    return list(decisions.values()).count(math.inf)
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,10 @@ class Search:
         self.designs: list[Candidate] = []  # the best policy of each branch, where the solver has one
         self.runs: list[tuple[Decisions, Estimate, float]] = []  # every simulation, with its effort
         self.files: dict[str, str] = {}  # for the results folder
+        self.failures, self.has_worked = Failures(), not problem.is_own
+        self.probes = True  # whether to try elsewhere, if the solver's first policies fail
         self._progress = progress
+        self._streams = itertools.count(2**30)
         self._limit = budget
         self._exact_cost = 0 if problem.is_noisy else 1
         self._latest: dict[str, tuple[Decisions, Estimate]] = {}
@@ -109,6 +120,19 @@ class Search:
     def solver_seed(self) -> int:
         """A seed for the solver's own random choices."""
         return int(np.random.SeedSequence(self.seed, spawn_key=(SEARCHING, self.repeat)).generate_state(1)[0] >> 1)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.solver_seed())
+
+    def fresh_stream(self) -> int:
+        """A stream that no run has been on."""
+        return next(self._streams)
+
+    def whole_effort(self, effort: float) -> float:
+        """Rounded down to whole calls of a user's function, or to a simulator's shortest runs; but at least one."""
+        least = 1 if isinstance(self.problem.model, Called) else self.problem.least_effort
+        return least * max(math.floor(effort / least + 1e-9), 1)
 
     @contextmanager
     def with_goals(self, objective: Objective, limits: Sequence[Limit] = ()) -> Iterator[None]:
@@ -147,43 +171,103 @@ class Search:
         return list(self._latest.values())
 
     def measure(self, decisions: Decisions, effort: float = 1, stream: int | None = None) -> Estimate:
-        key = repr(decisions)
-        if self.knows(decisions):
-            return self._latest[key][1]
-        exact = self.problem.is_exact(decisions)
-        self._pay(self._exact_cost if exact else effort)
-        if exact:
-            estimate = self.problem.evaluate(decisions)
-        else:
-            streams = (SEARCHING, self.repeat, self._runs[key] if stream is None else stream)
-            estimate = self.problem.evaluate(decisions, Run(self.seed, streams, effort, threads=self.threads))
-            self._runs[key] += 1
-            self.runs.append((decisions, estimate, effort))
-        self._latest[key] = (decisions, estimate)
-        self._record(decisions, estimate.metrics, float(self.problem.score(estimate.metrics)), estimate.stderr)
-        return estimate
+        return self.measure_all([decisions], effort, stream)[0]
+
+    def measure_all(
+        self, policies: Sequence[Decisions], effort: float = 1, stream: int | None = None
+    ) -> list[Estimate]:
+        """Independent evaluations. If the budget cannot pay for all, the first ones are made before it runs out."""
+        estimates: list[Estimate] = []
+        while len(estimates) < len(policies):
+            batch = policies[len(estimates) : len(estimates) + (_BATCH if self.has_worked else 1)]
+            estimates += self._measure_batch(batch, effort, stream)
+            if not self.has_worked:
+                self._stop_unless_it_works()
+        return estimates
+
+    def _measure_batch(self, policies: Sequence[Decisions], effort: float, stream: int | None) -> list[Estimate]:
+        problem, keys, left = self.problem, list[str](), self.remaining + 1e-9
+        requests: dict[str, tuple[Decisions, Run | None]] = {}
+        for policy in policies:
+            key, exact = repr(policy), problem.is_exact(policy)
+            if key not in requests and not (exact and key in self._latest):
+                if (left := left - (self._exact_cost if exact else effort)) < 0:
+                    break
+                requests[key] = policy, None if exact else self._next_run(key, effort, stream)
+            keys.append(key)
+        wary = not self.has_worked and isinstance(problem.model, Called)
+        asked = list(requests.values())
+        estimates = problem.model.estimates(asked, wary=True) if wary and asked else problem.evaluate_all(asked)  # type: ignore[attr-defined]
+        for (key, (policy, run)), estimate in zip(requests.items(), estimates, strict=True):
+            given_up = wary and estimate.has_failed and len(estimate.failures) < calls_in(effort) / 2
+            self.spent += self._exact_cost if run is None else 1 if given_up else effort
+            self._latest[key] = (policy, estimate)
+            self.runs += [(policy, estimate, effort)] if run else []
+            self._record(policy, estimate, problem.score_of(estimate))
+        self._progress(self.spent / self.budget)
+        if len(keys) < len(policies):
+            raise OutOfBudgetError
+        return [self._latest[key][1] for key in keys]
+
+    def _next_run(self, key: str, effort: float, stream: int | None) -> Run:
+        streams = (SEARCHING, self.repeat, self._runs[key] if stream is None else stream)
+        self._runs[key] += 1
+        return Run(self.seed, streams, effort, threads=self.threads)
+
+    def _stop_unless_it_works(self) -> None:
+        """A solver may just have begun in a bad corner. So most of the first evaluations are then spread out."""
+        if self.probes and self.failures.count >= _FAILURES_BEFORE_PROBING:
+            self.probes, space, rng = False, self.problem.space, self.rng
+            count = max(MOST_AT_FIRST - self.failures.count, 1)
+            cells = rng.permuted(np.tile(np.arange(count), (len(space.searched), 1)), axis=1).T
+            limit, self._limit = self._limit, self.budget
+            try:
+                for policy in filter(None, map(space.from_cube, (cells + 0.5) / count)):
+                    if not self.has_worked:
+                        self._measure_batch([policy], self.whole_effort(0), self.fresh_stream())
+            finally:
+                self._limit = limit
+        if not self.has_worked and self.failures.count >= MOST_AT_FIRST:
+            raise self.failures.as_error()
 
     def score(self, decisions: Decisions) -> float:
-        return float(self.problem.score(self.measure(decisions).metrics))
+        return self.problem.score_of(self.measure(decisions))
 
     def along(self, fixed: Decisions, name: str, variable: Range, points: FloatArray) -> tuple[Metrics, FloatArray]:
         """The metrics and scores at many values of the last decision."""
+        problem = self.problem
         if not self.is_free(fixed) and len(points) > self.remaining + 1e-9:
             if (affordable := math.floor(self.remaining + 1e-9)) > 0:
                 self.along(fixed, name, variable, thinned(points, affordable))
             raise OutOfBudgetError
-        if not self.problem.is_exact(fixed):
-            rows = [self.measure({**fixed, name: variable.value(point)}).metrics for point in points]
-            metrics: Metrics = {metric: np.array([row[metric] for row in rows]) for metric in rows[0]}
-            return metrics, self.problem.score(metrics)
+        if not problem.is_exact(fixed) or (metrics := problem.at_once(fixed, name, points)) is None:
+            return self._one_by_one([{**fixed, name: variable.value(point)} for point in points.tolist()])
         self._pay(self._exact_cost * len(points))
-        metrics = self.problem.model.metrics({**fixed, name: points})
-        scores = self.problem.score(metrics)
+        scores = problem.score(metrics)
         if scores.shape != points.shape:
             scores = np.broadcast_to(scores, points.shape)
         best = -1 if points[-1] == math.inf and not beats(scores.min(), scores[-1]) else scores.argmin()
         row = {metric: float(values[best] if np.ndim(values) else values) for metric, values in metrics.items()}
-        self._record({**fixed, name: variable.value(points[best])}, row, float(scores[best]), {})
+        self._record({**fixed, name: variable.value(points[best])}, Estimate(row, {}), float(scores[best]))
+        return metrics, scores
+
+    def _one_by_one(self, policies: list[Decisions]) -> tuple[Metrics, FloatArray]:
+        problem, model = self.problem, self.problem.model
+        names = list(dict.fromkeys([*model.metric_names, *(limit.metric for limit in problem.limits)]))
+        # A long scan of a function is most likely a cheap one, which a record of each call would slow down.
+        brief = isinstance(model, Called) and not problem.is_noisy and (len(policies) > _BATCH or self.spent > 2_000)
+        estimates = self.measure_all(policies[: 1 if brief else None])
+        rows = [[each.metrics.get(name, math.nan) for name in names] for each in estimates]
+        if rest := policies[len(rows) :]:
+            self._pay(len(rest))
+            for policy, result in zip(rest, CALLER.get()(model, "call", [(each, None) for each in rest]), strict=True):
+                if type(result) is Failure:
+                    self._record(policy, Estimate.failed(names, [result.cause]), 1e300)
+                rows.append([math.nan] * len(names) if type(result) is Failure else result)
+        metrics: Metrics = dict(zip(names, np.array(rows).T, strict=True))
+        scores = problem.score(metrics)
+        if rest and scores[best := scores.argmin()] < 1e300:
+            self._record(policies[best], Estimate(dict(zip(names, rows[best], strict=True)), {}), float(scores[best]))
         return metrics, scores
 
     def curve(self, branch: Branch) -> Curve:
@@ -205,7 +289,7 @@ class Search:
         safe = [each for each in self.designs if self.problem.is_exact(each.decisions) and each.score < INFEASIBLE]
         for decisions, estimate, _ in self.runs:
             if self.problem.meets_limits(estimate, -2):
-                safe.append(Candidate(float(self.problem.score(estimate.metrics)), decisions))
+                safe.append(Candidate(self.problem.score_of(estimate), decisions))
         return [each.decisions for each in sorted(safe, key=lambda each: each.score)]
 
     def best_seen(self) -> Decisions:
@@ -219,14 +303,21 @@ class Search:
         self.spent += cost
         self._progress(self.spent / self.budget)
 
-    def _record(self, decisions: Decisions, metrics: Metrics, score: float, stderr: dict[str, float]) -> None:
-        if len(self.trials) < MOST_TRIALS_KEPT:
-            error = stderr.get(self.problem.objective.metric, 0.0)
-            self.trials.append({"evaluations": self.spent, **decisions, **metrics, "stderr": error})
-        if (candidate := Candidate(score, decisions)).improves_on(self.best):
+    def _record(self, decisions: Decisions, estimate: Estimate, score: float) -> None:
+        if estimate.failures:
+            self.failures.add(decisions, estimate.failures)
+        self.has_worked = self.has_worked or not estimate.has_failed
+        if improves := (candidate := Candidate(score, decisions)).improves_on(self.best):
             self.best = candidate
             if self._recommends_best:
                 self.history.append((self.spent, decisions))
+        if improves or len(self.trials) < MOST_TRIALS_KEPT:
+            metrics = visible(estimate.metrics) if self.problem.limits else estimate.metrics
+            row = {"evaluations": self.spent, **decisions, **metrics}
+            row["stderr"] = estimate.stderr.get(self.problem.objective.metric, 0.0)
+            if estimate.failures:
+                row["failure"] = estimate.failures[0]
+            self.trials.append(row)
 
 
 def thinned(points: FloatArray, count: int) -> FloatArray:

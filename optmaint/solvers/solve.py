@@ -1,35 +1,31 @@
 """Running one solver on one problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Model, Problem, Run, Solution
-from optmaint.problem.abilities import BlackBox
-from optmaint.solvers.catalogue import SOLVERS, solver_for
+from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
+from optmaint.problem.abilities import Formulated
+from optmaint.progress import Progress, progress_in_python, quiet
+from optmaint.solvers.catalogue import SOLVERS, Solver, solver_for
 from optmaint.solvers.claims import solution_of, with_claim_checked
+from optmaint.solvers.failures import AllFailedError
 from optmaint.solvers.noisy.final_measurement import FINEST_PRECISION, measure_precisely
+from optmaint.solvers.own import as_solver
 from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Search
 
 MOST_BUDGET = 10_000_000
 _MOST_FALLBACKS = 4
-
-# Told the name of a stage of the work, and the fraction of it that is done.
-Progress = Callable[[str, float], None]
-
-
-def quiet(stage: str, fraction: float) -> None:
-    """Show no progress."""
 
 
 @dataclass(frozen=True)
 class Settings:
     """How to solve a problem."""
 
-    solver: str = "auto"
+    solver: str | Solver = "auto"
     budget: float | None = None
     seed: int = 0
     precision: float | None = None
@@ -39,13 +35,15 @@ class Settings:
     def __post_init__(self) -> None:
         checks.native_fields(self, "precision", "budget", "options")
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, at_least=0))
+        with under_key("solver"), under_key("name"):
+            object.__setattr__(self, "solver", as_solver(self.solver))
         if self.precision is not None:
             checks.number("simulation.precision", self.precision, at_least=FINEST_PRECISION, at_most=1)
         if self.budget is not None:
             checks.number("solver.budget", self.budget, at_least=1, at_most=MOST_BUDGET)
 
-    def start(self, problem: Problem, repeat: int = 0, progress: Progress = quiet) -> tuple[Search, Callable[..., Any]]:
-        """A fresh search, and the solver's function to run on it."""
+    def start(self, problem: Problem, repeat: int = 0, progress: Progress = quiet) -> tuple[Search, Solver]:
+        """A fresh search, and the solver to run on it."""
         with under_key("solver"):
             solver = solver_for(self.solver, problem, self.options)
         budget = self.budget or solver.default_budget(problem)
@@ -57,7 +55,13 @@ class Settings:
             threads=self.threads,
             progress=lambda done: progress("searching", done),
         )
-        return search, solver.run
+        return search, solver
+
+    def measure(self, problem: Problem, policy: Decisions, *stream: int, progress: Progress = quiet) -> Estimate:
+        """A policy's metrics, apart from any search."""
+        dear = problem.is_black_box and problem.is_noisy
+        budget = (self.budget or SOLVERS["auto"].default_budget(problem)) if dear else None
+        return measure_precisely(problem, policy, self.precision, self.fresh_run(*stream, progress=progress), budget)
 
     def fresh_run(self, *stream: int, progress: Progress = quiet) -> Run:
         return Run(
@@ -71,17 +75,37 @@ class Settings:
 def run_search(
     problem: Problem, settings: Settings, repeat: int = 0, progress: Progress = quiet
 ) -> tuple[Search, Outcome]:
-    search, run = settings.start(problem, repeat, progress)
+    search, solver = settings.start(problem, repeat, progress)
     if problem.space.only_policy is not None:
         return search, Outcome(problem.space.only_policy, proved=True, front=[problem.space.only_policy])
     try:
-        with under_key("solver"):
-            outcome = run(search, **settings.options)
+        outcome = _run_from_the_start(search, solver, settings.options)
     except OutOfBudgetError:
         if search.best is None:
-            raise InputError(f"is too small for {settings.solver} to evaluate anything", "solver.budget") from None
+            raise InputError(f"is too small for {solver} to evaluate anything", "solver.budget") from None
         search.complete, outcome = False, Outcome(search.best.decisions, front=[search.best.decisions])
-    return search, with_claim_checked(search, outcome, settings.solver)
+    if search.failures.count and not search.has_worked:
+        raise search.failures.as_error()
+    if (last := search.latest(outcome.decisions)) and last.has_failed and not problem.is_noisy:
+        outcome = replace(outcome, decisions=search.best_seen())
+    return search, with_claim_checked(search, outcome, solver.name)
+
+
+def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
+    """Our solvers' answers to an exact problem are no worse than the start, even where their methods ignore it."""
+    problem, start = search.problem, search.problem.space.start
+    tries = start and not (solver.is_own or problem.is_noisy or isinstance(problem.model, Formulated))
+    score = search.score(start) if start and tries and not problem.space.leaves_a_plan(start) else None
+    try:
+        with under_key("solver"):
+            outcome = solver.run(search, **options)
+    except AllFailedError as error:
+        error.key = ""
+        raise
+    if start and score is not None and not (outcome.proved or outcome.front):
+        last = search.latest(outcome.decisions)
+        return replace(outcome, decisions=start) if last and score < problem.score_of(last) else outcome
+    return outcome
 
 
 def search_until_settled(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Search, Outcome]:
@@ -91,7 +115,7 @@ def search_until_settled(problem: Problem, settings: Settings, progress: Progres
         return search, outcome
     single = problem.with_goals([problem.objective], problem.limits)
     # A plan has had its global search already.
-    if isinstance(problem.model, BlackBox) or problem.is_structured or SOLVERS["exhaustive"].objection(single):
+    if problem.is_black_box or problem.is_structured or SOLVERS["exhaustive"].objection(single):
         return search, outcome
     whole, settled = run_search(single, Settings(seed=settings.seed))
     if whole.best and whole.best.score < INFEASIBLE:
@@ -103,17 +127,14 @@ def search_until_settled(problem: Problem, settings: Settings, progress: Progres
 
 def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Solution, Search]:
     search, outcome = search_until_settled(problem, settings, progress)
-    estimate = measure_precisely(problem, outcome.decisions, settings.precision, settings.fresh_run(progress=progress))
+    estimate = settings.measure(problem, outcome.decisions, progress=progress)
     if not problem.meets_limits(estimate):
         # The winner met a limit only by luck. The best policy that met it with room to spare is the next best answer.
         for attempt, policy in enumerate(search.safely_feasible()[:_MOST_FALLBACKS]):
-            other = measure_precisely(
-                problem, policy, settings.precision, settings.fresh_run(0, attempt, progress=progress)
-            )
-            if problem.meets_limits(other):
-                outcome, estimate = Outcome(policy), other
+            if problem.meets_limits(other := settings.measure(problem, policy, 0, attempt, progress=progress)):
+                outcome, estimate = Outcome(policy, findings=search.failures.added_to({})), other
                 break
-    return solution_of(search, outcome, settings.solver, estimate), search
+    return solution_of(search, outcome, str(settings.solver), estimate), search
 
 
 def as_problem(given: Problem | Model, decisions: Mapping[str, Any] | None, goals: Mapping[str, Any]) -> Problem:
@@ -132,8 +153,9 @@ def solve(
     minimize: str | None = None,
     maximize: str | None = None,
     constraints: Mapping[str, Mapping[str, float]] | None = None,
-    solver: str = "auto",
+    solver: Any = "auto",
     budget: float | None = None,
+    start: Mapping[str, Any] | None = None,
     seed: int = 0,
     precision: float | None = None,
     options: Mapping[str, Any] | None = None,
@@ -145,7 +167,9 @@ def solve(
     >>> round(solve(pump).decisions["age"], 2)
     114.64
     """
-    problem = as_problem(problem, decisions, {"minimize": minimize, "maximize": maximize, "constraints": constraints})
+    goals = {"minimize": minimize, "maximize": maximize, "constraints": constraints}
+    problem = as_problem(problem, decisions, goals).starting_from(start)
     if len(problem.objectives) > 1:
         raise InputError("several objectives have a front, not one solution; use optmaint.pareto_front", "minimize")
-    return solve_with(problem, Settings(solver, budget, seed, precision, options or {}))[0]
+    with progress_in_python() as progress:
+        return solve_with(problem, Settings(solver, budget, seed, precision, options or {}), progress)[0]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from optmaint.errors import in_place
-from optmaint.solvers.solve import Progress, quiet
+from optmaint.progress import Progress, quiet
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds.catalogue import job_for
 from optmaint.study.result import Result
@@ -40,14 +40,14 @@ def execute(
         place = (
             store.open_folder(out, text, run, plan.inputs.copies(), overwrite) if out else nullcontext(store.Store())
         )
-        with place as kept, open_runner(kept, workers, scheduler, progress) as runner:
+        with place as kept, open_runner(kept, workers, scheduler, progress, own_models=job.runs_own_models) as runner:
             if isinstance(kept, store.Folder):
                 adopt_earlier_work(kept, plan, job.problems)
             found = job.run(runner)
             if fits := list(plan.inputs.fits.values()):
                 found.fits = [fit.report for fit in fits]
                 found.details.fits = [fit.plot() for fit in fits[:_MOST_FITS_DRAWN]]
-            result = Result.of(plan.study.name, found, job.problem)
+            result = Result.of(plan.study.name, found, job.problem if plan.study.model else None)
             result.run = run | {"study": text}
             if out:
                 finish(result.write(out, found))

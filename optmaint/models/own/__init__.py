@@ -1,1 +1,1 @@
-"""Users' own functions as models."""
+"""Users' own functions and commands as models."""

@@ -104,7 +104,7 @@ def fitting(variable: Variable, fits: Variable | None) -> Variable:
     if fits is None:
         return variable
     if isinstance(variable, Choice):
-        return Choice([value for value in variable.values if _holds(fits, value)])
+        return Choice([value for value in variable.values if value in fits])
     if isinstance(fits, Choice):
         return fitting(fits, variable)
     low, high, never = max(variable.low, fits.low), min(variable.high, fits.high), variable.never and fits.never
@@ -114,7 +114,9 @@ def fitting(variable: Variable, fits: Variable | None) -> Variable:
     return replace(variable, low=low, high=high, never=never, beyond=beyond)
 
 
-def _holds(variable: Variable, value: Any) -> bool:
+def checked_value(value: Any, variable: Variable) -> Any:
+    """One value of a variable, in the variable's own type."""
     if isinstance(variable, Choice):
-        return value in variable.values
-    return variable.never if value == math.inf else variable.low <= value <= variable.high
+        value = math.inf if _means_never(value) and math.inf in variable else value
+        return variable.values[list(variable.values).index(checks.one_of("", value, variable.values))]
+    return _value(value, variable)

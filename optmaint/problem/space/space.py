@@ -1,6 +1,7 @@
 """The policies that a user allows. They can be sampled, mapped from a unit cube, or enumerated."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -11,10 +12,14 @@ from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.problem.abilities import Structured
 from optmaint.problem.model import Model
-from optmaint.problem.space.decision import Decisions, fitting, requested
+from optmaint.problem.space.decision import Decisions, checked_value, fitting, requested
 from optmaint.problem.space.variables import Choice, Integer, Range, Variable
 
 MOST_DESIGNS = 20_000
+
+
+def lacks_a_start(variable: Variable) -> bool:
+    return isinstance(variable, Range) and not variable.is_bounded and variable.start is None
 
 
 class Space(Mapping[str, Variable]):
@@ -25,17 +30,42 @@ class Space(Mapping[str, Variable]):
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
-    def __init__(self, model: Model, requests: Mapping[str, Any]) -> None:
+    def __init__(self, model: Model, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> None:
         self._model, self.names = model, list(model.decision_names)
+        self.given_start = checks.table("start", checks.native({} if start is None else start))
         self.requests = {
             name: each if isinstance(each, range) else checks.native(each) for name, each in requests.items()
         }
         self._open: dict[str, dict[str, Range]] = {}
         with under_key("decisions"):
-            checks.known_keys(self.requests, self.names)
-            if (first := next(self.designs(), None)) is None:
-                raise self._why_empty()
-        self.first_design = first
+            checks.known_keys(self.requests, dict.fromkeys(self.names))
+            self.first_design = self._first_design()
+        with under_key("start"):
+            self.start = self.checked(self.given_start, whole=False) if self.given_start else None
+
+    def _first_design(self) -> Decisions:
+        if (first := next(self.designs(), None)) is None:
+            raise self._why_empty()
+        return first
+
+    def checked(self, given: Mapping[str, Any], *, whole: bool = True) -> Decisions:
+        """A user's policy, in order and in the decisions' own types. Unless `whole`, a missing one takes its middle."""
+
+        def pick(name: str, variable: Variable) -> Any:
+            if name not in given and whole and variable.count > 1:
+                raise InputError("is missing", name)
+            if name not in given:
+                return variable.first if lacks_a_start(variable) else variable.from_unit(0.5)
+            try:
+                return checked_value(given[name], variable)
+            except InputError:
+                with under_key(name):
+                    raise
+
+        checks.known_keys(given, dict.fromkeys(self.names))
+        if (policy := self.policy(pick)) is None:
+            raise InputError(f"is no policy that the model can take: {dict(given)}")
+        return policy
 
     def _why_empty(self) -> InputError:
         earlier: Decisions = {}
@@ -57,7 +87,11 @@ class Space(Mapping[str, Variable]):
             return None
         if variable is None:
             raise InputError("must be given, as a value or a range to search", name)
-        return fitting(variable, decision.fits)
+        variable = fitting(variable, decision.fits)
+        if self.given_start and isinstance(variable, Range) and not variable.is_bounded:
+            start = self.given_start.get(name)
+            return replace(variable, start=start) if isinstance(start, int | float) and start in variable else variable
+        return variable
 
     def leaves_a_plan(self, earlier: Decisions) -> bool:
         """Whether all that remains to decide is a structure."""
@@ -117,14 +151,25 @@ class Space(Mapping[str, Variable]):
             yield earlier
         elif following := self.next_variable(earlier):
             name, variable = following
-            assert isinstance(variable, Choice | Integer), "models put their discrete decisions first"
-            for value in variable.values:
+            if not isinstance(variable, Choice | Integer):
+                raise InputError("is a range, so the decisions after it must be ranges too", name)
+            for value in variable.each():
                 yield from self.designs({**earlier, name: value})
 
     @cached_property
     def some_designs(self) -> list[Decisions]:
         """All of them, or one more than `MOST_DESIGNS`."""
         return list(islice(self.designs(), MOST_DESIGNS + 1))
+
+    @cached_property
+    def has_few_designs(self) -> bool:
+        return len(self.some_designs) <= MOST_DESIGNS
+
+    @cached_property
+    def unbounded(self) -> dict[str, Range]:
+        """The decisions that lack a bound on some side, in the first design."""
+        ranges = ((name, each) for name, each in self.remaining({}) if isinstance(each, Range))
+        return {name: each for name, each in ranges if not each.is_bounded}
 
     @cached_property
     def _variables(self) -> dict[str, list[Variable]]:
@@ -140,7 +185,7 @@ class Space(Mapping[str, Variable]):
     @cached_property
     def searched(self) -> list[str]:
         """The decisions that leave a choice somewhere."""
-        if len(self.some_designs) > MOST_DESIGNS:
+        if not self.has_few_designs:
             return self.names
         return [name for name, variables in self._variables.items() if any(each.count > 1 for each in variables)]
 

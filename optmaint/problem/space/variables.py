@@ -1,7 +1,7 @@
 """The sets that a decision can be drawn from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,10 +11,13 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.problem.space.scales import Scale
 
 # Up to this many whole numbers are all tried; a longer range is scanned and then narrowed.
 _FEW = 2048
 NEVER_SHARE = 0.03
+# Draws from a range without a bound are logistic on its scale, of this width, and leave out so much of each tail.
+_SPREAD, _TAIL = 0.7, 1e-4
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,15 @@ class Choice:
     def from_unit(self, position: float) -> Any:
         return self.values[min(int(position * self.count), len(self.values) - 1)]
 
+    def position_of(self, value: Any) -> float:
+        return (list(self.values).index(value) + 0.5) / self.count
+
+    def each(self) -> Iterable[Any]:
+        return self.values
+
+    def __contains__(self, value: Any) -> bool:
+        return value in self.values
+
 
 @dataclass(frozen=True)
 class Range:
@@ -47,7 +59,7 @@ class Range:
 
     `landmarks` are points that resolve the objective, dense where it can change fast. They make a search global
     and free of the unit of measurement. Where `low` and `high` are only the ends of the landmarks, `beyond` has those
-    of what is allowed.
+    of what is allowed. An end may be infinite, and the search then spreads out from `start`.
     """
 
     low: float
@@ -55,6 +67,7 @@ class Range:
     never: bool = False
     landmarks: FloatArray | None = field(default=None, repr=False, compare=False)
     beyond: tuple[float, float] = field(default=(math.inf, -math.inf), repr=False, compare=False)
+    start: float | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         checks.native_fields(self, "low", "high", "never")
@@ -67,7 +80,20 @@ class Range:
 
     @property
     def first(self) -> Any:
-        return self.value(self.low)
+        return self.value(self.low if self.low > -math.inf else min(self.high, 0))
+
+    @property
+    def is_bounded(self) -> bool:
+        return math.isfinite(self.high - self.low)
+
+    def __contains__(self, value: Any) -> bool:
+        return self.never if value == math.inf else self.low <= value <= self.high
+
+    @cached_property
+    def scale(self) -> Scale:
+        """Of a range that lacks a bound."""
+        assert self.start is not None, "a search checks that such a range has a start"
+        return Scale.around(self.start, self.low, self.high, least=2.0 * isinstance(self, Integer))
 
     @property
     def tails(self) -> list[tuple[float, float]]:
@@ -83,6 +109,8 @@ class Range:
     def grid(self) -> FloatArray:
         """The finite points that a global search scans, both ends included."""
         marks = self.landmarks
+        if not self.is_bounded:
+            return np.asarray(self.at(np.linspace(0, 1, 65)))
         if marks is None:
             return np.linspace(self.low, self.high, 65)
         if marks[0] == self.low and marks[-1] == self.high:
@@ -92,6 +120,11 @@ class Range:
 
     def at(self, fraction: Numbers) -> Numbers:
         """The point a `fraction` of the way along the grid: a scale on which a sampler can draw evenly."""
+        if not self.is_bounded:
+            centre, low, high = self.scale.place(np.array([self.start, self.low, self.high], dtype=float))
+            ends = np.clip(1 / (1 + np.exp((centre - np.array([low, high])) / _SPREAD)), _TAIL, 1 - _TAIL)
+            share = np.interp(fraction, [0, 1], ends)
+            return np.clip(self.scale.value(centre + _SPREAD * np.log(share / (1 - share))), self.low, self.high)
         return np.interp(fraction, np.linspace(0, 1, len(self.grid)), self.grid)
 
     def from_unit(self, position: float) -> Any:
@@ -101,6 +134,11 @@ class Range:
         if isinstance(self, Integer) and self.is_short:
             return self.value(self.grid[min(int(position / finite * len(self.grid)), len(self.grid) - 1)])
         return self.value(self.at(position / finite))
+
+    def position_of(self, value: float) -> float:
+        positions = np.linspace(0, 1, 1025)
+        position = float(np.interp(value, self.at(positions), positions))
+        return 1.0 if value == math.inf else position * (1 - NEVER_SHARE * self.never)
 
 
 @dataclass(frozen=True)
@@ -125,6 +163,12 @@ class Integer(Range):
     def values(self) -> list[Any]:
         return [*range(int(self.low), int(self.high) + 1), *[math.inf] * self.never]
 
+    def each(self) -> Iterable[Any]:
+        """As `values`, but one at a time, since they may be too many to hold."""
+        low = int(self.first)
+        yield from range(low, int(min(self.high, low + 2**62)) + 1)
+        yield from [math.inf] * self.never
+
     @property
     def is_short(self) -> bool:
         """Whether the grid holds every value."""
@@ -137,6 +181,8 @@ class Integer(Range):
     def grid(self) -> FloatArray:
         if self.is_short:
             return np.arange(self.low, self.high + 1, dtype=float)
+        if not self.is_bounded:
+            return np.unique(np.round(self.at(np.linspace(0, 1, 65))))
         near_low = self.low - 1 + np.geomspace(1, self.high - self.low + 1, 96)
         wide = Continuous(self.low, self.high, landmarks=self.landmarks).grid
         return np.unique(np.round(np.concatenate([near_low, wide])))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from optmaint.problem.labels import figure
-from optmaint.report import canvas, wording
+from optmaint.report import canvas, significance, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture
 from optmaint.study.entries import Measured
@@ -15,6 +15,7 @@ from optmaint.study.kinds.race.standings import NEGLIGIBLE, Standing
 
 # A logarithmic scale has no zero, so regrets below this share of the largest are drawn there.
 _FLOOR = 1e-5
+_MOST_NAMED = 6  # decisions
 
 
 def regret_title(result: RaceResult) -> str:
@@ -25,8 +26,17 @@ def regret_title(result: RaceResult) -> str:
 
 
 def _remarks(row: Standing) -> str:
-    counts = {"failed": row.failed, "infeasible": row.infeasible, "did not converge": row.warned}
-    return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+    counts = {"failed": row.failed, "infeasible": row.infeasible}
+    counts |= (
+        {"failed evaluations": row.failed_evaluations} if row.failed_evaluations else {"did not converge": row.warned}
+    )
+    return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+
+
+def solved_means(tolerance: float, relative_to: str) -> str:
+    if relative_to == "start":
+        return f"at most {wording.share(tolerance)} of the start's regret is left"
+    return f"within {wording.share(tolerance)} of the best known"
 
 
 def summary(result: RaceResult) -> Summary:
@@ -50,34 +60,56 @@ def summary(result: RaceResult) -> Summary:
         headers, rows = headers[:-1], [row[:-1] for row in rows]
     note = (
         f"{wording.counted(standings[0].repeats, 'repeat')} with a budget of {figure(result.budget)} each. "
-        f"Solved means within {wording.share(result.tolerance)} of the best known. Seconds are a repeat's median."
+        f"Solved means {solved_means(result.tolerance, result.relative_to)}. Seconds are a repeat's median."
     )
     grid = Grid(f"The solvers, by {regret_title(result)}", headers, rows, note=note)
-    return Summary(_verdict(result), [grid], [f"{row.solver} failed: {row.error}" for row in standings if row.error])
+    warnings = [f"{row.solver} failed: {row.error}" for row in standings if row.error]
+    warnings += filter(None, [(result.reference or Reference()).warning])
+    return Summary(_verdict(result), [grid], warnings)
 
 
 def _verdict(result: RaceResult) -> list[str]:
     if not (finishers := [row for row in result.standings if row.mean_regret_interval]):
         return ["No solver found a feasible policy."]
     first, *others = finishers
-    labels, metric = result.labels, result.objective
-    verdict = [f"Trust {first.solver} on this problem: its mean regret is {figure(first.mean_regret, 3)}"]
-    best = result.reference or Reference()
-    level = max(first.mean_regret_interval or []) + NEGLIGIBLE * abs((best.metrics or {}).get(metric, 1))
-    close = [row.solver for row in others if min(row.mean_regret_interval or []) <= level and row.solved > 0]
+    if result.differences is None:  # a result of version 0.1 has only the intervals
+        size = abs(((result.reference or Reference()).metrics or {}).get(result.objective, 1))
+        level = max(first.mean_regret_interval or []) + NEGLIGIBLE * size
+        close = [row.solver for row in others if min(row.mean_regret_interval or []) <= level and row.solved > 0]
+    else:
+        close = [
+            row.solver for row in others if row.solver in significance.level_with(first.solver, result.differences)
+        ]
     beaten = next((row for row in others if row.solver not in close), None)
-    verdict[0] += f", against {figure(beaten.mean_regret, 3)} for {beaten.solver}." if beaten else "."
+    regret = figure(first.mean_regret, 3) + (
+        f", against {figure(beaten.mean_regret, 3)} for {beaten.solver}" if beaten else ""
+    )
+    verdict = [f"Trust {first.solver} on this problem: its mean regret is {regret}."]
     if close:
-        verdict.append(f"These repeats cannot tell it from {', '.join(close)}.")
-    if best.decisions and best.metrics and best.stderr:
-        known = Measured(decisions=best.decisions, metrics=best.metrics, stderr=best.stderr)
-        policy = wording.policy_name(known.decisions, wording.simple_decisions(known))
-        value = wording.amount(labels, metric, wording.value_of(known, metric))
-        named = f" ({policy})" if policy else ""
-        verdict.append(
-            f"Regret is the loss against the best policy known{named}, whose {wording.words(metric)} is {value}."
+        verdict[0] += f" But these repeats cannot tell it from {significance.listed(close, 'or')}."
+    verdict += significance.statement([row.solver for row in result.standings], result.differences or [])
+    return verdict + _reference_sentences(result, result.reference or Reference())
+
+
+def _reference_sentences(result: RaceResult, best: Reference) -> list[str]:
+    labels, metric = result.labels, result.objective
+    if not (best.metrics and best.stderr):
+        return ["Regret is measured against the best front found, which is not proved to be whole."] * bool(best.source)
+    known = Measured(decisions=best.decisions or {}, metrics=best.metrics, stderr=best.stderr)
+    policy = wording.policy_name(known.decisions, wording.simple_decisions(known))
+    what = {"proved": "the proved optimum", "given": "the optimum that you gave"}.get(
+        best.source or "", "the best policy found"
+    )
+    what += f" ({policy})" * (0 < len(known.decisions) <= _MOST_NAMED)
+    value = wording.amount(labels, metric, wording.value_of(known, metric))
+    sentences = [f"Regret is the loss against {what}, whose {wording.words(metric)} is {value}."]
+    if best.source == "best found":
+        sentences[0] += " That is not proved to be the optimum, so the true regrets may be larger."
+    if best.regret_stderr and best.regret_stderr > 0.2 * result.standings[0].mean_regret:
+        sentences.append(
+            f"Each regret is measured to about ± {figure(best.regret_stderr, 2)}; compare.scoring sharpens that."
         )
-    return verdict
+    return sentences
 
 
 def pictures(result: RaceResult) -> Iterator[Picture]:
@@ -101,7 +133,12 @@ def _by_budget(result: RaceResult, solvers: list[str], floor: float) -> Picture:
             spent, style = [point.spent for point in curve], place % len(COLOURS)
             mean, low, high = np.maximum([[point.mean, *point.quartiles] for point in curve], floor).T
             axes.plot(
-                spent, mean, "-" if style == place else "--", color=COLOURS[style], marker=MARKERS[style], label=name
+                spent,
+                mean,
+                "-" if style == place else "--",
+                color=COLOURS[style],
+                marker=MARKERS[style],
+                label=canvas.text(name),
             )
             axes.fill_between(spent, low, high, color=COLOURS[style], alpha=0.12, linewidth=0)
     canvas.logarithmic(axes, "y")

@@ -68,7 +68,7 @@ def summary(result: FrontResult) -> Summary:
         )
     if reason := knee.findings.get("reason"):
         verdict.append(f"These points are not proved to be unbeaten, since {reason}.")
-    return Summary(verdict, [grid, *plan_grids(knee)])
+    return Summary(verdict, [grid, *plan_grids(knee)], [result.warning] if result.warning else [])
 
 
 def pictures(result: FrontResult) -> Iterator[Picture]:

@@ -17,18 +17,29 @@ from optmaint.report.plans import plan_grids, records_grid
 from optmaint.report.wording import outcome_sentence, shown, value_of, warnings_of, words
 from optmaint.serialization import flat, read, restored
 from optmaint.study.entries import Entry, Measured
-from optmaint.study.kinds.single.profiles import Design, HeatMap, Profile
+from optmaint.study.kinds.single.profiles import Design, HeatMap, Profile, Trials
 from optmaint.study.kinds.single.single import SingleResult
 from optmaint.study.kinds.single.uncertainty import Uncertainty
 
 _RUNNERS_UP = 6
+_MOST_DECISIONS = 100
 _STATUS = {
     "optimal": "This is the global optimum.",
     "estimated": "Simulated figures come from fresh random numbers, and ± is one standard error.",
     "feasible": "The solver makes no claim that this is the optimum.",
 }
 # Findings that have a sentence of their own, or that only a program would want.
-_TOLD_ELSEWHERE = ("ties", "near_optimal", "warning", "broken_limits", "uncertainty", "branches", "form", "reason")
+_TOLD_ELSEWHERE = (
+    "ties",
+    "near_optimal",
+    "warning",
+    "broken_limits",
+    "uncertainty",
+    "branches",
+    "form",
+    "reason",
+    "failed_evaluations",
+)
 
 
 def summary(result: SingleResult) -> Summary:
@@ -95,12 +106,15 @@ def _policy_grid(result: SingleResult, entry: Entry) -> Grid:
     decisions = [wording.simple_decisions(each) for each in columns]
     rows = [
         [labels.title(name), *(shown(each.get(name)) for each in decisions)]
-        for name in dict.fromkeys(name for each in decisions for name in each)
+        for name in list(dict.fromkeys(name for each in decisions for name in each))
     ]
+    left_out = max(len(rows) - _MOST_DECISIONS, 0)
+    rows = rows[:_MOST_DECISIONS]
     rows += [[labels.title(metric), *(value_of(each, metric) for each in columns)] for metric in entry.metrics]
     headers = ["", {"evaluated": "evaluated", "infeasible": "nearest miss"}.get(entry.status, "recommended")]
     headers += ["run to failure" if practice and practice.runs_to_failure else "current practice"] * (len(columns) - 1)
-    return Grid("The policy", headers, rows)
+    note = f"{left_out:,} more decisions are in solutions.csv." * bool(left_out)
+    return Grid("The policy", headers, rows, note=note)
 
 
 def _findings_grids(entry: Entry) -> list[Grid]:
@@ -120,6 +134,8 @@ def pictures(result: SingleResult) -> Iterator[Picture]:
     (entry,) = result.solutions
     for place, curve in enumerate(result.details.curves or []):
         yield _curve(result, entry, curve, "curve" + f"-{place + 1}" * (place > 0))
+    if trials := result.details.progress:
+        yield _progress(result, entry, trials)
     if heat := result.details.heat_map:
         yield _heat_map(result, entry, heat)
     designs = result.details.designs or []
@@ -168,6 +184,36 @@ def _curve(result: SingleResult, entry: Entry, curve: Profile, name: str) -> Pic
     others = wording.policy_name(entry.decisions, [key for key in wording.simple_decisions(entry) if key != decision])
     caption = f"The other decisions are as recommended: {others}." if others else ""
     return Picture(name, f"{words(metric).capitalize()} against {words(decision)}", caption, drawing)
+
+
+def _progress(result: SingleResult, entry: Entry, trials: Trials) -> Picture:
+    metric, noisy = result.objective, any(entry.stderr.values())
+    spent, values, feasible = trials.spent, trials.values, np.array(trials.feasible)
+    drawing, (axes,) = canvas.canvas()
+    for which, colour, name in (
+        (~feasible, GREY, "breaks a limit"),
+        (feasible, BLUE, "a run" if noisy else "a policy"),
+    ):
+        if np.isfinite(values[which]).any():
+            axes.plot(spent[which], values[which], "o", color=colour, markersize=3, alpha=0.45, mew=0, label=name)
+    if (failed := np.isnan(values)).any():
+        height = axes.get_xaxis_transform()
+        axes.plot(spent[failed], np.full(failed.sum(), 0.98), "|", color="black", transform=height, label="failed")
+    best, lower = entry.metrics[metric], result.minimizes(metric)
+    if feasible.any() and not noisy:
+        leads = (np.minimum if lower else np.maximum).accumulate(values[feasible])
+        axes.step(spent[feasible], leads, where="post", color=COLOURS[-1], label="best so far")
+    axes.axhline(best, color=CHOSEN, linestyle="--", label="recommended")
+    if feasible.any():
+        # A few very bad policies would flatten the rest.
+        low, high = np.quantile(np.append(values[feasible], best), [0, 0.9] if lower else [0.1, 1])
+        low, high = min(low, best), max(high, best)
+        axes.set_ylim(low - (room := 0.06 * (high - low) or 0.01 * abs(best) or 1), high + room)
+    canvas.label(axes, "evaluations", result.labels.title(metric))
+    canvas.legend(drawing)
+    return Picture(
+        "progress", "The course of the search", "The worst tenth of the trials may lie off the scale.", drawing
+    )
 
 
 def _heat_map(result: SingleResult, entry: Entry, heat: HeatMap) -> Picture:

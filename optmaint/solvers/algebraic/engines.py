@@ -49,8 +49,12 @@ def minimise(
     absolute_gap: float = 0.0,
     time_limit: float = math.inf,
     linear: bool = True,
+    bounded: bool = True,
 ) -> Ending:
-    """Solve, and load the best solution into the model if there is one. Any ending that proves nothing raises."""
+    """Solve, and load the best solution into the model if there is one. Any ending that proves nothing raises.
+
+    Unless the model is known to be `bounded`, an ending without a solution may also mean that it has no optimum.
+    """
 
     def attempt(options: dict[str, Any]) -> Ending:
         with _interruptible():
@@ -63,6 +67,8 @@ def minimise(
                 time_limit=None if math.isinf(time_limit) else max(time_limit, 0.01),
                 solver_options=options,
             )
+        if not bounded and results.termination_condition == TerminationCondition.unbounded:
+            return Ending(math.inf, -math.inf, False)
         return read_ending(results, engine)
 
     *finer, last = _ATTEMPTS[engine]

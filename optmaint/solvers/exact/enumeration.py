@@ -31,6 +31,8 @@ def over_branches(search: Search, solve: BranchSolver, branches: Sequence[Branch
         for branch in branches
     ]
     best, weight_left = None, sum(weights)
+    if search.problem.is_own and not search.problem.is_noisy and weight_left <= search.remaining:
+        search.measure_all([branch.fixed for branch in branches if not branch.free])  # so that workers can share them
     for branch, weight in zip(branches, weights, strict=True):
         with search.allowing(max(search.remaining * weight / weight_left, 1) if weight else 0):
             found = solve(search, branch) if branch.free else Candidate(search.score(branch.fixed), branch.fixed)

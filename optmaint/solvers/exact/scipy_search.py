@@ -1,6 +1,5 @@
 """SciPy's optimizers, started where a scan says that the global optimum can lie."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,8 +10,6 @@ from optmaint.problem import Decisions
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.exact.enumeration import global_search, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
-
-MIXED_BUDGET = 20_000
 
 
 def scipy_search(search: Search) -> Outcome:
@@ -30,14 +27,6 @@ def scipy_search(search: Search) -> Outcome:
         )
 
     return global_search(search, solve)
-
-
-def mixed_integer_search(search: Search) -> Outcome:
-    """Differential evolution over the whole space, for one with too many designs to enumerate."""
-    search.limit_to(MIXED_BUDGET)
-    with search.allowing(math.inf):
-        _evolve(search, search.problem.space.from_cube, len(search.problem.space.searched))
-    return Outcome(search.best_seen())
 
 
 def _evolve(search: Search, policy: Callable[[FloatArray], Decisions | None], sides: int) -> Candidate:

@@ -195,5 +195,6 @@ def _read(metamodel: Metamodel) -> tuple[Table, dict[str, FloatArray]]:
     points = np.array(
         [[*metamodel.policy(site).values()][-1] for site in sites] if metamodel.branch.free else [0.0], dtype=float
     )
-    table = Table(metamodel.branch, points, {name: metamodel.process(name).mean(sites) for name in names})
+    failing = np.where(metamodel.fails_at(sites), math.nan, 0)
+    table = Table(metamodel.branch, points, {name: metamodel.process(name).mean(sites) + failing for name in names})
     return table, {name: metamodel.process(name).sd(sites) * metamodel.varies(name) for name in names}

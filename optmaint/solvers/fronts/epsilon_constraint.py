@@ -7,29 +7,48 @@ hide the points that gain less than that, so a whole front goes without, and suc
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Decisions, Limit, Metrics, Objective
-from optmaint.solvers.algebraic.plans import Milp
+from optmaint.problem import Decisions, Limit, Metrics, Objective, Problem
+from optmaint.solvers.algebraic.answer import Answer
 
 _AUGMENTATION = 1e-6
 _HAIR = 1e-8
 _Point = tuple[Decisions, FloatArray]
 
 
-class EpsilonConstraint:
-    """`steps` bounds the levels of each objective; None takes every step that there is."""
+class Milp(Protocol):
+    problem: Problem
 
-    def __init__(self, milp: Milp, metrics_of: Callable[[Decisions], Metrics], steps: int | None) -> None:
+    @property
+    def limits(self) -> list[Limit]: ...
+
+    def additive(self, metric: str, value: float) -> float: ...
+
+    def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer: ...
+
+
+class EpsilonConstraint:
+    """`steps` bounds the levels of each objective; None takes every step that there is.
+
+    An objective that is not `discrete` has values as close as one likes, so it is minimised, and not stepped through.
+    """
+
+    def __init__(
+        self,
+        milp: Milp,
+        metrics_of: Callable[[Decisions], Metrics],
+        steps: int | None,
+        discrete: Callable[[str], bool] | None = None,
+    ) -> None:
         self.milp, self._metrics_of, self._steps = milp, metrics_of, steps
-        # A logarithm has values as close as one likes, so it is the one to minimise, and not to step through.
-        self._goals: list[Objective] = sorted(
-            milp.problem.objectives, key=lambda each: milp.additive(each.metric, 1) != 0
-        )
+        discrete = discrete or (lambda metric: milp.additive(metric, 1) != 0)  # all but a logarithm
+        self._goals: list[Objective] = sorted(milp.problem.objectives, key=lambda each: discrete(each.metric))
         self._solved: list[tuple[FloatArray, _Point | None]] = []
         self.doubt: str | None = None  # why some point may not be efficient
 

@@ -13,10 +13,10 @@ from optmaint.solvers.branches import branches_of
 from optmaint.solvers.exact.enumeration import scan_and_refine
 from optmaint.solvers.fronts.discretization import Discretization, discretize
 from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
+from optmaint.solvers.fronts.measured import MOST_POINTS
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 DEFAULT_POINTS = 100
-MOST_POINTS = 2_000
 _CLEARLY = 1e-9  # better by more than the formulas' own error
 
 
@@ -25,7 +25,7 @@ def _discretized(search: Search, points: int) -> Discretization:
     return discretize(search)
 
 
-def _steps(problem: Problem, points: int) -> int:
+def steps_for(problem: Problem, points: int) -> int:
     """Levels for each held objective that give about so many points in all."""
     return math.ceil(points ** (1 / (len(problem.objectives) - 1)))
 
@@ -47,7 +47,7 @@ def by_epsilon_constraint(search: Search, points: int, engine: Engine) -> Outcom
     if len(usable := known.efficient()):
         amounts = {name: values[usable] for name, values in known.metrics.items()}
         options = Selection(np.zeros(len(usable), dtype=int), amounts, policy=lambda picks: {"place": usable[picks[0]]})
-        steps = _steps(problem, points) if known.on_a_curve[usable].any() else None
+        steps = steps_for(problem, points) if known.on_a_curve[usable].any() else None
         method = EpsilonConstraint(Milp(problem, {}, engine, options), lambda pick: _row(known, pick["place"]), steps)
         places = [pick["place"] for pick in method.front()]
         search.doubt = search.doubt or method.doubt
@@ -78,7 +78,7 @@ def _with_structures(search: Search, policies: list[Decisions], engine: Engine, 
     problem = search.problem
     for milp in milps_of(problem, engine):
         # A calendar's interval is continuous, and each step is a large MILP.
-        steps = _steps(problem, points // 3 + 2) if isinstance(milp.structure, Calendars) else None
+        steps = steps_for(problem, points // 3 + 2) if isinstance(milp.structure, Calendars) else None
         method = EpsilonConstraint(milp, lambda policy: search.measure(policy).metrics, steps)
         policies += method.front() or [milp.nearest_miss()]
         search.doubt = search.doubt or method.doubt

@@ -61,6 +61,7 @@ class Metamodel:
         self.problem, self.branch = problem, branch
         self._axes = [_Axis(variable) for variable in branch.free.values()]
         self._runs: list[_Run] = []
+        self._failed: list[FloatArray] = []
         self._processes: dict[str, GaussianProcess] = {}
         self._posterior: _Posterior | None = None
 
@@ -107,11 +108,24 @@ class Metamodel:
         return bool(self._runs)
 
     def runs_at(self, point: FloatArray, effort: float) -> int:
-        return sum(run.effort == effort and np.abs(run.point - point).max() < 1e-9 for run in self._runs)
+        points = [*(run.point for run in self._runs if run.effort == effort), *self._failed]
+        return sum(bool(np.abs(each - point).max() < 1e-9) for each in points)
 
     def add(self, point: FloatArray, estimate: Estimate, effort: float, stream: int) -> None:
-        self._runs.append(_Run(point, effort, stream, estimate))
+        if estimate.has_failed:
+            self._failed.append(point)
+        else:
+            self._runs.append(_Run(point, effort, stream, estimate))
         self._processes, self._posterior = {}, None
+
+    def fails_at(self, points: FloatArray) -> np.ndarray:
+        """Whether most of the runs at the nearest site failed."""
+        if not self._failed:
+            return np.zeros(len(points), dtype=bool)
+        tried = np.array([*self._failed, *(run.point for run in self._runs)])
+        distances = np.linalg.norm(points[:, None] - tried, axis=2)
+        nearest = distances <= distances.min(axis=1, keepdims=True) + 1e-9
+        return 2 * nearest[:, : len(self._failed)].sum(axis=1) > nearest.sum(axis=1)
 
     def varies(self, metric: str) -> bool:
         """Some metrics of a simulated design are constant, such as its energy in cold standby."""
@@ -135,7 +149,7 @@ class Metamodel:
             process = self.process(limit.metric)
             sides = sum(each.sign for each in self.problem.limits if each.metric == limit.metric)
             metrics[limit.metric] = process.mean(points) + caution * sides * process.sd(points)
-        return self.problem.score(metrics)
+        return np.where(self.fails_at(points), 1e300, self.problem.score(metrics))
 
     def best_point(self, caution: float = CAUTION) -> FloatArray:
         points = np.vstack([self.sites, *(run.point for run in self._runs)])

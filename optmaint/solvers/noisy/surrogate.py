@@ -93,6 +93,9 @@ class Surrogate:
             ]
             if len(plan) <= 0.6 * affordable:
                 break
+        if start := self.problem.space.start:
+            own = (each for each in self.metamodels if each.branch.fixed.items() <= start.items())
+            plan = [*((each, each.point(start)) for each in own if math.inf not in start.values()), *plan]
         effort = self.whole_runs(share * self.search.remaining / len(plan))
         with self.search.allowing(math.inf):
             for metamodel, point in plan:
@@ -173,7 +176,7 @@ class Surrogate:
         places = np.linspace(0, 1, 2001)
         if self.problem.is_exact(fixed):
             values = variable.at(places)
-            scores = self.problem.score(self.problem.model.metrics({**fixed, name: values}))
+            scores = self.problem.score(self.problem.along(fixed, name, variable, values))
         else:
             lines = (each for each in self.metamodels if each.branch.fixed == fixed and len(each.branch.free) == 1)
             if not (line := next(lines, None)):

@@ -1,9 +1,9 @@
-"""Optuna's samplers, asked for one policy at a time."""
+"""Optuna's samplers, asked for policies until the budget is spent."""
 
 import json
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -11,15 +11,17 @@ import numpy as np
 import optuna
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
-from optmaint.problem import Choice, Decisions, Integer, Range, Variable
+from optmaint.problem import Choice, Decisions, Estimate, Integer, Range, Variable
 from optmaint.problem.space.space import Space
 from optmaint.problem.space.variables import NEVER_SHARE
+from optmaint.solvers.sampling.replication import Replicator
 from optmaint.solvers.search import Search
 
 # Exact policies are free in a noisy problem, so the trials are limited too, to this many times the budget.
 _TRIALS_PER_EVALUATION = 4
 # A sampler that proposes only known policies for this long has nothing new to offer.
 _MOST_REPEATS = 60
+_INDEPENDENT_BATCH = 32
 
 
 class _Journal(BaseJournalBackend):
@@ -35,12 +37,8 @@ class _Journal(BaseJournalBackend):
         self.lines += [json.dumps(log, separators=(",", ":")) + "\n" for log in logs]
 
 
-def sample(search: Search, sampler: optuna.samplers.BaseSampler, *, positions: bool = False) -> None:
-    """Spend the budget on the sampler's proposals.
-
-    With `positions` every decision is a number in [0, 1] and a broken constraint is a penalty, for CMA-ES, which knows
-    nothing of categories, conditions or constraints.
-    """
+def sample(search: Search, make_sampler: Callable[[], optuna.samplers.BaseSampler], runs: Replicator) -> None:
+    """Spend the budget on the sampler's proposals."""
     verbosity, journal = optuna.logging.get_verbosity(), _Journal()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
@@ -49,37 +47,97 @@ def sample(search: Search, sampler: optuna.samplers.BaseSampler, *, positions: b
             warnings.filterwarnings("ignore", "Constraints have been set, but CmaEsSampler")
             directions: list[Any] = ["minimize" if each.sign > 0 else "maximize" for each in search.problem.objectives]
             storage = JournalStorage(journal)
-            study = optuna.create_study(storage=storage, sampler=sampler, study_name="optmaint", directions=directions)
+            study = optuna.create_study(
+                storage=storage, sampler=make_sampler(), study_name="optmaint", directions=directions
+            )
             study.set_metric_names([each.metric for each in search.problem.objectives])
-            _spend(search, study, storage, positions)
+            _Trials(search, study, storage, runs).spend()
     finally:
         optuna.logging.set_verbosity(verbosity)
         search.files["optuna/{task}.log"] = "".join(journal.lines)
 
 
-def _spend(search: Search, study: optuna.Study, storage: JournalStorage, positions: bool) -> None:
-    problem, sampler, repeats, trials = search.problem, study.sampler, 0, 0
-    fallback = optuna.samplers.RandomSampler(seed=search.solver_seed() + 1)
-    while search.remaining >= 1 and repeats < _MOST_REPEATS and trials < _TRIALS_PER_EVALUATION * search.budget:
-        study.sampler = fallback if repeats >= 2 else sampler
-        trial = study.ask()
-        policy = _by_position(problem.space, trial) if positions else problem.space.policy(partial(_suggest, trial))
-        fresh = policy is not None and not search.knows(policy)
-        repeats, trials = 0 if fresh else repeats + 1, trials + fresh
-        if policy is None:
-            study.tell(trial, state=optuna.trial.TrialState.FAIL)
-            continue
-        metrics = search.measure(policy).metrics
+class _Trials:
+    def __init__(self, search: Search, study: optuna.Study, storage: JournalStorage, runs: Replicator) -> None:
+        self._search, self._study, self._storage, self._runs = search, study, storage, runs
+        self._sampler: Any = study.sampler
+        self._told, self._stopped = 0, False
+        # CMA-ES knows nothing of categories, conditions or constraints. So for it every decision is a number in
+        # [0, 1], and a broken constraint is a penalty.
+        self._positions = isinstance(study.sampler, optuna.samplers.CmaEsSampler)
+        # A sampler that has tried everything calls this, which Optuna allows only inside its own loop.
+        study.stop = lambda: setattr(self, "_stopped", True)  # type: ignore[method-assign]
+
+    def spend(self) -> None:
+        search, repeats, trials = self._search, 0, 0
+        fallback = optuna.samplers.RandomSampler(seed=search.solver_seed() + 1)
+        if start := search.problem.space.start:
+            self._begin_at(start)
+        while search.remaining >= self._runs.least and not self._stopped:
+            if repeats >= _MOST_REPEATS or trials >= _TRIALS_PER_EVALUATION * search.budget:
+                return
+            batch: list[tuple[optuna.Trial, Decisions]] = []
+            for _ in range(int(min(self._independent(), search.remaining // self._runs.least))):
+                self._study.sampler = fallback if repeats >= 2 else self._sampler
+                policy = self._proposal(trial := self._study.ask())
+                fresh = policy is not None and not self._runs.knows(policy) and all(policy != each for _, each in batch)
+                repeats, trials = 0 if fresh else repeats + 1, trials + fresh
+                if policy is None:
+                    self._study.tell(trial, state=optuna.trial.TrialState.FAIL)
+                else:
+                    batch.append((trial, policy))
+            for (trial, policy), estimate in zip(batch, self._runs.measure([each for _, each in batch]), strict=True):
+                self._tell(trial, policy, estimate)
+
+    def _independent(self) -> int:
+        """How many proposals can be made before the first is measured, without changing any of them."""
+        sampler, samplers = self._sampler, optuna.samplers
+        if not self._search.problem.is_own or not self._search.has_worked:
+            return 1
+        if type(sampler) is samplers.RandomSampler:
+            return 8 if self._search.problem.is_noisy else _INDEPENDENT_BATCH
+        if isinstance(sampler, samplers.BaseGASampler):
+            return (size := sampler.population_size or 1) - self._told % size
+        if self._positions and self._told:
+            size = getattr(sampler, "_popsize", None) or 4 + int(3 * math.log(len(self._search.problem.space.searched)))
+            return size - (self._told - 1) % size
+        return max(getattr(sampler, "_n_startup_trials", 0) - self._told, 1)
+
+    def _proposal(self, trial: optuna.Trial) -> Decisions | None:
+        space = self._search.problem.space
+        return _by_position(space, trial) if self._positions else space.policy(partial(_suggest, trial))
+
+    def _begin_at(self, start: Decisions) -> None:
+        space = self._search.problem.space
+        parameters: dict[str, Any] = {}
+        for name in start.keys() & set(space.searched):
+            variable, value = space.variable(name, start) or Choice([start[name]]), start[name]
+            parameters[f"{name} (position)"] = variable.position_of(value)
+            parameters |= {name: str(value) if isinstance(variable, Choice) else value} if value != math.inf else {}
+        if self._positions and getattr(self._sampler, "_x0", None) is None:
+            self._sampler._x0 = {f"{name} (position)": 0.5 for name in space.searched} | {
+                name: each for name, each in parameters.items() if name.endswith(" (position)")
+            }
+        self._study.enqueue_trial(parameters)
+        self._proposal(trial := self._study.ask())
+        self._tell(trial, start, self._runs.measure([start])[0])
+
+    def _tell(self, trial: optuna.Trial, policy: Decisions, estimate: Estimate) -> None:
+        problem, metrics = self._search.problem, estimate.metrics
         trial.set_user_attr("decisions", {name: str(value) for name, value in policy.items()})
+        if estimate.failures:
+            trial.set_user_attr("failure", estimate.failures[0])
         for limit in problem.limits:
-            trial.set_constraint(str(limit), float(np.nan_to_num(limit.excess(metrics[limit.metric]), nan=1e300)))
+            excess = limit.excess(metrics.get(limit.metric, math.nan))
+            trial.set_constraint(str(limit), float(np.nan_to_num(excess, nan=1e300)))
         if problem.limits:
             # optuna-dashboard reads only this list, of Optuna 4. In a journal of one study, a trial's id is its number.
-            storage.set_trial_system_attr(trial.number, "constraints", list(trial.constraints.values()))
+            self._storage.set_trial_system_attr(trial.number, "constraints", list(trial.constraints.values()))
         values = [metrics[each.metric] for each in problem.objectives]
-        if positions or not all(map(math.isfinite, values)):
-            values = [each.sign * float(problem.score(metrics)) for each in problem.objectives]
-        study.tell(trial, values)
+        if self._positions or not all(map(math.isfinite, values)):
+            values = [each.sign * problem.score_of(estimate) for each in problem.objectives]
+        self._study.tell(trial, values)
+        self._told += 1
 
 
 def _by_position(space: Space, trial: optuna.Trial) -> Decisions | None:
@@ -108,4 +166,4 @@ def _suggest(trial: optuna.Trial, name: str, variable: Variable) -> Any:
 
 def _is_even(variable: Range) -> bool:
     """Whether even draws over the range cover its landmarks fairly. If not, the sampler draws along the landmarks."""
-    return bool(variable.at(0.8) - variable.at(0.2) > 0.3 * (variable.high - variable.low))
+    return variable.is_bounded and bool(variable.at(0.8) - variable.at(0.2) > 0.3 * (variable.high - variable.low))

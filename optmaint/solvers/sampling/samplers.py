@@ -1,55 +1,77 @@
 """The black-box solvers and their options. Optuna is imported only when one of them runs."""
 
-import numpy as np
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
 
 from optmaint import checks
-from optmaint.numerics import dominance
+from optmaint.problem.called import Called
+from optmaint.solvers.fronts.measured import efficient_measured
+from optmaint.solvers.sampling.replication import Replicator
 from optmaint.solvers.search import Outcome, Search
 
 DEFAULT_BUDGET = 200
 
 
-def _sample(search: Search, sampler: str, *, positions: bool = False, **options: object) -> Outcome:
-    import optuna
-
+def by_sampler(search: Search, sampler: Callable[..., Any], replications: int | None = None, **options: Any) -> Outcome:
+    """Any of Optuna's samplers. On a noisy problem each trial is an average, and the best few are then tested anew."""
     from optmaint.solvers.sampling.optuna_study import sample
 
-    sample(search, getattr(optuna.samplers, sampler)(seed=search.solver_seed(), **options), positions=positions)
-    return _efficient(search) if len(search.problem.objectives) > 1 else Outcome(search.best_seen())
+    seed = {"seed": search.solver_seed()} if "seed" in inspect.signature(sampler).parameters else {}
+    problem, several = search.problem, len(search.problem.objectives) > 1
+    selects = problem.is_noisy and not several and replications != 1 and search.budget >= 8
+    races = selects and replications is None and isinstance(problem.model, Called)
+    runs = Replicator(search, _effort(search, replications) * (2 if races else 1), races=races)
+    # Few decisions need few trials, so more of the budget can go to the final choice.
+    with search.allowing((1 - max(0.4 / len(problem.space.searched), 0.12) * selects) * search.remaining):
+        sample(search, functools.partial(sampler, **seed | options), runs)
+    search.complete = True
+    if several:
+        return efficient_measured(search)
+    return Outcome(runs.choose() if selects else search.best_seen())
 
 
-def random(search: Search) -> Outcome:
+def _effort(search: Search, replications: int | None) -> float:
+    """Precision and coverage share the budget: the replications grow as its root, and fall with the decisions."""
+    if replications is not None:
+        replications = checks.whole("replications", replications, at_least=1)
+    if not search.problem.is_noisy:
+        return 1
+    if replications:
+        return min(replications, math.floor(search.budget))
+    if not isinstance(search.problem.model, Called):  # one run of a simulator is an average of many chains already
+        return max(search.budget // DEFAULT_BUDGET, 1)
+    return max(round(0.55 * math.sqrt(search.budget / len(search.problem.space.searched))), 1)
+
+
+def _optunas(name: str) -> Any:
+    import optuna
+
+    return getattr(optuna.samplers, name)
+
+
+def random(search: Search, replications: int | None = None) -> Outcome:
     """Independent draws: what any other solver should beat."""
-    return _sample(search, "RandomSampler")
+    return by_sampler(search, _optunas("RandomSampler"), replications)
 
 
-def tpe(search: Search, startup_trials: int = 10) -> Outcome:
+def tpe(search: Search, startup_trials: int = 10, replications: int | None = None) -> Outcome:
     """The tree-structured Parzen estimator, after some random trials."""
-    return _sample(search, "TPESampler", n_startup_trials=checks.whole("startup_trials", startup_trials, at_least=1))
+    startup = checks.whole("startup_trials", startup_trials, at_least=1)
+    return by_sampler(search, _optunas("TPESampler"), replications, n_startup_trials=startup)
 
 
-def cmaes(search: Search, population: int | None = None) -> Outcome:
+def cmaes(search: Search, population: int | None = None, replications: int | None = None) -> Outcome:
     """The covariance matrix adaptation evolution strategy."""
     size = None if population is None else checks.whole("population", population, at_least=4, at_most=10_000)
-    return _sample(search, "CmaEsSampler", positions=True, popsize=size)
+    return by_sampler(search, _optunas("CmaEsSampler"), replications, popsize=size)
 
 
-def nsga2(search: Search, population: int | None = None) -> Outcome:
+def nsga2(search: Search, population: int | None = None, replications: int | None = None) -> Outcome:
     """The genetic algorithm NSGA-II. By default its population leaves room for about eight generations."""
-    size = min(max(round(search.budget / 8), 8), 50) if population is None else population
-    return _sample(
-        search, "NSGAIISampler", population_size=checks.whole("population", size, at_least=2, at_most=10_000)
-    )
-
-
-def _efficient(search: Search) -> Outcome:
-    """The efficient ones among the policies that a search measured."""
-    problem = search.problem
-    feasible = [pair for pair in search.measured() if not problem.excess(pair[1].metrics)]
-    values = np.array([problem.goal_values(estimate.metrics) for _, estimate in feasible]).reshape(
-        -1, len(problem.objectives)
-    )
-    policies = [feasible[place][0] for place in dominance.efficient(np.nan_to_num(values, nan=1e300))] or [
-        search.best_seen()
-    ]
-    return Outcome(policies[0], front=policies)
+    trials = search.budget / _effort(search, replications)
+    size = min(max(round(trials / 8), 8), 50) if population is None else population
+    size = checks.whole("population", size, at_least=2, at_most=10_000)
+    return by_sampler(search, _optunas("NSGAIISampler"), replications, population_size=size)

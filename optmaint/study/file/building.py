@@ -1,21 +1,26 @@
 """From a study's keys to a model."""
 
 import functools
+import os
 import re
+from collections.abc import Mapping
 from dataclasses import is_dataclass
+from datetime import date
 from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
 from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.scipy_variables import is_variable
-from optmaint.models import MODELS
-from optmaint.problem import Model
+from optmaint.models import MODELS, CommandModel
+from optmaint.problem import Choice, Model, Range
 from optmaint.records import fit
 from optmaint.records.fitting.shares import smoothed
 from optmaint.records.options import OPTIONS
 from optmaint.serialization import plain
+from optmaint.study.file import own_models
 from optmaint.study.file.inputs import Inputs
+from optmaint.study.file.objects import Held, unheld
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
 from optmaint.tables.table import READ_OPTIONS, BadRowsError, ReadOptions, Table
@@ -23,14 +28,50 @@ from optmaint.tables.table import READ_OPTIONS, BadRowsError, ReadOptions, Table
 _REQUIRED = re.compile(r"k|min(imum)?_units|((min|minimum|units|number|no|k)_)*(required|needed|benötigt)(_units)?")
 
 
-def model_class(keys: Keys) -> type[Model]:
+def kind_of(keys: Keys) -> str:
+    kinds = [*MODELS, "python", "command"]
     if "kind" not in keys:
-        raise InputError(f"is missing; choose from {', '.join(MODELS)}", "kind")
-    return MODELS[checks.one_of("kind", keys["kind"], MODELS)]
+        raise InputError(f"is missing; choose from {', '.join(kinds)}", "kind")
+    return checks.one_of("kind", keys["kind"], kinds)
+
+
+def maker_of(keys: Keys, inputs: Inputs) -> Any:
+    """The class or function whose arguments the model's keys are."""
+    if (kind := kind_of(keys)) == "python":
+        return own_models.builder_of(own_models.origin_of(keys, inputs))
+    return MODELS.get(kind, CommandModel)
 
 
 def build_model(keys: Keys, inputs: Inputs) -> Model:
-    return _build(model_class(keys), {key: value for key, value in keys.items() if key != "kind"}, inputs)
+    kind, rest = kind_of(keys), {key: value for key, value in keys.items() if key != "kind"}
+    if kind in MODELS:
+        return _build(MODELS[kind], rest, inputs)
+    if kind == "command":
+        return own_models.command_model(rest, inputs)
+    origin, arguments = own_models.origin_of(keys, inputs), {key: rest[key] for key in rest if key != "source"}
+    for key in arguments.keys() & lifetime_keys(own_models.builder_of(origin)):
+        with under_key(key):
+            arguments[key] = build_lifetime(unheld(arguments[key]), inputs)
+    return own_models.python_model(origin, arguments)
+
+
+def model_as_keys(model: Any) -> Keys:
+    """A built-in model by its keys, so that they can be swept and stored; any other as it is."""
+    kinds = {each: kind for kind, each in MODELS.items()}
+    if (maker := type(model)) not in kinds or hasattr(model, "components"):
+        return {"kind": "python", "source": model}
+    given = {key: getattr(model, key) for key in checks.keys_of(maker)}
+    return {"kind": kinds[maker]} | {key: each for key, each in given.items() if each is not None}
+
+
+def holding_objects(value: Any) -> Any:
+    """A study's keys from Python, with all that no file could hold, but for lifetimes, wrapped up."""
+    if isinstance(value, Mapping):
+        return {key: holding_objects(each) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(holding_objects, value))
+    plain_types = str | int | float | range | date | os.PathLike | Choice | Range | Held | None
+    return value if isinstance(value, plain_types) or hasattr(value, "tolist") or _is_lifetime(value) else Held(value)
 
 
 def _build(maker: Any, keys: Keys, inputs: Inputs) -> Any:

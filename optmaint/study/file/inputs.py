@@ -1,7 +1,8 @@
-"""The data files that a study names."""
+"""The data files and the code that a study names."""
 
 import hashlib
 import os
+import posixpath
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from optmaint.errors import InputError, in_place
 from optmaint.lifetimes import Lifetime
 from optmaint.problem import Labels
 from optmaint.records.fit import Fit
+from optmaint.sources import Source
 from optmaint.tables.layout import Expected
 from optmaint.tables.reading import ABOVE
 from optmaint.tables.table import MOST_MEGABYTES
@@ -32,6 +34,7 @@ class Inputs:
     has_costs: bool = False  # whether the study itself gives amounts of money
     amended: set[str] = field(default_factory=set)  # the tables that had rows to leave out, or units to apply
     _cited: set[str] = field(default_factory=set)  # the names of files in tables
+    _code: set[str] = field(default_factory=set)  # the files whose names stay as they are in the stored study
     _derived: dict[str, Any] = field(default_factory=dict)
 
     def table(self, key: str, name: Any, expected: Expected, options: dict[str, Any]) -> tables.Table:
@@ -39,7 +42,7 @@ class Inputs:
             raise InputError(f"must be the path of a table, not {name!r}", key)
         name = os.fspath(name)
         if name not in self.files:
-            path = self.folder / Path(self.moved.get(name, name)).expanduser()
+            path = self.place_of(name)
             with in_place(name):
                 # A study written on Windows should run elsewhere too.
                 path = path if path.exists() else self.folder / name.replace("\\", "/")
@@ -52,6 +55,43 @@ class Inputs:
             self._cited.update(table.texts(column) if column.endswith(("data", "components")) else ())
         return table
 
+    def is_moved(self, name: str) -> bool:
+        return name in self.moved or posixpath.normpath(name) in self.moved
+
+    def place_of(self, name: str) -> Path:
+        moved = self.moved.get(name) or self.moved.get(posixpath.normpath(name), name)
+        return (
+            (self.folder / Path(moved).expanduser()).absolute()
+            if self.is_moved(name)
+            else self.folder / Path(name).expanduser()
+        )
+
+    def read_code(self, name: str) -> bytes | None:
+        """A file that the study runs or depends on; None if there is no such file."""
+        if name not in self.files and (path := self.place_of(name)).is_file():
+            with in_place(name):
+                self.keep(name, tables.read_bytes(path, MOST_MEGABYTES) if path.stat().st_size else b"")
+        return self.files.get(name)
+
+    def keep(self, name: str, content: bytes) -> None:
+        self.files[name] = content
+        self._code.add(name)
+
+    def source(self, reference: Any) -> Source:
+        def find() -> Source:
+            source = Source.find(reference, self.folder, self.read_code)
+            if not source.files and (text := source.installed_text()) is not None:
+                self.keep(reference.rpartition(":")[0], text)
+            return source
+
+        return self.once(("source", reference), find)
+
+    def beside(self, name: str) -> "Inputs":
+        """For another study, which this one names."""
+        home = posixpath.dirname(name) or "."
+        moved = {posixpath.relpath(each, home): os.fspath(self.place_of(each)) for each in self.moved}
+        return Inputs(folder if (folder := self.folder / home).is_dir() else self.folder, moved=moved)
+
     def once(self, request: Any, derive: Callable[[], T]) -> T:
         """What `derive` makes from files, such as a fit, made once for all the cases that ask alike."""
         if repr(request) not in self._derived:
@@ -59,7 +99,7 @@ class Inputs:
         return self._derived[repr(request)]
 
     def drawing(self, draw: Callable[[str], Lifetime]) -> "Inputs":
-        return Inputs(self.folder, self.files, self.fits, draw, labels=self.labels, has_costs=self.has_costs)
+        return Inputs(self.folder, self.files, self.fits, draw, self.moved, self.labels, self.has_costs)
 
     def copy_name(self, name: str) -> str:
         """Where a results folder keeps the file. The name holds a hash, so other data makes another study."""
@@ -72,12 +112,12 @@ class Inputs:
 
     def copies_of_cited(self) -> dict[str, str]:
         """A table is copied as it is, so the copies of the files that it names are listed beside it."""
-        return {name: self.copy_name(name) for name in self.files if name in self._cited}
+        return {name: self.copy_name(name) for name in self.files if name in self._cited | self._code}
 
     def pointing_to_copies(self, value: Any) -> Any:
         if isinstance(value, dict):
             return {key: each if key == "name" else self.pointing_to_copies(each) for key, each in value.items()}
         if isinstance(value, list | tuple):
             return [self.pointing_to_copies(each) for each in value]
-        is_file = isinstance(value, str | os.PathLike) and os.fspath(value) in self.files
+        is_file = isinstance(value, str | os.PathLike) and os.fspath(value) in self.files.keys() - self._code
         return self.copy_name(os.fspath(value)) if is_file else value

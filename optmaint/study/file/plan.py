@@ -13,16 +13,19 @@ from optmaint import checks, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.labels import figure
+from optmaint.problem.pyomo_model import is_model
 from optmaint.serialization import flat
+from optmaint.solvers.own import as_solver
 from optmaint.solvers.solve import Settings
 from optmaint.study.file import spec
-from optmaint.study.file.building import build_model, lifetimes_as_keys
+from optmaint.study.file.building import build_model, holding_objects, lifetimes_as_keys, model_as_keys
 from optmaint.study.file.inputs import Inputs
+from optmaint.study.file.objects import as_text, unheld
 from optmaint.study.file.spec import Keys
 
 MOST_STUDY_MEGABYTES = 5
 MOST_CASES = 10_000
-_UNSWEEPABLE = ("name", "baseline", "labels", "sweep", "switches", "forecast", "uncertainty", "files")
+_UNSWEEPABLE = ("name", "baseline", "labels", "sweep", "switches", "forecast", "uncertainty", "files", "depends_on")
 _SWEEPABLE = spec.Study.model_fields.keys() - _UNSWEEPABLE
 
 
@@ -35,17 +38,23 @@ class Plan:
     def load(cls, study: str | Path | Mapping[str, Any], values: Mapping[str, Any] | None = None) -> "Plan":
         """A study file, or its keys, with the dotted keys in `values` overridden."""
         if isinstance(study, Mapping):
-            plan = cls({"name": "study"} | copy.deepcopy(checks.native(study)), Inputs(Path()))
+            keys = {**study, "model": model_as_keys(study["model"])} if is_model(study.get("model")) else study
+            plan = cls({"name": "study"} | copy.deepcopy(checks.native(holding_objects(keys))), Inputs(Path()))
         else:
-            text = tables.decode(tables.read_bytes(path := Path(study), MOST_STUDY_MEGABYTES), name=str(path))
-            keys = {"name": path.stem} | spec.parse_toml(text)
-            moved = {name: str(place) for name, place in checks.table("files", keys.get("files", {})).items()}
-            plan = cls(keys, Inputs(path.parent, moved=moved))
-        solver, values = plan.keys.get("solver", {}), checks.native(values or {})
+            plan = cls.read(tables.read_bytes(path := Path(study), MOST_STUDY_MEGABYTES), path, Inputs(path.parent))
+        solver, values = plan.keys.get("solver", {}), checks.native(holding_objects(values or {}))
         if isinstance(solver, dict) and values.get("solver.name", solver.get("name")) != solver.get("name"):
             # The options belong to the solver that is being replaced.
-            plan = plan.with_values({"solver": {key: value for key, value in solver.items() if key == "budget"}})
+            plan = plan.with_values(
+                {"solver": {key: value for key, value in solver.items() if key in ("budget", "start")}}
+            )
         return plan.with_values(values)
+
+    @classmethod
+    def read(cls, content: bytes, path: Path, inputs: Inputs) -> "Plan":
+        keys = {"name": path.stem} | spec.parse_toml(tables.decode(content, name=str(path)))
+        inputs.moved |= {name: str(place) for name, place in checks.table("files", keys.get("files", {})).items()}
+        return cls(keys, inputs)
 
     def with_values(self, values: Keys) -> "Plan":
         return Plan(spec.with_values(self.keys, values), self.inputs) if values else self
@@ -55,6 +64,9 @@ class Plan:
         study = spec.checked(self.keys)
         self.inputs.labels = study.labels.labels()
         self.inputs.has_costs = any(key.startswith("cost") and value for key, value in study.model.items())
+        for name in study.depends_on:
+            if self.inputs.read_code(name) is None:
+                raise InputError(f"there is no file {name}", "depends_on")
         return study
 
     @cached_property
@@ -65,7 +77,7 @@ class Plan:
 
     def pose(self, model: Model, decisions: Keys, constraints: Keys) -> Problem:
         study = self.study
-        return Problem(
+        problem = Problem(
             model,
             decisions,
             minimize=study.minimize,
@@ -74,6 +86,12 @@ class Plan:
             horizon=study.simulation.horizon,
             labels=study.labels.labels(),
         )
+        races = study.compare and study.compare.start is not None
+        start = study.compare.start if study.compare and races else study.solver.start
+        # A fleet's row or a sweep's case may fix a decision that the start also names.
+        fixed = [name for name, each in decisions.items() if isinstance(each, int | float | str)]
+        with under_key("compare" if races else "solver"):
+            return problem.starting_from(start and {name: each for name, each in start.items() if name not in fixed})
 
     @cached_property
     def problem(self) -> Problem:
@@ -83,7 +101,9 @@ class Plan:
     def settings(self) -> Settings:
         study = self.study
         options = study.solver.model_extra or {}
-        return Settings(study.solver.name, study.solver.budget, study.seed, study.simulation.precision, options)
+        with under_key("solver"), under_key("name"):
+            solver = as_solver(unheld(study.solver.name), self.inputs.source)
+        return Settings(solver, study.solver.budget, study.seed, study.simulation.precision, options)
 
     def baseline_of(self, problem: Problem) -> Decisions | None:
         """Current practice: the [baseline] over the decisions that the study fixes, else running to failure."""
@@ -142,7 +162,7 @@ class Plan:
 
     def as_run(self, stored: bool) -> str:
         """The study with its overrides, naming the results folder's copies of its data files."""
-        keys = self.inputs.pointing_to_copies(lifetimes_as_keys(self.keys, exactly=stored))
+        keys = self.inputs.pointing_to_copies(as_text(lifetimes_as_keys(self.keys, exactly=stored)))
         try:
             return spec.as_toml(keys | ({"files": cited} if (cited := self.inputs.copies_of_cited()) else {}))
         except TypeError as error:

@@ -47,11 +47,13 @@ def column_aliases(maker: Any) -> dict[str, str]:
 class RowReader:
     """Reads every known column at once, and then gives the keys of any row. An empty cell sets nothing.
 
-    A column that is `known` under no key is read elsewhere.
+    A column that is `known` under no key is read elsewhere. For a user's `own` model, the cells show their types.
     """
 
-    def __init__(self, table: Table, known: Mapping[str, str], maker: Any, inputs: Inputs) -> None:
-        self.table, self._maker = table, maker
+    def __init__(
+        self, table: Table, known: Mapping[str, str], maker: Any, inputs: Inputs, *, own: bool = False
+    ) -> None:
+        self.table, self._maker, self._is_own = table, maker, own
         self.columns: dict[str, str] = {}  # by the key that they set
         for column in table.columns:
             if column not in known:
@@ -84,6 +86,8 @@ class RowReader:
 
     def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
         last, types = key.rpartition(".")[2], checks.types_of(self._maker).get(key, ())
+        if self._is_own and key != "name" and key.partition(".")[0] not in lifetime_keys(self._maker):
+            return self._as_written(key, column, types)
         if last in _VERBATIM:
             return self.table.texts(column)
         if last == "distribution" or types == (str,) or (key.startswith("decisions.") and self._is_worded(column)):
@@ -94,6 +98,18 @@ class RowReader:
         if last in _LIST_KEYS:
             return [self._list(column, place) for place in range(len(self.table))]
         return self.table.amounts(column) * self._factors.get(key, 1.0)
+
+    def _as_written(self, key: str, column: str, types: tuple[Any, ...]) -> list[Any]:
+        texts = self.table.texts(column)
+        are_truths = {text.lower() for text in texts} <= {"true", "false", "yes", "no", ""}
+        if bool in types or (are_truths and str not in types):
+            return [_TRUTHS.get(text.lower(), text) for text in texts]
+        if any(text.startswith("[") for text in texts):
+            return [self._list(column, place) for place in range(len(self.table))]
+        if str in types or not (self.table.holds_numbers(column) or {int, float} & {*types}):
+            return list(texts)
+        amounts = (self.table.amounts(column) * self._factors.get(key, 1.0)).tolist()
+        return [int(each) if each.is_integer() and float not in types else each for each in amounts]
 
     def _is_worded(self, column: str) -> bool:
         return not any(each.isdigit() for text in set(self.table.texts(column)) for each in text)

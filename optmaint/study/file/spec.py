@@ -25,8 +25,9 @@ class SolverSection(Section):
     # The other keys are the solver's options, which it checks itself.
     model_config = ConfigDict(extra="allow")
 
-    name: str = "auto"
+    name: Any = "auto"
     budget: float | None = None
+    start: Keys | None = None
 
 
 class SimulationSection(Section):
@@ -35,7 +36,11 @@ class SimulationSection(Section):
 
 
 class CompareSection(Section):
-    solvers: list[str]
+    solvers: Any
+    problems: list[str] | None = None
+    start: Keys | None = None
+    optimum: Any = None
+    relative_to: str = "optimum"
     budget: float | None = None
     repeats: int = 30
     tolerance: float = 1e-3
@@ -75,7 +80,8 @@ class Study(Section):
     seed: int = 0
     minimize: Any = None
     maximize: Any = None
-    model: Keys
+    depends_on: list[str] = []
+    model: Keys = {}
     decisions: Keys = {}
     constraints: Keys = {}
     baseline: Keys | None = None
@@ -123,7 +129,7 @@ def _in_line(value: Any) -> str:
 
 def checked(keys: Keys) -> Study:
     try:
-        return Study.model_validate(keys)
+        study = Study.model_validate(keys)
     except ValidationError as failure:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
@@ -142,6 +148,9 @@ def checked(keys: Keys) -> Study:
             wanted = "must be a table" if error["type"] in ("model_type", "dict_type") else wanted
             cause = f"{wanted}, not {error['input']!r:.80}"
         raise InputError(cause, ".".join(path)) from None
+    if "model" not in keys and not (study.compare and study.compare.problems is not None):
+        raise InputError("is missing", "model")
+    return study
 
 
 def _section_at(path: list[str]) -> Any:

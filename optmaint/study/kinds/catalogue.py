@@ -7,9 +7,10 @@ from optmaint.study.kinds.front import Front
 from optmaint.study.kinds.job import Job
 from optmaint.study.kinds.race.race import Race
 from optmaint.study.kinds.single.single import Single
+from optmaint.study.kinds.suite.suite import Suite
 
 # The first that takes a study runs it.
-KINDS: list[type[Job]] = [Fleet, Race, Front, Single]
+KINDS: list[type[Job]] = [Suite, Fleet, Race, Front, Single]
 
 
 def job_for(plan: Plan) -> Job:

@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from optmaint.problem import Labels
+from optmaint.records.fit import Fit
 from optmaint.records.summary import FitSummary
 from optmaint.study.entries import Details, StudyResult
 from optmaint.study.file.building import build_lifetime
@@ -20,6 +21,11 @@ from optmaint.study.running import store
 class FitResult(StudyResult, FitSummary):
     kind = "fit"
 
+    @classmethod
+    def of(cls, fit: Fit) -> "FitResult":
+        labels = Labels(time=(fit.report.time_unit or "").removesuffix("s"))
+        return cls(**vars(fit.report), labels=labels, details=Details(fits=[fit.plot()]))
+
 
 def run_fit(
     table: Path, options: Mapping[str, Any], out: Path | None, overwrite: bool, finish: Callable[[Result], object]
@@ -28,8 +34,7 @@ def run_fit(
     build_lifetime(keys, inputs)
     (fit,) = inputs.fits.values()
     name, text = f"Lifetime fitted to {table.name}", tomli_w.dumps({"lifetime": inputs.pointing_to_copies(keys)})
-    labels = Labels(time=(fit.report.time_unit or "").removesuffix("s"))
-    found = FitResult(**vars(fit.report), labels=labels, details=Details(fits=[fit.plot()]))
+    found = FitResult.of(fit)
     out = out or store.free_folder(f"{table.stem}-fit", text)
     with store.open_folder(out, text, {"name": name}, inputs.copies(), overwrite):
         finish(result := Result.of(name, found).write(out, found))

@@ -11,10 +11,10 @@ from optmaint.errors import InputError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem, Status
+from optmaint.progress import Progress
 from optmaint.serialization import plain
 from optmaint.solvers.claims import describe, unproved
-from optmaint.solvers.noisy.final_measurement import measure_precisely
-from optmaint.solvers.solve import Progress, Settings, as_problem, search_until_settled
+from optmaint.solvers.solve import Settings, as_problem, search_until_settled
 from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds.baseline import add_baseline
@@ -34,6 +34,7 @@ class FrontResult(StudyResult):
     ends_at: dict[str, float] | None = None
     knee: int | None = None  # None if no policy meets the limits
     advice: str | None = None
+    warning: str | None = None
 
 
 @dataclass
@@ -50,6 +51,7 @@ class _Searched(Traced):
     proved: bool
     evaluations: float
     reason: str | None = None
+    warning: str | None = None
 
 
 @dataclass
@@ -60,18 +62,21 @@ class _Measured:
 def _search(problem: Problem, settings: Settings, label: str, *, progress: Progress) -> _Searched:
     search, outcome = search_until_settled(problem, settings, progress)
     found = _Searched(front=outcome.front, proved=outcome.proved, evaluations=search.evaluations)
-    return replace(found, reason=outcome.findings.get("reason")).of(search, label)
+    return replace(
+        found, reason=outcome.findings.get("reason"), warning=search.failures.added_to({}).get("warning")
+    ).of(search, label)
 
 
 def _measure(problem: Problem, settings: Settings, found: _Searched, *, progress: Progress) -> _Measured:
     status: Status = "estimated" if problem.is_noisy else "optimal" if found.proved else "feasible"
     entries = []
     for policy in found.front:
-        estimate = measure_precisely(problem, policy, settings.precision, settings.fresh_run())
+        if (estimate := settings.measure(problem, policy)).has_failed and len(found.front) > 1:
+            continue
         its_status, findings = status, {"reason": found.reason} if found.reason else {}
         if not problem.meets_limits(estimate):
             its_status, findings = "infeasible", {} if found.proved else unproved(found.reason)
-        entries.append(Entry.of(describe(problem, policy, estimate, settings.solver, its_status, findings)))
+        entries.append(Entry.of(describe(problem, policy, estimate, str(settings.solver), its_status, findings)))
     return _Measured(entries)
 
 
@@ -105,7 +110,7 @@ class Front(Job):
             result.solutions = _efficient(problem, feasible)
             result.knee = _read_trade_offs(problem, result.solutions)
             add_baseline(result.solutions[result.knee], problem, self.practice, settings)
-        return replace(result, advice=result.solutions[result.knee or 0].advice)
+        return replace(result, advice=result.solutions[result.knee or 0].advice, warning=found.warning)
 
 
 def _values(problem: Problem, entries: Sequence[Entry], key: str = "metrics") -> FloatArray:
@@ -161,8 +166,9 @@ def pareto_front(
     minimize: str | Sequence[str] | None = None,
     maximize: str | Sequence[str] | None = None,
     constraints: Mapping[str, Mapping[str, float]] | None = None,
-    solver: str = "auto",
+    solver: Any = "auto",
     budget: float | None = None,
+    start: Mapping[str, Any] | None = None,
     seed: int = 0,
     precision: float | None = None,
     options: Mapping[str, Any] | None = None,
@@ -171,4 +177,6 @@ def pareto_front(
     problem = as_problem(problem, decisions, {"minimize": minimize, "maximize": maximize, "constraints": constraints})
     if len(problem.objectives) < 2:
         raise InputError("a front needs two or more objectives", "minimize")
-    return Front(problem, Settings(solver, budget, seed, precision, options or {})).in_memory("Pareto front")
+    return Front(problem.starting_from(start), Settings(solver, budget, seed, precision, options or {})).in_memory(
+        "Pareto front"
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from optmaint.errors import in_place
 from optmaint.problem import Problem
+from optmaint.progress import progress_in_python
 from optmaint.serialization import Json, flat, plain
 from optmaint.study.entries import Details, StudyResult
 from optmaint.study.file.plan import Plan
@@ -32,11 +33,18 @@ class Job(ABC):
         """One for each case."""
         return [self.problem]
 
+    @property
+    def runs_own_models(self) -> bool:
+        return any(problem.is_own for problem in self.problems)
+
     @abstractmethod
     def run(self, runner: Runner) -> StudyResult: ...
 
     def in_memory(self, name: str, workers: int = 1, scheduler: str | None = None) -> Result:
-        with open_runner(Store(), workers, scheduler) as runner:
+        with (
+            progress_in_python() as progress,
+            open_runner(Store(), workers, scheduler, progress, own_models=self.runs_own_models) as runner,
+        ):
             return Result.of(name, self.run(runner), self.problem)
 
 

@@ -48,6 +48,12 @@ class OwnFiles:
             self._names.add(name)
         _write_whole(path, content)
 
+    def claim(self, name: str) -> Path:
+        """A file to append to, which is made if it is not ours yet."""
+        if name not in self._names or not (self.folder / name).exists():
+            self.write(name, "")
+        return self.folder / name
+
     def remove_all(self) -> None:
         """Except the record of the run, which marks the folder as ours until another replaces it."""
         for name in sorted(self._names, key=lambda name: name != FIXED_NAMES[0]):  # the result first

@@ -9,6 +9,7 @@ import platform
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ import tomli_w
 
 import optmaint
 from optmaint.errors import InputError
+from optmaint.study.running.evaluations import EVALUATIONS_FILE, Journal, read_evaluations
 from optmaint.study.running.own_files import (
     FIXED_NAMES,
     FOLDERS,
@@ -44,6 +46,10 @@ class Store:
         outcome.pop("files", None)
         self.finished[key] = outcome
 
+    def journal(self, key: str) -> Journal:
+        """For the evaluations of a task on a user's model."""
+        return Journal(key)
+
 
 class Folder(Store):
     """A locked results folder."""
@@ -53,6 +59,13 @@ class Folder(Store):
         self.path, self._files = files.folder, files
         self.earlier: dict[str, Any] = {}  # the tasks of version 0.1, which are not used as they are
         self._read_log()
+
+    @cached_property
+    def _evaluations(self) -> dict[str, dict[int, Any]]:
+        return read_evaluations(self._files.claim(EVALUATIONS_FILE), self.finished)
+
+    def journal(self, key: str) -> Journal:
+        return Journal(key, (self.path / EVALUATIONS_FILE).absolute(), self._evaluations.pop(key, {}))
 
     def _read_log(self) -> None:
         """Load every whole line, and cut off what a crash or a full disk left of the last."""

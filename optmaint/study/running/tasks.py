@@ -1,6 +1,5 @@
 """Units of work. A task's outcome depends on its arguments alone."""
 
-import functools
 import hashlib
 import json
 import threading
@@ -8,13 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeVar
 
-import threadpoolctl
-
 from optmaint.errors import in_place
+from optmaint.numerics.threads import one_blas_thread
+from optmaint.problem.calls import CALLER, Arguments, in_turn
+from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json, flat, plain, read
 from optmaint.solvers.search import Search
-from optmaint.solvers.solve import Progress, quiet
 from optmaint.study.entries import Row
+from optmaint.study.running.evaluations import Evaluator, Journal, Sharing, read_call, timed_call
 from optmaint.study.running.store import Store
 
 T = TypeVar("T")
@@ -39,11 +39,19 @@ class Task(Generic[T]):
     function: Callable[..., T]  # takes the arguments, and `progress`
     arguments: tuple[Any, ...]
     place: str = ""  # names the task in an error
+    journal: Journal | None = None  # if it runs a user's model
 
     def __call__(self, progress: Progress = quiet) -> Json:
-        # BLAS rounds differently on different numbers of threads, and these matrices are too small to gain from them.
-        with _ONE_AT_A_TIME, _blas().limit(limits=1), in_place(self.place):
-            return plain(self.function(*self.arguments, progress=progress))
+        with _ONE_AT_A_TIME:
+            return self.run(progress)
+
+    def run(self, progress: Progress, sharing: Sharing | None = None) -> Json:
+        usual = CALLER.set(Evaluator(self.journal, sharing) if self.journal else in_turn)
+        try:
+            with one_blas_thread(), in_place(self.place):
+                return plain(self.function(*self.arguments, progress=progress))
+        finally:
+            CALLER.reset(usual)
 
 
 @dataclass(kw_only=True)
@@ -59,9 +67,8 @@ class Traced:
         return self
 
 
-@functools.cache
-def _blas() -> threadpoolctl.ThreadpoolController:
-    return threadpoolctl.ThreadpoolController()
+def _wrapped_call(*arguments: Any, progress: Progress) -> dict[str, str]:
+    return {"call": timed_call(*arguments)}
 
 
 Executor = Callable[[Sequence[Task], Progress], Iterator[tuple[Task, Json]]]
@@ -77,6 +84,12 @@ class Runner:
     progress: Progress = quiet
     prefix: str = ""  # keeps the tasks of a sweep's cases apart
     label: str = ""  # the same for their files, by the case's number
+    has_workers: bool = False
+    runs_own_models: bool = False
+
+    def _share(self, model: Any, method: str, calls: Sequence[Arguments]) -> Iterator[tuple[int, float, Any]]:
+        tasks = [Task(str(place), _wrapped_call, (model, method, each)) for place, each in enumerate(calls)]
+        return ((int(task.key), *read_call(outcome["call"])) for task, outcome in self.execute(tasks, quiet))
 
     def run(self, stage: str, kind: type[T], tasks: Sequence[Task[T]]) -> list[T]:
         """Outcomes pass through their stored form in any case, so an unbroken run sees what a resumed one does."""
@@ -84,7 +97,14 @@ class Runner:
         waiting = list({task.key: task for task in tasks if task.key not in self.store.finished}.values())
         if waiting:
             self.progress(stage, 1 - len(waiting) / len(tasks))
-            finishing = self.execute(waiting, self.progress if len(tasks) == 1 else quiet)
+            if self.runs_own_models:
+                waiting = [replace(task, journal=self.store.journal(task.key)) for task in waiting]
+            progress = self.progress if len(tasks) == 1 else quiet
+            if self.runs_own_models and self.has_workers and len(waiting) == 1:
+                # One task would keep only one worker busy, so it runs here, and its evaluations there.
+                finishing: Iterator[tuple[Task, Json]] = iter([(waiting[0], waiting[0].run(progress, self._share))])
+            else:
+                finishing = self.execute(waiting, progress)
             for done, (task, outcome) in enumerate(finishing, len(tasks) - len(waiting) + 1):
                 self.store.keep(task.key, outcome)
                 self.progress(stage, done / len(tasks))

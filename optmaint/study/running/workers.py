@@ -1,19 +1,24 @@
 """The three places where tasks can run: this process, local processes, and a Dask cluster."""
 
 import os
+import pickle
 import signal
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 
 import optmaint
-from optmaint import checks
+from optmaint import checks, pickling
 from optmaint.errors import InputError
+from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json
-from optmaint.solvers.solve import Progress, quiet
+from optmaint.study.running.evaluations import append
 from optmaint.study.running.store import Store
 from optmaint.study.running.tasks import Executor, Runner, Task
 
@@ -23,16 +28,21 @@ _CLUSTER_WINDOW = 2_000
 
 @contextmanager
 def open_runner(
-    store: Store, workers: int = 1, scheduler: str | None = None, progress: Progress = quiet
+    store: Store,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = quiet,
+    *,
+    own_models: bool = False,
 ) -> Iterator[Runner]:
     checks.whole("--workers", workers, at_least=1, at_most=MOST_WORKERS)
     if scheduler and workers > 1:
         raise InputError("runs on this machine, and --scheduler on a cluster; give one of them", "--workers")
     if scheduler or workers > 1:
         with _cluster(scheduler) if scheduler else _processes(workers) as execute:
-            yield Runner(store, execute, 1, progress)
+            yield Runner(store, execute, 1, progress, has_workers=True, runs_own_models=own_models)
     else:
-        yield Runner(store, _in_turn, None, progress)
+        yield Runner(store, _in_turn, None, progress, runs_own_models=own_models)
 
 
 def _in_turn(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Json]]:
@@ -51,7 +61,10 @@ def _processes(workers: int) -> Iterator[Executor]:
         running: dict[futures.Future[Json], Task] = {}
         try:
             while True:
-                running |= {pool.submit(task): task for task in islice(waiting, 3 * workers - len(running))}
+                running |= {
+                    pool.submit(_unpickled, pickling.dumps(task)): task
+                    for task in islice(waiting, 3 * workers - len(running))
+                }
                 if not running:
                     return
                 for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
@@ -68,13 +81,24 @@ def _processes(workers: int) -> Iterator[Executor]:
     pool.shutdown()
 
 
+def _unpickled(task: bytes) -> Json:
+    return pickle.loads(task)()
+
+
 def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it, even if it is killed."""
+    """Leave Ctrl-C and standard output to the parent, and do not outlive it, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(OSError):
+        os.dup2(2, 1)
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
+        import psutil
+
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.terminate()
         os._exit(1)
 
     if os.name == "posix":
@@ -84,7 +108,6 @@ def _follow_parent(parent: int) -> None:
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
     try:
-        import cloudpickle
         import distributed
     except ImportError:
         raise InputError('needs Dask: install optmaint with its extra "cluster"', "--scheduler") from None
@@ -92,14 +115,23 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error})", "--scheduler") from None
-    call = _remote_call(optmaint.__version__)
+    call, topics = _remote_call(optmaint.__version__), dict[Path, str]()
+
+    def reporting(task: Task) -> Task:
+        """With its dear evaluations sent home as events."""
+        if not task.journal or not (path := task.journal.path):
+            return task
+        if path not in topics:
+            topics[path] = f"optmaint-{uuid.uuid4()}"
+            client.subscribe_topic(topics[path], lambda event: append(path, event[1]))
+        return replace(task, journal=replace(task.journal, topic=topics[path]))
 
     def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Json]]:
         waiting, running, finishing = iter(tasks), {}, distributed.as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for task in islice(waiting, count):
-                running[future := client.submit(call, cloudpickle.dumps(task), pure=False)] = task
+                running[future := client.submit(call, pickling.dumps(reporting(task)), pure=False)] = task
                 finishing.add(future)
 
         try:

@@ -8,7 +8,7 @@ import numpy as np
 from optmaint.models import AgeReplacement
 from optmaint.models.age.workload import workload
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.solvers.solve import Progress
+from optmaint.progress import Progress
 from optmaint.study.file.spec import ForecastSection
 from optmaint.study.kinds.fleet.groups import Group
 from optmaint.study.kinds.fleet.one_by_one import OneByOne

@@ -9,16 +9,17 @@ import numpy as np
 
 from optmaint.errors import InputError, in_place
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Decisions, Integer, Objective, Problem
+from optmaint.problem import Decisions, Integer, Metrics, Objective, Problem
 from optmaint.problem.abilities import Simulated
 from optmaint.problem.structures import Calendars
+from optmaint.progress import Progress
 from optmaint.serialization import Json, read
 from optmaint.solvers.algebraic.plans import Engine, milps_of
 from optmaint.solvers.algebraic.selection.options import Columns, Options
+from optmaint.solvers.auto import can_enumerate
 from optmaint.solvers.claims import OUT_OF_BUDGET, describe
 from optmaint.solvers.fronts.discretization import discretize
-from optmaint.solvers.noisy.final_measurement import measure_precisely
-from optmaint.solvers.solve import Progress, Settings, run_search, solve_with
+from optmaint.solvers.solve import Settings, run_search, solve_with
 from optmaint.study.entries import Entry
 from optmaint.study.kinds.baseline import add_baseline
 from optmaint.study.kinds.fleet.groups import Group, Plans
@@ -27,6 +28,8 @@ from optmaint.study.running.tasks import Runner, Task, batches, digest
 
 MOST_KINDS = 50_000
 _QUICK_ROWS_IN_A_TASK = 50
+_OPTIONS_STREAM = 6
+_STEPPED = "a row's plans are taken from a stepped front, so one between its steps may be better"
 _Job = tuple[int, Problem, Sequence[Any]]  # a kind of row, its problem, and the arguments that follow the settings
 
 
@@ -67,19 +70,22 @@ def _solved(problem: Problem, settings: Settings, practice: Decisions | None, po
     if policy is None:
         solution = solve_with(problem, settings)[0]
     else:
-        estimate = measure_precisely(problem, policy, settings.precision, settings.fresh_run())
+        estimate = settings.measure(problem, policy)
         solution = describe(
-            problem, policy, estimate, settings.solver, "estimated" if problem.is_noisy else "feasible", {}
+            problem, policy, estimate, str(settings.solver), "estimated" if problem.is_noisy else "feasible", {}
         )
     return add_baseline(Entry.of(solution), problem, practice, settings)
 
 
 def _tabulated(problem: Problem, settings: Settings) -> _Tabulated:
+    if problem.is_own and not can_enumerate(problem, settings.start(problem)[0].budget):
+        return _from_its_front(problem, settings)
     search = settings.start(problem)[0]
     known = discretize(search, ends=not problem.is_noisy)
     places, refinable = known.efficient(), known.on_a_curve & ~np.isin(known.table_of, list(known.doubts))
     if not problem.is_noisy:  # a bound needs the whole of each curve
         curves = np.isin(known.table_of, known.table_of[open_cells := known.open_cells])
+        curves &= known.feasible | (not problem.is_own)
         places = np.union1d(places, np.flatnonzero(curves))
         refinable = curves & (np.isfinite(known.points) | np.roll(open_cells, 1))
     used, design = np.unique(known.table_of[places], return_inverse=True)
@@ -89,7 +95,7 @@ def _tabulated(problem: Problem, settings: Settings) -> _Tabulated:
         outcome = run_search(problem, settings)[1]
         doubt, plans = doubt or outcome.findings.get("reason"), outcome.front or [outcome.decisions]
         if outcome.front and any(isinstance(milp.structure, Calendars) for milp in milps_of(problem, Engine())):
-            doubt = "a row's plans are taken from a stepped front, so one between its steps may be better"
+            doubt = _STEPPED
     measured, zeros = [problem.evaluate(policy).metrics for policy in plans], np.zeros(len(plans))
     return _Tabulated(
         designs + [_Design(policy, None) for policy in plans],
@@ -98,6 +104,27 @@ def _tabulated(problem: Problem, settings: Settings) -> _Tabulated:
         refinable[places].tolist() + [False] * len(plans),
         {name: np.append(values[places], [each[name] for each in measured]) for name, values in known.metrics.items()},
         {name: np.append(values[places], zeros) for name, values in known.sd.items()},
+        None if problem.is_noisy else doubt,
+    )
+
+
+def _from_its_front(problem: Problem, settings: Settings) -> _Tabulated:
+    """A row that cannot be tabulated offers the policies on its own front."""
+    outcome = run_search(problem, settings)[1]
+    pairs = [
+        (policy, settings.measure(problem, policy, _OPTIONS_STREAM)) for policy in outcome.front or [outcome.decisions]
+    ]
+    if not (pairs := [pair for pair in pairs if problem.meets_limits(pair[1])]):
+        raise InputError("has no policy that meets its model's own constraints")
+    names, is_whole = problem.model.metric_names, len(problem.objectives) == 1 or outcome.findings.get("whole")
+    doubt = outcome.findings.get("reason") or (None if is_whole else _STEPPED)
+    return _Tabulated(
+        [_Design(policy, None) for policy, _ in pairs],
+        list(range(len(pairs))),
+        np.zeros(len(pairs)),
+        [False] * len(pairs),
+        {name: np.array([each.metrics[name] for _, each in pairs]) for name in names},
+        {name: np.array([each.stderr[name] for _, each in pairs]) for name in names},
         None if problem.is_noisy else doubt,
     )
 
@@ -127,6 +154,7 @@ class OneByOne(Group):
         self, runner: Runner, stage: str, work: Callable[..., Any], jobs: Sequence[_Job], key: str = "", **changes: Any
     ) -> list[Json]:
         slow = self.problem.is_structured or (isinstance(model := self.problem.model, Simulated) and model.can_be_noisy)
+        slow |= self.problem.is_black_box
         settings, table = replace(self.sites.plan.settings, threads=runner.threads, **changes), self.sites.table
         named = [
             (f"{table.name}: row {table.rows[self._firsts[kind]]}", (problem, settings, *more))
@@ -166,13 +194,16 @@ class OneByOne(Group):
     def _policy(self, kind: int, place: int, point: Any) -> Decisions:
         if (design := self._designs[kind][place]).last is None:
             return design.fixed
-        return design.fixed | {design.last: point if np.ndim(point) else self._range(kind, design).value(point)}
+        return design.fixed | {design.last: self._range(kind, design).value(point)}
+
+    def _metrics(self, kind: int, place: int, points: FloatArray) -> Metrics:
+        problem, design = self.problems[kind], self._designs[kind][place]
+        if design.last is None:
+            return dict(problem.evaluate(design.fixed).metrics)
+        return problem.along(design.fixed, design.last, self._range(kind, design), points)
 
     def evaluate(self, options: Options, points: FloatArray) -> Columns:
-        rows = [
-            self.problems[kind].model.metrics(self._policy(kind, design, row))
-            for kind, design, row in zip(options.kind, options.design, points, strict=True)
-        ]
+        rows = [self._metrics(*each) for each in zip(options.kind, options.design, points, strict=True)]
         return {
             name: np.array([np.broadcast_to(row[name], points.shape[1]) for row in rows]) for name in options.metrics
         }

@@ -8,9 +8,10 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import under_key
+from optmaint.models import MODELS
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Problem
-from optmaint.study.file.building import build_model, fit_of, model_class
+from optmaint.study.file.building import build_model, fit_of, maker_of
 from optmaint.study.file.plan import Plan
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
@@ -23,12 +24,22 @@ _AGE_COLUMNS = (CURRENT_AGE, "age", "age_now")
 
 
 def known_columns(plan: Plan) -> dict[str, str]:
+    keys = plan.study.model
     with under_key("model"):
-        model = model_class(plan.study.model)
-        checks.known_keys(plan.study.model, ["kind", *checks.keys_of(model)])
-    names: Any = model.decision_names
-    decisions = {f"decisions.{name}": f"decisions.{name}" for name in names}
-    return column_aliases(model) | decisions
+        maker = maker_of(keys, plan.inputs)
+        if keys["kind"] in MODELS:
+            checks.known_keys(keys, ["kind", *checks.keys_of(maker)])
+            return column_aliases(maker) | {f"decisions.{name}": f"decisions.{name}" for name in maker.decision_names}
+    if keys["kind"] == "command":
+        own = {
+            prefix + name: f"parameters.{name}" for name in keys.get("parameters", {}) for prefix in ("", "parameters.")
+        }
+        own |= {f"decisions.{name}": f"decisions.{name}" for name in plan.model.decision_names}
+    else:
+        own = column_aliases(maker) | {
+            key: key for key in (*checks.keys_of(maker), *keys) if key not in lifetime_keys(maker)
+        }
+    return {alias.lower(): key for alias, key in own.items() if key not in ("kind", "source")}
 
 
 class Sites:
@@ -37,11 +48,18 @@ class Sites:
     def __init__(self, plan: Plan, table: Table) -> None:
         self.plan, self.table = plan, table
         known = known_columns(plan)
-        for key, columns in (("name", _NAME_COLUMNS), (CURRENT_AGE, _AGE_COLUMNS)):
-            known[next((column for column in columns if column in table.columns), key)] = key
+        self._is_own, self._maker = plan.study.model["kind"] not in MODELS, maker_of(plan.study.model, plan.inputs)
+        if plan.study.model["kind"] == "python":  # its decisions are known only once a row's model is built
+            known |= {
+                column: table.headers[column].strip() for column in table.columns if column.startswith("decisions.")
+            }
+        for key, columns in (("name", _NAME_COLUMNS), (CURRENT_AGE, _AGE_COLUMNS))[: 1 if self._is_own else 2]:
+            known.setdefault(
+                next((column for column in columns if column in table.columns and column not in known), key), key
+            )
         self.model_keys: Keys = dict(plan.study.model)  # what the rows share
         own = self._fitted_lifetimes(known)
-        self.reader = RowReader(table, known, model_class(plan.study.model), plan.inputs)
+        self.reader = RowReader(table, known, self._maker, plan.inputs, own=self._is_own)
         if clash := [key for key in self.reader.columns if own and key.startswith("lifetime.")]:
             raise table.error(None, self.reader.columns[clash[0]], "sets the lifetime, as the fit does for each row")
         self.reader.values |= own
@@ -79,13 +97,16 @@ class Sites:
 
     def own_keys(self, place: int) -> Keys:
         """What makes the row's problem differ from another's."""
-        return {key: value for key, value in self.reader.keys(place).items() if key not in ("name", CURRENT_AGE)}
+        told = ("name",) if self._is_own else ("name", CURRENT_AGE)
+        return {key: value for key, value in self.reader.keys(place).items() if key not in told}
 
     def problem(self, place: int) -> Problem:
         """The row by itself. The study's constraints are on the totals, so it has none."""
         study, own = self.plan.study, self.own_keys(place)
         decisions, keys = study.decisions | own.pop("decisions", {}), self.model_keys | own
-        for key in lifetime_keys(model_class(study.model)):
+        if self._is_own and isinstance(own.get("parameters"), dict):
+            keys["parameters"] = self.model_keys.get("parameters", {}) | own["parameters"]
+        for key in lifetime_keys(self._maker):
             if key in own and isinstance(shared := self.model_keys.get(key), dict):
                 keys[key] = _shared_with(shared, own[key].get("distribution")) | own[key]
         with self.reader.at(place):

@@ -6,31 +6,36 @@ along the way is then scored afresh.
 
 import itertools
 import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any
+from typing import Any
+
+import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
+from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Model, Problem
-from optmaint.serialization import Json, restored
-from optmaint.solvers.catalogue import SOLVERS
-from optmaint.solvers.solve import MOST_BUDGET, Progress, Settings, as_problem, run_search
+from optmaint.progress import announce
+from optmaint.serialization import UNSTORED
+from optmaint.solvers.catalogue import Solver, solver_for
+from optmaint.solvers.solve import MOST_BUDGET, Settings, as_problem
 from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds.job import Job
+from optmaint.study.kinds.race import paired
+from optmaint.study.kinds.race.entrants import Repeat, entrants_of, file_name, run_repeat
 from optmaint.study.kinds.race.hypervolume import DEFAULT_SCORING, HypervolumeScoring
-from optmaint.study.kinds.race.post_replication import PostReplication, Reference
+from optmaint.study.kinds.race.post_replication import Final, PostReplication, Reference
+from optmaint.study.kinds.race.significance import Difference, differences
 from optmaint.study.kinds.race.standings import NEGLIGIBLE, Checkpoint, Standing, progress_curve
 from optmaint.study.kinds.truncation import truncated
 from optmaint.study.result import Result
-from optmaint.study.running.tasks import Runner, Task, Traced
+from optmaint.study.running.tasks import Runner, Task
 
 MOST_REPEATS = 10_000
 DEFAULT_BUDGET = 100
-_FINDINGS = ("warning", "form", "reason")
-_CHECKPOINTS = (0.1, 0.25, 0.5, 0.75)
+Scorer = PostReplication | HypervolumeScoring
 
 
 @dataclass(kw_only=True)
@@ -38,127 +43,162 @@ class RaceResult(StudyResult):
     kind = "comparison"
     budget: float
     tolerance: float
+    relative_to: str = "optimum"
     reference: Reference | None
     standings: list[Standing]
+    differences: list[Difference] | None = None
     regret_by_budget: dict[str, list[Checkpoint]]
-
-
-@dataclass(kw_only=True)
-class _Repeat(Traced):
-    """`answers` has a policy or None for each checkpoint and then the final one, which may be a front."""
-
-    answers: list[Annotated[Any, restored]] | None = None  # None if the solver failed
-    proved: bool = False
-    findings: dict[str, Json]
-    evaluations: float = 0
-    seconds: float
-
-
-def _repeat(problem: Problem, settings: Settings, repeat: int, label: str, *, progress: Progress) -> _Repeat:
-    start = time.perf_counter()
-    try:
-        search, outcome = run_search(problem, settings, repeat)
-    except (MemoryError, OSError):
-        raise  # the machine's fault, not the solver's: the task must be run again
-    except Exception as error:
-        message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return _Repeat(findings={"error": message}, seconds=time.perf_counter() - start)
-    final: Any = outcome.decisions
-    interim = [final if search.spent <= share * search.budget else search.answer_at(share) for share in _CHECKPOINTS]
-    if len(problem.objectives) > 1:
-        final, interim = outcome.front, [None] * len(_CHECKPOINTS)
-    return _Repeat(
-        answers=[*interim, final],
-        proved=outcome.proved,
-        findings={key: value for key, value in outcome.findings.items() if key in _FINDINGS},
-        evaluations=search.evaluations,
-        seconds=time.perf_counter() - start,
-    ).of(search, label)
+    scoring_evaluations: float | None = None  # at most
+    # For each solver, whether each repeat (rows) was solved at each checkpoint.
+    solved: dict[str, np.ndarray] = field(default_factory=dict, metadata=UNSTORED)
 
 
 @dataclass
 class Race(Job):
     problem: Problem
     seed: int
-    solvers: Sequence[str]
+    solvers: Sequence[Solver]
     budget: float
     repeats: int
-    tolerance: float  # a repeat is solved if its regret is at most this share of the optimum
+    tolerance: float  # a repeat is solved if its regret is at most this share of the optimum, or of the start's regret
     scoring: float | None  # the most effort for scoring one recommendation
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    optimum: Any = None  # a known one: its value, or its policy
+    relative_to: str = "optimum"
+    checkpoints: tuple[float, ...] = (0.1, 0.25, 0.5, 0.75)  # shares of the budget, before the final answer
 
     def __post_init__(self) -> None:
         checks.native_fields(self, *checks.keys_of(Race))
-        if isinstance(self.solvers, str) or not self.solvers or len(set(self.solvers)) < len(self.solvers):
-            raise InputError(f"must list one or more solvers, each once, not {self.solvers!r}", "solvers")
-        for name in self.solvers:
-            checks.one_of("solvers", name, SOLVERS)
         checks.number("budget", self.budget, at_least=1, at_most=MOST_BUDGET)
-        checks.whole("repeats", self.repeats, at_least=1, at_most=MOST_REPEATS)
+        self.repeats = checks.whole("repeats", self.repeats, at_least=1, at_most=MOST_REPEATS)
         checks.number("tolerance", self.tolerance, at_least=0)
         if self.scoring is not None:
             checks.number("scoring", self.scoring, at_least=1, at_most=MOST_BUDGET / 100)
         with under_key("options"):
-            checks.known_keys(self.options, self.solvers)
+            checks.known_keys(self.options, solvers := {each.name: each for each in self.solvers})
             for name, options in self.options.items():
                 with under_key(name):
-                    checks.known_keys(options, SOLVERS[name].option_names)
+                    checks.known_keys(options, solvers[name].option_names)
+        solver_for("auto", self.problem, {})
+        self._check_reference()
+
+    def _check_reference(self) -> None:
+        from_start = checks.one_of("relative_to", self.relative_to, ("optimum", "start")) == "start"
+        if from_start and not self.problem.space.start:
+            raise InputError("needs a start", "relative_to")
+        if len(self.problem.objectives) > 1 and (from_start or self.optimum is not None):
+            raise InputError(
+                "is for one objective, and a front has several", "relative_to" if from_start else "optimum"
+            )
+        with under_key("optimum"):
+            if isinstance(self.optimum, Mapping):
+                self.optimum = self.problem.space.checked(self.optimum)
+            elif self.optimum is not None:
+                self.optimum = checks.number("", self.optimum)
 
     @classmethod
     def of(cls, plan: Plan) -> "Race | None":
         if not plan.study.compare:
             return None
-        keys, problem, seed = plan.study.compare.model_dump(), plan.problem, plan.settings.seed
-        keys["budget"] = next(
-            each for each in (keys["budget"], plan.study.solver.budget, DEFAULT_BUDGET) if each is not None
-        )
         with under_key("compare"):
-            return cls(problem, seed, **keys)
+            solvers = entrants_of(plan.study.compare.solvers, plan.inputs.source)
+        return cls.between(solvers, plan)
+
+    @classmethod
+    def between(cls, solvers: Sequence[Solver], plan: Plan) -> "Race":
+        assert plan.study.compare
+        keys, problem = plan.study.compare.model_dump(exclude={"solvers", "problems", "start"}), plan.problem
+        budgets = (keys["budget"], plan.study.solver.budget, DEFAULT_BUDGET)
+        keys["budget"], seed = next(each for each in budgets if each is not None), plan.settings.seed
+        with under_key("compare"):
+            return cls(problem, seed, solvers, **keys)
+
+    def _scorer(self, problem: Problem, settings: Settings, runner: Runner) -> Scorer:
+        if len(problem.objectives) > 1:
+            return HypervolumeScoring(problem, settings, self.scoring or DEFAULT_SCORING, runner)
+        if problem.is_black_box:
+            scoring = self.scoring or paired.default_scoring(problem, self.budget)
+            return paired.PairedScoring(problem, settings, scoring, runner, self.optimum)
+        return PostReplication(problem, settings, self.scoring or max(100, 4 * self.budget), runner, self.optimum)
+
+    def evaluations(self, runner: Runner) -> tuple[float, float | None]:
+        """The most that the searches take, and that scoring does, unless that is cheap."""
+        runs, scorer = (
+            self.repeats * len(self.solvers),
+            self._scorer(self.problem, Settings(budget=self.budget), runner),
+        )
+        scoring = scorer.most_evaluations(runs, runs * len(self.checkpoints) + (self.relative_to == "start"))
+        return runs * self.budget, scoring and math.ceil(scoring)
 
     def run(self, runner: Runner) -> RaceResult:
+        announce_cost(*self.evaluations(runner))
+        return self.race(runner)
+
+    def race(self, runner: Runner) -> RaceResult:
         base = Settings(budget=self.budget, seed=self.seed, threads=runner.threads)
-        problem, numbers = truncated(self.problem, base)[0], range(1, int(self.repeats) + 1)
+        problem, numbers = truncated(self.problem, base)[0], range(1, self.repeats + 1)
+        entrants = [replace(base, solver=each, options=self.options.get(each.name, {})) for each in self.solvers]
         tasks = []
-        for number, solver in itertools.product(numbers, self.solvers):
-            settings, name = replace(base, solver=solver, options=self.options.get(solver, {})), f"{solver}-{number}"
-            tasks.append(Task(name, _repeat, (problem, settings, number, runner.label + name)))
-        repeats = runner.run("racing", _Repeat, tasks)
-
-        scorer: PostReplication | HypervolumeScoring
-        if len(problem.objectives) > 1:
-            scorer = HypervolumeScoring(problem, base, self.scoring or DEFAULT_SCORING, runner)
-        else:
-            scorer = PostReplication(problem, base, self.scoring or max(100, 4 * self.budget), runner)
-        if answers := [each.answers for each in repeats if each.answers]:
-            interim = [answer for each in answers for answer in each[:-1] if answer is not None and answer != each[-1]]
-            scorer.score([each[-1] for each in answers], interim)
-
-        size, shares = scorer.size if answers else 0, (*_CHECKPOINTS, 1)
-        entries, standings, trials, curves = [], [], [], {}
-        for place, solver in enumerate(self.solvers):
-            its = dict(zip(numbers, repeats[place :: len(self.solvers)], strict=True))
-            entries += (own := [_entry(scorer, solver, *each) for each in its.items()])
-            standings.append(
-                Standing.of(own, [each.seconds for each in its.values()], self.tolerance * size, base.seed)
+        for number, (solver, settings) in itertools.product(numbers, zip(self.solvers, entrants, strict=True)):
+            label = f"{runner.label}{file_name(solver)}-{number}"
+            tasks.append(
+                Task(f"{file_name(solver)}-{number}", run_repeat, (problem, settings, number, label, self.checkpoints))
             )
+        repeats, scorer = runner.run("racing", Repeat, tasks), self._scorer(problem, base, runner)
+        start = [problem.space.start] * (self.relative_to == "start")
+        answered = [
+            (each.answers, its, each.proved) for each, its in zip(repeats, itertools.cycle(entrants)) if each.answers
+        ]
+        if answered:
+            interim = [each for path, *_ in answered for each in path[:-1] if each is not None and each != path[-1]]
+            scorer.score([Final(path[-1], its, proved) for path, its, proved in answered], [*interim, *start])
+        size = (scorer.regret(start[0]) if start else scorer.size) if answered else 0
+        if math.isnan(size):
+            raise InputError("needs a start that meets the constraints", "compare.relative_to")
+        result = self._result(scorer, repeats, size)
+        return replace(result, scoring_evaluations=self.evaluations(runner)[1])
+
+    def _result(self, scorer: Scorer, repeats: Sequence[Repeat], size: float) -> RaceResult:
+        shares, close_enough = (*self.checkpoints, 1), self.tolerance * size
+        entries, standings, trials, regrets = [], [], [], dict[str, FloatArray]()
+        for place, solver in enumerate(each.name for each in self.solvers):
+            its = dict(enumerate(repeats[place :: len(self.solvers)], 1))
+            entries += (own := [_entry(scorer, solver, *each) for each in its.items()])
+            standings.append(Standing.of(own, [each.seconds for each in its.values()], close_enough, self.seed))
             paths = (each.answers or [None] * len(shares) for each in its.values())
-            regrets = [[scorer.regret(answer) if answer else math.nan for answer in path] for path in paths]
-            curves[solver] = progress_curve([share * self.budget for share in shares], regrets)
-            trials += [
-                {"solver": solver, "repeat": number} | row for number, each in its.items() for row in each.trials
-            ]
+            regrets[solver] = np.array([[scorer.regret(each) if each else math.nan for each in path] for path in paths])
+            trials += [{"solver": solver, "repeat": at} | row for at, each in its.items() for row in each.trials]
+        standings.sort(key=lambda each: each.rank(NEGLIGIBLE * size))
+        # In the tests, a repeat without a feasible answer is twice as bad as the worst with one.
+        finals = np.array([regrets[each.solver][:, -1] for each in standings])
+        floor = NEGLIGIBLE * (size or 1)
+        finals = np.nan_to_num(np.maximum(finals, floor), nan=2 * max(np.nan_to_num(finals).max(), floor))
         return RaceResult(
             solutions=entries,
             trials=trials,
             budget=self.budget,
             tolerance=self.tolerance,
+            relative_to=self.relative_to,
             reference=scorer.reference,
-            standings=sorted(standings, key=lambda each: each.rank(NEGLIGIBLE * size)),
-            regret_by_budget=curves,
+            standings=standings,
+            differences=differences({each.solver: row for each, row in zip(standings, finals, strict=True)}, self.seed),
+            regret_by_budget={
+                name: progress_curve([share * self.budget for share in shares], each.tolist())
+                for name, each in regrets.items()
+            },
+            solved={name: each <= close_enough for name, each in regrets.items()},
         )
 
 
-def _entry(scorer: PostReplication | HypervolumeScoring, solver: str, number: int, repeat: _Repeat) -> Entry:
+def announce_cost(searching: float, scoring: float | None) -> None:
+    if scoring:
+        announce(
+            f"The solvers take up to {searching:,.0f} evaluations, and scoring their answers up to {scoring:,.0f} more."
+            " The keys scoring and optimum of [compare] can lower that."
+        )
+
+
+def _entry(scorer: Scorer, solver: str, number: int, repeat: Repeat) -> Entry:
     entry = Entry(solver=solver, status="infeasible", decisions={}, metrics={}, stderr={}, regret=math.nan)
     if repeat.answers:
         entry = scorer.scored(replace(entry, regret=scorer.regret(repeat.answers[-1])), repeat.answers[-1])
@@ -169,17 +209,24 @@ def _entry(scorer: PostReplication | HypervolumeScoring, solver: str, number: in
 
 def compare(
     problem: Problem | Model,
-    solvers: Sequence[str],
+    solvers: Sequence[Any] | Mapping[str, Any],
     *,
     budget: float = DEFAULT_BUDGET,
     repeats: int = 30,
+    start: Mapping[str, Any] | None = None,
+    optimum: float | Mapping[str, Any] | None = None,
     seed: int = 0,
     tolerance: float = 1e-3,
+    relative_to: str = "optimum",
     scoring: float | None = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     workers: int = 1,
     scheduler: str | None = None,
 ) -> Result:
-    """Race solvers on a problem. `result["standings"]` has a row for each solver."""
-    race = Race(as_problem(problem, None, {}), seed, solvers, budget, repeats, tolerance, scoring, options or {})
+    """Race solvers on a problem. `result["standings"]` has a row for each solver.
+
+    A solver is a name, a function of your own, or an Optuna sampler class. A dictionary gives them names.
+    """
+    posed, entrants = as_problem(problem, None, {}).starting_from(start), entrants_of(solvers)
+    race = Race(posed, seed, entrants, budget, repeats, tolerance, scoring, options or {}, optimum, relative_to)
     return race.in_memory("Solver comparison", workers, scheduler)

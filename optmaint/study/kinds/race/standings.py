@@ -22,6 +22,7 @@ class Standing:
     failed: int
     infeasible: int
     warned: int
+    failed_evaluations: int | None = None
     error: str | None
     evaluations: float
     seconds: float
@@ -41,6 +42,7 @@ class Standing:
             failed=len(errors),
             infeasible=len(entries) - len(regrets) - len(errors),
             warned=sum("warning" in entry.findings for entry in entries),
+            failed_evaluations=sum(entry.findings.get("failed_evaluations", 0) for entry in entries) or None,
             error=errors[0] if errors else None,
             evaluations=float(np.mean([entry.evaluations or 0 for entry in entries])),
             seconds=float(np.median(seconds)),

@@ -1,22 +1,25 @@
 """What lies around the chosen policy: the runners-up, and the profiles of the objective through it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Estimate, Integer, Problem, Range, Solution, Status
+from optmaint.problem import Decisions, Estimate, Integer, Limit, Objective, Problem, Range, Solution, Status
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range
 from optmaint.solvers.search import Candidate, Search, thinned
 from optmaint.solvers.solve import Settings
-from optmaint.study.entries import Details, Entry, Measured
+from optmaint.study.entries import Details, Entry, Measured, Row
 
 # Streams of fresh random numbers, apart from the one that confirms the winner.
 _DESIGNS, _CURVE = 2, 3
 _MOST_DESIGNS = 60
+_MOST_DRAWN = 12  # decisions, each with a curve
+_MOST_TRIALS_DRAWN = 1_500
 _HEADROOM = 0.8  # a curve is drawn up to this share above its best
 _HEAT_CELLS = 50
 _DESIGN_EFFORT = 16  # in least efforts
@@ -55,11 +58,21 @@ class HeatMap:
     values: FloatArray
 
 
+@dataclass
+class Trials:
+    """The objective at the policies that a search tried, by the budget spent."""
+
+    spent: FloatArray
+    values: FloatArray
+    feasible: list[bool]
+
+
 @dataclass(kw_only=True)
 class Profiles(Details):
     designs: list[Design] | None = None
     curves: list[Profile] | None = None
     heat_map: HeatMap | None = None
+    progress: Trials | None = None
 
 
 def _short_run(problem: Problem, decisions: Decisions, settings: Settings, stream: int) -> Estimate:
@@ -90,7 +103,7 @@ def _along(
 ) -> Profile:
     metric = problem.objective.metric
     if problem.is_exact(policy) and name == next(reversed(policy)):
-        metrics = problem.model.metrics({**policy, name: points})
+        metrics = problem.along(policy, name, variable, points)
         value, feasible = np.broadcast_arrays(metrics[metric], problem.excess(metrics) <= 0, points)[:2]
         return Profile(points, value, np.zeros(len(points)), feasible.tolist(), name)
     runs = [_short_run(problem, {**policy, name: variable.value(point)}, settings, _CURVE) for point in points]
@@ -100,7 +113,8 @@ def _along(
 
 def _window(points: FloatArray, scores: FloatArray, chosen: float) -> tuple[float, float]:
     """The stretch worth drawing: from where the curve has come down, to where it has levelled off or left the page."""
-    finite = np.isfinite(scores)
+    if not (finite := np.isfinite(scores)).any():
+        return points[0], points[-1]
     points, scores = points[finite], scores[finite]
     best, limit = scores.min(), scores[-1]
     top = best + min(
@@ -158,13 +172,52 @@ def heat_map(problem: Problem, policy: Decisions) -> HeatMap | None:
             isinstance(allowed := problem.space.variable(inner, fixed), Integer)
             and (fits := (rows >= allowed.low) & (rows <= allowed.high)).any()
         ):
-            metrics = problem.model.metrics({**fixed, inner: rows[fits]})
+            metrics = problem.along(fixed, inner, allowed, rows[fits])
             values[fits, place] = np.where(problem.excess(metrics) > 0, math.nan, metrics[problem.objective.metric])
     return HeatMap(outer, inner, columns, rows, values)
 
 
+def _designs_seen(search: Search, solution: Solution) -> list[Design]:
+    """Of a black box, without another evaluation. A noisy one's own runs would flatter the lucky designs."""
+    rows = search.trials if search.designs else ()
+    seen = {repr([row.get(name) for name in search.problem.space.names]): row for row in rows}
+    found = []
+    for each in sorted(search.designs, key=lambda each: (each.decisions != solution.decisions, each.score))[
+        :_MOST_DESIGNS
+    ]:
+        estimate = search.latest(each.decisions)
+        row = estimate.metrics if estimate else seen.get(repr(list(each.decisions.values())))
+        if row and each.score < 1e300 and not search.problem.is_noisy:
+            metrics = {name: row[name] for name in solution.metrics}
+            stderr = dict.fromkeys(metrics, 0.0)
+            found.append(
+                Design(decisions=each.decisions, metrics=metrics, stderr=stderr, feasible=each.score < INFEASIBLE)
+            )
+    return found
+
+
+def progress(objective: Objective, limits: Sequence[Limit], rows: Sequence[Row]) -> Trials | None:
+    """A sample of the trials, with every one that was the best so far."""
+    if len(rows) < 2:
+        return None
+    values = np.array([row[objective.metric] for row in rows])
+    feasible = np.isfinite(values)
+    for limit in limits:
+        feasible &= limit.excess(np.array([row.get(limit.metric, limit.bound) for row in rows])) <= 0
+    scores = np.where(feasible, objective.sign * values, math.inf)
+    leads = feasible & (np.diff(np.minimum.accumulate(np.minimum(scores, 1e300)), prepend=1e301) < 0)
+    kept = np.flatnonzero(leads | (np.arange(len(rows)) % (len(rows) // _MOST_TRIALS_DRAWN + 1) == 0))
+    spent = np.array([rows[place]["evaluations"] for place in kept])
+    return Trials(spent, np.where(np.isfinite(values), values, math.nan)[kept], feasible[kept].tolist())
+
+
 def profiles(search: Search, solution: Solution, settings: Settings) -> Profiles:
+    if search.problem.is_black_box:
+        return Profiles(
+            designs=_designs_seen(search, solution),
+            progress=progress(search.problem.objective, search.problem.limits, search.trials),
+        )
     problem, policy, found = search.problem, solution.decisions, Profiles(designs=designs(search, solution, settings))
-    if not problem.space.leaves_a_plan(policy):
+    if not problem.space.leaves_a_plan(policy) and len(policy) <= _MOST_DRAWN:
         found.curves, found.heat_map = curves(problem, policy, settings), heat_map(problem, policy)
     return found

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from optmaint.problem import Decisions, Problem
+from optmaint.progress import Progress
 from optmaint.serialization import flat, plain
-from optmaint.solvers.solve import Progress, Settings, solve_with
+from optmaint.solvers.solve import Settings, solve_with
 from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds.baseline import add_baseline

@@ -11,9 +11,9 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Decisions
 from optmaint.problem.solution import design_of
+from optmaint.progress import Progress
 from optmaint.serialization import Json
-from optmaint.solvers.noisy.final_measurement import measure_precisely
-from optmaint.solvers.solve import Progress, run_search
+from optmaint.solvers.solve import run_search
 from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
 from optmaint.study.running.tasks import Runner, Task
@@ -57,10 +57,7 @@ class _Locator:
     def _lead(self, value: float, first: Decisions, second: Decisions) -> tuple[float, float]:
         """By how much the first policy is better than the second, and the standard error of that."""
         problem = self._at(value).problem
-        one, other = (
-            measure_precisely(problem, each, self.settings.precision, self.settings.fresh_run(_STREAM))
-            for each in (first, second)
-        )
+        one, other = (self.settings.measure(problem, each, _STREAM) for each in (first, second))
         if problem.meets_limits(one) != problem.meets_limits(other):
             return math.inf if problem.meets_limits(one) else -math.inf, 0.0
         metric = problem.objective.metric

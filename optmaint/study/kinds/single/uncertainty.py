@@ -13,9 +13,10 @@ from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
+from optmaint.progress import Progress
 from optmaint.records.fitting.likelihood import CONFIDENCE
 from optmaint.serialization import plain
-from optmaint.solvers.solve import Progress, Settings, run_search
+from optmaint.solvers.solve import Settings, run_search
 from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
 from optmaint.study.running.tasks import Runner, Task
@@ -82,7 +83,7 @@ def _interval(values: Sequence[float]) -> list[float]:
 
 
 def _is_slow(problem: Problem) -> bool:
-    return problem.is_noisy or problem.is_structured or len(problem.space.some_designs) > 300
+    return problem.is_noisy or problem.is_structured or problem.is_black_box or len(problem.space.some_designs) > 300
 
 
 def _follow(

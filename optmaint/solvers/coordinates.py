@@ -1,0 +1,205 @@
+"""A space as a box of numbers, for the solvers that move through it. A step of 1 is a fair move along any axis."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.problem import Choice, Continuous, Decisions, Estimate, Integer, Problem, Range, Variable
+from optmaint.problem.space.box import Box
+from optmaint.problem.space.variables import NEVER_SHARE
+
+_WIDTH = 4.0  # of an axis with two bounds
+_WIDE = 50  # a range above zero whose ends are this many times apart is searched by its logarithm
+
+
+class Axis:
+    """An even one, for numbers between two bounds."""
+
+    is_discrete, is_ordered = False, True
+
+    def __init__(self, variable: Any) -> None:
+        self.variable, self.is_discrete = variable, isinstance(variable, Integer | Choice)
+        self.low, self.high = self._ends()
+
+    def _ends(self) -> tuple[float, float]:
+        # The two end values of whole numbers get as much room as the others.
+        margin = 0.499 * self.is_discrete
+        return float(self.place(self.variable.low - margin)), float(self.place(self.variable.high + margin))
+
+    def place(self, number: Numbers) -> Numbers:
+        return _WIDTH * (number - self.variable.low) / (self.variable.high - self.variable.low or 1)
+
+    def _number(self, place: Numbers) -> Numbers:
+        return self.variable.low + place / _WIDTH * (self.variable.high - self.variable.low)
+
+    def numbers(self, places: FloatArray) -> FloatArray:
+        numbers = np.where(
+            places >= self.high, min(self.variable.high, self._number(self.high + 1)), self._number(places)
+        )
+        numbers = np.minimum(np.maximum(numbers, self.variable.low), self.variable.high)
+        return np.round(numbers) if self.is_discrete else numbers
+
+    def values(self, places: FloatArray) -> list[Any]:
+        numbers = self.numbers(places).tolist()
+        return list(map(int, numbers)) if self.is_discrete else numbers
+
+    def place_of(self, value: Any) -> float:
+        return float(self.place(value))
+
+    def snapped(self, places: FloatArray) -> FloatArray:
+        return np.asarray(self.place(self.numbers(places))) if self.is_discrete else places
+
+    def stepped(self, place: float, steps: FloatArray) -> FloatArray:
+        """The places so many values away, as far as there are any."""
+        numbers = self.numbers(np.array([place])) + steps
+        return np.asarray(self.place(np.clip(numbers, self.variable.low, self.variable.high)))
+
+    def from_unit(self, positions: FloatArray) -> FloatArray:
+        return self.low + positions * (self.high - self.low)
+
+
+class _Logarithmic(Axis):
+    def place(self, number: Numbers) -> Numbers:
+        return np.log(number / self.variable.low) / self._unit
+
+    def _number(self, place: Numbers) -> Numbers:
+        return self.variable.low * np.exp(place * self._unit)
+
+    @property
+    def _unit(self) -> float:
+        return math.log(self.variable.high / self.variable.low) / _WIDTH
+
+
+class _Unbounded(Axis):
+    def place(self, number: Numbers) -> Numbers:
+        return self.variable.scale.place(number)
+
+    def _number(self, place: Numbers) -> Numbers:
+        return self.variable.scale.value(place)
+
+    def from_unit(self, positions: FloatArray) -> FloatArray:
+        return np.asarray(self.place(self.variable.at(positions)))
+
+
+class _Landmarked(Axis):
+    """Its landmarks get equal room, and the very top stands for "never"."""
+
+    def _ends(self) -> tuple[float, float]:
+        self._top = _WIDTH * (1 - NEVER_SHARE * self.variable.never)
+        return 0.0, _WIDTH
+
+    def place(self, number: Numbers) -> Numbers:
+        places = np.interp(number, self.variable.grid, np.linspace(0, self._top, len(self.variable.grid)))
+        return np.where(np.isinf(number), _WIDTH, places)
+
+    def numbers(self, places: FloatArray) -> FloatArray:
+        numbers = np.where(places > self._top + 1e-9, math.inf, self.variable.at(places / self._top))
+        return np.round(numbers) if self.is_discrete else numbers
+
+    def values(self, places: FloatArray) -> list[Any]:
+        return list(map(self.variable.value, self.numbers(places).tolist()))
+
+
+class _Listed(Axis):
+    """Its numbers are places in the list, which is sorted if it holds numbers."""
+
+    def __init__(self, choice: Choice) -> None:
+        self.is_ordered = all(isinstance(each, int | float) for each in choice.values)
+        self._values = sorted(choice.values) if self.is_ordered else list(choice.values)
+        super().__init__(Integer(0, len(self._values) - 1))
+
+    def values(self, places: FloatArray) -> list[Any]:
+        return [self._values[each] for each in super().values(places)]
+
+    def place_of(self, value: Any) -> float:
+        return float(self.place(self._values.index(value) if value in self._values else 0))
+
+
+def _axis(variable: Variable) -> Axis:
+    if isinstance(variable, Choice):
+        return _Listed(variable)
+    if not variable.is_bounded:
+        return _Unbounded(variable)
+    if variable.never or variable.landmarks is not None:
+        return _Landmarked(variable)
+    is_wide = variable.low > 0 and variable.high >= _WIDE * variable.low * (20 if isinstance(variable, Integer) else 1)
+    return (_Logarithmic if is_wide else Axis)(variable)
+
+
+class Coordinates:
+    """An axis for each decision that is searched. Points are rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._space, self.names = problem, problem.space, problem.space.searched
+        self._variables = {name: self._space.get(name) or Continuous(0, 1) for name in self.names}
+        for name, variable in self._variables.items():
+            if variable.count < 2:  # it leaves a choice only after other designs than the first
+                self._variables[name] = Continuous(0, 1)
+        self.axes = [_axis(each) for each in self._variables.values()]
+        self.low, self.high = np.array([(axis.low, axis.high) for axis in self.axes]).T
+        self.discrete, self.ordered = np.array([(axis.is_discrete, axis.is_ordered) for axis in self.axes]).T
+        self._template = self._space.policy(lambda _, each: each.first) if isinstance(self._space, Box) else None
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    @property
+    def start(self) -> FloatArray:
+        """The user's start, or else the middle."""
+        middle = self.from_unit(np.full((1, len(self)), 0.5))[0]
+        return self.point(self._space.start, middle) if self._space.start else middle
+
+    def point(self, policy: Decisions, otherwise: FloatArray | None = None) -> FloatArray:
+        point = (self.low + self.high) / 2 if otherwise is None else otherwise.copy()
+        for place, (name, axis) in enumerate(zip(self.names, self.axes, strict=True)):
+            if name in policy and policy[name] in self._variables[name]:
+                point[place] = axis.place_of(policy[name])
+        return self.snapped(point[None])[0]
+
+    def snapped(self, points: FloatArray) -> FloatArray:
+        """Within the bounds, and on the discrete values."""
+        points = np.clip(points, self.low, self.high)
+        for place in np.flatnonzero(self.discrete):
+            points[:, place] = self.axes[place].snapped(points[:, place])
+        return points
+
+    def from_unit(self, positions: FloatArray) -> FloatArray:
+        columns = [axis.from_unit(column) for axis, column in zip(self.axes, positions.T, strict=True)]
+        return self.snapped(np.column_stack(columns))
+
+    def spread_out(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """A Latin hypercube."""
+        cells = rng.permuted(np.tile(np.arange(count), (len(self), 1)), axis=1).T
+        return self.from_unit((cells + rng.random(cells.shape)) / max(count, 1))
+
+    def policies(self, points: FloatArray) -> list[Decisions]:
+        """Where a point leads to no policy that the model can take, the first one stands in."""
+        rows = zip(*(axis.values(column) for axis, column in zip(self.axes, points.T, strict=True)), strict=True)
+        chosen = [dict(zip(self.names, row, strict=True)) for row in rows]
+        if self._template is not None:
+            return chosen if len(self._template) == len(self) else [self._template | each for each in chosen]
+        shares = (points - self.low) / (self.high - self.low)
+        return [self._conditional(*each) for each in zip(chosen, shares.tolist(), strict=True)]
+
+    def _conditional(self, chosen: Decisions, shares: Sequence[float]) -> Decisions:
+        def pick(name: str, variable: Variable) -> Any:
+            if name not in chosen or variable == self._variables[name]:
+                return chosen.get(name, variable.first)
+            return variable.from_unit(shares[self.names.index(name)])
+
+        rest: dict[str, Range] = self._space.open_ranges(self._space.first_design) or {}
+        return self._space.policy(pick) or self._space.first_design | {name: each.first for name, each in rest.items()}
+
+    def goals(self, estimates: Sequence[Estimate]) -> FloatArray:
+        """A row for each: the objective to minimise, and then each limit's excess. NaN where an evaluation failed."""
+        objective, limits = self.problem.objective, self.problem.limits
+        names = [objective.metric, *(limit.metric for limit in limits)]
+        values = np.array([[each.metrics.get(name, math.nan) for name in names] for each in estimates])
+        values[~np.isfinite(values).all(axis=1)] = math.nan
+        values[:, 0] *= objective.sign
+        for column, limit in enumerate(limits, 1):
+            values[:, column] = limit.excess(values[:, column])
+        return values

@@ -1,0 +1,1 @@
+"""Searching an exact objective of many decisions, without a proof."""

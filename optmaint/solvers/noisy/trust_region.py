@@ -1,0 +1,128 @@
+"""One run of a stochastic trust-region method.
+
+Each step simulates a block of policies around the centre, on random numbers that are common within the block and fresh
+for it. All the blocks nearby go into one response surface, so no run is wasted, and no one stream is over-fitted. The
+centre moves to the surface's best point. The region grows while the centre keeps moving one way, and shrinks as far as
+the noise still lets the surface be seen.
+"""
+
+import math
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.threads import one_blas_thread
+from optmaint.solvers.coordinates import Coordinates
+from optmaint.solvers.noisy.response_surface import CAUTION, ResponseSurface, Runs, spread
+from optmaint.solvers.search import Search
+
+_FIRST_RADIUS, _WIDEST, _NARROWEST = 0.7, 1.5, 1e-6
+# The region shrinks while the response stands out by more standard errors than these: as a whole, or by its misfit.
+_CLEAR, _ROUGH = 7.0, 0.9
+
+
+class TrustRegion:
+    def __init__(self, search: Search, coordinates: Coordinates, runs: Runs, centre: FloatArray) -> None:
+        self._search, self._coordinates, self._runs, self.centre = search, coordinates, runs, centre
+        self._radii, self._step = np.full(len(centre), _FIRST_RADIUS), np.zeros(len(centre))
+        self._path = [centre]
+        self._pair: FloatArray = np.empty((0, len(centre)))
+        self._surface: ResponseSurface | None = None
+        self._steps, self._still, self.effort = 0, 0, 0.0
+
+    @property
+    def has_converged(self) -> bool:
+        """The region is tiny, or the centre has long rested on a corner or on whole numbers."""
+        return bool(self._radii.max() < 1e-4 or self._still >= 8)
+
+    def advance(self, size: int, effort: float) -> None:
+        """Simulate a block of at most `size` policies, and move."""
+        goals = self._runs.measure(self._search, self._coordinates, points := self._block(size), effort)
+        self._steps, self.effort = self._steps + 1, effort
+        with one_blas_thread():
+            self._move(points, goals)
+
+    def _move(self, points: FloatArray, goals: FloatArray) -> None:
+        earlier = self._surface.models if self._surface else []
+        if (
+            earlier
+            and self._step.any()
+            and _is_worse(goals[0], goals[1], 3 * earlier[0].run_error / math.sqrt(self.effort))
+        ):
+            self.centre = points[1]
+            self._radii, self._step = np.maximum(0.7 * self._radii, self._finest()), 0 * self._step
+        surface = ResponseSurface(self._coordinates, self._runs, self.centre, self._radii, earlier)
+        if not surface.models:
+            self.centre, self._step = surface.nearest_working, 0 * self._step
+            self._radii = np.maximum(self._radii / 2, self._finest())
+            return
+        self._surface, best = surface, surface.best_point(np.vstack([points, self._around(60)]))
+        radii = self._radii * self._growth(surface, best)
+        self._still = self._still + 1 if np.array_equal(best, self.centre) else 0
+        self._step, self._path[-1:] = best - self.centre, [self.centre, best]
+        self.centre = best
+        self._radii = np.maximum(np.minimum(radii, _WIDEST), self._finest())
+
+    def finalists(self) -> FloatArray:
+        """The centre; its median of late, in case the last step misled; and points with wider margins at the limits."""
+        recent = np.array(self._path[-min(len(self._path) // 4 + 1, 7) :])
+        points = [self.centre, np.where(self._coordinates.ordered, np.median(recent, axis=0), self.centre)]
+        if self._surface and len(self._surface.models) > 1:
+            options = np.vstack([self.centre, self._around(60)])
+            points += [self._surface.best_point(options, CAUTION * each) for each in (2, 4)]
+        return self._coordinates.snapped(np.array(points))
+
+    def _finest(self) -> FloatArray:
+        """A region must reach the next whole number."""
+        finest = np.full(len(self.centre), _NARROWEST)
+        for index in np.flatnonzero(self._coordinates.discrete):
+            beside = self._coordinates.axes[index].stepped(self.centre[index], np.array([-1, 1]))
+            finest[index] = np.abs(beside - self.centre[index]).max() * 1.001
+        return finest
+
+    def _block(self, size: int) -> FloatArray:
+        """The centre, and then the one before it. A few more come again, which tells noise from a rough response."""
+        again = [self._path[-2]] if self._step.any() else []
+        again += list(self._pair) * (size > 6 and (self._steps < 4 or self._steps % 3 == 0))
+        fresh = self._around(max(size - 1 - len(again), 0))
+        points, self._pair = self._coordinates.snapped(np.vstack([self.centre, *again, fresh])), fresh[:2]
+        return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+
+    def _around(self, count: int) -> FloatArray:
+        """Pairs of opposite points, in orthogonal directions."""
+        coordinates, size, rng = self._coordinates, len(self.centre), self._search.rng
+        pairs = max(math.ceil(count / 2), 1)
+        frames = [np.linalg.qr(rng.standard_normal((size, min(size, pairs))))[0].T for _ in range(-(-pairs // size))]
+        lengths = rng.uniform(0.5, 1, (pairs, 1)) * rng.choice([-1, 1], (pairs, 1)) * spread(size)
+        steps = np.vstack(frames)[:pairs] * lengths * self._radii
+        points: FloatArray = self.centre + np.stack([steps, -steps], axis=1).reshape(-1, size)[:count]
+        # At a bound, half of the points would fall onto it and show little.
+        inside = np.clip(points, coordinates.low, coordinates.high)
+        points = np.where(rng.random(points.shape) < 0.5, inside + (inside - points) / 2, inside)
+        unordered = np.flatnonzero(~coordinates.ordered)
+        for index in unordered:
+            changed = rng.random(count) < max(0.5 * 0.9**self._steps, 0.15) / math.sqrt(len(unordered))
+            points[:, index] = np.where(
+                changed, coordinates.axes[index].from_unit(rng.random(count)), self.centre[index]
+            )
+        return points
+
+    def _growth(self, surface: ResponseSurface, best: FloatArray) -> FloatArray:
+        """The factor for each radius."""
+        model, coordinates = surface.models[0], self._coordinates
+        probes = np.vstack([best, best + np.diag(self._radii), best - np.diag(self._radii)])
+        features = surface.features(np.clip(probes, coordinates.low, coordinates.high))
+        shape = model.shape(features)
+        effects = np.hypot(shape[1:] - shape[0], model.doubts(features)).reshape(2, -1).max(axis=0)
+        overall = np.clip(max(model.clarity / _CLEAR, model.roughness / _ROUGH, 1e-9) ** -0.3, 0.75, 1.05)
+        # The region takes on the shape of the response, so that each decision matters about as much across it.
+        factors = overall * np.clip(np.exp(np.log(effects).mean()) / effects, 0.25, 4) ** 0.15
+        step = (best - self.centre) / self._radii
+        onward = np.sign(step * self._step)
+        travelling = np.where(onward < 0, np.minimum(factors, 1) * 0.85, np.maximum(factors, 1) * 1.3**onward)
+        return np.where(np.abs(step) > 0.7, travelling, factors)
+
+
+def _is_worse(new: FloatArray, old: FloatArray, margin: float) -> bool:
+    """Whether a step failed, or raised the objective with no limit to excuse it."""
+    return not np.isnan(old[0]) and bool(np.isnan(new[0]) or (new[0] > old[0] + margin and (old[1:] <= 0).all()))

@@ -1,0 +1,97 @@
+"""The kinds "python" and "command": from a study's keys to the user's own model."""
+
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from optmaint import checks, pickling, sources
+from optmaint.errors import InputError, cause_of, under_key
+from optmaint.models import CommandModel
+from optmaint.problem import Model
+from optmaint.problem.pyomo_model import as_model, is_model
+from optmaint.sources import Source
+from optmaint.study.file.inputs import Inputs
+from optmaint.study.file.objects import unheld
+from optmaint.study.file.spec import Keys
+
+# A command's other words may name files that it writes, so only these are taken to be its code.
+_SCRIPTS = (
+    ".py",
+    ".r",
+    ".jl",
+    ".m",
+    ".sh",
+    ".js",
+    ".mjs",
+    ".ts",
+    ".rb",
+    ".pl",
+    ".lua",
+    ".tcl",
+    ".jar",
+    ".java",
+    ".ps1",
+)
+
+
+def origin_of(keys: Keys, inputs: Inputs) -> Any:
+    """A `Source`, or the object itself."""
+    with under_key("source"):
+        if "source" not in keys:
+            raise InputError('is missing; give it like "plant.py:build"')
+        if isinstance(given := unheld(keys["source"]), str) and given.startswith("<"):
+            raise InputError("was an object in a Python program, so only that program can run this study")
+        return given if is_model(given) or callable(given) else inputs.source(given)
+
+
+def builder_of(origin: Any) -> Callable[..., Any]:
+    with under_key("source"):
+        found = origin.load() if isinstance(origin, Source) else origin
+        if is_model(found):
+            return lambda: found
+        if not callable(found):
+            raise InputError(f"must name a model, or a function that returns one, not {found!r:.80}")
+    return found
+
+
+def python_model(origin: Any, arguments: Keys) -> Model:
+    arguments = {key: unheld(each) for key, each in arguments.items()}
+    return pickling.built(_built, origin, arguments) if isinstance(origin, Source) else _built(origin, arguments)
+
+
+def _built(origin: Any, arguments: Keys) -> Model:
+    builder = builder_of(origin)
+    parameters = inspect.signature(builder).parameters.values()
+    named = [each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
+    if all(each.kind != each.VAR_KEYWORD for each in parameters):
+        checks.known_keys(arguments, [each.name for each in named])
+    if missing := [each.name for each in named if each.default is each.empty and each.name not in arguments]:
+        raise InputError(
+            "is missing; the source must be a function that returns a model, and this is its argument", missing[0]
+        )
+    try:
+        with origin.running() if isinstance(origin, Source) else nullcontext():
+            model = builder(**arguments)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"raised {cause_of(error)}", "source") from error
+    with under_key("source"):
+        if not is_model(model):
+            raise InputError(f"returned {model!r:.80}, and not a model such as optmaint.FunctionModel(...)")
+        return as_model(model)
+
+
+def command_model(keys: Keys, inputs: Inputs) -> Model:
+    checks.known_keys(keys, [key for key in checks.keys_of(CommandModel) if key != "folder"])
+    model = checks.construct(CommandModel, {**keys, "folder": inputs.folder})
+    for place, word in enumerate(model.command):
+        is_code = Path(word).suffix.lower() in _SCRIPTS or (place == 0 and not Path(word).is_absolute())
+        if is_code and len(word) < 250 and (text := inputs.read_code(word)) is not None:
+            if word.endswith(".py"):
+                sources.with_neighbours(word, text, inputs.read_code)
+            model.command[place] = os.fspath(inputs.place_of(word)) if inputs.is_moved(word) else word
+    return model

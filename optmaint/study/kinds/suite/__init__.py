@@ -1,0 +1,1 @@
+"""Racing solvers over many problems."""
