@@ -16,6 +16,7 @@ from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.variables import Range
 
 Seed = tuple[int, ...]  # the study's seed, the stream, and the number of the replication
+_TABLES = (dict, Mapping)  # the first is far quicker to check
 
 
 def seed_sequence(seed: Seed) -> np.random.SeedSequence:
@@ -48,7 +49,7 @@ class Called(Independent, Simulated, BlackBox):
         """The metrics in what a call returned. An exact model may give infinity for a policy that is ruled out."""
         names = self._metric_names
         try:
-            values = [float(answer[name]) for name in names] if isinstance(answer, Mapping) else [float(answer)]
+            values = [float(answer[name]) for name in names] if isinstance(answer, _TABLES) else [float(answer)]
         except (KeyError, TypeError, ValueError):
             values = []
         if len(values) != len(names):

@@ -36,11 +36,10 @@ class Axis:
         return self.variable.low + place / _WIDTH * (self.variable.high - self.variable.low)
 
     def numbers(self, places: FloatArray) -> FloatArray:
-        numbers = np.where(
-            places >= self.high, min(self.variable.high, self._number(self.high + 1)), self._number(places)
-        )
+        # A hair beyond the end, so that rounding cannot keep the bound itself out of reach.
+        numbers = self._number(places + 1e-9 * (places >= self.high))
         numbers = np.minimum(np.maximum(numbers, self.variable.low), self.variable.high)
-        return np.round(numbers) if self.is_discrete else numbers
+        return numbers.round() if self.is_discrete else numbers
 
     def values(self, places: FloatArray) -> list[Any]:
         numbers = self.numbers(places).tolist()
@@ -141,6 +140,11 @@ class Coordinates:
         self.axes = [_axis(each) for each in self._variables.values()]
         self.low, self.high = np.array([(axis.low, axis.high) for axis in self.axes]).T
         self.discrete, self.ordered = np.array([(axis.is_discrete, axis.is_ordered) for axis in self.axes]).T
+        # The even axes are converted all at once, since a call for each would cost more than a cheap function does.
+        self._even = np.array([type(axis) is Axis for axis in self.axes])
+        ends = [(axis.variable.low, axis.variable.high) if type(axis) is Axis else (0, 1) for axis in self.axes]
+        self._least, self._most = np.array(ends, dtype=float).T
+        self._uneven, self._whole = np.flatnonzero(~self._even).tolist(), self.discrete & self._even
         self._template = self._space.policy(lambda _, each: each.first) if isinstance(self._space, Box) else None
 
     def __len__(self) -> int:
@@ -162,9 +166,17 @@ class Coordinates:
     def snapped(self, points: FloatArray) -> FloatArray:
         """Within the bounds, and on the discrete values."""
         points = np.clip(points, self.low, self.high)
-        for place in np.flatnonzero(self.discrete):
+        if self._whole.any():
+            places = _WIDTH * (self._even_numbers(points) - self._least) / (self._most - self._least)
+            points = np.where(self._whole, places, points)
+        for place in self._uneven:
             points[:, place] = self.axes[place].snapped(points[:, place])
         return points
+
+    def _even_numbers(self, points: FloatArray) -> FloatArray:
+        numbers = self._least + (points + 1e-9 * (points >= _WIDTH)) / _WIDTH * (self._most - self._least)
+        numbers = np.minimum(np.maximum(numbers, self._least), self._most)
+        return np.where(self._whole, numbers.round(), numbers)
 
     def from_unit(self, positions: FloatArray) -> FloatArray:
         columns = [axis.from_unit(column) for axis, column in zip(self.axes, positions.T, strict=True)]
@@ -177,8 +189,12 @@ class Coordinates:
 
     def policies(self, points: FloatArray) -> list[Decisions]:
         """Where a point leads to no policy that the model can take, the first one stands in."""
-        rows = zip(*(axis.values(column) for axis, column in zip(self.axes, points.T, strict=True)), strict=True)
-        chosen = [dict(zip(self.names, row, strict=True)) for row in rows]
+        columns = self._even_numbers(points).T.tolist()
+        for place in self._whole.nonzero()[0].tolist():
+            columns[place] = list(map(int, columns[place]))
+        for place in self._uneven:
+            columns[place] = self.axes[place].values(points[:, place])
+        chosen = [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
         if self._template is not None:
             return chosen if len(self._template) == len(self) else [self._template | each for each in chosen]
         shares = (points - self.low) / (self.high - self.low)

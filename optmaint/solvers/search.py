@@ -254,21 +254,26 @@ class Search:
     def _one_by_one(self, policies: list[Decisions]) -> tuple[Metrics, FloatArray]:
         problem, model = self.problem, self.problem.model
         names = list(dict.fromkeys([*model.metric_names, *(limit.metric for limit in problem.limits)]))
-        # A long scan of a function is most likely a cheap one, which a record of each call would slow down.
-        brief = isinstance(model, Called) and not problem.is_noisy and (len(policies) > _BATCH or self.spent > 2_000)
-        estimates = self.measure_all(policies[: 1 if brief else None])
-        rows = [[each.metrics.get(name, math.nan) for name in names] for each in estimates]
+        # Most functions are cheap, and an estimate for each point of a scan would cost more than the call.
+        brief, rows = isinstance(model, Called) and not problem.is_noisy, list[Any]()
+        while len(rows) < len(policies) and not (brief and self.has_worked):
+            estimates = self.measure_all(policies[len(rows) : len(rows) + 1 if brief else None])
+            rows += [[each.metrics.get(name, math.nan) for name in names] for each in estimates]
         if rest := policies[len(rows) :]:
-            self._pay(len(rest))
-            for policy, result in zip(rest, CALLER.get()(model, "call", [(each, None) for each in rest]), strict=True):
-                if type(result) is Failure:
-                    self._record(policy, Estimate.failed(names, [result.cause]), 1e300)
-                rows.append([math.nan] * len(names) if type(result) is Failure else result)
+            rows += self._scanned(rest, names)
         metrics: Metrics = dict(zip(names, np.array(rows).T, strict=True))
         scores = problem.score(metrics)
-        if rest and scores[best := scores.argmin()] < 1e300:
+        if scores[best := scores.argmin()] < 1e300 and best >= len(policies) - len(rest):
             self._record(policies[best], Estimate(dict(zip(names, rows[best], strict=True)), {}), float(scores[best]))
         return metrics, scores
+
+    def _scanned(self, policies: list[Decisions], names: list[str]) -> list[list[float]]:
+        self._pay(len(policies))
+        rows = CALLER.get()(self.problem.model, "call", [(each, None) for each in policies])
+        for place in [place for place, row in enumerate(rows) if type(row) is Failure]:
+            self._record(policies[place], Estimate.failed(names, [rows[place].cause]), 1e300)
+            rows[place] = [math.nan] * len(names)
+        return rows
 
     def curve(self, branch: Branch) -> Curve:
         """The score along a branch's one range."""

@@ -35,8 +35,9 @@ class Settings:
     def __post_init__(self) -> None:
         checks.native_fields(self, "precision", "budget", "options")
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, at_least=0))
-        with under_key("solver"), under_key("name"):
-            object.__setattr__(self, "solver", as_solver(self.solver))
+        if not isinstance(self.solver, Solver) and not (isinstance(self.solver, str) and self.solver in SOLVERS):
+            with under_key("solver"), under_key("name"):
+                object.__setattr__(self, "solver", as_solver(self.solver))
         if self.precision is not None:
             checks.number("simulation.precision", self.precision, at_least=FINEST_PRECISION, at_most=1)
         if self.budget is not None:

@@ -10,6 +10,8 @@ from optmaint.models.own.declarations import metric_names_of, variables_of
 from optmaint.problem import Decisions, Variable
 from optmaint.problem.called import Called, Seed, seed_sequence
 
+_NUMBERS = (float, int, np.float64)
+
 
 class FunctionModel(Called):
     """`function(**decisions)` gives a number, or a dictionary with the `metrics` named.
@@ -41,5 +43,9 @@ class FunctionModel(Called):
 
     def call(self, decisions: Decisions, seed: Seed | None) -> list[float]:
         if seed is None:
-            return self.numbers_in(self.function(**decisions))
+            answer = self.function(**decisions)
+            # The usual answer needs none of the checks, which take longer than a cheap function does.
+            if type(answer) in _NUMBERS and answer == answer and len(self._metric_names) == 1:
+                return [float(answer)]
+            return self.numbers_in(answer)
         return self.numbers_in(self.function(**decisions, rng=np.random.default_rng(seed_sequence(seed))))

@@ -125,7 +125,11 @@ class Range:
             ends = np.clip(1 / (1 + np.exp((centre - np.array([low, high])) / _SPREAD)), _TAIL, 1 - _TAIL)
             share = np.interp(fraction, [0, 1], ends)
             return np.clip(self.scale.value(centre + _SPREAD * np.log(share / (1 - share))), self.low, self.high)
-        return np.interp(fraction, np.linspace(0, 1, len(self.grid)), self.grid)
+        return np.interp(fraction, self._fractions, self.grid)
+
+    @cached_property
+    def _fractions(self) -> FloatArray:
+        return np.linspace(0, 1, len(self.grid))
 
     def from_unit(self, position: float) -> Any:
         """The value at a position from 0 to 1, of which the very top stands for "never"."""

@@ -10,13 +10,14 @@ import math
 
 import numpy as np
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.minimize import INFEASIBLE, beats
 from optmaint.solvers.heuristic.descent import Slice, descend
 from optmaint.solvers.heuristic.landscape import Landscape, Point
 
 _ROUGHLY = 1e-5
-_LEAST_PAIRS = 60
+_LEAST_PAIRS, _MOST_FORETOLD = 60, 2_000
+_Move = tuple[int, float]  # an axis, and a new place on it
 
 
 class Neighbourhoods:
@@ -53,35 +54,52 @@ class Neighbourhoods:
         if point.score >= min(self._visited.get(design, math.inf), 1e299):
             return
         self._visited[design] = point.score
-        line = Slice(self._landscape, point.place)
-        prices, stuck = line.prices(line.start), ~line.slopes(line.start)[1:].any(axis=1)
-        stuck |= point.score >= INFEASIBLE
         singles = self._moves(point.place)
-        for paired in (False, True):
-            places = self._moved(point.place, self._pairs(singles) if paired else [[each] for each in singles])
-            for place, goals in zip(places, self._landscape.goals(places) if len(places) else (), strict=True):
-                if not np.isnan(goals).any():
-                    breach, promise = np.maximum(goals[1:][stuck], 0).sum(), goals[0] + prices @ goals[1:]
-                    heapq.heappush(self._waiting, (breach, promise, next(self._order), place))
-            # Without limits to trade under, pairs are needed only where no single move gains.
-            if not len(prices) and self._waiting and self._waiting[0][1] < point.score:
-                self._combine(point, singles)
-                return
+        places = self._moved(point.place, [[each] for each in singles])
+        if not len(places):
+            return
+        if point.score >= INFEASIBLE or not self._landscape.search.problem.limits:
+            self._climb(point, singles, places)
+        else:
+            self._trade(point, singles, places)
 
-    def _combine(self, point: Point, singles: list[tuple[int, float]]) -> None:
-        """Make each axis's best move at once, which among many decisions saves as many rounds."""
-        places = self._moved(point.place, [[each] for each in singles], every=True)
-        scores, moves = self._landscape.scores(places), dict[int, float]()
-        for place in np.argsort(scores):
-            if scores[place] < point.score:
-                moves.setdefault(*singles[place])
-        counts = {max(len(moves) >> halvings, 1) for halvings in range(3)}
-        places = self._moved(point.place, [list(moves.items())[:count] for count in sorted(counts)], every=True)
-        for place, score in zip(places, self._landscape.scores(places), strict=True):
-            heapq.heappush(self._waiting, (0.0, score, next(self._order), place))
+    def _wait(self, breach: float, promise: float, place: FloatArray) -> None:
+        if not math.isnan(breach + promise) and self._design(place) not in self._visited:
+            heapq.heappush(self._waiting, (breach, promise, next(self._order), place))
 
-    def _moves(self, place: FloatArray) -> list[tuple[int, float]]:
-        """Each is an axis and a new place on it: the next values, a longer stride, or other choices."""
+    def _wait_as_scored(self, places: FloatArray) -> FloatArray:
+        scores = self._landscape.scores(places) if len(places) else np.zeros(0)
+        for place, score in zip(places, scores.tolist(), strict=True):
+            if score < 1e300:
+                self._wait(*((score / INFEASIBLE, 0.0) if score >= INFEASIBLE else (0.0, score)), place)
+        return scores
+
+    def _trade(self, point: Point, singles: list[_Move], places: FloatArray) -> None:
+        """Under limits one decision must give way for another. A pair's effect is foretold by the sum of its moves'."""
+        line = Slice(self._landscape, point.place)
+        here, prices, stuck = line.values(line.start), line.prices(line.start), ~line.slopes(line.start)[1:].any(axis=1)
+        effects, pairs = self._landscape.goals(places) - here, self._pairs(singles, _MOST_FORETOLD)
+        goals = here + np.vstack([effects, effects[pairs].sum(axis=1)])
+        places = np.vstack([places, self._moved(point.place, [[singles[at] for at in pair] for pair in pairs.tolist()])])
+        breaches, promises = np.maximum(goals[:, 1:][:, stuck], 0).sum(axis=1), goals[:, 0] + goals[:, 1:] @ prices
+        for at in np.lexsort([promises, breaches])[: _LEAST_PAIRS + len(singles)].tolist():
+            self._wait(float(breaches[at]), float(promises[at]), places[at])
+
+    def _climb(self, point: Point, singles: list[_Move], places: FloatArray) -> None:
+        """Make each axis's best move at once, which saves as many rounds. Pairs are tried only where none gains."""
+        scores, moves = self._wait_as_scored(places), dict[int, float]()
+        for at in np.argsort(scores):
+            if scores[at] < point.score:
+                moves.setdefault(*singles[at])
+        counts = sorted({len(moves) >> halvings for halvings in range(3)} - {0, 1})
+        together = [list(moves.items())[:count] for count in counts]
+        if not moves:
+            pairs = self._pairs(singles, max(_LEAST_PAIRS, 2 * len(singles)))
+            together = [[singles[at] for at in pair] for pair in pairs.tolist()]
+        self._wait_as_scored(self._moved(point.place, together))
+
+    def _moves(self, place: FloatArray) -> list[_Move]:
+        """To the next values, a longer stride, or other choices."""
         moves, rng = [], self._landscape.rng
         for index in np.flatnonzero(self._coordinates.discrete).tolist():
             axis = self._coordinates.axes[index]
@@ -95,17 +113,18 @@ class Neighbourhoods:
             moves += [(index, each) for each in dict.fromkeys(targets.tolist()) if abs(each - place[index]) > 1e-12]
         return moves
 
-    def _pairs(self, singles: list[tuple[int, float]]) -> list[list[tuple[int, float]]]:
-        most = max(_LEAST_PAIRS, 2 * len(singles))
+    def _pairs(self, singles: list[_Move], most: int) -> IntArray:
+        """A row for each, with the places of two moves along different axes."""
         if len(singles) ** 2 <= 2 * most:
-            pairs = list(itertools.combinations(range(len(singles)), 2))
+            pairs = np.transpose(np.triu_indices(len(singles), 1))
         else:
-            pairs = self._landscape.rng.integers(len(singles), size=(most, 2)).tolist()
-        return [[singles[first], singles[second]] for first, second in pairs if singles[first][0] != singles[second][0]]
+            pairs = self._landscape.rng.integers(len(singles), size=(most, 2))
+        axes = np.array([index for index, _ in singles])[pairs]
+        return pairs[axes[:, 0] != axes[:, 1]]
 
-    def _moved(self, place: FloatArray, moves: list[list[tuple[int, float]]], *, every: bool = False) -> FloatArray:
+    def _moved(self, place: FloatArray, moves: list[list[_Move]]) -> FloatArray:
         places = np.tile(place, (len(moves), 1))
         for row, steps in zip(places, moves, strict=True):
             for index, target in steps:
                 row[index] = target
-        return places[[every or self._design(row) not in self._visited for row in places]] if moves else places
+        return places

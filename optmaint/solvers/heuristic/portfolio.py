@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.numerics.minimize import beats
+from optmaint.numerics.minimize import INFEASIBLE, beats
 from optmaint.problem import Decisions, Problem
 from optmaint.problem.abilities import BlackBox
 from optmaint.solvers.heuristic.descent import descend, interpolate
@@ -25,8 +25,9 @@ _MOST_USUAL = 100_000
 # With fewer evaluations than this for each decision, differences cost too much.
 _SCARCE = 120
 _MOST_INTERPOLATED = 25
-# Without a budget from the user, the search ends after so many turns in a row that gained nothing.
-_PATIENCE = 6
+# Without a budget from the user, the search ends after so many turns in a row that gained nothing; twice as many
+# among more than three decisions.
+_PATIENCE = 3
 
 
 def usual_budget(problem: Problem) -> int:
@@ -36,7 +37,7 @@ def usual_budget(problem: Problem) -> int:
 
 def portfolio(search: Search) -> Outcome:
     """Local descent, CMA-ES, differential evolution and a search of the discrete neighbours, in turns."""
-    patience = _PATIENCE if math.isinf(search.budget) else math.inf
+    patience = _PATIENCE * (1 + (len(search.problem.space.searched) > 3)) if math.isinf(search.budget) else math.inf
     search.limit_to(usual_budget(search.problem))
     Portfolio(search).run(patience)
     search.complete, search.doubt = True, NO_PROOF
@@ -48,7 +49,10 @@ class Portfolio:
         self.search, self.landscape, self.budget = search, Landscape(search), search.remaining
         self.coordinates, self.neighbourhoods = self.landscape.coordinates, Neighbourhoods(self.landscape)
         self.continuous = int(np.sum(~self.coordinates.discrete))
-        self.is_scarce = self.budget < _SCARCE * self.continuous and self.continuous <= _MOST_INTERPOLATED
+        self._spread = 0.0  # of the better scores in the first sample
+        # With discrete decisions too, each of many designs needs a descent, and differences give those sooner.
+        each = _SCARCE / 4 if self.coordinates.discrete.any() else _SCARCE
+        self.is_scarce = self.budget < each * self.continuous and self.continuous <= _MOST_INTERPOLATED
 
     def improve(self, policy: Decisions) -> None:
         """Local search alone."""
@@ -63,7 +67,10 @@ class Portfolio:
             before, spent = self.landscape.best.score, search.spent
             self._finish(next(turns))
             gain = before - self.landscape.best.score
-            idle, free = 0 if gain > 1e-9 * abs(before) else idle + 1, 0 if search.spent > spent else free + 1
+            idle, free = (
+                0 if gain > 1e-9 * abs(before) + 1e-12 * self._spread else idle + 1,
+                0 if search.spent > spent else free + 1,
+            )
 
     def _open(self, start: FloatArray) -> None:
         """A user's start is trusted with the first descent. Without one, the best of a sample is."""
@@ -74,8 +81,13 @@ class Portfolio:
             self._finish(landscape.best, 0.4)
         count = math.ceil(min(self.budget * (0.3 if size < 3 else 0.1), max(10 * size, 64)))
         with landscape.stage() as best:
-            landscape.scores(np.vstack([start[None][given:], self.coordinates.spread_out(count, landscape.rng)]))
-        self._finish(best[0], 0.6 if self.is_scarce else 0.3)
+            scores = landscape.scores(
+                np.vstack([start[None][given:], self.coordinates.spread_out(count, landscape.rng)])
+            )
+            self._spread = (
+                float(np.ptp(np.quantile(feasible, [0, 0.25]))) if len(feasible := scores[scores < INFEASIBLE]) else 0.0
+            )
+        self._finish(best[0], float(np.clip(150 * size / self.budget, 0.3, 0.6 if size < 3 else 0.9)))
 
     def _descend(self, place: FloatArray, allowance: float) -> Point:
         if self.is_scarce:
@@ -86,7 +98,7 @@ class Portfolio:
         """Local search from a point, with about a share of the budget."""
         landscape, allowance, mixed = self.landscape, share * self.budget, self.coordinates.discrete.any()
         # Whatever else is cut short, the best point must still be polished.
-        reserve = min(40 * self.continuous, 0.2 * self.budget) * mixed
+        reserve = min(40 * self.continuous, 0.08 * self.budget) * mixed
         with landscape.stage() as best:
             self._descend(point.place, allowance / 3 if mixed else allowance if self.budget < 1e4 else 2 * allowance)
             before = landscape.best.score
@@ -97,10 +109,13 @@ class Portfolio:
     def _turns(self) -> Iterator[Point]:
         landscape, coordinates, size = self.landscape, self.coordinates, len(self.coordinates)
 
+        usual = 300.0 * size**2
+
         def share(fraction: float) -> float:
-            return max(min(fraction * self.budget, 0.9 * self.search.remaining), 1)
+            return max(min(fraction * self.budget, fraction * usual, 0.9 * self.search.remaining), 1)
 
         for cycle in itertools.count():
+            usual *= 1.5
             if self.is_scarce or self.budget < 30 * size:
                 for spread in (1.0, 0.3):
                     with landscape.stage() as best:

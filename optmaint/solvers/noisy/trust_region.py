@@ -32,8 +32,9 @@ class TrustRegion:
 
     @property
     def has_converged(self) -> bool:
-        """The region is tiny, or the centre has long rested on a corner or on whole numbers."""
-        return bool(self._radii.max() < 1e-4 or self._still >= 8)
+        """The region is tiny, or the centre has long rested on a corner or on whole numbers, with no doubt left."""
+        sure = self._surface is not None and self._surface.models[0].clarity > 5 * _CLEAR
+        return bool(self._radii.max() < 1e-4 or (self._still >= 8 and sure))
 
     def advance(self, size: int, effort: float) -> None:
         """Simulate a block of at most `size` policies, and move."""
