@@ -1,15 +1,15 @@
 """SimOpt's problems as optmaint's, and SimOpt's solvers run on them in SimOpt's own way."""
 
 import functools
-import math
 import os
+import sys
 
 os.environ.setdefault("MRG32K3A_BACKEND", "rust")
 
 from mrg32k3a.mrg32k3a import MRG32k3a
 from simopt.base import Solution
 from simopt.directory import problem_directory, solver_directory
-from simopt.experiment.run_solver import _run_mrep
+from simopt.experiment.run_solver import _set_up_rngs
 
 import optmaint
 
@@ -67,6 +67,15 @@ def optmaint_problem(name):
 def simopt_answers(name, solver, repeat, shares):
     """What one of SimOpt's solvers, with its default settings, recommends at each share of the budget."""
     problem = simopt_problem(name)
-    history = _run_mrep(solver_directory[solver](), problem, repeat)[0]
-    budgets = (math.floor(share * problem.factors["budget"] + 1e-9) for share in shares)
-    return [tuple(history["solution"][history["budget"] <= budget].iloc[-1]) for budget in budgets]
+    method = solver_directory[solver]()
+    _set_up_rngs(method, problem, repeat)
+    try:
+        history = method.run(problem)
+        path = list(zip(history["budget"], history["solution"], strict=True))
+    except (ValueError, ArithmeticError) as error:  # it keeps what it had recommended until then
+        print(f"{solver} broke off on {name}: {error!r:.60}", file=sys.stderr)
+        path = [
+            (spent, each.x) for spent, each in zip(method.intermediate_budgets, method.recommended_solns, strict=False)
+        ]
+    budgets = (share * problem.factors["budget"] + 1e-9 for share in shares)
+    return [tuple(next(x for spent, x in reversed(path) if spent <= budget)) for budget in budgets]

@@ -53,12 +53,24 @@ class Source:
             raise InputError(f'must be like "plant.py:build" or "package.module:name", not {reference!r}')
         read, place = read or reader_of(folder), place.replace("\\", "/")
         if not place.endswith(".py"):
-            return cls(
-                reference, folder.absolute(), tuple(_with_neighbours(_modules(place, "", read), "", read).items())
-            )
+            return cls(reference, folder.absolute(), tuple(package_files(place, read).items()))
         if (text := read(place)) is None:
-            raise InputError(f"there is no file {place}")
+            raise InputError(f"there is no file {place} in {folder.absolute()}")
         return cls(reference, folder.absolute(), tuple(with_neighbours(place, text, read).items()))
+
+    def read_further(self, read: Reader) -> None:
+        """The files in the folder that it imports by a path that it has added itself. This runs it."""
+        self.load()
+        waiting, seen = [text for _, text in self.files], set[str]()
+        while waiting:
+            for module in set(_imports(waiting.pop(), "")) - seen:
+                seen.add(module)
+                for root in (Path(self.folder, each).resolve() for each in sys.path if isinstance(each, str) and each):
+                    if root.is_relative_to(self.folder.resolve()) and not root.is_relative_to(
+                        Path(sys.prefix).resolve()
+                    ):
+                        name = "/".join(root.relative_to(self.folder.resolve()).parts)
+                        waiting += _with_neighbours(_modules(module, name, read), name, read).values()
 
     def installed_text(self) -> bytes | None:
         """Of a module that is not among the study's files. This imports it."""
@@ -94,6 +106,11 @@ class Source:
         """The folder in which the neighbours lie."""
         place = self.reference.rpartition(":")[0].replace("\\", "/")
         return posixpath.dirname(place) if place.endswith(".py") else ""
+
+
+def package_files(module: str, read: Reader) -> dict[str, bytes]:
+    """A module in the folder, by its dotted name, and all that it imports from there."""
+    return _with_neighbours(_modules(f"{module}.__main__", "", read), "", read)
 
 
 def with_neighbours(name: str, text: bytes, read: Reader) -> dict[str, bytes]:

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,9 @@ from optmaint.problem.calls import CALLER, Failure
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.model import Metrics
 from optmaint.problem.space.decision import Decisions
-from optmaint.problem.space.variables import Range
+from optmaint.problem.space.variables import Choice, Range
 
 Seed = tuple[int, ...]  # the study's seed, the stream, and the number of the replication
-_TABLES = (dict, Mapping)  # the first is far quicker to check
 
 
 def seed_sequence(seed: Seed) -> np.random.SeedSequence:
@@ -42,6 +42,11 @@ class Called(Independent, Simulated, BlackBox):
     def metric_names(self) -> Sequence[str]:
         return self._metric_names
 
+    @cached_property
+    def _worded_nevers(self) -> list[str]:
+        """The decisions with the word "never" among their choices, which comes back from JSON as infinity."""
+        return [name for name, each in self.variables.items() if isinstance(each, Choice) and "never" in each]
+
     def is_exact(self, decisions: Decisions) -> bool:
         return not self.can_be_noisy
 
@@ -49,7 +54,7 @@ class Called(Independent, Simulated, BlackBox):
         """The metrics in what a call returned. An exact model may give infinity for a policy that is ruled out."""
         names = self._metric_names
         try:
-            values = [float(answer[name]) for name in names] if isinstance(answer, _TABLES) else [float(answer)]
+            values = [float(answer[name]) for name in names] if hasattr(answer, "keys") else [float(answer)]
         except (KeyError, TypeError, ValueError):
             values = []
         if len(values) != len(names):
@@ -77,6 +82,10 @@ class Called(Independent, Simulated, BlackBox):
     def estimates(self, requests: Sequence[tuple[Decisions, Run | None]], *, wary: bool = False) -> list[Estimate]:
         """If `wary`, there is one request, and it is given up if its first call fails."""
         names, caller = self._metric_names, CALLER.get()
+        if worded := self._worded_nevers:
+            requests = [
+                (each | {name: "never" for name in worded if each[name] == math.inf}, run) for each, run in requests
+            ]
         if not self.can_be_noisy:
             return [
                 Estimate.failed(names, [each.cause])

@@ -15,7 +15,8 @@ from optmaint.problem.model import Metrics, Model
 from optmaint.problem.space.decision import Decisions
 
 
-def estimates(model: Model, requests: Sequence[tuple[Decisions, Run | None]]) -> list[Estimate]:
+def estimates(model: Model, requests: Sequence[tuple[Decisions, Run | None]], needed: Sequence[str]) -> list[Estimate]:
+    """An evaluation fails unless it gives the `needed` metrics."""
     found: dict[int, Any] = {}
     for method in ("metrics", "simulate"):
         calls = {
@@ -24,22 +25,22 @@ def estimates(model: Model, requests: Sequence[tuple[Decisions, Run | None]]) ->
             if (isinstance(model, Simulated) and not model.is_exact(decisions)) == (method == "simulate")
         }
         found.update(zip(calls, CALLER.get()(model, method, list(calls.values())), strict=True))
-    return [_checked(model, found[place]) for place in range(len(requests))]
+    return [_checked(model, found[place], needed) for place in range(len(requests))]
 
 
 def _without_progress(run: Run) -> Run:
     return replace(run, advance=Run().advance)
 
 
-def _checked(model: Model, result: Any) -> Estimate:
+def _checked(model: Model, result: Any, needed: Sequence[str]) -> Estimate:
     if isinstance(result, Failure):
         return Estimate.failed(model.metric_names, [result.cause])
     try:
         estimate = result if isinstance(result, Estimate) else Estimate.exact(result)
-        missing = [name for name in (*model.metric_names, *estimate.metrics) if math.isnan(estimate.metrics[name])]
+        missing = [name for name in (*needed, *estimate.metrics) if math.isnan(estimate.metrics.get(name, math.nan))]
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         return Estimate.failed(model.metric_names, [f"returned {result!r:.200}, not its metrics: {cause_of(error)}"])
-    return Estimate.failed(model.metric_names, [f"returned NaN for {missing[0]}"]) if missing else estimate
+    return Estimate.failed(model.metric_names, [f"returned no number for {missing[0]}"]) if missing else estimate
 
 
 def broadcast(model: Model, decisions: Decisions, name: str) -> Metrics | None:

@@ -28,6 +28,12 @@ from optmaint.problem.space.variables import Choice, Range
 _ROUNDING = 1e-13
 
 
+def _tolerance(limit: Limit, limits: Sequence[Limit]) -> float:
+    """A user's function writes g(x) ≤ 0 or an equation where a model would have a rate, and both need some slack."""
+    is_equation = replace(limit, sign=-limit.sign) in limits
+    return 1e-9 if is_equation else 1e-12 * (not limit.bound)
+
+
 class Problem:
     """A model, the decisions to search, and what to aim for.
 
@@ -54,6 +60,8 @@ class Problem:
         self.limits = read_limits(constraints or {}, names)
         if isinstance(model, Formulated):
             self.limits = [*(replace(each, tolerance=model.tolerance) for each in self.limits), *model.own_limits]
+        elif isinstance(model, Called):
+            self.limits = [replace(each, tolerance=_tolerance(each, self.limits)) for each in self.limits]
         self.horizon = None if horizon is None else checks.number("simulation.horizon", horizon, above=0)
         self.labels = labels or Labels()
         self.model = model
@@ -145,7 +153,10 @@ class Problem:
         if isinstance(self.model, Called):
             return self.model.estimates(requests)
         runs = [(decisions, run and replace(run, horizon=self.horizon)) for decisions, run in requests]
-        return guarded.estimates(self.model, runs)
+        goals = [*(each.metric for each in self.objectives), *(each.metric for each in self.limits)]
+        return guarded.estimates(
+            self.model, runs, goals if isinstance(self.model, Formulated) else self.model.metric_names
+        )
 
     def at_once(self, fixed: Decisions, name: str, points: FloatArray) -> Metrics | None:
         """The exact metrics at many values of the last decision, if one call of the model gives them all."""
@@ -158,7 +169,9 @@ class Problem:
         if (metrics := self.at_once(fixed, name, points)) is not None:
             return metrics
         rows = self.evaluate_all([({**fixed, name: variable.value(each)}, None) for each in points])
-        return {metric: np.array([row.metrics[metric] for row in rows]) for metric in self.model.metric_names}
+        return {
+            metric: np.array([row.metrics.get(metric, math.nan) for row in rows]) for metric in self.model.metric_names
+        }
 
     def excess(self, metrics: Metrics) -> Numbers:
         """The summed relative breach of the constraints; zero where they are met."""
@@ -175,10 +188,12 @@ class Problem:
     def score(self, metrics: Metrics) -> Numbers:
         """One number to minimise. Any feasible policy beats any other, and a small breach beats a large one."""
         score = np.fmin(self.objective.sign * np.asarray(metrics[self.objective.metric], dtype=float), 1e300)
+        if self.is_own:  # infinity rules a policy out, even under maximisation
+            score = np.where(score == -math.inf, 1e300, score)
         if not self.limits:
             return score
         excess = np.fmin(self.excess(metrics), 1e90)
-        return np.where(excess > 0, INFEASIBLE * (1 + excess), score)
+        return np.where((excess > 0) & (score < 1e300) if self.is_own else excess > 0, INFEASIBLE * (1 + excess), score)
 
     def score_of(self, estimate: Estimate) -> float:
         """As `score`, for one policy, and without the cost of arrays."""
@@ -188,9 +203,9 @@ class Problem:
         for limit in self.limits:
             if not (part := float(limit.excess(metrics[limit.metric]))) <= 0:
                 excess += part
-        if excess:
+        if excess and not (self.is_own and math.isinf(metrics[objective.metric])):
             return INFEASIBLE * (1 + (excess if excess < 1e90 else 1e90))
-        return value if (value := objective.sign * metrics[objective.metric]) < 1e300 else 1e300
+        return value if -math.inf < (value := objective.sign * metrics[objective.metric]) < 1e300 else 1e300
 
     def value_of(self, score: float) -> float:
         """The objective that a score stands for; NaN if the policy is infeasible."""

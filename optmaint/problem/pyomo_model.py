@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -47,7 +48,7 @@ class PyomoModel(Formulated):
 
         _refuse_untaken(given)
         self.formulation = model = given.clone()
-        self._held = {each.name: each for each in model.component_data_objects(pyo.Var, active=True)}
+        self._held = {each.name: each for each in model.component_data_objects(pyo.Var)}
         objectives = list(model.component_data_objects(pyo.Objective))
         expressions = [each for each in model.component_objects(pyo.Expression, active=True) if not each.is_indexed()]
         self._metrics = {each.name: each for each in (*objectives, *expressions) if each.expr is not None}
@@ -56,6 +57,8 @@ class PyomoModel(Formulated):
         first = next((each for each in objectives if each.active), next(iter(self._metrics.values())))
         self._default = first.name, int(getattr(first, "sense", 1))
         self.variables = {name: _variable(each) for name, each in self._held.items()}
+        if not any(isinstance(each, Continuous) for each in self.variables.values()):
+            self.tolerance = 2e-9
         self.usual_start = {
             name: round(each.value) if each.is_integer() else each.value
             for name, each in self._held.items()
@@ -83,13 +86,11 @@ class PyomoModel(Formulated):
 
     def is_linear(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> bool:
         named = {each.metric for each in objectives} | {each.metric for each in limits}
-        return self._has_linear_constraints and all(
-            _is_linear(self._metrics[name]) for name in named & {*self._metrics}
-        )
+        return all(self._linear_rows) and all(_is_linear(self._metrics[name]) for name in named & {*self._metrics})
 
     @cached_property
-    def _has_linear_constraints(self) -> bool:
-        return all(_is_linear(each.body) for each in self._constraints)
+    def _linear_rows(self) -> list[bool]:
+        return [_is_linear(each.body) for each in self._constraints]
 
     def metrics(self, decisions: Decisions) -> Metrics:
         for name, each in decisions.items():
@@ -97,14 +98,17 @@ class PyomoModel(Formulated):
         breaches = list(self._breaches())
         breaches = breaches if len(breaches) == len(self.own_limits) else [max(breaches)]
         hidden = {limit.metric: breach for limit, breach in zip(self.own_limits, breaches, strict=True)}
-        # Called, an expression raises without writing to Pyomo's log.
-        return {name: float(each()) for name, each in self._metrics.items()} | hidden
+        found: Metrics = {}
+        for name, expression in self._metrics.items():
+            with suppress(ArithmeticError, ValueError, TypeError):  # as a share of nothing; it matters only in a goal
+                found[name] = float(expression())
+        return found | hidden
 
     def _breaches(self) -> Iterator[float]:
-        """How far each constraint is broken, as a share of its bound if that is above 1."""
-        for constraint in self._constraints:
+        """How far each constraint is broken, as a share of its bound; a linear one's, only if that is above 1."""
+        for constraint, linear in zip(self._constraints, self._linear_rows, strict=True):
             body, sides = float(constraint(exception=True)), ((constraint.lb, -1), (constraint.ub, 1))
-            breaches = (sign * (body - end) / max(abs(end), 1) for end, sign in sides if end is not None)
+            breaches = (sign * (body - end) / (max(abs(end), linear) or 1) for end, sign in sides if end is not None)
             yield max(breaches, default=-1.0)
 
 

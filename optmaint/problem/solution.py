@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "estimated", "feasible", "evaluated", "infeasible"]
 
 
-def design_of(policy: dict[str, Any], *, never: bool = True) -> dict[str, Any]:
-    """The discrete decisions and, unless told otherwise, those that are "never"."""
+def design_of(policy: dict[str, Any], listed: Collection[str] = (), *, never: bool = True) -> dict[str, Any]:
+    """The discrete decisions and, unless told otherwise, those that are "never". The `listed` ones are discrete too."""
     return {
-        name: value for name, value in policy.items() if (never if value == math.inf else isinstance(value, int | str))
+        name: value
+        for name, value in policy.items()
+        if (never if value == math.inf else isinstance(value, int | str) or name in listed)
     }
 
 
@@ -64,8 +67,13 @@ class Solution:
 
 def row_of(entry: dict[str, Any]) -> dict[str, Any]:
     """An entry of `result.json` as a row of a table."""
-    row = {**flat(entry["case"]), "solver": entry["solver"], "status": entry["status"], **flat(entry["decisions"])}
-    row.update(entry["metrics"])
+    row = {**flat(entry["case"]), "solver": entry["solver"], "status": entry["status"]}
+    for part, values in (("decisions", flat(entry["decisions"])), ("metrics", entry["metrics"])):
+        # A user's own name may be that of another column.
+        clashes = not row.keys().isdisjoint(values)
+        row.update(
+            {f"{part}.{key}" if key in row else key: each for key, each in values.items()} if clashes else values
+        )
     row.update(zip(_stderr_columns(*entry["stderr"]), entry["stderr"].values(), strict=True))
     for key in ("regret", "evaluations", "current_age", "overdue"):
         if key in entry:

@@ -61,6 +61,8 @@ def can_enumerate(problem: Problem, budget: float = math.inf) -> bool:
         return False
     designs, last = len(space.some_designs), next(iter((space.open_ranges(space.first_design) or {}).values()), None)
     if problem.is_noisy:
+        if last and problem.limits:  # a metamodel takes runs without a rare event for runs without noise
+            return False
         unordered = all(isinstance(each, Choice) or each is last for each in space.values())
         return designs * (8 if last else 4) <= budget and (designs <= _FEW_DESIGNS or unordered)
     whole = last is None or (isinstance(last, Integer) and last.is_short)

@@ -1,14 +1,14 @@
 """From a solver's outcome to a solution: what is proved, the status, and the reason where it is not."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from optmaint.errors import InputError
-from optmaint.problem import Continuous, Decisions, Estimate, Problem, Solution, Status
+from optmaint.problem import Choice, Continuous, Decisions, Estimate, Problem, Solution, Status
 from optmaint.problem.abilities import Explained, Formulated, Independent, Separable
 from optmaint.problem.goals import visible
 from optmaint.problem.space.scales import REACH
@@ -95,6 +95,24 @@ def _unused_request(problem: Problem, decisions: Decisions) -> str | None:
     return None
 
 
+def _cautions(problem: Problem, estimate: Estimate, status: Status) -> Iterator[str]:
+    if estimate.failures:
+        yield f"{len(estimate.failures):,} replications of this policy failed, and its figures leave them out"
+    if not (problem.is_black_box and problem.is_noisy):
+        return
+    if not estimate.stderr[metric := problem.objective.metric]:
+        yield f"{metric} was the same in all replications, so its error of zero cannot speak for rare events"
+    if status != "infeasible" and not problem.meets_limits(estimate, 1):
+        yield "this policy seems to break a limit, though by less than three standard errors; raise the budget"
+
+
+def listed_numbers(problem: Problem) -> list[str]:
+    """A black box's decisions that are chosen from a list of fractions, which would otherwise pass for continuous."""
+    variables = problem.space.items() if problem.is_black_box else ()
+    lists = ((name, each) for name, each in variables if isinstance(each, Choice) and each.count > 1)
+    return [name for name, each in lists if float in map(type, each.values)]
+
+
 def describe(
     problem: Problem,
     decisions: Decisions,
@@ -108,12 +126,15 @@ def describe(
         raise InputError(f"the evaluation at {decisions} failed: {estimate.failures[0]}")
     if isinstance(problem.model, Independent):
         decisions = {name: decisions[name] for name in problem.model.decision_names}
-    if endless := [name for name, value in estimate.metrics.items() if not math.isfinite(value)]:
-        raise InputError(f"{endless[0]} is not a finite number at {decisions}", "decisions")
+    judged = [each.metric for each in problem.objectives] if problem.is_black_box else estimate.metrics
+    if endless := [name for name in judged if not math.isfinite(estimate.metrics[name])]:
+        nowhere = ", and the search found no policy where it is" * bool(search and search.spent)
+        raise InputError(f"{endless[0]} is not a finite number at {decisions}{nowhere}", "decisions")
     findings = (problem.model.findings(decisions) if isinstance(problem.model, Explained) else {}) | dict(findings)
-    if estimate.failures:
-        warning = f"{len(estimate.failures):,} replications of this policy failed, and its figures leave them out"
-        findings["warning"] = "; and ".join(filter(None, [findings.get("warning"), warning]))
+    if warnings := list(_cautions(problem, estimate, status)):
+        findings["warning"] = "; and ".join(filter(None, [findings.get("warning"), *warnings]))
+    if listed := listed_numbers(problem):
+        findings["listed"] = listed
     advice = problem.model.advice(decisions, problem.labels)
     if status == "infeasible":
         broken = [str(limit) for limit in problem.limits if limit.excess(estimate.metrics[limit.metric]) > 0]

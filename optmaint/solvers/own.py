@@ -5,15 +5,17 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, cause_of, under_key
 from optmaint.problem import Decisions, Estimate
 from optmaint.solvers.catalogue import SAMPLES, SOLVERS, Solver
-from optmaint.solvers.failures import AllFailedError
 from optmaint.solvers.fronts.measured import efficient_measured
 from optmaint.solvers.sampling.samplers import by_sampler
 from optmaint.solvers.search import Outcome, OutOfBudgetError, Search
@@ -59,20 +61,14 @@ class OwnSearch:
         self._search.recommend(self.recommended)
 
     def _checked(self, point: Any) -> Decisions:
-        with under_key("the solver's point"):
+        with under_key("point"):
             return self.space.checked(checks.table("", point))
 
 
 def _by_function(search: Search, function: Callable[..., Any], **options: Any) -> Outcome:
-    own, search.probes = OwnSearch(search), False
-    try:
+    own, search.probes, answer = OwnSearch(search), False, None
+    with suppress(OutOfBudgetError):
         answer = function(own, **options)
-    except OutOfBudgetError:
-        answer = None
-    except (AllFailedError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"{getattr(function, '__name__', 'it')} raised {cause_of(error)}") from error
     if len(search.problem.objectives) > 1:
         front = [own._checked(each) for each in answer] if isinstance(answer, list) else []
         return Outcome(front[0], front=front) if front else efficient_measured(search)
@@ -88,15 +84,32 @@ def _is_sampler(given: Any) -> bool:
     )
 
 
+def _makes_a_sampler(given: Any) -> bool:
+    """A sampler's class, or a function of nothing but a seed."""
+    return _is_sampler(given) or (callable(given) and set(inspect.signature(given).parameters) <= {"seed"})
+
+
 def _run(given: Any, search: Search, **options: Any) -> Outcome:
     given = given.load() if isinstance(given, Source) else given
-    if not _is_sampler(given):
-        return _by_function(search, given, **options)
-    return by_sampler(search, given if callable(given) else functools.partial(_copied, given), **options)
+    try:
+        if not _makes_a_sampler(given):
+            return _by_function(search, given, **options)
+        return by_sampler(search, given if callable(given) else functools.partial(_reseeded, given), **options)
+    except (InputError, MemoryError, OutOfBudgetError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{_name_of(given)} raised {cause_of(error)}") from error
 
 
-def _copied(sampler: Any) -> Any:
-    return copy.deepcopy(sampler)
+def _reseeded(sampler: Any, seed: int) -> Any:
+    """A copy with the repeat's seed, or all repeats would be one. Optuna's own reseeding cannot be repeated."""
+    parts = [copy.deepcopy(sampler)]
+    for place, part in enumerate(parts):
+        for each in vars(part).values():
+            parts += [each] * _is_sampler(each)
+            if isinstance(generator := getattr(each, "rng", None), np.random.RandomState):
+                generator.seed(seed + place)
+    return parts[0]
 
 
 def _name_of(given: Any) -> str:
@@ -111,7 +124,7 @@ def as_solver(given: Any, find: Callable[[str], Source] | None = None, name: str
         return replace(solver, name=name) if name else solver
     kept = (find(given) if find else Source.find(given, Path())) if isinstance(given, str) else given
     found = kept.load() if isinstance(kept, Source) else kept
-    if not (_is_sampler(found) or callable(found)):
+    if not (_is_sampler(found) or (callable(found) and not inspect.isclass(found))):
         raise InputError(
             f'must be a solver\'s name, a function, an Optuna sampler or "file.py:name", not {found!r:.80}'
         )
@@ -122,6 +135,6 @@ def as_solver(given: Any, find: Callable[[str], Source] | None = None, name: str
         SAMPLES,
         ends_itself=False,
         name=name or (given if isinstance(given, str) else _name_of(given)),
-        options=("replications", *options) if _is_sampler(found) else tuple(options[1:]),
+        options=("replications", *options) if _makes_a_sampler(found) else tuple(options[1:]),
         is_own=True,
     )

@@ -92,6 +92,7 @@ class Search:
         self.trials: list[dict[str, Any]] = []
         self.history: list[tuple[float, Decisions]] = []  # what would have been recommended, and from when
         self.designs: list[Candidate] = []  # the best policy of each branch, where the solver has one
+        self.fallbacks: list[Decisions] = []  # to try in turn, if a noisy answer breaks a limit after all
         self.runs: list[tuple[Decisions, Estimate, float]] = []  # every simulation, with its effort
         self.files: dict[str, str] = {}  # for the results folder
         self.failures, self.has_worked = Failures(), not problem.is_own
@@ -295,7 +296,7 @@ class Search:
         for decisions, estimate, _ in self.runs:
             if self.problem.meets_limits(estimate, -2):
                 safe.append(Candidate(self.problem.score_of(estimate), decisions))
-        return [each.decisions for each in sorted(safe, key=lambda each: each.score)]
+        return self.fallbacks or [each.decisions for each in sorted(safe, key=lambda each: each.score)]
 
     def best_seen(self) -> Decisions:
         if self.best is None:

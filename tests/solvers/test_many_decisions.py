@@ -92,3 +92,32 @@ def test_a_sampler_optimises_the_mean_and_not_one_replication(solver):
         x = om.solve(model, maximize="value", solver=solver, budget=500, seed=seed, precision=1).decisions["x"]
         losses.append(1 - (50 * (1 - math.exp(-x / 10)) - x) / (40 - 10 * math.log(5)))
     assert np.mean(losses) < 0.04
+
+
+def test_a_gradient_is_followed_among_very_many_decisions():
+    model = vector_model(lambda x: np.linspace(1, 3, 100) @ (x - 0.4) ** 2, [om.Continuous(-1, 1)] * 100)
+    assert om.solve(model, budget=1000).metrics["value"] < 1e-2
+
+
+def test_an_equation_and_a_bound_of_zero():
+    model = vector_model(
+        lambda x: {"value": x.sum(), "off": x @ x - 2}, [om.Continuous(-2, 2)] * 2, metrics=["value", "off"]
+    )
+    solution = om.solve(model, constraints={"off": {"min": 0, "max": 0}}, budget=1000)
+    assert (solution.status, vector(solution)) == ("feasible", pytest.approx([-1, -1], abs=1e-4))
+
+
+def test_a_rare_event_is_in_the_error():
+    model = om.FunctionModel(lambda x, rng: x + 1000 * (rng.random() < 0.02), {"x": [1, 2]}, noisy=True)
+    assert all(om.solve(model, seed=seed).stderr["value"] > 1 for seed in range(10))
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_limit_on_a_chance(size):
+    def measure(x, rng):
+        return {"value": x.mean(), "short": rng.random() < 0.1 - 0.1 * x.mean()}
+
+    model = vector_model(measure, [om.Continuous(0, 1)] * size, noisy=True, metrics=["value", "short"])
+    solutions = [om.solve(model, constraints={"short": {"max": 0.02}}, budget=2000, seed=seed) for seed in range(4)]
+    assert {each.status for each in solutions} == {"estimated"}
+    assert np.mean([each.metrics["value"] for each in solutions]) == pytest.approx(0.8, abs=0.12)

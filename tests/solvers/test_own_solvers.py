@@ -50,6 +50,7 @@ def test_it_can_take_a_simulated_model_and_its_start():
         (lambda search: search.evaluate({"x": 0}), "y: is missing"),
         (lambda search: None, "returned no policy"),
         (lambda search: search.evalute, r"AttributeError.*test_own_solvers.py, line"),
+        (optuna.samplers.GridSampler, "GridSampler raised TypeError"),
         (3, "must be a solver's name, a function"),
     ],
 )
@@ -64,6 +65,7 @@ def test_its_mistakes_are_named(solver, message):
 def test_any_sampler(sampler):
     first, again = (om.solve(BOWL, solver=sampler, budget=64, seed=3) for _ in range(2))
     assert first == again
+    assert (first != om.solve(BOWL, solver=sampler, budget=64, seed=4)) == (sampler is not optuna.samplers.QMCSampler)
     assert first.metrics["cost"] < 0.01
 
 

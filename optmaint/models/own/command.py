@@ -15,6 +15,7 @@ from typing import IO, Any
 from optmaint import checks
 from optmaint.errors import EvaluationError, InputError, under_key
 from optmaint.models.own.declarations import metric_names_of, variables_of
+from optmaint.models.own.watchdog import watching
 from optmaint.problem import Decisions
 from optmaint.problem.called import Called, Seed, seed_sequence
 from optmaint.serialization import plain
@@ -100,7 +101,8 @@ class CommandModel(Called):
         timer = threading.Timer(self.timeout or _LONGEST_TIMEOUT, time_out)
         try:
             timer.start()
-            status = process.wait()
+            with watching(process.pid):
+                status = process.wait()
         except BaseException:
             _end(process)
             process.wait()

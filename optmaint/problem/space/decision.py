@@ -117,6 +117,6 @@ def fitting(variable: Variable, fits: Variable | None) -> Variable:
 def checked_value(value: Any, variable: Variable) -> Any:
     """One value of a variable, in the variable's own type."""
     if isinstance(variable, Choice):
-        value = math.inf if _means_never(value) and math.inf in variable else value
+        value = next((each for each in variable.values if _means_never(each)), value) if _means_never(value) else value
         return variable.values[list(variable.values).index(checks.one_of("", value, variable.values))]
     return _value(value, variable)

@@ -39,6 +39,7 @@ _TOLD_ELSEWHERE = (
     "form",
     "reason",
     "failed_evaluations",
+    "listed",
 )
 
 

@@ -82,7 +82,7 @@ def _switch_grids(result: SweepResult) -> list[Grid]:
 
 
 def _switch_verdict(result: SweepResult, entries: list[Entry]) -> list[str]:
-    designs = [design_of(entry.decisions) for entry in entries]
+    designs = [design_of(entry.decisions, entry.findings.get("listed", ())) for entry in entries]
     keys = wording.chosen_keys(result, designs)
     names = Counter(wording.policy_name(each, keys or each) for each in designs)
     (name, cases), switches = names.most_common(1)[0], len(result.switches or ())
@@ -115,7 +115,7 @@ def _by_the_rest(result: SweepResult, used: list[str]) -> dict[str, list[Entry]]
 
 def _design_names(result: SweepResult) -> dict[int, str]:
     """Each entry's design, by the discrete decisions that the sweep does not itself set."""
-    designs = [design_of(entry.decisions) for entry in result.solutions]
+    designs = [design_of(entry.decisions, entry.findings.get("listed", ())) for entry in result.solutions]
     keys = wording.chosen_keys(result, designs)
     return {
         id(entry): "infeasible" if entry.status == "infeasible" else wording.policy_name(design, keys)

@@ -14,7 +14,7 @@ from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Choice, Decisions, Integer, Limit, Problem, Variable
 from optmaint.problem.abilities import Formulated
 from optmaint.problem.goals import HIDDEN
-from optmaint.solvers.algebraic import engines
+from optmaint.solvers.algebraic import conditioning, engines
 from optmaint.solvers.algebraic.answer import Answer, Ending
 from optmaint.solvers.algebraic.plans import Engine
 
@@ -32,7 +32,7 @@ class Formulation:
         self.problem, self.engine, self._model = problem, engine, cast(Formulated, problem.model)
         self.pyomo = model = self._model.formulation.clone()
         self.limits = [limit for limit in problem.limits if not limit.metric.startswith(HIDDEN)]
-        self._held = {each.name: each for each in model.component_data_objects(pyo.Var, active=True)}
+        self._held = {each.name: each for each in model.component_data_objects(pyo.Var)}
         self._metrics = {name: self._model.expression(model, name) for name in self._model.metric_names}
         for objective in model.component_data_objects(pyo.Objective):
             objective.deactivate()
@@ -40,6 +40,26 @@ class Formulation:
         self._added.picks, self._added.links = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
         for name in problem.space.requests:
             self._narrow(self._held[name], problem.space[name])
+        self._doubt = self._conditioned()
+
+    def _conditioned(self) -> str | None:
+        """Rescale the constraints that need it, and say if that is not enough for a proof."""
+        constraints, doubt = list(self.pyomo.component_data_objects(pyo.Constraint, active=True)), None
+        for each in constraints:
+            sizes = conditioning.coefficients(each.body)[0]
+            if conditioning.too_wide(sizes):
+                doubt = f"the coefficients of {each.name} are too far apart for the solver's tolerance"
+            elif (factor := conditioning.factor(sizes) if sizes else 1 / min(abs(each.ub or each.lb or 1), 1)) != 1:
+                low, high = (None if end is None else factor * end for end in (each.lb, each.ub))
+                each.set_value(factor * each.body == low if each.equality else (low, factor * each.body, high))
+        goals = [self._metrics[each.metric] for each in self.problem.objectives] + [
+            self._metrics[each.metric] for each in self.limits
+        ]
+        linear = self._model.is_linear(self.problem.objectives, self.limits)
+        if not linear and conditioning.nears_a_pole([*goals, *(each.body for each in constraints)]):
+            return "a logarithm or a quotient has an argument that SCIP cannot tell from zero"
+        wide = any(conditioning.too_wide(conditioning.coefficients(each)[0]) for each in goals)
+        return "the coefficients of a goal are too far apart for the solver's tolerance" if wide else doubt
 
     def _narrow(self, held: Any, variable: Variable) -> None:
         if variable.count == 1:
@@ -67,11 +87,14 @@ class Formulation:
         # The first term is there so that a metric which is constant still makes a constraint.
         added.breach, added.limits = pyo.Var(range(len(limits) + 1), bounds=(0, 0)), pyo.ConstraintList()
         for place, limit in enumerate(limits):
-            size = limit.sign / min(abs(limit.bound) or 1.0, 1.0)
+            sizes = conditioning.coefficients(self._metrics[limit.metric])[0]
+            size = limit.sign * (conditioning.factor(sizes) if sizes else 1 / min(abs(limit.bound) or 1.0, 1.0))
             added.limits.add(size * self._metrics[limit.metric] - added.breach[place] <= size * limit.bound)
         largest = max(map(abs, weights.values()))
         terms = (weight / largest * self._metrics[name] for name, weight in weights.items() if weight)
-        added.goal = pyo.Objective(expr=added.breach[len(limits)] + sum(terms))
+        sizes, constant = conditioning.coefficients(goal := sum(terms))
+        # A constant would widen a relative gap, and hide what the decisions change.
+        added.goal = pyo.Objective(expr=added.breach[len(limits)] + conditioning.factor(sizes) * (goal - constant))
 
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
         self.pose(weights, limits)
@@ -82,14 +105,21 @@ class Formulation:
             ending = self._minimise(self.pyomo)
         if not ending.found:
             if not ending.timed_out and self._has_a_solution():
-                raise InputError(f"{max(weights, key=lambda name: abs(weights[name]))} improves without end; bound it")
-            return Answer(None, None if ending.timed_out else 0.0, ending.timed_out)
+                name = max(weights, key=lambda name: abs(weights[name]))
+                raise InputError(
+                    f"{name} improves without end, or passes 1e20, which solvers take for infinity; bound it"
+                )
+            return Answer(None, None if ending.timed_out or self._doubt else 0.0, ending.timed_out, self._doubt or "")
         gap = max(ending.value - ending.bound - 1e-9, 0) / (abs(ending.value) or 1.0)
         policy = self._settled(self.policy())
         if (estimate := self.problem.evaluate(policy)).has_failed or self.problem.score_of(estimate) >= INFEASIBLE:
             return Answer(
                 policy, None, False, "the solver's answer breaks a constraint, whose numbers may be too large"
             )
+        if self._doubt:
+            return Answer(policy, None, ending.timed_out, self._doubt)
+        for name, value in policy.items():
+            self._held[name].set_value(value, skip_validation=True)
         worse = pyo.value(self._added.goal) - ending.value > 1e-4 * max(abs(ending.value), 1e-2)
         reason = "the solver's answer leaned on its tolerance for whole numbers; a big-M may be too large" * worse
         return Answer(
@@ -126,7 +156,7 @@ class Formulation:
                     self.engine.name,
                     gap=0 if linear else _NONLINEAR_GAP,
                     time_limit=self.engine.time_limit,
-                    linear=linear,
+                    linear=linear or self._model.tolerance < Formulated.tolerance,
                     bounded=False,
                 )
         except (SolverError, MemoryError):

@@ -47,6 +47,7 @@ class EpsilonConstraint:
         discrete: Callable[[str], bool] | None = None,
     ) -> None:
         self.milp, self._metrics_of, self._steps = milp, metrics_of, steps
+        self._has_offsets = discrete is not None  # a user's objective may hold a large constant
         discrete = discrete or (lambda metric: milp.additive(metric, 1) != 0)  # all but a logarithm
         self._goals: list[Objective] = sorted(milp.problem.objectives, key=lambda each: discrete(each.metric))
         self._solved: list[tuple[FloatArray, _Point | None]] = []
@@ -75,10 +76,9 @@ class EpsilonConstraint:
                 break
             step = step or ((worst - self._ideal[objective]) / self._steps if self._steps else 0.0)
             # A point that is over its level got in by the solver's tolerance, so the next step must be longer.
-            hair = 10 * hair if worst == levels[objective] else _HAIR
-            levels[objective] = max(
-                worst - max(step, hair * (abs(worst) or self._spans[objective])), self._ideal[objective]
-            )
+            hair = 10 * hair if worst == levels[objective] and not step else _HAIR
+            size = max(min(self._spans[objective], abs(worst)), 1e-7 * abs(worst)) if self._has_offsets else abs(worst)
+            levels[objective] = max(worst - max(step, hair * (size or self._spans[objective])), self._ideal[objective])
         return points
 
     def _efficient_under(self, levels: FloatArray) -> _Point | None:

@@ -13,8 +13,8 @@ from optmaint.solvers.heuristic.landscape import Landscape, Point
 _DIFFERENCE = 1e-7
 # The limits are drawn in by this, since the methods end a hair outside of them.
 _MARGIN = 2e-10
-# SLSQP's time grows with the cube of the decisions.
-_MOST_DENSE = 300
+# Beyond this many decisions, L-BFGS-B needs fewer steps than SLSQP, and far less time for each.
+_MOST_DENSE = 25
 
 
 class _FailedError(Exception):
@@ -86,7 +86,7 @@ def descend(landscape: Landscape, place: FloatArray, tolerance: float = 1e-13, a
             method="L-BFGS-B" if sparse else "SLSQP",
             bounds=optimize.Bounds(line.low, line.high),
             constraints=[limits] * bool(len(moving)),
-            options={"ftol": tolerance, "maxiter": 1000},
+            options={"ftol": tolerance, "maxiter": 1000} | ({"gtol": 1e-12} if sparse else {}),
         ).x
         _restore(line, np.clip(last, line.low, line.high))
     return best[0]

@@ -71,7 +71,7 @@ class Neighbourhoods:
         scores = self._landscape.scores(places) if len(places) else np.zeros(0)
         for place, score in zip(places, scores.tolist(), strict=True):
             if score < 1e300:
-                self._wait(*((score / INFEASIBLE, 0.0) if score >= INFEASIBLE else (0.0, score)), place)
+                self._wait(score / INFEASIBLE * (score >= INFEASIBLE), score * (score < INFEASIBLE), place)
         return scores
 
     def _trade(self, point: Point, singles: list[_Move], places: FloatArray) -> None:
@@ -80,7 +80,9 @@ class Neighbourhoods:
         here, prices, stuck = line.values(line.start), line.prices(line.start), ~line.slopes(line.start)[1:].any(axis=1)
         effects, pairs = self._landscape.goals(places) - here, self._pairs(singles, _MOST_FORETOLD)
         goals = here + np.vstack([effects, effects[pairs].sum(axis=1)])
-        places = np.vstack([places, self._moved(point.place, [[singles[at] for at in pair] for pair in pairs.tolist()])])
+        places = np.vstack(
+            [places, self._moved(point.place, [[singles[at] for at in pair] for pair in pairs.tolist()])]
+        )
         breaches, promises = np.maximum(goals[:, 1:][:, stuck], 0).sum(axis=1), goals[:, 0] + goals[:, 1:] @ prices
         for at in np.lexsort([promises, breaches])[: _LEAST_PAIRS + len(singles)].tolist():
             self._wait(float(breaches[at]), float(promises[at]), places[at])
@@ -108,8 +110,10 @@ class Neighbourhoods:
                 count = int(axis.variable.count)
                 targets = np.asarray(axis.place(rng.permutation(count)[:12]))
             else:
-                stride = round(count ** rng.uniform(0.2, 0.8)) if count > 12 else 1
-                targets = axis.stepped(place[index], np.array([-1, 1, -stride, stride]))
+                lengths = 1 + 2 * (count > 500)
+                powers = 0.1 + 0.7 * (np.arange(lengths) + rng.random()) / lengths
+                strides = np.append(1, np.round(count**powers) if count > 12 else [])
+                targets = axis.stepped(place[index], np.append(-strides, strides))
             moves += [(index, each) for each in dict.fromkeys(targets.tolist()) if abs(each - place[index]) > 1e-12]
         return moves
 

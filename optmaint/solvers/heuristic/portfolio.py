@@ -79,7 +79,10 @@ class Portfolio:
             landscape.scores(start[None])
         if given:
             self._finish(landscape.best, 0.4)
-        count = math.ceil(min(self.budget * (0.3 if size < 3 else 0.1), max(10 * size, 64)))
+        # Among very many decisions a short sample shows nothing, and the middle is the better guess.
+        count = math.ceil(
+            min(self.budget * (0.3 if size < 3 else 0.1 if self.budget > 20 * size else 0.02), max(10 * size, 64))
+        )
         with landscape.stage() as best:
             scores = landscape.scores(
                 np.vstack([start[None][given:], self.coordinates.spread_out(count, landscape.rng)])
@@ -87,7 +90,7 @@ class Portfolio:
             self._spread = (
                 float(np.ptp(np.quantile(feasible, [0, 0.25]))) if len(feasible := scores[scores < INFEASIBLE]) else 0.0
             )
-        self._finish(best[0], float(np.clip(150 * size / self.budget, 0.3, 0.6 if size < 3 else 0.9)))
+        self._finish(best[0], float(np.clip(150 * size / self.budget, 0.3, 0.6 if size < 3 else 1)))
 
     def _descend(self, place: FloatArray, allowance: float) -> Point:
         if self.is_scarce:

@@ -30,12 +30,14 @@ def measure_precisely(
     if not isinstance(model, Simulated) or model.is_exact(decisions):
         return problem.evaluate(decisions)
     effort, most = 8 * model.least_effort, min(model.most_effort, math.inf if precision else _MOST_UNASKED_EFFORT)
+    # A short run of a user's function may miss its rare events, and would then vouch for itself.
+    wary = isinstance(model, BlackBox) and math.isfinite(most)
     if isinstance(model, BlackBox) and budget and not precision:
-        most = min(most, max(math.ceil(model.confirming_share * budget), 4 * model.least_effort))
-        effort = most if most <= 4 * effort else effort  # too short a run to be worth sizing
+        effort = most = min(most, max(math.ceil(model.confirming_share * budget), 4 * model.least_effort))
     for stage in itertools.count():
         estimate = problem.evaluate(decisions, replace(run, stream=(*run.stream, stage), effort=effort))
         shortfall = relative_error(estimate) / (precision or DEFAULT_PRECISION)
+        shortfall = math.sqrt(most) if wary and not shortfall else shortfall
         if (stage and shortfall <= 1) or effort >= most or estimate.has_failed:
             break
         effort = min(math.ceil(effort * max(1.5 * shortfall**2, 1)), most)

@@ -98,6 +98,11 @@ class MixedModel:
         self.run_error = self.size * np.sqrt(noise * design.count * np.average(design.efforts, weights=design.weights))
         self.level, self.level_error = self._level(values, counts)
 
+    @property
+    def may_bind(self) -> bool:
+        """If the metric is a limit's excess."""
+        return self.level + 3 * self.level_error > 0
+
     def _level(self, values: FloatArray, counts: IntArray) -> tuple[float, float]:
         """Of the metric above `shape`, from each block's own."""
         design = self._design

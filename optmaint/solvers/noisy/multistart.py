@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.threads import one_blas_thread
+from optmaint.problem import Decisions
 from optmaint.solvers.coordinates import Coordinates
-from optmaint.solvers.noisy.response_surface import Runs
+from optmaint.solvers.noisy.response_surface import ResponseSurface, Runs
 from optmaint.solvers.noisy.selection import select
 from optmaint.solvers.noisy.trust_region import TrustRegion
 from optmaint.solvers.search import Outcome, Search
@@ -47,8 +49,26 @@ class _Multistart:
                 if search.spent == spent:
                     break
             policies = self.coordinates.policies(leader.finalists())
+            search.fallbacks = self._fallbacks(leader.centre)
             return Outcome(select(search, policies))
         return Outcome(self.coordinates.policies(leader.centre[None])[0])
+
+    def _fallbacks(self, centre: FloatArray) -> list[Decisions]:
+        """Points with ever wider margins at the limits, by a surface through the whole space."""
+        if not self.search.problem.limits or not self.runs.points:
+            return []
+        with one_blas_thread():
+            surface = ResponseSurface(self.coordinates, self.runs, centre, np.full(len(centre), 2.0), [])
+            options = np.vstack([centre, self.coordinates.spread_out(60, self.search.rng)])
+            if not surface.models:
+                return []
+            points = [surface.best_point(options, caution) for caution in (3, 12)]
+            worst = options[surface.models[0].shape(surface.features(options)).argmax()]
+        # A limit binds because the objective pulls against it, so the last resort is to go uphill.
+        points += [
+            np.where(self.coordinates.ordered, centre + share * (worst - centre), centre) for share in (0.5, 0.9)
+        ]
+        return self.coordinates.policies(np.array(points))
 
     def _region(self, centre: FloatArray) -> TrustRegion:
         return TrustRegion(self.search, self.coordinates, self.runs, centre)

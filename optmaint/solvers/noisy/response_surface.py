@@ -17,6 +17,7 @@ CAUTION = 1.5  # a limit must hold by this many standard errors
 _WARINESS = 0.3  # a point must beat the centre by this many
 _WINDOW = 2.5  # radii
 _OUTLYING = 30
+_UNSEEN = 2.0  # standard errors
 
 
 @dataclass
@@ -119,6 +120,14 @@ class ResponseSurface:
         """Within the trust region, by local search from the best of the `options`."""
         coordinates = self._coordinates
         best = self._best_of(coordinates.snapped(np.clip(options, self._low, self._high)), caution)
+        if any(
+            each.level > 0.5 * caution * each.level_error > 0 and each.clarity < _UNSEEN for each in self.models[1:]
+        ):
+            # A limit is broken, and its slope is lost in the noise, as a rare event's is. It binds because the
+            # objective pulls against it, so the way back is uphill.
+            options = coordinates.snapped(np.clip(options, self._low, self._high))
+            worst = options[self.models[0].shape(self.features(options)).argmax()]
+            return coordinates.snapped(np.where(coordinates.ordered, (self._centre + worst) / 2, self._centre)[None])[0]
         if coordinates.ordered.any():
             found = self._within_reach(self._descend(best, coordinates.ordered, caution))
             options = coordinates.snapped(best + np.linspace(0, 1, 5)[:, None] * (found - best))

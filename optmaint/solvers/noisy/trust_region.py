@@ -13,6 +13,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.threads import one_blas_thread
 from optmaint.solvers.coordinates import Coordinates
+from optmaint.solvers.noisy.mixed_model import MixedModel
 from optmaint.solvers.noisy.response_surface import CAUTION, ResponseSurface, Runs, spread
 from optmaint.solvers.search import Search
 
@@ -33,7 +34,8 @@ class TrustRegion:
     @property
     def has_converged(self) -> bool:
         """The region is tiny, or the centre has long rested on a corner or on whole numbers, with no doubt left."""
-        sure = self._surface is not None and self._surface.models[0].clarity > 5 * _CLEAR
+        models = self._surface.models if self._surface else []
+        sure = len(models) == 1 and models[0].clarity > 5 * _CLEAR  # a limit's rare events may yet come
         return bool(self._radii.max() < 1e-4 or (self._still >= 8 and sure))
 
     def advance(self, size: int, effort: float) -> None:
@@ -45,11 +47,7 @@ class TrustRegion:
 
     def _move(self, points: FloatArray, goals: FloatArray) -> None:
         earlier = self._surface.models if self._surface else []
-        if (
-            earlier
-            and self._step.any()
-            and _is_worse(goals[0], goals[1], 3 * earlier[0].run_error / math.sqrt(self.effort))
-        ):
+        if earlier and self._step.any() and _is_worse(goals[0], goals[1], earlier, self.effort):
             self.centre = points[1]
             self._radii, self._step = np.maximum(0.7 * self._radii, self._finest()), 0 * self._step
         surface = ResponseSurface(self._coordinates, self._runs, self.centre, self._radii, earlier)
@@ -116,6 +114,9 @@ class TrustRegion:
         shape = model.shape(features)
         effects = np.hypot(shape[1:] - shape[0], model.doubts(features)).reshape(2, -1).max(axis=0)
         overall = np.clip(max(model.clarity / _CLEAR, model.roughness / _ROUGH, 1e-9) ** -0.3, 0.75, 1.05)
+        # A limit that may bind, and whose slope is lost in the noise, needs a wider region than the objective does.
+        if any(each.may_bind and each.clarity < _CLEAR / 2 for each in surface.models[1:]):
+            overall = 1.1
         # The region takes on the shape of the response, so that each decision matters about as much across it.
         factors = overall * np.clip(np.exp(np.log(effects).mean()) / effects, 0.25, 4) ** 0.15
         step = (best - self.centre) / self._radii
@@ -124,6 +125,7 @@ class TrustRegion:
         return np.where(np.abs(step) > 0.7, travelling, factors)
 
 
-def _is_worse(new: FloatArray, old: FloatArray, margin: float) -> bool:
-    """Whether a step failed, or raised the objective with no limit to excuse it."""
+def _is_worse(new: FloatArray, old: FloatArray, models: list[MixedModel], effort: float) -> bool:
+    """Whether a step failed, or clearly raised the objective with no limit to excuse it."""
+    margin = math.inf if any(each.may_bind for each in models[1:]) else 3 * models[0].run_error / math.sqrt(effort)
     return not np.isnan(old[0]) and bool(np.isnan(new[0]) or (new[0] > old[0] + margin and (old[1:] <= 0).all()))

@@ -1,10 +1,14 @@
 """The data files and the code that a study names."""
 
+import atexit
 import hashlib
 import os
 import posixpath
+import shutil
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -77,11 +81,27 @@ class Inputs:
         self.files[name] = content
         self._code.add(name)
 
+    @cached_property
+    def working_folder(self) -> Path:
+        """Where the user's code runs. A stored study's files are laid out again, under the names that it knows."""
+        names = [name for name in self.moved if not Path(name).is_absolute() and self.place_of(name).is_file()]
+        if not names:
+            return self.folder.absolute()
+        atexit.register(shutil.rmtree, top := tempfile.mkdtemp(prefix="optmaint-"), ignore_errors=True)
+        folder = Path(top, *["study"] * max(Path(name).parts.count("..") for name in names))
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(self.place_of(name), folder / name)
+            (folder / name).chmod(0o700)
+        return folder
+
     def source(self, reference: Any) -> Source:
         def find() -> Source:
-            source = Source.find(reference, self.folder, self.read_code)
+            source = Source.find(reference, self.working_folder, self.read_code)
             if not source.files and (text := source.installed_text()) is not None:
                 self.keep(reference.rpartition(":")[0], text)
+            source.read_further(self.read_code)
             return source
 
         return self.once(("source", reference), find)

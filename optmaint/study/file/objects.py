@@ -7,6 +7,7 @@ import hashlib
 import inspect
 import io
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -16,8 +17,9 @@ import numpy as np
 
 from optmaint.problem.pyomo_model import PyomoModel, is_model
 
-_DEEPEST = 12
+_DEEPEST = 40
 _ADDS = ("append", "add", "extend", "write", "setdefault", "put")
+_WHOLE = object()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +56,7 @@ def as_text(value: Any) -> Any:
 
 def _is_installed(item: Any) -> bool:
     """A library's code is known by its name."""
-    module = getattr(item, "__module__", None) or ""
+    module = (item.__name__ if isinstance(item, ModuleType) else item.__module__) or ""
     home = module.partition(".")[0]
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     return home == "optmaint" or home in sys.stdlib_module_names or "-packages" in file
@@ -106,19 +108,36 @@ def _contents(item: Any) -> Iterator[Any]:
 
 
 def _read_by(function: FunctionType) -> dict[str, Any]:
-    """The variables from outside that a function uses, less its counters and logs: those that it writes to."""
-    codes, written, used = [function.__code__], set[str](), set[str]()
+    """The variables from outside that a function uses, less its counters and logs: what it writes to."""
+    codes, written = [function.__code__], defaultdict[str, set[Any]](set)
     for code in codes:
         codes += [each for each in code.co_consts if isinstance(each, CodeType)]
         steps = list(dis.get_instructions(code))
         for place, step in enumerate(steps):
             if step.opname.endswith(("_GLOBAL", "_DEREF")):
-                then = [*steps[place + 1 : place + 3], step, step]
-                adds = then[0].argval in _ADDS or then[0].opname in ("STORE_ATTR", "COPY")
-                sets = then[0].opname.startswith("LOAD") and then[1].opname in ("STORE_SUBSCR", "COPY")
-                (written if step.opname.startswith("STORE") or adds or sets else used).add(step.argval)
+                written[step.argval] |= _written(step, *[*steps[place + 1 : place + 3], step, step][:2])
     cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
-    return {
-        name: cells[name].cell_contents if name in cells else function.__globals__.get(name)
-        for name in sorted(used - written)
-    }
+    words, found = {name for code in codes for name in code.co_names}, {}
+    for name, parts in sorted(written.items()):
+        value = cells[name].cell_contents if name in cells else function.__globals__.get(name)
+        if isinstance(value, ModuleType) and not _is_installed(value):
+            value = {word: vars(value)[word] for word in sorted(words & vars(value).keys())}
+        if _WHOLE not in parts:
+            found[name] = _without(value, parts) if parts else value
+    return found
+
+
+def _written(step: dis.Instruction, second: dis.Instruction, third: dis.Instruction) -> set[Any]:
+    """The key or attribute of a variable that these instructions set or add to; or the whole of it."""
+    if step.opname.startswith("STORE") or (second.argval in _ADDS and second.opname.startswith("LOAD")):
+        return {_WHOLE}
+    if second.opname in ("STORE_ATTR", "COPY"):
+        return {third.argval if second.opname == "COPY" else second.argval}
+    if second.opname.startswith("LOAD") and third.opname in ("STORE_SUBSCR", "COPY"):
+        return {second.argval if second.opname in ("LOAD_CONST", "LOAD_SMALL_INT") else _WHOLE}
+    return set()
+
+
+def _without(value: Any, keys: set[Any]) -> dict[Any, Any]:
+    table = dict(enumerate(value)) if isinstance(value, list | np.ndarray) else getattr(value, "__dict__", {})
+    return {key: each for key, each in (value if isinstance(value, Mapping) else table).items() if key not in keys}

@@ -3,38 +3,23 @@
 import inspect
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from optmaint import checks, pickling, sources
-from optmaint.errors import InputError, cause_of, under_key
+from optmaint.errors import InputError, cause_of, under_key, warn
 from optmaint.models import CommandModel
 from optmaint.problem import Model
+from optmaint.problem.calls import at_home
 from optmaint.problem.pyomo_model import as_model, is_model
 from optmaint.sources import Source
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.objects import unheld
 from optmaint.study.file.spec import Keys
 
-# A command's other words may name files that it writes, so only these are taken to be its code.
-_SCRIPTS = (
-    ".py",
-    ".r",
-    ".jl",
-    ".m",
-    ".sh",
-    ".js",
-    ".mjs",
-    ".ts",
-    ".rb",
-    ".pl",
-    ".lua",
-    ".tcl",
-    ".jar",
-    ".java",
-    ".ps1",
-)
+# A command may write files like these, and then they would make another study of each run.
+_DATA = (".csv", ".dat", ".db", ".err", ".json", ".jsonl", ".lock", ".log", ".out", ".pid", ".tmp", ".tsv", ".txt", "")
 
 
 def origin_of(keys: Keys, inputs: Inputs) -> Any:
@@ -82,16 +67,35 @@ def _built(origin: Any, arguments: Keys) -> Model:
     with under_key("source"):
         if not is_model(model):
             raise InputError(f"returned {model!r:.80}, and not a model such as optmaint.FunctionModel(...)")
-        return as_model(model)
+        model = as_model(model)
+    return at_home(model, origin.folder) if isinstance(origin, Source) else model
 
 
 def command_model(keys: Keys, inputs: Inputs) -> Model:
     checks.known_keys(keys, [key for key in checks.keys_of(CommandModel) if key != "folder"])
-    model = checks.construct(CommandModel, {**keys, "folder": inputs.folder})
-    for place, word in enumerate(model.command):
-        is_code = Path(word).suffix.lower() in _SCRIPTS or (place == 0 and not Path(word).is_absolute())
-        if is_code and len(word) < 250 and (text := inputs.read_code(word)) is not None:
-            if word.endswith(".py"):
-                sources.with_neighbours(word, text, inputs.read_code)
-            model.command[place] = os.fspath(inputs.place_of(word)) if inputs.is_moved(word) else word
+    model = checks.construct(CommandModel, {**keys, "folder": inputs.working_folder})
+    for before, word in zip(["", *model.command], model.command, strict=False):
+        name = word.partition("=")[2] if word.startswith("-") else word
+        if before == "-m":
+            sources.package_files(word, inputs.read_code)
+        elif name in inputs.files or not _is_local(name, inputs):
+            continue
+        elif not before or Path(name).suffix.lower() not in _DATA or _is_script(inputs.place_of(name)):
+            text = inputs.read_code(name) or b""
+            sources.with_neighbours(name, text if name.endswith(".py") else b"", inputs.read_code)
+        else:
+            warn(f"a change to {name} would go unnoticed; if the command reads it, list it in depends_on")
     return model
+
+
+def _is_local(name: str, inputs: Inputs) -> bool:
+    """A file of the user's, and not an installed program."""
+    with suppress(OSError, RuntimeError):  # most words are no names of files
+        path = inputs.place_of(name)
+        return path.is_file() and (not Path(name).is_absolute() or not os.access(path, os.X_OK) or _is_script(path))
+    return False
+
+
+def _is_script(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"#!"

@@ -1,5 +1,6 @@
 """A table's rows as keys of a model: a column `lifetime.shape` sets the key of that name."""
 
+import inspect
 import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -106,7 +107,12 @@ class RowReader:
             return [_TRUTHS.get(text.lower(), text) for text in texts]
         if any(text.startswith("[") for text in texts):
             return [self._list(column, place) for place in range(len(self.table))]
-        if str in types or not (self.table.holds_numbers(column) or {int, float} & {*types}):
+        default = getattr(inspect.signature(self._maker).parameters.get(key), "default", None)
+        if (
+            str in types
+            or isinstance(default, str)
+            or not (self.table.holds_numbers(column) or {int, float} & {*types})
+        ):
             return list(texts)
         amounts = (self.table.amounts(column) * self._factors.get(key, 1.0)).tolist()
         return [int(each) if each.is_integer() and float not in types else each for each in amounts]

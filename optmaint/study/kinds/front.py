@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from optmaint.errors import InputError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem, Status
+from optmaint.problem.abilities import BlackBox
 from optmaint.progress import Progress
 from optmaint.serialization import plain
 from optmaint.solvers.claims import describe, unproved
@@ -97,6 +98,8 @@ class Front(Job):
         problem, ends = truncated(self.problem, self.settings)
         task = Task("front", _search, (problem, self.settings, runner.label + "front"))
         (found,), settings = runner.run("searching", _Searched, [task]), replace(self.settings, threads=runner.threads)
+        if problem.is_black_box and problem.is_noisy and settings.precision is None:
+            found.front, settings = _affordable(problem, found, settings)
         tasks = [
             Task(f"point-{start}", _measure, (problem, settings, replace(found, front=batch, trials=[])))
             for start, batch in batches(found.front, 4 if problem.is_noisy else 200)
@@ -111,6 +114,15 @@ class Front(Job):
             result.knee = _read_trade_offs(problem, result.solutions)
             add_baseline(result.solutions[result.knee], problem, self.practice, settings)
         return replace(result, advice=result.solutions[result.knee or 0].advice, warning=found.warning)
+
+
+def _affordable(problem: Problem, found: _Searched, settings: Settings) -> tuple[list[Decisions], Settings]:
+    """The points to measure again, and a budget for each that keeps them all in proportion to the search."""
+    share, least = cast(BlackBox, problem.model).confirming_share, 4 * problem.least_effort
+    total, count = max(20 * share**2 * found.evaluations, 5 * least), len(found.front)
+    places = np.unique(np.linspace(0, count - 1, min(count, int(total / least))).round().astype(int))
+    each = min(total / len(places), share * found.evaluations)
+    return [found.front[place] for place in places], replace(settings, budget=max(each / share, 1))
 
 
 def _values(problem: Problem, entries: Sequence[Entry], key: str = "metrics") -> FloatArray:

@@ -134,3 +134,40 @@ def test_what_it_cannot_take_is_named():
     model.few = pyo.SOSConstraint(var=model.x, sos=1)
     with pytest.raises(om.InputError, match="few is a SOSConstraint"):
         om.solve(model)
+
+
+@pytest.mark.parametrize(
+    ("objective", "bounds", "least"),
+    [
+        (lambda x, y: pyo.log(x) + y, (1e-10, 1), np.log(1e-10)),
+        (lambda x, y: 1e-10 / x + 1e10 * x + y, (1e-12, 1), 2),
+        (lambda x, y: 10 - 5e-8 * x + y, (0, 1e8), 5),
+    ],
+)
+def test_a_solvers_tolerance_makes_no_false_optimum(objective, bounds, least):
+    assert om.solve(line(objective, bounds=bounds)).metrics["cost"] == pytest.approx(least, rel=1e-3)
+
+
+def test_a_pole_is_no_optimum():
+    assert om.solve(line(lambda x, y: pyo.log(x) + x + y, bounds=(0, 10))).status == "feasible"
+
+
+def test_a_tiny_coefficient_is_not_dropped():
+    model = line(lambda x, y: x + y, bounds=(0, 1e12))
+    model.enough = pyo.Constraint(expr=1e-10 * model.x >= 1)
+    model.share = pyo.Expression(expr=model.x / model.y)
+    solution = om.solve(model)
+    assert (solution.status, solution.metrics) == ("optimal", {"cost": pytest.approx(1e10)})
+
+
+def test_a_large_constant_hides_no_point_of_a_front():
+    model = line(lambda x, y: 1e9 + x + y, domain=pyo.Integers, bounds=(0, 5))
+    model.rest = pyo.Expression(expr=1e9 - model.x - model.y)
+    assert len(om.pareto_front(model, minimize=["cost", "rest"]).solutions) == 11
+
+
+def test_a_constraint_on_a_small_chance_holds():
+    model = line(lambda x, y: x + y, domain=pyo.Integers, bounds=(1, 12))
+    model.rare = pyo.Constraint(expr=0.1**model.x <= 2e-9)
+    model.sure = pyo.Constraint(expr=1 - 0.1**model.y >= 1 - 5e-8)
+    assert om.solve(model).decisions == {"x": 9, "y": 8}

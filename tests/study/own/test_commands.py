@@ -1,4 +1,5 @@
 import json
+import signal
 import sys
 import time
 
@@ -7,10 +8,18 @@ import pytest
 
 import optmaint as om
 from tests.own import command
+from tests.processes import started
 
 READ = "import json, sys\nrequest = json.load(sys.stdin)\nd = request['decisions']\n"
 HEAD = '[model]\nkind = "command"\nmetrics = ["cost"]\n' + command("plant.py")
 ONE = HEAD + "variables = { n = { min = 1, max = 4, integer = true } }\n"
+
+
+def wait_until_gone(pids):
+    deadline = time.monotonic() + 20
+    while any(each.info["status"] != "zombie" for each in psutil.process_iter(["status"]) if each.pid in pids):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def test_it_runs_in_the_studys_folder_and_its_last_line_counts(cli, write, tmp_path):
@@ -67,10 +76,9 @@ print(abs(d['n'] - 2.2))
     (solution,) = om.run_study(write(ONE + "timeout = 2")).solutions
     assert (solution.decisions, solution.status) == ({"n": 3}, "feasible")
     assert solution.findings["failures"] == [{"cause": "timed out after 2 s", "count": 1, "decisions": {"n": 2}}]
-    children, deadline = list(map(int, (tmp_path / "children").read_text().split())), time.monotonic() + 20
+    children = list(map(int, (tmp_path / "children").read_text().split()))
     assert len(children) == 2
-    while any(each.info["status"] != "zombie" for each in psutil.process_iter(["status"]) if each.pid in children):
-        assert time.monotonic() < deadline
+    wait_until_gone(children)
 
 
 @pytest.mark.parametrize(
@@ -110,3 +118,39 @@ def test_a_run_that_never_worked_is_tried_again(cli, write):
 def test_bad_keys_are_named(cli, write, keys, message):
     ran = cli("run", write(f'[model]\nkind = "command"\n{keys}'))
     assert (ran.status, message in ran.err) == (2, True), ran.err
+
+
+def test_any_script_that_it_names_is_fingerprinted_and_the_stored_study_runs(cli, write, tmp_path):
+    write("3", "best.txt")
+    write("def best(): return int(open('best.txt').read())", "helper.py")
+    write(
+        READ + "import helper\nexec(open(sys.argv[1]).read())\nprint(abs(d['n'] - helper.best() - SHIFT))", "plant.py"
+    )
+    write("SHIFT = 0", "plant.deck")
+    study = write('depends_on = ["best.txt"]\n' + ONE.replace("'plant.py'", "'plant.py', 'plant.deck'"))
+    first = cli("run", study, "--out", "out", "--json").json
+    write("SHIFT = 1", "plant.deck")
+    assert "another study" in cli("run", study, "--out", "out").err
+    assert cli("run", "out/study.toml", "--out", "again", "--json").json == first
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_it_does_not_outlive_optmaint(write, tmp_path, ending):
+    write("import os, time\ntime.sleep(0.3)\nos.mkdir(f'pid-{os.getpid()}')\ntime.sleep(100)", "plant.py")
+    with started("optmaint", "run", write(ONE), "--out", tmp_path / "out") as process:
+        while not (marks := list(tmp_path.glob("pid-*"))):
+            assert process.poll() is None
+            time.sleep(0.02)
+        process.send_signal(ending)
+        wait_until_gone([int(marks[0].name.removeprefix("pid-"))])
+
+
+def test_a_noisy_front_is_measured_in_proportion_to_its_budget(write, tmp_path):
+    write(
+        READ + "print(file=open('log', 'a'))\nx = d['x']\n"
+        "print(json.dumps({'cost': x + request['seed'] % 9 / 999, 'risk': 1 - x}))",
+        "plant.py",
+    )
+    keys = "noisy = true\nvariables = { x = { min = 0, max = 1 } }\n[solver]\nbudget = 20"
+    result = om.run_study(write('minimize = ["cost", "risk"]\n' + HEAD.replace('"cost"', '"cost", "risk"') + keys))
+    assert (len(result.solutions), len((tmp_path / "log").read_text()) <= 60) == (5, True)

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 import threading
 from pathlib import Path
 
@@ -180,3 +181,57 @@ def test_any_result_has_a_report(tmp_path, monkeypatch):
     assert sorted(each.name for each in Path().glob("*.html")) == ["report-2.html", "report-3.html", "report.html"]
     assert om.write_report(results["Trust"], "race") == Path("race/report.html")
     assert json.dumps(results["Trust"].fields, allow_nan=False)
+
+
+def test_a_counter_does_not_hide_the_value_beside_it(tmp_path):
+    state = {"calls": 0, "target": 2}
+
+    def cost(n):
+        state["calls"] += 1
+        return abs(n - state["target"])
+
+    for _ in range(2):
+        assert om.run_study(om.FunctionModel(cost, {"n": range(9)}), tmp_path).solutions[0].decisions == {"n": 2}
+    state["target"] = 7
+    with pytest.raises(om.InputError, match="another study"):
+        om.run_study(om.FunctionModel(cost, {"n": range(9)}), tmp_path)
+
+
+def test_its_calls_run_in_its_folder_and_its_library_is_followed(cli, write, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    (tmp_path / "site/lib").mkdir(parents=True)
+    write("SHIFT = 1", "site/lib/site_constants.py")
+    write("3", "site/best.txt")
+    write(
+        "import os, sys\nsys.path.insert(0, os.path.abspath('lib'))\nimport optmaint, site_constants\n"
+        "def cost(n): return abs(n - int(open('best.txt').read()) - site_constants.SHIFT)\n"
+        "model = optmaint.FunctionModel(cost, {'n': range(9)})",
+        "site/plant.py",
+    )
+    study = write('[model]\nkind = "python"\nsource = "plant.py:model"', "site/study.toml")
+    assert cli("run", study, "--out", "out", "--json").json["solutions"][0]["decisions"] == {"n": 4}
+    write("SHIFT = 2", "site/lib/site_constants.py")
+    assert "another study" in cli("run", study, "--out", "out").err
+
+
+def test_a_list_of_fractions_switches():
+    def build(price):
+        return om.FunctionModel(lambda size: size * price + 1 / size, {"size": [0.5, 2.0]})
+
+    result = om.run_study(
+        {"model": {"kind": "python", "source": build}, "sweep": {"model.price": [0.2, 3]}, "switches": True}
+    )
+    assert [(each["at"], each["above"]) for each in result["switches"]] == [(pytest.approx(1), {"size": 0.5})]
+
+
+def test_names_and_words_that_optmaint_uses_too():
+    model = om.FunctionModel(lambda x: {"status": -len(x), "x": 7}, {"x": ["never", "now"]}, metrics=["status", "x"])
+    row = om.compare(model, ["auto"], repeats=1).to_frame().iloc[0]
+    assert (row["status"], row["metrics.status"], row["metrics.x"]) == ("optimal", -5, 7)
+
+
+def test_a_noisy_fleet_from_fronts_claims_no_gap(write):
+    write("name,centre\na,0.1\nb,0.5\n", "sites.csv")
+    keys = 'noisy = true\n[fleet]\ntable = "sites.csv"\n[solver]\nbudget = 30\n[constraints]\nsize = { max = 1.6 }'
+    result = om.run_study(write(BOWL_STUDY + keys))
+    assert (result["gap"], "stepped front" in result["reason"]) == (None, True)

@@ -125,7 +125,7 @@ def _from_its_front(problem: Problem, settings: Settings) -> _Tabulated:
         [False] * len(pairs),
         {name: np.array([each.metrics[name] for _, each in pairs]) for name in names},
         {name: np.array([each.stderr[name] for _, each in pairs]) for name in names},
-        None if problem.is_noisy else doubt,
+        doubt,
     )
 
 

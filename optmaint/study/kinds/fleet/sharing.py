@@ -71,6 +71,8 @@ def share(
                 claim.gap = claim.bound = None
             claim.reason = reason or Answer(None, found.gap, found.timed_out).doubt
             status = "feasible" if claim.reason else "optimal"
+        elif reason and any(group.problem.is_own for group in groups):
+            claim.gap, claim.bound, claim.reason = None, None, reason
     elif found.timed_out:
         raise TimeoutError("the time limit ended the search before it found any plan; raise fleet.time_limit")
     else:

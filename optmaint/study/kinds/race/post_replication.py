@@ -221,7 +221,8 @@ class PostReplication:
             if self._is_feasible(given) and self._gap(given) <= doubt + _ROUNDED * self.size:
                 return replace(found, source="proved" if self._proved else "given")
         if given or self._given_value is not None:
-            found.warning = "the given optimum is not the best policy known, so regret is measured from that instead"
+            flaw = "breaks a constraint" if given and not self._is_feasible(given) else "is not the best policy known"
+            found.warning = f"the given optimum {flaw}, so regret is measured from the best that was found"
         return found
 
     @property

@@ -13,6 +13,7 @@ from optmaint.problem import Decisions
 from optmaint.problem.solution import design_of
 from optmaint.progress import Progress
 from optmaint.serialization import Json
+from optmaint.solvers.claims import listed_numbers
 from optmaint.solvers.solve import run_search
 from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
@@ -45,6 +46,7 @@ class _Locator:
 
     def __init__(self, plan: Plan, key: str, threads: int | None) -> None:
         self.plan, self.key, self.settings = plan, key, replace(plan.settings, threads=threads)
+        self._listed = listed_numbers(plan.problem)
 
     def _at(self, value: float) -> Plan:
         return self.plan.with_values({self.key: value})
@@ -74,7 +76,7 @@ class _Locator:
             straight = math.isfinite(at_left - at_right) and at_left > at_right and step % 3 < 2
             share = min(max(at_left / (at_left - at_right), 0), 1) if straight and at_left * at_right else 0.5
             middle = left + (right - left) * share
-            first, second = (self._best(middle, design_of(each)) for each in (first, second))
+            first, second = (self._best(middle, design_of(each, self._listed)) for each in (first, second))
             lead, error = self._lead(middle, first, second)
             if abs(lead) <= error or right - left <= 1e-4 * abs(high[0] - low[0]):
                 break
@@ -86,8 +88,8 @@ class _Locator:
     def between(self, low: _Side, high: _Side, depth: int = 0) -> list[Switch]:
         """A third design may be best at the crossing, which makes two switches (Eisner and Severance, 1976)."""
         value, error = self._crossing(low, high)
-        designs, winner = [design_of(side[1]) for side in (low, high)], self._best(value)
-        if depth < _DEEPEST and design_of(winner) not in designs:
+        designs, winner = [design_of(side[1], self._listed) for side in (low, high)], self._best(value)
+        if depth < _DEEPEST and design_of(winner, self._listed) not in designs:
             lead, doubt = self._lead(value, winner, self._best(value, designs[0]))
             if lead > 3 * doubt:
                 return self.between(low, (value, winner), depth + 1) + self.between((value, winner), high, depth + 1)
@@ -111,7 +113,7 @@ def _takes_any_number(plan: Plan, key: str, values: Sequence[Any]) -> bool:
 def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list[Switch]:
     """Along each numeric key of the sweep, with the other keys at each of their values."""
     tasks: list[Task[_Located]] = []
-    places = []
+    places, listed = [], listed_numbers(whole.cases[0].plan.problem)
     for key, values in whole.axes.items():
         lines = defaultdict(list)
         for case, entry in zip(whole.cases, entries, strict=True):
@@ -120,7 +122,7 @@ def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list
         for line in lines.values() if _takes_any_number(whole.cases[0].plan, key, values) else []:
             sides = sorted(((case.values[key], entry.decisions) for case, entry in line), key=lambda side: side[0])
             for low, high in itertools.pairwise(sides):
-                if design_of(low[1]) != design_of(high[1]) and low[0] < high[0]:
+                if design_of(low[1], listed) != design_of(high[1], listed) and low[0] < high[0]:
                     name, first = f"switch-{whole.order_key}-{len(tasks) + 1}", line[0][0]
                     tasks.append(Task(name, _locate, (first.plan, key, low, high, runner.threads)))
                     places.append((key, {other: value for other, value in first.values.items() if other != key}))
