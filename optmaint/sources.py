@@ -61,16 +61,16 @@ class Source:
     def read_further(self, read: Reader) -> None:
         """The files in the folder that it imports by a path that it has added itself. This runs it."""
         self.load()
+        home, installed = self.folder.resolve(), Path(sys.prefix).resolve()
+        paths = (Path(home, each).resolve() for each in sys.path if isinstance(each, str) and each)
+        own = (path for path in paths if path.is_relative_to(home) and not path.is_relative_to(installed))
+        roots = ["/".join(path.relative_to(home).parts) for path in own]
         waiting, seen = [text for _, text in self.files], set[str]()
         while waiting:
-            for module in set(_imports(waiting.pop(), "")) - seen:
+            for module in sorted(set(_imports(waiting.pop(), "")) - seen):
                 seen.add(module)
-                for root in (Path(self.folder, each).resolve() for each in sys.path if isinstance(each, str) and each):
-                    if root.is_relative_to(self.folder.resolve()) and not root.is_relative_to(
-                        Path(sys.prefix).resolve()
-                    ):
-                        name = "/".join(root.relative_to(self.folder.resolve()).parts)
-                        waiting += _with_neighbours(_modules(module, name, read), name, read).values()
+                for root in roots:
+                    waiting += _with_neighbours(_modules(module, root, read), root, read).values()
 
     def installed_text(self) -> bytes | None:
         """Of a module that is not among the study's files. This imports it."""

@@ -67,30 +67,27 @@ class Portfolio:
             before, spent = self.landscape.best.score, search.spent
             self._finish(next(turns))
             gain = before - self.landscape.best.score
-            idle, free = (
-                0 if gain > 1e-9 * abs(before) + 1e-12 * self._spread else idle + 1,
-                0 if search.spent > spent else free + 1,
-            )
+            idle = 0 if gain > 1e-9 * abs(before) + 1e-12 * self._spread else idle + 1
+            free = 0 if search.spent > spent else free + 1  # in a small space, every policy may be known already
 
     def _open(self, start: FloatArray) -> None:
         """A user's start is trusted with the first descent. Without one, the best of a sample is."""
         landscape, given, size = self.landscape, self.search.problem.space.start is not None, len(self.coordinates)
+        # The shorter the budget is for so many decisions, the more of it goes to that one descent.
+        share = float(np.clip(150 * size / self.budget, 0.3, 0.6 if size < 3 else 1))
         with landscape.stage():
             landscape.scores(start[None])
         if given:
-            self._finish(landscape.best, 0.4)
+            self._finish(landscape.best, 0.4 if size < 3 else share)
         # Among very many decisions a short sample shows nothing, and the middle is the better guess.
-        count = math.ceil(
-            min(self.budget * (0.3 if size < 3 else 0.1 if self.budget > 20 * size else 0.02), max(10 * size, 64))
-        )
+        sample_share = 0.3 if size < 3 else 0.1 if self.budget > 20 * size else 0.02
+        count = math.ceil(min(sample_share * self.budget, max(10 * size, 64)))
         with landscape.stage() as best:
-            scores = landscape.scores(
-                np.vstack([start[None][given:], self.coordinates.spread_out(count, landscape.rng)])
-            )
-            self._spread = (
-                float(np.ptp(np.quantile(feasible, [0, 0.25]))) if len(feasible := scores[scores < INFEASIBLE]) else 0.0
-            )
-        self._finish(best[0], float(np.clip(150 * size / self.budget, 0.3, 0.6 if size < 3 else 1)))
+            sample = self.coordinates.spread_out(count, landscape.rng)
+            scores = landscape.scores(sample if given else np.vstack([start, sample]))
+            if len(feasible := scores[scores < INFEASIBLE]):
+                self._spread = float(np.quantile(feasible, 0.25) - feasible.min())
+        self._finish(best[0], share)
 
     def _descend(self, place: FloatArray, allowance: float) -> Point:
         if self.is_scarce:
@@ -110,26 +107,32 @@ class Portfolio:
                 descend(landscape, landscape.best.place, allowance=max(allowance / 3, reserve))
 
     def _turns(self) -> Iterator[Point]:
+        """The best point of each attempt to find another dip."""
+        size = len(self.coordinates)
+        return self._jumps() if self.is_scarce or self.budget < 30 * size else self._evolutions()
+
+    def _jumps(self) -> Iterator[Point]:
+        """For a budget too short for any population: long jumps with a fresh sample, and short ones, by turns."""
+        landscape, size = self.landscape, len(self.coordinates)
+        for is_long in itertools.cycle((True, False)):
+            with landscape.stage() as best:
+                steps = (1.0 if is_long else 0.3) * landscape.rng.standard_normal((size + 2, size))
+                landscape.scores(self.coordinates.snapped(landscape.best.place + steps))
+                if is_long:
+                    landscape.scores(self.coordinates.spread_out(size + 2, landscape.rng))
+            yield best[0]
+
+    def _evolutions(self) -> Iterator[Point]:
         landscape, coordinates, size = self.landscape, self.coordinates, len(self.coordinates)
+        population, crowd = usual_population(size), int(np.clip(self.budget / 800, 10, 30 + 2 * size))
 
-        usual = 300.0 * size**2
-
-        def share(fraction: float) -> float:
-            return max(min(fraction * self.budget, fraction * usual, 0.9 * self.search.remaining), 1)
+        def share(fraction: float, cycle: int) -> float:
+            """Of the budget; or of what so few decisions can use, which grows with each cycle."""
+            whole = min(self.budget, 300 * size**2 * 1.5 ** min(cycle + 1, 50))
+            return max(min(fraction * whole, 0.9 * self.search.remaining), 1)
 
         for cycle in itertools.count():
-            usual *= 1.5
-            if self.is_scarce or self.budget < 30 * size:
-                for spread in (1.0, 0.3):
-                    with landscape.stage() as best:
-                        places = landscape.best.place + spread * landscape.rng.standard_normal((size + 2, size))
-                        landscape.scores(coordinates.snapped(places))
-                        landscape.scores(coordinates.spread_out(size + 2, landscape.rng)) if spread == 1 else None
-                    yield best[0]
-                continue
-            population = usual_population(size)
-            yield adapt(landscape, landscape.best.place, 0.5 if cycle else 0.2, population, share(0.2))
-            crowd = int(np.clip(self.budget / 800, 10, 30 + 2 * size))
-            yield evolve(landscape, crowd, share(0.3 if cycle else 0.35), separable=cycle % 2 == 0)
+            yield adapt(landscape, landscape.best.place, 0.5 if cycle else 0.2, population, share(0.2, cycle))
+            yield evolve(landscape, crowd, share(0.3 if cycle else 0.35, cycle), separable=cycle % 2 == 0)
             larger = int(min(population * 4 * 2 ** min(cycle, 4), max(self.budget / 250, population)))
-            yield adapt(landscape, coordinates.spread_out(1, landscape.rng)[0], 1.2, larger, share(0.35))
+            yield adapt(landscape, coordinates.spread_out(1, landscape.rng)[0], 1.2, larger, share(0.35, cycle))

@@ -132,7 +132,7 @@ class Inputs:
 
     def copies_of_cited(self) -> dict[str, str]:
         """A table is copied as it is, so the copies of the files that it names are listed beside it."""
-        return {name: self.copy_name(name) for name in self.files if name in self._cited | self._code}
+        return {name: self.copy_name(name) for name in self.files if name in self._cited or name in self._code}
 
     def pointing_to_copies(self, value: Any) -> Any:
         if isinstance(value, dict):
