@@ -78,4 +78,5 @@ def simopt_answers(name, solver, repeat, shares):
             (spent, each.x) for spent, each in zip(method.intermediate_budgets, method.recommended_solns, strict=False)
         ]
     budgets = (share * problem.factors["budget"] + 1e-9 for share in shares)
+    path.insert(0, (0, problem.factors["initial_solution"]))
     return [tuple(next(x for spent, x in reversed(path) if spent <= budget)) for budget in budgets]

@@ -8,6 +8,7 @@ Give `tuned`, `held-out` or names of problems to run only those.
 import argparse
 import functools
 import logging
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -82,7 +83,7 @@ def profiles(title, left):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=["tuned", "held-out"])
-    parser.add_argument("--repeats", type=int, default=10)
+    parser.add_argument("--repeats", type=int, default=5)
     given, halves = parser.parse_args(), {"tuned": TUNED, "held-out": HELD_OUT}
     with ProcessPoolExecutor() as pool:
         for title in given.problems:
@@ -103,6 +104,7 @@ def main():
                 goal = "max" if problem.minmax[0] > 0 else "min"
                 sizes = [str(problem.dim), f"{problem.factors['budget']:,}"]
                 rows.append([f"{name}, {goal}", *sizes, *cells, f"{seconds[0]:.1f}, {seconds[1]:.1f}"])
+                print(*rows[-1], sep=" | ", file=sys.stderr)
             table(["Mean final value", "Decisions", "Budget", *SOLVERS, "CPU seconds: auto, ASTRO-DF"], rows)
             profiles(title, np.array(left))
 

@@ -11,7 +11,8 @@ import optmaint
 from results import papers
 
 HERE = Path(__file__).parent
-STUDIES = sorted(path for pattern in ("*.toml", "papers/*.toml") for path in (HERE.parent / "studies").glob(pattern))
+PATTERNS = ("*.toml", "papers/*.toml", "own/shutdown.toml", "own/spares.toml")
+STUDIES = sorted(path for pattern in PATTERNS for path in (HERE.parent / "studies").glob(pattern))
 CHIEF_FIGURES = {
     "lamps": ["curve", "designs"],
     "lamps-front": ["front"],
