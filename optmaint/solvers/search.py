@@ -242,7 +242,10 @@ class Search:
                 self.along(fixed, name, variable, thinned(points, affordable))
             raise OutOfBudgetError
         if not problem.is_exact(fixed) or (metrics := problem.at_once(fixed, name, points)) is None:
-            return self._one_by_one([{**fixed, name: variable.value(point)} for point in points.tolist()])
+            # A piece at a time, since holding a long scan's policies would keep the garbage collector busy.
+            pieces = (points[start : start + _BATCH].tolist() for start in range(0, len(points), _BATCH))
+            parts = [self._one_by_one([{**fixed, name: variable.value(each)} for each in piece]) for piece in pieces]
+            return parts[0] if len(parts) == 1 else _joined(parts)
         self._pay(self._exact_cost * len(points))
         scores = problem.score(metrics)
         if scores.shape != points.shape:
@@ -324,6 +327,11 @@ class Search:
             if estimate.failures:
                 row["failure"] = estimate.failures[0]
             self.trials.append(row)
+
+
+def _joined(parts: Sequence[tuple[Metrics, FloatArray]]) -> tuple[Metrics, FloatArray]:
+    metrics: Metrics = {name: np.hstack([each[name] for each, _ in parts]) for name in parts[0][0]}
+    return metrics, np.hstack([scores for _, scores in parts])
 
 
 def thinned(points: FloatArray, count: int) -> FloatArray:

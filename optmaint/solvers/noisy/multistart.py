@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.threads import one_blas_thread
 from optmaint.problem import Decisions
 from optmaint.solvers.coordinates import Coordinates
@@ -92,7 +92,7 @@ class _Multistart:
             if end - search.spent < effort * self.size / 3:
                 break
 
-    def _scores(self, points: FloatArray, share: float) -> FloatArray:
+    def _scores(self, points: FloatArray, share: float) -> IntArray:
         """Ranks, from one block with a share of the budget."""
         distinct, places = np.unique(points, axis=0, return_inverse=True)
         effort = self.search.whole_effort(share * self.budget / len(distinct))

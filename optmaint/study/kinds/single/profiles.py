@@ -207,7 +207,7 @@ def progress(objective: Objective, limits: Sequence[Limit], rows: Sequence[Row])
     scores = np.where(feasible, objective.sign * values, math.inf)
     leads = feasible & (np.diff(np.minimum.accumulate(np.minimum(scores, 1e300)), prepend=1e301) < 0)
     kept = np.flatnonzero(leads | (np.arange(len(rows)) % (len(rows) // _MOST_TRIALS_DRAWN + 1) == 0))
-    spent = np.array([rows[place]["evaluations"] for place in kept])
+    spent = np.array([rows[place]["evaluations"] for place in kept.tolist()])
     return Trials(spent, np.where(np.isfinite(values), values, math.nan)[kept], feasible[kept].tolist())
 
 
