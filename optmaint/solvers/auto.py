@@ -8,7 +8,7 @@ from optmaint.problem.abilities import Formulated
 from optmaint.problem.space.space import lacks_a_start
 from optmaint.solvers.algebraic.plans import Engine, solve_structured
 from optmaint.solvers.algebraic.pyomo_search import solve_by_pyomo, too_large_to_tabulate
-from optmaint.solvers.branches import TOO_MANY, continuous_count, has_few_designs
+from optmaint.solvers.branches import TOO_MANY, continuous_count
 from optmaint.solvers.exact import enumeration
 from optmaint.solvers.fronts.formulated import is_linear, solve_formulated
 from optmaint.solvers.fronts.measured import by_local_search
@@ -39,7 +39,7 @@ def has_no_bound(problem: Problem) -> str | None:
 
 def too_many_designs(problem: Problem) -> str | None:
     narrowed = not problem.is_noisy and enumeration.has_long_outer_range(problem)
-    return None if narrowed or has_few_designs(problem) else f"the discrete decisions {TOO_MANY}"
+    return None if narrowed or problem.space.has_few_designs else f"the discrete decisions {TOO_MANY}"
 
 
 def front_too_large(problem: Problem) -> str | None:
@@ -57,7 +57,7 @@ def can_enumerate(problem: Problem, budget: float = math.inf) -> bool:
         return False
     if not problem.is_black_box:
         return True
-    if not has_few_designs(problem):
+    if not problem.space.has_few_designs:
         return False
     designs, last = len(space.some_designs), next(iter((space.open_ranges(space.first_design) or {}).values()), None)
     if problem.is_noisy:

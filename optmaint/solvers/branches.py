@@ -32,12 +32,8 @@ class Branch:
         return only
 
 
-def has_few_designs(problem: Problem) -> bool:
-    return problem.space.has_few_designs
-
-
 def branches_of(problem: Problem) -> list[Branch]:
-    if not has_few_designs(problem):
+    if not problem.space.has_few_designs:
         raise InputError(TOO_MANY, "decisions")
     return [Branch(design, problem.space.open_ranges(design) or {}) for design in problem.space.some_designs]
 

@@ -11,7 +11,7 @@ from optmaint.problem import Problem
 from optmaint.problem.abilities import Formulated
 from optmaint.solvers import auto
 from optmaint.solvers.algebraic.pyomo_search import too_large_to_tabulate
-from optmaint.solvers.branches import TOO_MANY, branches_of, has_few_designs
+from optmaint.solvers.branches import TOO_MANY, branches_of
 from optmaint.solvers.classical import grid
 from optmaint.solvers.classical import methods as classical
 from optmaint.solvers.exact import enumeration
@@ -51,7 +51,7 @@ class Solver:
             return math.inf
         if problem.is_own and len(problem.objectives) == 1 and not auto.can_enumerate(problem):
             return max(samplers.DEFAULT_BUDGET, min(usual_budget(problem) / 2, 200 * len(problem.space.searched)))
-        branches = branches_of(problem) if has_few_designs(problem) else []
+        branches = branches_of(problem) if problem.space.has_few_designs else []
         each = (2 + 30 * len(branch.free) for branch in branches if not problem.is_exact(branch.fixed))
         return max(samplers.DEFAULT_BUDGET, min(sum(each), usual_budget(problem) if problem.is_black_box else math.inf))
 
@@ -69,7 +69,7 @@ def _no_structure(problem: Problem) -> str | None:
 
 
 def _few_designs(problem: Problem) -> str | None:
-    return None if has_few_designs(problem) else f"the discrete decisions {TOO_MANY}"
+    return None if problem.space.has_few_designs else f"the discrete decisions {TOO_MANY}"
 
 
 def _no_constraints_to_scan(problem: Problem) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.numerics.arrays import FloatArray, Numbers, latin_cells
 from optmaint.problem import Choice, Continuous, Decisions, Estimate, Integer, Problem, Range, Variable
 from optmaint.problem.space.box import Box
 from optmaint.problem.space.variables import NEVER_SHARE
@@ -184,7 +184,7 @@ class Coordinates:
 
     def spread_out(self, count: int, rng: np.random.Generator) -> FloatArray:
         """A Latin hypercube."""
-        cells = rng.permuted(np.tile(np.arange(count), (len(self), 1)), axis=1).T
+        cells = latin_cells(count, len(self), rng)
         return self.from_unit((cells + rng.random(cells.shape)) / max(count, 1))
 
     def policies(self, points: FloatArray) -> list[Decisions]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, latin_cells
 from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
 from optmaint.problem import Decisions, Estimate, Limit, Metrics, Objective, Problem, Range, Run
 from optmaint.problem.called import Called, calls_in
@@ -218,9 +218,9 @@ class Search:
     def _stop_unless_it_works(self) -> None:
         """A solver may just have begun in a bad corner. So most of the first evaluations are then spread out."""
         if self.probes and self.failures.count >= _FAILURES_BEFORE_PROBING:
-            self.probes, space, rng = False, self.problem.space, self.rng
+            self.probes, space = False, self.problem.space
             count = max(MOST_AT_FIRST - self.failures.count, 1)
-            cells = rng.permuted(np.tile(np.arange(count), (len(space.searched), 1)), axis=1).T
+            cells = latin_cells(count, len(space.searched), self.rng)
             limit, self._limit = self._limit, self.budget
             try:
                 for policy in filter(None, map(space.from_cube, (cells + 0.5) / count)):
