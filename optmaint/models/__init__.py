@@ -8,6 +8,7 @@ from optmaint.models.opportunistic import OpportunisticReplacement
 from optmaint.models.own.command import CommandModel
 from optmaint.models.own.function import FunctionModel
 from optmaint.models.redundancy import RedundancyAllocation
+from optmaint.models.system import Block, System
 from optmaint.problem import Model
 
 MODELS: dict[str, type[Model]] = {
@@ -17,4 +18,5 @@ MODELS: dict[str, type[Model]] = {
     "block": BlockReplacement,
     "m-failure": MFailureReplacement,
     "redundancy-allocation": RedundancyAllocation,
+    "system": System,
 }

@@ -1,6 +1,5 @@
 """Redundancy allocation in a series of parallel subsystems (Fyffe, Hines and Lee, 1968)."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,11 +8,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place
-from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
+from optmaint.models.system.voting import mixed, mixes
+from optmaint.numerics.arrays import IntArray, with_limits
 from optmaint.problem import Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Structured
 from optmaint.problem.structures import Selection
@@ -43,16 +42,6 @@ def _name_key(name: str) -> str:
 
 def _required(choices: Sequence[Mapping[str, Any]]) -> int:
     return max(row.get("required", 1) for row in choices)
-
-
-def _fewer_work_than(required: int, reliabilities: Sequence[float], counts: IntArray) -> FloatArray:
-    """The chance of it, with `counts` units of each reliability: a convolution of binomials, cut at `required`."""
-    working = np.arange(required)
-    chances = np.broadcast_to(working == 0, (*counts.shape[:-1], required)).astype(float)
-    for reliability, units in zip(reliabilities, np.moveaxis(counts, -1, 0)[..., None], strict=True):
-        own = special.comb(units, working) * reliability**working * (1 - reliability) ** np.maximum(units - working, 0)
-        chances = np.stack([(chances[..., : each + 1] * own[..., each::-1]).sum(axis=-1) for each in working], axis=-1)
-    return chances.sum(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -129,17 +118,15 @@ class RedundancyAllocation(Structured):
     def _fittings(self, choices: int, required: int) -> IntArray:
         """Every allowed count of each choice, one way a row."""
         sizes = range(required, self.max_units + 1)
-        if not self.mixing:
-            return np.concatenate([size * np.eye(choices, dtype=int) for size in sizes])
-        # Stars and bars, with one more bin for the places left empty.
-        bars = np.array(list(itertools.combinations(range(self.max_units + choices), choices)))
-        counts = np.diff(bars, axis=1, prepend=-1) - 1
-        return counts[counts.sum(axis=1) >= required]
+        return np.concatenate(
+            [mixes(choices, size) if self.mixing else size * np.eye(choices, dtype=int) for size in sizes]
+        )
 
     @with_limits
     def _amounts(self, choices: Sequence[Mapping[str, Any]], counts: IntArray) -> Metrics:
         """The logarithm of a subsystem's reliability, and its resources."""
-        fails = _fewer_work_than(_required(choices), [row["reliability"] for row in choices], counts)
+        shares, failed = [1 / _required(choices)] * len(choices), [1 - row["reliability"] for row in choices]
+        fails = mixed(shares, counts.T, failed, [0.0] * len(choices)).below[-1].reshape(counts.shape[:-1])
         resources = {name: counts @ [row[name] for row in choices] for name in self.metric_names[1:]}
         return {"reliability": np.log1p(-np.minimum(fails, 1 - 1e-16)), **resources}
 

@@ -4,7 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-TIMES = ("age", "interval", "threshold", "opportunity_age")
+TIMES = ("age", "interval", "threshold", "opportunity_age", "test_interval")
+
+
+def is_time(name: str) -> bool:
+    """Also of a part's decision, such as `pumps.age`."""
+    return name.rpartition(".")[2] in TIMES
 
 
 def figure(value: Any, digits: int = 6) -> str:
@@ -17,6 +22,8 @@ def figure(value: Any, digits: int = 6) -> str:
         return "" if math.isnan(value) else "never"
     if isinstance(value, int):
         return f"{value:,}"
+    if 0.999 < value < 1 and digits >= 6:  # what counts in an availability is its distance from 1
+        digits = min(3 - math.floor(math.log10(1 - value)), 16)
     if value == 0 or not 1e-5 <= abs(value) < 1e13:
         return f"{value:.{digits}g}"
     text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
@@ -54,7 +61,7 @@ class Labels:
             return f"{self.energy} {per_time}".strip()
         if name.endswith("_frequency"):
             return per_time
-        return self.time if name in (*TIMES, "current_age") else ""
+        return self.time if is_time(name) or name == "current_age" else ""
 
     def title(self, name: str) -> str:
         """Such as "cost rate (EUR per year)"."""

@@ -22,6 +22,7 @@ from optmaint.problem.model import Metrics, Model
 from optmaint.problem.pyomo_model import as_model
 from optmaint.problem.space.box import space_of
 from optmaint.problem.space.decision import Decisions
+from optmaint.problem.space.product import Product
 from optmaint.problem.space.variables import Choice, Range
 
 # A search ends on the very edge of a limit, and the same formula may round otherwise when it is given one number.
@@ -109,6 +110,12 @@ class Problem:
     @cached_property
     def is_noisy(self) -> bool:
         """Whether any policy in the space must be simulated."""
+        if isinstance(space := self.space, Product):
+            if not all(family.is_exact for its in space.families for family in its):
+                return True
+            if not (space.is_coupled and space.has_few_designs):
+                ends = (space.from_cube([end] * len(space.searched)) for end in (0.1, 0.5, 0.95) if space.is_coupled)
+                return not all(map(self.is_exact, filter(None, ends)))
         simulates = isinstance(self.model, Simulated) and self.model.can_be_noisy
         return simulates and (isinstance(self.model, Called) or not all(map(self.is_exact, self.space.some_designs)))
 
@@ -120,6 +127,10 @@ class Problem:
         name, variable = self.space.next_variable({}) or ("", None)
         starts = [{name: value} for value in variable.values] if isinstance(variable, Choice) else [{}]
         return any(map(self.model.has_structure, starts))
+
+    @property
+    def is_modular(self) -> bool:
+        return isinstance(self.space, Product)
 
     @property
     def least_effort(self) -> float:

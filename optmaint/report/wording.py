@@ -12,6 +12,7 @@ from optmaint.study.entries import Entry, Measured, StudyResult
 from optmaint.tables.writing import merged_keys
 
 MOST_ROWS = 100
+_MOST_COLUMNS = 6  # of a system's decisions
 
 
 def words(name: str) -> str:
@@ -73,7 +74,7 @@ def policy_name(decisions: dict[str, Any], keys: Iterable[str]) -> str:
         if key == "units" and value is not None:
             parts.append(f"{value} units")
         elif value is not None:
-            parts.append(value if isinstance(value, str) else f"{words(key)} {shown(value, 4)}")
+            parts.append(value if isinstance(value, str) and "." not in key else f"{words(key)} {shown(value, 4)}")
     return ", ".join(parts)
 
 
@@ -106,8 +107,13 @@ def entries_grid(
     keys = [
         key
         for key in merged_keys(decisions)
-        if f"decisions.{key}" not in case_keys and (key in varying(decisions) or not isinstance(decisions[0][key], str))
+        if f"decisions.{key}" not in case_keys
+        and (not isinstance(decisions[0].get(key), str) or len({repr(each.get(key)) for each in decisions}) > 1)
     ]
+    differing = set(varying(decisions))
+    keys = [key for key in keys if "." not in key or key in differing]
+    unlisted = keys[_MOST_COLUMNS:] if any("." in key for key in keys) else []
+    keys = keys[: len(keys) - len(unlisted)]
     metrics = list(dict.fromkeys([*result.objectives, *(name for entry in entries for name in entry.metrics)]))
     flagged = any(_remark(entry) for entry in entries)
     rows = [
@@ -128,10 +134,11 @@ def entries_grid(
     shared = [
         f"{words(key)} {decisions[0][key]}"
         for key in merged_keys(decisions)
-        if key not in keys and f"decisions.{key}" not in case_keys
+        if key not in keys and f"decisions.{key}" not in case_keys and "." not in key
     ]
     plans = any(map(has_plan, entries))
     notes = [note, f"All have {', '.join(shared)}." * bool(shared), "Each row's plan is in result.json." * plans]
+    notes += [f"{counted(len(unlisted), 'more decision')} can be read in solutions.csv."] * bool(unlisted)
     essential = len(headers) - len(metrics) + len(result.objectives)
     return Grid(title, headers, rows, essential, " ".join(filter(None, notes)), (total or len(entries)) - len(entries))
 

@@ -16,16 +16,23 @@ import numpy as np
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
 
 inlined = numba.njit(forceinline=True, **_OPTIONS)
+# Code that allocates nothing need not count its references to arrays, which costs more than a short helper's work.
+_UNCOUNTED: dict[str, Any] = {"_nrt": False}
+helper = numba.njit(forceinline=True, **_OPTIONS, **_UNCOUNTED)
 
 
-def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(kernel: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     ingredients = b"".join(_ingredients(inspect.getmodule(kernel), set()))
     # Numba names the cache's files after the function.
     kernel.__qualname__ += "_" + hashlib.sha256(ingredients).hexdigest()[:12]
     try:
-        return numba.njit(cache=True, **_OPTIONS)(kernel)
+        return numba.njit(cache=True, **_OPTIONS, **options)(kernel)
     except RuntimeError:  # no folder can be written
-        return numba.njit(**_OPTIONS)(kernel)
+        return numba.njit(**_OPTIONS, **options)(kernel)
+
+
+def uncounted(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    return compiled(kernel, **_UNCOUNTED)
 
 
 def _ingredients(module: Any, seen: set[Any]) -> Iterator[bytes]:

@@ -47,3 +47,16 @@ def sampler_of(lifetime: Lifetime) -> Sampler:
         slopes = np.diff(ages, append=ages[-1]) / np.diff(starts)
     guide = np.minimum(np.searchsorted(starts, np.arange(CELLS + 1) / CELLS, side="right") - 1, len(ages) - 1)
     return Sampler(starts, np.ascontiguousarray(ages, dtype=float), slopes, guide.astype(np.int64))
+
+
+@functools.lru_cache(maxsize=64)
+def stacked(lifetimes: tuple[Lifetime, ...]) -> tuple[FloatArray, FloatArray, FloatArray, IntArray]:
+    """The fields of several samplers, end to end. The guide has a row for each."""
+    samplers = [sampler_of(each) for each in lifetimes]
+    firsts = np.cumsum([0, *(len(each.starts) for each in samplers)])
+    return (
+        np.concatenate([each.starts for each in samplers]),
+        np.concatenate([np.append(each.ages, 0.0) for each in samplers]),
+        np.concatenate([np.append(each.slopes, 0.0) for each in samplers]),
+        np.array([each.guide + first for each, first in zip(samplers, firsts, strict=False)]),
+    )

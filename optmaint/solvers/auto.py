@@ -5,6 +5,7 @@ import math
 from optmaint.errors import InputError
 from optmaint.problem import Choice, Integer, Problem
 from optmaint.problem.abilities import Formulated
+from optmaint.problem.space.product import Product
 from optmaint.problem.space.space import lacks_a_start
 from optmaint.solvers.algebraic.plans import Engine, solve_structured
 from optmaint.solvers.algebraic.pyomo_search import solve_by_pyomo, too_large_to_tabulate
@@ -23,6 +24,7 @@ _SCAN = 150  # about the evaluations with which a continuous decision is scanned
 # A black box's finite space is enumerated, for the proof, if that takes at most so many times the usual budget.
 _WORTH_A_PROOF = 5
 _FEW_DESIGNS = 12
+_MOST_COUPLED = 2_000  # evaluations of parts that depend on each other, each of which may be a large Markov chain
 
 
 def not_a_black_box(problem: Problem) -> str | None:
@@ -75,10 +77,44 @@ def auto(search: Search, points: int = DEFAULT_POINTS, time_limit: float = Engin
     problem, engine = search.problem, Engine(time_limit=time_limit)
     if isinstance(problem.model, Formulated):
         return _formulated(search, points, time_limit)
+    if isinstance(problem.space, Product):
+        return _modular(search, points, engine)
     if problem.is_structured and len(problem.objectives) == 1:
         return solve_structured(search, engine)
     if problem.is_structured or can_enumerate(problem, search.budget):
         return surrogate(search, points, time_limit)
+    return _black_box(search, points)
+
+
+def has_independent_parts(problem: Problem) -> bool:
+    return isinstance(problem.space, Product) and not problem.space.is_coupled
+
+
+def _part_by_part(search: Search, points: int, engine: Engine) -> Outcome:
+    from optmaint.solvers.modular import methods, planner
+
+    if not planner.is_affordable(search):
+        raise InputError("is too small to tabulate every design of every block", "budget")
+    several = len(search.problem.objectives) > 1
+    return methods.front(search, points, engine) if several else methods.best_policy(search, engine)
+
+
+def _modular(search: Search, points: int, engine: Engine) -> Outcome:
+    from optmaint.solvers.modular import methods, planner
+
+    problem, space = search.problem, search.problem.space
+    if has_independent_parts(problem):
+        return _part_by_part(search, points, engine) if planner.is_affordable(search) else _black_box(search, points)
+    count = continuous_count(problem)
+    most = _FEW_DESIGNS if count else _MOST_COUPLED / (10 if problem.is_noisy else 1)
+    if count < 2 and space.has_few_designs and len(space.some_designs) <= most:
+        return surrogate(search, points, engine.time_limit)
+    # The best policy for parts that never wait for each other is a good place to begin.
+    if not space.start and len(problem.objectives) == 1:
+        with search.allowing(search.remaining / 4):
+            if planner.is_affordable(search):
+                search.problem = problem.starting_from(methods.best_apart(search, engine))
+    search.limit_to(search.spent + _MOST_COUPLED)
     return _black_box(search, points)
 
 
@@ -134,6 +170,8 @@ def scip(search: Search, time_limit: float = Engine.time_limit, points: int = DE
 def _by_pyomo(search: Search, engine: Engine, points: int) -> Outcome:
     if isinstance(search.problem.model, Formulated):
         return solve_formulated(search, engine, points)
+    if has_independent_parts(search.problem):
+        return _part_by_part(search, points, engine)
     if len(search.problem.objectives) > 1:
         return by_epsilon_constraint(search, points, engine)
     return solve_structured(search, engine) if search.problem.is_structured else solve_by_pyomo(search, engine)

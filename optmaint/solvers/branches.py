@@ -1,10 +1,10 @@
 """The view of a space that the enumerating solvers take: each design, with the ranges that it leaves to search."""
 
 from dataclasses import dataclass
-from itertools import islice
 
 from optmaint.errors import InputError
 from optmaint.problem import Continuous, Decisions, Problem, Range
+from optmaint.problem.space.product import Product
 from optmaint.problem.space.space import MOST_DESIGNS
 
 TOO_MANY = f"make more than {MOST_DESIGNS:,} combinations; fix a decision, or narrow a range"
@@ -22,8 +22,8 @@ class Branch:
 
     @classmethod
     def of(cls, problem: Problem, policy: Decisions) -> "Branch":
-        starts = (cls.at(problem, dict(islice(policy.items(), count))) for count in range(len(policy)))
-        return next(filter(None, starts), cls(policy, {}))
+        design = problem.space.design_in(policy)
+        return cls(design, (problem.space.open_ranges(design) or {}) if len(design) < len(policy) else {})
 
     @property
     def line(self) -> tuple[str, Range]:
@@ -44,5 +44,7 @@ def plain_branches(problem: Problem) -> list[Branch]:
 
 def continuous_count(problem: Problem) -> int:
     """How many continuous decisions there are to search at once."""
+    if isinstance(problem.space, Product):
+        return problem.space.continuous_count
     ranges = problem.space.open_ranges(problem.space.first_design) or {}
     return sum(isinstance(each, Continuous) for each in ranges.values())

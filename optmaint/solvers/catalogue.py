@@ -9,6 +9,7 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Problem
 from optmaint.problem.abilities import Formulated
+from optmaint.problem.space.product import Product
 from optmaint.solvers import auto
 from optmaint.solvers.algebraic.pyomo_search import too_large_to_tabulate
 from optmaint.solvers.branches import TOO_MANY, branches_of
@@ -49,6 +50,10 @@ class Solver:
             return samplers.DEFAULT_BUDGET
         if not problem.is_noisy:
             return math.inf
+        if isinstance(problem.space, Product):
+            from optmaint.solvers.modular.planner import usual_budget as for_parts
+
+            return for_parts(problem.space)
         if problem.is_own and len(problem.objectives) == 1 and not auto.can_enumerate(problem):
             return max(samplers.DEFAULT_BUDGET, min(usual_budget(problem) / 2, 200 * len(problem.space.searched)))
         branches = branches_of(problem) if problem.space.has_few_designs else []
@@ -82,7 +87,7 @@ def _auto_can_start(problem: Problem) -> str | None:
 
 
 def _tabulates(problem: Problem) -> str | None:
-    if isinstance(problem.model, Formulated):
+    if isinstance(problem.model, Formulated) or auto.has_independent_parts(problem):
         return None
     return auto.has_no_bound(problem) or auto.too_many_designs(problem) or too_large_to_tabulate(problem)
 

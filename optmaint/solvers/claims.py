@@ -11,6 +11,7 @@ from optmaint.errors import InputError
 from optmaint.problem import Choice, Continuous, Decisions, Estimate, Problem, Solution, Status
 from optmaint.problem.abilities import Explained, Formulated, Independent, Separable
 from optmaint.problem.goals import visible
+from optmaint.problem.modular import Modular
 from optmaint.problem.space.scales import REACH
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
@@ -98,6 +99,8 @@ def _unused_request(problem: Problem, decisions: Decisions) -> str | None:
 def _cautions(problem: Problem, estimate: Estimate, status: Status) -> Iterator[str]:
     if estimate.failures:
         yield f"{len(estimate.failures):,} replications of this policy failed, and its figures leave them out"
+    if problem.is_modular and status != "infeasible" and not problem.meets_limits(estimate, -1):
+        yield "the simulation cannot tell whether this policy meets the limits; ask for more precision"
     if not (problem.is_black_box and problem.is_noisy):
         return
     if not estimate.stderr[metric := problem.objective.metric]:
@@ -124,15 +127,17 @@ def describe(
 ) -> Solution:
     if estimate.failures and estimate.has_failed:
         raise InputError(f"the evaluation at {decisions} failed: {estimate.failures[0]}")
-    if isinstance(problem.model, Independent):
-        decisions = {name: decisions[name] for name in problem.model.decision_names}
+    if isinstance(problem.model, Independent | Modular):
+        decisions = {name: decisions[name] for name in problem.model.decision_names if name in decisions}
     judged = [each.metric for each in problem.objectives] if problem.is_black_box else estimate.metrics
     if endless := [name for name in judged if not math.isfinite(estimate.metrics[name])]:
         nowhere = ", and the search found no policy where it is" * bool(search and search.spent)
         raise InputError(f"{endless[0]} is not a finite number at {decisions}{nowhere}", "decisions")
-    findings = (problem.model.findings(decisions) if isinstance(problem.model, Explained) else {}) | dict(findings)
-    if warnings := list(_cautions(problem, estimate, status)):
-        findings["warning"] = "; and ".join(filter(None, [findings.get("warning"), *warnings]))
+    own = problem.model.findings(decisions) if isinstance(problem.model, Explained) else {}
+    warnings = [findings.get("warning"), own.get("warning"), *_cautions(problem, estimate, status)]
+    findings = own | dict(findings)
+    if any(warnings):
+        findings["warning"] = "; and ".join(map(str, filter(None, warnings)))
     if listed := listed_numbers(problem):
         findings["listed"] = listed
     advice = problem.model.advice(decisions, problem.labels)

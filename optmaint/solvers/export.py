@@ -13,8 +13,10 @@ from optmaint.solvers.algebraic.calendars import milp as calendars
 from optmaint.solvers.algebraic.plans import Engine, Milp
 from optmaint.solvers.algebraic.policies import PolicyModel
 from optmaint.solvers.algebraic.selection import milp as selection
+from optmaint.solvers.auto import has_independent_parts
 from optmaint.solvers.branches import branches_of
 from optmaint.solvers.claims import solution_of
+from optmaint.solvers.modular import formulation
 from optmaint.solvers.search import Outcome
 from optmaint.solvers.solve import Settings, as_problem
 
@@ -36,7 +38,9 @@ def to_pyomo(
     if isinstance((problem := as_problem(problem, decisions, {})).model, Formulated):
         raise InputError("is a Pyomo model already", "model")
     search = settings.start(problem)[0]
-    if search.problem.is_structured:
+    if has_independent_parts(search.problem):
+        model, policy, form = formulation.whole_model(search, linear=linear)
+    elif search.problem.is_structured:
         (model, policy), form = _structure_model(search.problem), "MILP"
     else:
         built = PolicyModel(search, algebra=not linear)

@@ -246,7 +246,7 @@ class Search:
             pieces = (points[start : start + _BATCH].tolist() for start in range(0, len(points), _BATCH))
             parts = [self._one_by_one([{**fixed, name: variable.value(each)} for each in piece]) for piece in pieces]
             return parts[0] if len(parts) == 1 else _joined(parts)
-        self._pay(self._exact_cost * len(points))
+        self.pay(self._exact_cost * len(points))
         scores = problem.score(metrics)
         if scores.shape != points.shape:
             scores = np.broadcast_to(scores, points.shape)
@@ -272,7 +272,7 @@ class Search:
         return metrics, scores
 
     def _scanned(self, policies: list[Decisions], names: list[str]) -> list[list[float]]:
-        self._pay(len(policies))
+        self.pay(len(policies))
         rows = CALLER.get()(self.problem.model, "call", [(each, None) for each in policies])
         for place in [place for place, row in enumerate(rows) if type(row) is Failure]:
             self._record(policies[place], Estimate.failed(names, [rows[place].cause]), 1e300)
@@ -306,11 +306,17 @@ class Search:
             raise OutOfBudgetError
         return self.best.decisions
 
-    def _pay(self, cost: float) -> None:
-        if cost > self.remaining + 1e-9:
+    def pay(self, cost: float, keeping: float = 0.0) -> None:
+        """For evaluations that are made elsewhere. So much of the budget must be left after them."""
+        if cost + keeping > self.remaining + 1e-9:
             raise OutOfBudgetError
         self.spent += cost
         self._progress(self.spent / self.budget)
+
+    def report(self, share: float) -> None:
+        """The progress of a search that has no budget to tell it by."""
+        if math.isinf(self.budget):
+            self._progress(share)
 
     def _record(self, decisions: Decisions, estimate: Estimate, score: float) -> None:
         if estimate.failures:

@@ -13,41 +13,16 @@ from typing import Any
 import numpy as np
 
 from optmaint.models.m_failure.control_variates import BANDS
-from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.arrays import FloatArray
 from optmaint.simulation.compiling import compiled, inlined
-from optmaint.simulation.sampling import CELLS
+from optmaint.simulation.draws import GOLDEN, Table, draw, mix
 
-Table = tuple[FloatArray, FloatArray, FloatArray, IntArray]  # a Sampler's fields
 Bands = tuple[float, float]  # the age at which the bands start, and bands per unit of time
 Layout = tuple[int, int, int, bool, bool]  # units, burning, trigger, the renewing rule?, the oldest rest?
 Times = tuple[float, float, float]  # threshold, warm-up, length
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SOCKET_STRIDE = np.uint64(0xD1B54A32D192ED03)
 _BATCH = 256
-
-
-@inlined
-def _mix(bits: Any) -> Any:
-    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@inlined
-def _draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray, guide: IntArray) -> float:
-    probability = np.int64(_mix(counter) >> np.uint64(11)) * 2.0**-53
-    cell = np.uint64(np.int64(probability * CELLS))
-    piece, last = np.uint64(guide[cell]), np.uint64(guide[cell + np.uint64(1)])
-    if starts[piece + np.uint64(1)] <= probability:
-        while piece < last:
-            middle = (piece + last + np.uint64(1)) >> np.uint64(1)
-            if starts[middle] <= probability:
-                piece = middle
-            else:
-                last = middle - np.uint64(1)
-    return ages[piece] + slopes[piece] * (probability - starts[piece])
 
 
 @inlined
@@ -118,8 +93,8 @@ def hot(
                     chosen[np.uint64(count)] = unit
                     count += due[unit] <= cutoff
                 if count == units:
-                    cycle += _GOLDEN
-                    renewed, counter = now, _mix(cycle)
+                    cycle += GOLDEN
+                    renewed, counter = now, mix(cycle)
                     for unit in range(units):
                         counters[unit] = counter + np.uint64(unit) * _SOCKET_STRIDE
                 for place in range(count):
@@ -128,8 +103,8 @@ def hot(
                     failed_time += max(now - dies[socket], 0.0)
                     slot = np.uint64(ended + place)
                     ended_lives[slot], ended_ages[slot] = lives[socket], now - born[socket]
-                    counters[socket] += _GOLDEN
-                    life = _draw(counters[socket], starts, ages, slopes, guide)
+                    counters[socket] += GOLDEN
+                    life = draw(counters[socket], starts, ages, slopes, guide)
                     born[socket], lives[socket] = now, life
                     dies[socket], due[socket] = now + life, now + min(life, age_limit)
                 visits, replacements, ended = visits + 1, replacements + count, ended + count
@@ -157,11 +132,11 @@ def cold(
             while visits == 0 or now - start < span:
                 patched = kept > 0
                 if not patched:
-                    cycle += _GOLDEN
-                    renewed, counter = now, _mix(cycle)
+                    cycle += GOLDEN
+                    renewed, counter = now, mix(cycle)
                 for unit in range(kept, units):
-                    counter += _GOLDEN
-                    age[unit], life[unit] = 0.0, _draw(counter, starts, ages, slopes, guide)
+                    counter += GOLDEN
+                    age[unit], life[unit] = 0.0, draw(counter, starts, ages, slopes, guide)
 
                 # The oldest units burn, and the next oldest is the next spare; or the same from the young end.
                 lit[:], dies[:], failed[:] = math.inf, math.inf, math.inf

@@ -25,6 +25,8 @@ class Decision:
     # What suits the earlier decisions and the model's keys, and why. A value outside is skipped.
     fits: Variable | None = None
     because: str = ""
+    optional: bool = False  # whether it is inactive unless the user gives it
+    unasked: Variable | None = None  # if given, it stands in for the `default`, which only completes a user's range
 
     @classmethod
     def among(cls, values: Sequence[str], default: str | None = None, active: bool = True) -> "Decision":

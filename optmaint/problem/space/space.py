@@ -79,11 +79,15 @@ class Space(Mapping[str, Variable]):
         """The values of `name` after the `earlier` decisions, or None if it is inactive there."""
         decision = self._model.decision(name, earlier)
         try:
-            variable = requested(self.requests[name], decision) if name in self.requests else decision.default
+            variable = (
+                requested(self.requests[name], decision)
+                if name in self.requests
+                else decision.unasked or decision.default
+            )
         except InputError:
             with under_key(name):
                 raise
-        if not decision.active:
+        if not decision.active or (decision.optional and name not in self.requests):
             return None
         if variable is None:
             raise InputError("must be given, as a value or a range to search", name)
@@ -97,29 +101,36 @@ class Space(Mapping[str, Variable]):
         """Whether all that remains to decide is a structure."""
         return isinstance(self._model, Structured) and self._model.has_structure(earlier)
 
+    def _undecided(self, earlier: Decisions) -> Iterator[str]:
+        return islice(self.names, self.names.index(next(reversed(earlier))) + 1 if earlier else 0, None)
+
+    def _onward(self, made: Decisions) -> Iterator[tuple[str, Variable]]:
+        """The decisions after those that are `made`. The caller adds each to them before asking for the next."""
+        for name in self._undecided(made):
+            if self.leaves_a_plan(made):
+                return
+            if (variable := self.variable(name, made)) is not None:
+                yield name, variable
+
     def next_variable(self, earlier: Decisions) -> tuple[str, Variable] | None:
         """The next decision to make, or None when `earlier` is a whole policy or only a structure remains."""
-        if not self.leaves_a_plan(earlier):
-            for name in self.names[self.names.index(next(reversed(earlier))) + 1 if earlier else 0 :]:
-                if (variable := self.variable(name, earlier)) is not None:
-                    return name, variable
-        return None
+        return next(self._onward(earlier), None)
 
     def remaining(self, earlier: Decisions) -> Iterator[tuple[str, Variable]]:
         """The decisions after `earlier`, if each takes its first value. It ends at one that has none."""
-        while following := self.next_variable(earlier):
-            yield following
-            if not following[1].count:
+        for name, variable in self._onward(made := dict(earlier)):
+            yield name, variable
+            if not variable.count:
                 return
-            earlier = {**earlier, following[0]: following[1].first}
+            made[name] = variable.first
 
     def policy(self, pick: Callable[[str, Variable], Any]) -> Decisions | None:
         """The policy in which `pick` makes each decision; None if that leads to one that the model cannot take."""
         policy: Decisions = {}
-        while following := self.next_variable(policy):
-            if not following[1].count:
+        for name, variable in self._onward(policy):
+            if not variable.count:
                 return None
-            policy[following[0]] = pick(*following)
+            policy[name] = pick(name, variable)
         return policy
 
     def from_cube(self, position: Sequence[float] | np.ndarray) -> Decisions | None:
@@ -144,6 +155,10 @@ class Space(Mapping[str, Variable]):
                 return ranges
             self._open[key] = ranges
         return self._open[key]
+
+    def design_in(self, policy: Decisions) -> Decisions:
+        starts = (dict(islice(policy.items(), count)) for count in range(len(policy)))
+        return next((each for each in starts if self.open_ranges(each) is not None), policy)
 
     def designs(self, earlier: Decisions | None = None) -> Iterator[Decisions]:
         """Every combination of the discrete decisions. A range of integers that comes last is left open."""

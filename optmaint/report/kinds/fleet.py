@@ -31,7 +31,11 @@ def summary(result: FleetResult) -> Summary:
         return Summary([result.advice, "The plan shown is the nearest one."], grids, _warnings(result))
     verdict = [
         f"Give {f'each of the {count:,} rows its own' if count > 1 else 'the one row its'} policy, as listed. "
-        + outcome_sentence(result, _as_entry(result), "Their total" if count > 1 else "Its")
+        + outcome_sentence(
+            result,
+            _as_entry(result),
+            "Its" if count == 1 else "Their mean" if result.objective in (result.averaged or ()) else "Their total",
+        )
     ]
     if never := result.details.never:
         verdict.append(f'For {never:,} of them the answer is "never".')
@@ -72,10 +76,13 @@ def _totals(result: FleetResult) -> Grid:
         [result.labels.title(name), measured(total, result.totals_stderr[name])]
         for name, total in result.totals.items()
     ]
+    note = f"These are means over the rows: {', '.join(map(words, result.averaged))}." if result.averaged else ""
     if not (usual := result.baseline):
-        return Grid("Totals", ["", "this plan"], rows)
+        return Grid("Totals", ["", "this plan"], rows, note=note)
     rows = [[*row, figure(usual.totals[name])] for row, name in zip(rows, result.totals, strict=True)]
-    return Grid("Totals", ["", "this plan", "run to failure" if usual.runs_to_failure else "current practice"], rows)
+    return Grid(
+        "Totals", ["", "this plan", "run to failure" if usual.runs_to_failure else "current practice"], rows, note=note
+    )
 
 
 def limit_name(limit: LimitReport) -> str:

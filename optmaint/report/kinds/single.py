@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.problem.labels import TIMES, figure
+from optmaint.problem.labels import figure, is_time
 from optmaint.problem.solution import design_of
 from optmaint.report import canvas, plans, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, GREY, MARKERS, Picture, numbers, text
 from optmaint.report.plans import plan_grids, records_grid
+from optmaint.report.system import blocks as system_blocks
 from optmaint.report.wording import outcome_sentence, shown, value_of, warnings_of, words
 from optmaint.serialization import flat, read, restored
 from optmaint.study.entries import Entry, Measured
@@ -51,6 +52,10 @@ def summary(result: SingleResult) -> Summary:
         rows = [each.as_entry() for each in designs]
         grids.insert(0, wording.entries_grid(result, "The best designs", rows))
     verdict = [entry.advice or "", outcome_sentence(result, entry)]
+    if system := result.details.system:
+        blocks, *changes = system_blocks.grids(result, entry, system)
+        grids = [blocks, *grids, *changes]
+        verdict += system_blocks.sentences(result, entry, system)
     for name, (low, high) in restored(findings.get("near_optimal", {})).items():
         span = (
             f"from {figure(low, 3)} up" if high == math.inf else f"from {shown(low, 3)} to {labels.duration(high, 3)}"
@@ -74,12 +79,13 @@ def _uncertainty_sentences(result: SingleResult, entry: Entry) -> list[str]:
     labels, metric, found = result.labels, result.objective, read(Uncertainty, entry.findings["uncertainty"])
 
     def span(name: str, low: Any, high: Any) -> str:
-        if name in TIMES and high != math.inf:
+        if is_time(name) and high != math.inf:
             return f"{words(name)} between {shown(low, 3)} and {labels.duration(high, 3)}"
-        unit = "" if name in TIMES else labels.unit(name)
+        unit = "" if is_time(name) else labels.unit(name)
         return f"{words(name)} between {shown(low, 3)} and {shown(high, 3)} {unit}".strip()
 
     ranges = {name: ends for name, ends in found.decisions.items() if isinstance(ends, list) and ends[0] != ends[1]}
+    ranges = dict(list(ranges.items())[:_RUNNERS_UP])
     sentences = []
     if found.optimal_value:
         spans = ", and ".join(span(name, *ends) for name, ends in (ranges | {metric: found.optimal_value}).items())
@@ -105,6 +111,8 @@ def _policy_grid(result: SingleResult, entry: Entry) -> Grid:
     labels, practice = result.labels, entry.baseline
     columns: list[Measured] = [entry, practice] if practice and practice.decisions != entry.decisions else [entry]
     decisions = [wording.simple_decisions(each) for each in columns]
+    if result.details.system:  # its blocks have a table of their own
+        decisions = [{name: each.get(name) for name in wording.varying(decisions)} for each in decisions]
     rows = [
         [labels.title(name), *(shown(each.get(name)) for each in decisions)]
         for name in list(dict.fromkeys(name for each in decisions for name in each))
@@ -133,6 +141,8 @@ def _findings_grids(entry: Entry) -> list[Grid]:
 
 def pictures(result: SingleResult) -> Iterator[Picture]:
     (entry,) = result.solutions
+    if result.details.system:
+        yield from system_blocks.pictures(result, result.details.system)
     for place, curve in enumerate(result.details.curves or []):
         yield _curve(result, entry, curve, "curve" + f"-{place + 1}" * (place > 0))
     if trials := result.details.progress:
@@ -183,7 +193,7 @@ def _curve(result: SingleResult, entry: Entry, curve: Profile, name: str) -> Pic
     canvas.label(axes, labels.title(decision), labels.title(metric))
     canvas.legend(drawing)
     others = wording.policy_name(entry.decisions, [key for key in wording.simple_decisions(entry) if key != decision])
-    caption = f"The other decisions are as recommended: {others}." if others else ""
+    caption = f"The other decisions are as recommended{f': {others}' * (not result.details.system)}." if others else ""
     return Picture(name, f"{words(metric).capitalize()} against {words(decision)}", caption, drawing)
 
 

@@ -1,7 +1,7 @@
 """What a MILP found for a plan, and how much of that is proved."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from optmaint.problem import Decisions
 
@@ -23,6 +23,15 @@ class Answer(NamedTuple):
         if self.gap is None:
             return self.reason
         return f"the bound leaves a gap of {self.gap:.2g}" if self.gap > PROVED else None
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        findings: dict[str, Any] = {}
+        if self.policy is not None and self.gap is not None:
+            findings["gap"] = self.gap if self.gap > 1e-12 else 0.0
+        if self.timed_out:
+            findings["warning"] = "the time limit ended the search, and this is the best plan so far"
+        return findings
 
 
 class Ending(NamedTuple):

@@ -105,17 +105,8 @@ def solve_structured(search: Search, engine: Engine) -> Outcome:
         if answer.policy is None and found.score < INFEASIBLE and not answer.doubt:
             answer = Answer(None, None, False, "the plan meets a limit by rounding alone")
         search.doubt = search.doubt or answer.doubt
-        best, findings = (found, _findings(answer)) if found.improves_on(best) else (best, findings)
+        best, findings = (found, {"form": "MILP"} | answer.findings) if found.improves_on(best) else (best, findings)
     assert best
     if search.doubt and len(branches_of(problem)) > 1:
         findings.pop("gap", None)  # it holds for one branch only
     return Outcome(best.decisions, True, findings)
-
-
-def _findings(answer: Answer) -> dict[str, Any]:
-    findings: dict[str, Any] = {"form": "MILP"}
-    if answer.policy is not None and answer.gap is not None:
-        findings["gap"] = answer.gap if answer.gap > 1e-12 else 0.0
-    if answer.timed_out:
-        findings["warning"] = "the time limit ended the search, and this is the best plan so far"
-    return findings

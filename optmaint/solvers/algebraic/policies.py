@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import TIE
-from optmaint.problem import Continuous, Decisions, Integer, Metrics, Problem
+from optmaint.problem import Continuous, Decisions, Integer, Metrics, Problem, Range
 from optmaint.problem.abilities import Algebraic
 from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
@@ -122,12 +122,7 @@ class PolicyModel:
         metrics = {metric: value * pick + (last[metric] - value) * share for metric, value in first.items()}
         return _Option(pick, table.branch.fixed, metrics, {name: low * pick + (high - low) * share}, policy)
 
-    def _name(self, name: str, component: Any) -> Any:
-        self.pyomo.add_component(name + "_" * hasattr(self.pyomo, name), component)
-        return component
-
     def _add_decisions(self) -> None:
-        """A variable for each decision: 0 where it is inactive, and above all finite values where it is "never"."""
         picks: dict[str, dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
         moving: dict[str, list[Any]] = defaultdict(list)
         for option in self._options:
@@ -137,29 +132,14 @@ class PolicyModel:
             for name, value in option.moving.items():
                 moving[name].append(value)
         ranges = [item for branch in branches_of(self.problem) for item in branch.free.items()]
-        self.pyomo.never = pyo.Var([name for name in picks if math.inf in picks[name]], domain=pyo.Binary)
-        for name in dict.fromkeys([*picks, *moving]):
-            values, its_ranges = picks[name], [variable for its_name, variable in ranges if its_name == name]
-            if not all(isinstance(value, int | float) for value in values):
-                chosen = self._name(name, pyo.Var(list(values), domain=pyo.Binary))
-                for value, its_picks in values.items():
-                    self.pyomo.links.add(chosen[value] == pyo.quicksum(its_picks))
-                continue
-            finite = [value for value in values if value != math.inf] + [variable.high for variable in its_ranges]
-            whole = all(isinstance(value, int) for value in values if value != math.inf)
-            whole &= all(isinstance(variable, Integer) for variable in its_ranges)
-            above_all = 2 * max(finite, default=1)
-            terms = [min(value, above_all) * pick for value, its_picks in values.items() for pick in its_picks]
-            variable = self._name(name, pyo.Var(domain=pyo.Integers if whole else pyo.Reals))
-            unit = 1.0 if whole else float(its_ranges[0].at(0.5) if its_ranges else above_all) or 1.0
-            self.pyomo.links.add(variable / unit == pyo.quicksum(terms + moving[name]) / unit)
-            if math.inf in values:
-                self.pyomo.links.add(self.pyomo.never[name] == pyo.quicksum(values[math.inf]))
+        add_decision_variables(self.pyomo, picks, moving, ranges)
 
     def _add_goals(self) -> None:
         model, problem = self.pyomo, self.problem
         self.metrics = {
-            name: self._name(name, pyo.Expression(expr=pyo.quicksum(option.metrics[name] for option in self._options)))
+            name: add_named(
+                model, name, pyo.Expression(expr=pyo.quicksum(option.metrics[name] for option in self._options))
+            )
             for name in problem.model.metric_names
         }
         scale = problem.objective.sign * _OBJECTIVE_SIZE / self._sizes[problem.objective.metric]
@@ -173,6 +153,38 @@ class PolicyModel:
 
     def policy(self) -> Decisions:
         return max(self._options, key=lambda option: option.pick.value or 0).policy()
+
+
+def add_named(model: Any, name: str, component: Any) -> Any:
+    model.add_component(name + "_" * hasattr(model, name), component)
+    return component
+
+
+def add_decision_variables(
+    model: Any, picks: dict[str, dict[Any, list[Any]]], moving: dict[str, list[Any]], ranges: list[tuple[str, Range]]
+) -> None:
+    """A variable for each decision: 0 where it is inactive, and above all finite values where it is "never".
+
+    `picks` has the binaries that give each value, and `moving` the expressions of those that vary within an option.
+    """
+    model.never = pyo.Var([name for name in picks if math.inf in picks[name]], domain=pyo.Binary)
+    for name in dict.fromkeys([*picks, *moving]):
+        values, its_ranges = picks[name], [variable for its_name, variable in ranges if its_name == name]
+        if not all(isinstance(value, int | float) for value in values):
+            chosen = add_named(model, name, pyo.Var(list(values), domain=pyo.Binary))
+            for value, its_picks in values.items():
+                model.links.add(chosen[value] == pyo.quicksum(its_picks))
+            continue
+        finite = [value for value in values if value != math.inf] + [variable.high for variable in its_ranges]
+        whole = all(isinstance(value, int) for value in values if value != math.inf)
+        whole &= all(isinstance(variable, Integer) for variable in its_ranges)
+        above_all = 2 * max(finite, default=1)
+        terms = [min(value, above_all) * pick for value, its_picks in values.items() for pick in its_picks]
+        variable = add_named(model, name, pyo.Var(domain=pyo.Integers if whole else pyo.Reals))
+        unit = 1.0 if whole else float(its_ranges[0].at(0.5) if its_ranges else above_all) or 1.0
+        model.links.add(variable / unit == pyo.quicksum(terms + moving.get(name, [])) / unit)
+        if math.inf in values:
+            model.links.add(model.never[name] == pyo.quicksum(values[math.inf]))
 
 
 def _algebra(problem: Problem, decisions: Decisions, exp: Callable[[Any], Any]) -> Metrics | None:

@@ -12,13 +12,14 @@ from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
 from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.scipy_variables import is_variable
-from optmaint.models import MODELS, CommandModel
+from optmaint.models import MODELS, Block, CommandModel, System
 from optmaint.problem import Choice, Model, Range
 from optmaint.records import fit
 from optmaint.records.fitting.shares import smoothed
 from optmaint.records.options import OPTIONS
 from optmaint.serialization import plain
 from optmaint.study.file import own_models
+from optmaint.study.file.blocks import read_blocks
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.objects import Held, unheld
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
@@ -61,6 +62,8 @@ def model_as_keys(model: Any) -> Keys:
     if (maker := type(model)) not in kinds or hasattr(model, "components"):
         return {"kind": "python", "source": model}
     given = {key: getattr(model, key) for key in checks.keys_of(maker)}
+    if isinstance(model, System):
+        given["blocks"] = {name: block.given for name, block in model.blocks.items()}
     return {"kind": kinds[maker]} | {key: each for key, each in given.items() if each is not None}
 
 
@@ -81,12 +84,53 @@ def _build(maker: Any, keys: Keys, inputs: Inputs) -> Any:
     for key, value in keys.items():
         with under_key(key):
             if key in lifetime_keys(maker):
-                built[key] = build_lifetime(value, inputs)
+                built[key] = _time(maker, key, value, inputs)
+            elif key == "blocks":
+                built[key] = _blocks(value, inputs)
             elif key == "components":
                 make = functools.partial(_components, value, inputs, maker)
                 # Unlike lifetimes can print alike, so those from Python are not looked up by how they print.
                 built[key] = make() if _holds_a_lifetime(value) else inputs.once((maker, value), make)
     return checks.construct(maker, built)
+
+
+def _time(maker: Any, key: str, given: Any, inputs: Inputs) -> Any:
+    """A distribution, or a number where the key takes one."""
+    takes_a_number = float in checks.types_of(maker)[key] and not isinstance(given, dict)
+    return given if takes_a_number else build_lifetime(given, inputs)
+
+
+def _blocks(given: Any, inputs: Inputs) -> Any:
+    """A table for each block, or a file with a row for each block or choice."""
+
+    def with_times(keys: Any) -> Any:
+        if not isinstance(keys := unheld(keys), dict):
+            return keys
+        built = dict(keys)
+        for key in lifetime_keys(Block):
+            with under_key(key):
+                built |= {key: _time(Block, key, keys[key], inputs)} if key in keys else {}
+        with under_key("choices"):
+            return built | ({"choices": each_with_times(keys["choices"])} if "choices" in keys else {})
+
+    def each_with_times(tables: Any) -> Any:
+        built = {}
+        for name, keys in checks.table("", tables).items():
+            with under_key(str(name)):
+                built[name] = with_times(keys)
+        return built
+
+    if isinstance(given, str | os.PathLike) or (
+        isinstance(given, dict) and isinstance(given.get("table"), str | os.PathLike)
+    ):
+        return inputs.once((Block, given), lambda: read_blocks(given, inputs, with_times))
+    return (
+        list(map(with_times, given))
+        if isinstance(given, list)
+        else each_with_times(given)
+        if isinstance(given, dict)
+        else unheld(given)
+    )
 
 
 def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:

@@ -8,7 +8,10 @@ from optmaint.problem.labels import TIMES
 from optmaint.tables import Table, units
 from optmaint.tables.units import DAYS_IN
 
-_DURATIONS = ("scale", "mean", "median", "sd", "location", "low", "high", "limit", "value", "current_age", *TIMES)
+_DURATIONS = (
+    *("scale", "mean", "median", "sd", "location", "low", "high", "limit", "value", "current_age", *TIMES),
+    *("repair_time", "preventive_time", "lead_time", "mission_time"),
+)
 
 
 def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs: bool) -> dict[str, float]:

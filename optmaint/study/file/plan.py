@@ -13,6 +13,7 @@ from optmaint import checks, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.labels import figure
+from optmaint.problem.modular import Modular
 from optmaint.problem.pyomo_model import is_model
 from optmaint.serialization import flat
 from optmaint.solvers.own import as_solver
@@ -89,8 +90,10 @@ class Plan:
         races = study.compare and study.compare.start is not None
         start = study.compare.start if study.compare and races else study.solver.start
         # A fleet's row or a sweep's case may fix a decision that the start also names.
-        fixed = [name for name, each in decisions.items() if isinstance(each, int | float | str)]
+        fixed = [name for name, each in problem.space.requests.items() if isinstance(each, int | float | str)]
         with under_key("compare" if races else "solver"):
+            with under_key("start"):
+                start = model.by_decision(start) if start and isinstance(model, Modular) else start
             return problem.starting_from(start and {name: each for name, each in start.items() if name not in fixed})
 
     @cached_property
@@ -113,14 +116,18 @@ class Plan:
             name: value for name, value in problem.space.requests.items() if not isinstance(value, list | dict | range)
         }
         try:
-            practice = Problem(problem.model, fixed | self.study.baseline).space
+            given = self.study.baseline
+            if isinstance(problem.model, Modular):
+                with under_key("decisions"):
+                    given = problem.model.by_decision(given)
+            practice = Problem(problem.model, fixed | given).space
         except InputError as error:
             raise InputError(error.cause, error.key.replace("decisions", "baseline", 1)) from None
         if practice.only_policy is not None:
             return practice.only_policy
         # A baseline of 10 `uses` can only mean the policy that counts uses.
         whole = (each for each in practice.some_designs if practice.next_variable(each) is None)
-        if len(meant := [each for each in whole if each.keys() >= self.study.baseline.keys()]) == 1:
+        if len(meant := [each for each in whole if each.keys() >= given.keys()]) == 1:
             return meant[0]
         name = next((name for name, variable in practice.remaining({}) if variable.count > 1), "")
         raise InputError("needs one value, since a baseline is one policy", f"baseline.{name}")

@@ -13,13 +13,14 @@ from optmaint import checks
 from optmaint.errors import InputError, warn
 from optmaint.lifetimes import FAMILIES
 from optmaint.lifetimes.base import Lifetime
+from optmaint.models import Block
 from optmaint.study.file import conversion
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.spec import Keys
 from optmaint.tables import Table
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_VERBATIM = ("name", "data", "subsystem", "choice", "components")
+_VERBATIM = ("name", "data", "subsystem", "choice", "components", "block", "blocks", "structure")
 _LIST_KEYS = ("ages", "cdf", "pmf", "priority")
 # In a register these words mean other things, so as a lifetime's keys they need its name before them.
 _EVERYDAY = ("location", "value", "limit")
@@ -69,8 +70,8 @@ class RowReader:
         unused = [alias for alias, key in known.items() if key not in map(known.get, self.table.columns)]
         advice = checks.suggestion(column, unused, cutoff=0.78)
         is_cost = column.startswith("cost_") and not column.startswith(_NO_COSTS) and self.table.holds_numbers(column)
-        owners = (*lifetime_keys(self._maker), "lifetime", "decisions", "model")
-        is_dotted = column.partition(".")[0] in (owners if "." in column else owners[:-2])
+        owners = (*lifetime_keys(self._maker), "lifetime", "blocks", "decisions", "model")
+        is_dotted = column.partition(".")[0] in (owners if "." in column else owners[:-3])
         if is_dotted or is_cost or (advice.startswith("did you mean") and self._could_be(column, advice, known)):
             raise self.table.error(None, column, f"unknown key; {checks.suggestion(column, known)}")
         hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
@@ -86,7 +87,12 @@ class RowReader:
         return takes_words or self.table.holds_numbers(column)
 
     def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
-        last, types = key.rpartition(".")[2], checks.types_of(self._maker).get(key, ())
+        last = key.rpartition(".")[2]
+        types = (
+            checks.types_of(Block).get(last, ())
+            if key.startswith("blocks.")
+            else checks.types_of(self._maker).get(key, ())
+        )
         if self._is_own and key != "name" and key.partition(".")[0] not in lifetime_keys(self._maker):
             return self._as_written(key, column, types)
         if last in _VERBATIM:

@@ -165,7 +165,7 @@ def with_values(keys: Keys, values: Mapping[str, Any]) -> Keys:
     """A copy of the keys with the dotted keys in `values` set. An entry of a list goes by its name, or place from 1."""
     keys = copy.deepcopy(keys)
     for dotted, value in values.items():
-        *path, last = dotted.split(".")
+        *path, last = _path_to(keys, dotted)
         if path[:1] == ["sweep"]:
             path, last = ["sweep"], dotted.removeprefix("sweep.").strip("\"'")
         table: Any = keys
@@ -177,6 +177,17 @@ def with_values(keys: Keys, values: Mapping[str, Any]) -> Keys:
             raise InputError("names an entry of a list; set the whole list, or a key of the entry", dotted)
         table[last] = copy.deepcopy(value)
     return keys
+
+
+def _path_to(keys: Keys, dotted: str) -> list[str]:
+    """The keys on the way. One that the study has may hold dots itself, as "pumps.units" does."""
+    parts, path, table = dotted.replace('"', "").split("."), list[str](), keys
+    while parts:
+        names = [".".join(parts[:count]) for count in range(len(parts), 0, -1)]
+        name = next((each for each in names if each in table), parts[0])
+        path, parts = [*path, name], parts[name.count(".") + 1 :]
+        table = table[name] if isinstance(table.get(name), dict) else {}
+    return path
 
 
 def _entry(entries: list[Any], part: str, dotted: str) -> Any:

@@ -17,6 +17,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Limit, Objective
 from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
+from optmaint.solvers.algebraic.selection.hulls import best_curves
 from optmaint.solvers.algebraic.selection.milp import Picked, relaxed, select
 from optmaint.solvers.algebraic.selection.options import Columns, LimitReport, Options
 from optmaint.solvers.noisy.metamodel import CAUTION
@@ -91,6 +92,54 @@ class Allocation:
             if found.gap > enough and not self._split(near[self.table.open_cells[near]]):
                 break
         return replace(found, bound=min(found.bound, found.value), timed_out=late and found.gap > gap)
+
+    def best_of_many(self, goal: Objective, limits: Sequence[Limit]) -> Allotment:
+        """As `best`, for many unlike rows with several curves each. A curve that is not convex may leave a gap."""
+        priced, room = self._priced(goal, limits, self.gap), _room(limits)
+        if priced.bound == math.inf or priced.prices is None:
+            return priced
+        found, allowed = priced, self.gap * abs(priced.bound) or 1e-300
+        reach = 30 * allowed  # how far above the bound a cell may be, to be looked at
+        for _ in range(_MOST_REPAIRS * 2):
+            near = self._within(goal, limits, priced.prices, reach, allowed / 20)
+            table, floors = self.table, np.array(list(self._relaxation(goal, limits)[0].amounts.values()))
+            seconds = max(self._deadline - time.monotonic(), 1.0)
+            designs, ending = best_curves(
+                table.kind[near], table.design[near], floors[:, near], room, self._engine, allowed / 2, seconds
+            )
+            outside = math.inf if near.all() else priced.bound + reach
+            found = replace(found, bound=max(found.bound, min(ending.bound, outside)), timed_out=ending.timed_out)
+            if ending.found:
+                alone = table.taking(np.isin(table.design, designs))
+                plan = Allocation(alone, self._counts, self._evaluate, self._engine, self.gap / 4, seconds).best(
+                    goal, limits
+                )
+                found = replace(_better(found, plan), timed_out=ending.timed_out)
+            if ending.bound <= outside or ending.timed_out or found.gap <= self.gap:
+                break
+            reach = min(1.01 * (ending.value - priced.bound), 10 * reach)
+        return found
+
+    def _within(
+        self, goal: Objective, limits: Sequence[Limit], prices: FloatArray, reach: float, sag: float
+    ) -> np.ndarray:
+        """The ends of the cells that cost at most `reach` more than their row's best, once none sags by more."""
+        for turns_left in range(_MOST_REPAIRS)[::-1]:
+            table = self.table
+            true, floors = _priced_cells(table, self._amounts(table, goal, limits), prices)
+            near = (
+                floors
+                <= np.minimum.reduceat(floors, np.searchsorted(table.kind, np.arange(len(self._counts))))[table.kind]
+                + reach
+            )
+            rough = near & table.open_cells & (np.minimum(true, np.roll(true, -1)) - floors > sag)
+            if not turns_left or not self._split(np.flatnonzero(rough)):
+                break
+        return near | np.roll(near & table.open_cells, 1)
+
+    def bound(self, goal: Objective, limits: Sequence[Limit]) -> float:
+        """The Lagrangian one alone, which takes no MILP."""
+        return self._priced(goal, limits, self.gap).bound
 
     def _amounts(self, table: Options, goal: Objective, limits: Sequence[Limit]) -> list[FloatArray]:
         """To be minimised. A simulated metric is planned on its bad side, so that its limit holds when measured."""

@@ -11,6 +11,7 @@ from optmaint.models import MODELS, AgeReplacement
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Status
 from optmaint.problem.goals import read_limits
+from optmaint.problem.modular import Modular
 from optmaint.solvers.algebraic.selection.options import Columns
 from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.file.plan import Plan
@@ -38,6 +39,7 @@ class FleetResult(Claim, StudyResult):
     kind = "fleet"
     totals: dict[str, float]
     totals_stderr: dict[str, float]
+    averaged: list[str] | None = None  # the totals that are means over the rows
     baseline: FleetBaseline | None = None
     forecast: Forecast | None = None
     details: Overview
@@ -67,7 +69,9 @@ class Fleet(Job):
             rest[group.places] = False
         self.groups += [OneByOne(sites, np.flatnonzero(rest))] if rest.any() else []
         self.problem = self.groups[0].problem
-        self.limits = read_limits(sites.plan.study.constraints, self.problem.model.metric_names)
+        self.shares = self.problem.model.shares if isinstance(self.problem.model, Modular) else set()
+        limits = read_limits(sites.plan.study.constraints, self.problem.model.metric_names)
+        self.limits = [each for each in limits if each.metric not in self.shares]
         self.current_ages = self._current_ages()
         if len(self.problem.objectives) > 1:
             raise InputError("a fleet takes one objective; put the others under [constraints]", "minimize")
@@ -112,7 +116,12 @@ class Fleet(Job):
             engine = "scip_direct" if study.solver.name == "pyomo-scip" else "highs"
             return share(self.groups, self.problem.objective, self.limits, study.fleet, engine, runner)
         plans, doubt = [group.solve_alone(runner) for group in self.groups], doubt_of(self.groups)
-        return plans, Claim(gap=None if doubt else 0.0, reason=doubt), None
+        claim = Claim(gap=None if doubt else max(group.gap for group in self.groups), reason=doubt)
+        if missed := sum(group.infeasible for group in self.groups):
+            claim.warning = (
+                f"for {missed:,} of the rows no policy was found within the limits, and the nearest is shown"
+            )
+        return plans, claim, None
 
     def run(self, runner: Runner) -> FleetResult:
         (plans, claim, status), study, now = self.solve(runner), self.sites.plan.study, self.current_ages
@@ -128,7 +137,8 @@ class Fleet(Job):
             return found
 
         def total(parts: Sequence[Columns]) -> dict[str, float]:
-            return {name: float(sum(part[name].sum() for part in parts)) for name in metrics}
+            sums = {name: float(sum(part[name].sum() for part in parts)) for name in metrics}
+            return {name: each / len(last) if name in self.shares else each for name, each in sums.items()}
 
         entries, usual = Lazy(entry, len(last)), [each.practice for each in plans if each.practice]
         samples = np.concatenate([group.places[: 1 if isinstance(group, Register) else None] for group in self.groups])
@@ -136,7 +146,8 @@ class Fleet(Job):
             **vars(claim),
             solutions=entries,
             samples=Lazy(lambda place: entry(samples[place]), len(samples)),
-            totals={name: float(column.sum()) for name, column in metrics.items()},
+            totals=total([metrics]),
+            averaged=[name for name in metrics if name in self.shares] or None,
             # All rows are measured on common random numbers, so each gets what it would alone. Their errors then add.
             totals_stderr=total([each.stderr for each in plans]),
             baseline=FleetBaseline(total(usual), study.baseline is None) if len(usual) == len(plans) else None,

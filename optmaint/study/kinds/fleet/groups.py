@@ -29,6 +29,8 @@ class Group(ABC):
     kinds: IntArray
     problem: Problem  # of one of the rows
     doubt: str | None = None  # why the answers or the options may lack a better policy
+    gap = 0.0  # the widest of any row that is solved alone
+    infeasible = 0  # rows that miss their own limits
 
     @abstractmethod
     def solve_alone(self, runner: Runner) -> Plans:

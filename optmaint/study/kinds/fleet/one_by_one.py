@@ -78,7 +78,7 @@ def _solved(problem: Problem, settings: Settings, practice: Decisions | None, po
 
 
 def _tabulated(problem: Problem, settings: Settings) -> _Tabulated:
-    if problem.is_own and not can_enumerate(problem, settings.start(problem)[0].budget):
+    if problem.is_modular or (problem.is_own and not can_enumerate(problem, settings.start(problem)[0].budget)):
         return _from_its_front(problem, settings)
     search = settings.start(problem)[0]
     known = discretize(search, ends=not problem.is_noisy)
@@ -115,7 +115,7 @@ def _from_its_front(problem: Problem, settings: Settings) -> _Tabulated:
         (policy, settings.measure(problem, policy, _OPTIONS_STREAM)) for policy in outcome.front or [outcome.decisions]
     ]
     if not (pairs := [pair for pair in pairs if problem.meets_limits(pair[1])]):
-        raise InputError("has no policy that meets its model's own constraints")
+        raise InputError("has no policy that meets the constraints that hold for each row")
     names, is_whole = problem.model.metric_names, len(problem.objectives) == 1 or outcome.findings.get("whole")
     doubt = outcome.findings.get("reason") or (None if is_whole else _STEPPED)
     return _Tabulated(
@@ -170,11 +170,15 @@ class OneByOne(Group):
         jobs = [(kind, problem, [self._practices[kind]]) for kind, problem in enumerate(self.problems)]
         entries = read(list[Entry], self._run(runner, "solving", _solved, jobs))
         doubts = (each.findings.get("reason", "a row is not proved") for each in entries if each.status == "feasible")
-        self.doubt = next(doubts, None)
+        self.doubt, self.gap = next(doubts, None), max(each.findings.get("gap", 0.0) for each in entries)
+        self.infeasible = sum(entries[kind].status == "infeasible" for kind in self.kinds)
         return self._plans(entries, self.kinds)
 
     def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
-        jobs = [(kind, problem.with_goals(goals, []), ()) for kind, problem in enumerate(self.problems)]
+        jobs = [
+            (kind, problem.with_goals(goals, problem.limits if problem.is_modular else []), ())
+            for kind, problem in enumerate(self.problems)
+        ]
         parts, tables = [], self._run(runner, "tabulating", _tabulated, jobs, solver="auto", options={})
         for kind, found in enumerate(read(list[_Tabulated], tables)):
             if not found.design:
@@ -219,10 +223,12 @@ class OneByOne(Group):
 
     def _plans(self, entries: list[Entry], which: IntArray) -> Plans:
         def columns(tables: list[dict[str, float]]) -> Columns:
-            return {name: np.array([table[name] for table in tables], dtype=float)[which] for name in tables[0]}
+            names = [name for name in tables[0] if all(name in table for table in tables)]
+            return {name: np.array([table[name] for table in tables], dtype=float)[which] for name in names}
 
         usual = [each.baseline.metrics for each in entries if each.baseline]
         lasts = ([None, *each.decisions.values()][-1] for each in entries)
+        lasts = (None if self.problem.is_modular else each for each in lasts)
         return Plans(
             columns([each.metrics for each in entries]),
             columns([each.stderr for each in entries]),

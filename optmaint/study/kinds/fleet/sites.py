@@ -8,14 +8,19 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import under_key
-from optmaint.models import MODELS
+from optmaint.models import MODELS, System
+from optmaint.models.system.part import DECISIONS
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Problem
+from optmaint.problem.modular import Modular
+from optmaint.serialization import flat
+from optmaint.study.file.blocks import block_columns
 from optmaint.study.file.building import build_model, fit_of, maker_of
 from optmaint.study.file.plan import Plan
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
-from optmaint.study.file.spec import Keys
+from optmaint.study.file.spec import Keys, with_values
 from optmaint.tables import Table
+from optmaint.tables.layout import column_key
 from optmaint.tables.table import READ_OPTIONS
 
 CURRENT_AGE = "current_age"
@@ -29,6 +34,8 @@ def known_columns(plan: Plan) -> dict[str, str]:
         maker = maker_of(keys, plan.inputs)
         if keys["kind"] in MODELS:
             checks.known_keys(keys, ["kind", *checks.keys_of(maker)])
+            if maker is System:
+                return column_aliases(maker) | _columns_of_blocks(keys)
             return column_aliases(maker) | {f"decisions.{name}": f"decisions.{name}" for name in maker.decision_names}
     if keys["kind"] == "command":
         own = {
@@ -42,6 +49,24 @@ def known_columns(plan: Plan) -> dict[str, str]:
     return {alias.lower(): key for alias, key in own.items() if key not in ("kind", "source")}
 
 
+def _columns_of_blocks(keys: Keys) -> dict[str, str]:
+    """A row may set any key of a block that the study spells out, as `pumps.cost_failure`, and fix its decisions."""
+    columns, blocks = dict[str, str](), keys.get("blocks")
+    for name, block in blocks.items() if isinstance(blocks, dict) else ():
+        choices = block.get("choices", {}) if isinstance(block, dict) else {}
+        resources = {
+            f"resources.{each}": f"resources.{each}"
+            for each in (block.get("resources", {}) if isinstance(block, dict) else ())
+        }
+        for path in (name, *(f"{name}.choices.{choice}" for choice in choices)):
+            own = {f"{path}.{alias}": f"blocks.{path}.{key}" for alias, key in (block_columns() | resources).items()}
+            columns |= own | {f"blocks.{alias}": key for alias, key in own.items()}
+        columns |= {
+            f"{prefix}{name}.{each}": f"decisions.{name}.{each}" for each in DECISIONS for prefix in ("", "decisions.")
+        }
+    return {column_key(alias): key for alias, key in columns.items()} | {"decisions.crews": "decisions.crews"}
+
+
 class Sites:
     """Besides keys of the model, a row may have its `name`, its `current_age`, and decisions that are fixed for it."""
 
@@ -49,14 +74,27 @@ class Sites:
         self.plan, self.table = plan, table
         known = known_columns(plan)
         self._is_own, self._maker = plan.study.model["kind"] not in MODELS, maker_of(plan.study.model, plan.inputs)
-        if plan.study.model["kind"] == "python":  # its decisions are known only once a row's model is built
+        if plan.study.model["kind"] in (
+            "python",
+            "system",
+        ):  # their decisions are known only once a row's model is built
             known |= {
-                column: table.headers[column].strip() for column in table.columns if column.startswith("decisions.")
+                column: table.headers[column].strip()
+                for column in table.columns
+                if column.startswith("decisions.") and column not in known
             }
         for key, columns in (("name", _NAME_COLUMNS), (CURRENT_AGE, _AGE_COLUMNS))[: 1 if self._is_own else 2]:
             known.setdefault(
                 next((column for column in columns if column in table.columns and column not in known), key), key
             )
+        for column in table.columns if self._maker is System else ():
+            if "." in column and column not in known:
+                hint = (
+                    checks.suggestion(column, known)[:200]
+                    if isinstance(plan.study.model.get("blocks"), dict)
+                    else "the blocks are in a file, so name another file in a column blocks"
+                )
+                raise table.error(None, column, f"unknown key; {hint}")
         self.model_keys: Keys = dict(plan.study.model)  # what the rows share
         own = self._fitted_lifetimes(known)
         self.reader = RowReader(table, known, self._maker, plan.inputs, own=self._is_own)
@@ -101,7 +139,7 @@ class Sites:
         return {key: value for key, value in self.reader.keys(place).items() if key not in told}
 
     def problem(self, place: int) -> Problem:
-        """The row by itself. The study's constraints are on the totals, so it has none."""
+        """The row by itself. The study's constraints are on the totals, but for those on a share or a chance."""
         study, own = self.plan.study, self.own_keys(place)
         decisions, keys = study.decisions | own.pop("decisions", {}), self.model_keys | own
         if self._is_own and isinstance(own.get("parameters"), dict):
@@ -110,9 +148,17 @@ class Sites:
             if key in own and isinstance(shared := self.model_keys.get(key), dict):
                 keys[key] = _shared_with(shared, own[key].get("distribution")) | own[key]
         with self.reader.at(place):
+            for path in [path for path in own if path.startswith("decisions.")]:
+                decisions |= {
+                    f"{path.removeprefix('decisions.')}.{name}": each for name, each in keys.pop(path).items()
+                }
+            deep = {path: keys.pop(path) for path in own if path.startswith("blocks.")}
             with under_key("model"):
-                model = build_model(keys, self.plan.inputs)
-            return self.plan.pose(model, decisions, {})
+                model = build_model(with_values(keys, flat(deep)) if deep else keys, self.plan.inputs)
+            shares = model.shares if isinstance(model, Modular) else ()
+            return self.plan.pose(
+                model, decisions, {name: each for name, each in study.constraints.items() if name in shares}
+            )
 
     def column(self, key: str, shared: Any, places: np.ndarray) -> FloatArray:
         """A key's value in these rows: their own, else the `shared` one, else NaN."""

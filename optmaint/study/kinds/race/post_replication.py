@@ -107,7 +107,7 @@ def _pooled(problem: Problem, scores: Sequence[Measurement], runs: Sequence[Meas
     values = {digest(score.decisions): score.metrics[metric] for score in scores}
     for record in [*scores, *runs]:
         policy = record.decisions
-        if record.stderr[metric] > 0 and math.inf not in policy.values():
+        if record.stderr[metric] > 0 and math.inf not in policy.values() and not problem.is_modular:
             branch = Branch.of(problem, policy)
             if len(branch.free) == 1:
                 designs[repr(branch.fixed)].append((branch, policy, record))

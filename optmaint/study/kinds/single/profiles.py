@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from optmaint.models.system.breakdown import Breakdown
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Integer, Limit, Objective, Problem, Range, Solution, Status
+from optmaint.problem.modular import Modular
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range
 from optmaint.solvers.search import Candidate, Search, thinned
@@ -23,6 +25,8 @@ _MOST_TRIALS_DRAWN = 1_500
 _HEADROOM = 0.8  # a curve is drawn up to this share above its best
 _HEAT_CELLS = 50
 _DESIGN_EFFORT = 16  # in least efforts
+_MOST_OF_PARTS = 6  # curves of a system
+_BREAKDOWN_EFFORT = 200
 
 
 @dataclass(kw_only=True)
@@ -73,10 +77,13 @@ class Profiles(Details):
     curves: list[Profile] | None = None
     heat_map: HeatMap | None = None
     progress: Trials | None = None
+    system: Breakdown | None = None
 
 
 def _short_run(problem: Problem, decisions: Decisions, settings: Settings, stream: int) -> Estimate:
-    run = replace(settings.fresh_run(stream), effort=_DESIGN_EFFORT * problem.least_effort)
+    run = replace(
+        settings.fresh_run(stream), effort=_DESIGN_EFFORT * problem.least_effort * (8 if problem.is_modular else 1)
+    )
     return problem.evaluate(decisions, run)
 
 
@@ -102,7 +109,7 @@ def _along(
     problem: Problem, policy: Decisions, name: str, variable: Range, points: FloatArray, settings: Settings
 ) -> Profile:
     metric = problem.objective.metric
-    if problem.is_exact(policy) and name == next(reversed(policy)):
+    if problem.is_exact(policy) and (problem.is_modular or name == next(reversed(policy))):
         metrics = problem.along(policy, name, variable, points)
         value, feasible = np.broadcast_arrays(metrics[metric], problem.excess(metrics) <= 0, points)[:2]
         return Profile(points, value, np.zeros(len(points)), feasible.tolist(), name)
@@ -218,6 +225,13 @@ def profiles(search: Search, solution: Solution, settings: Settings) -> Profiles
             progress=progress(search.problem.objective, search.problem.limits, search.trials),
         )
     problem, policy, found = search.problem, solution.decisions, Profiles(designs=designs(search, solution, settings))
-    if not problem.space.leaves_a_plan(policy) and len(policy) <= _MOST_DRAWN:
+    if isinstance(problem.model, Modular):
+        found.system = problem.model.breakdown(
+            policy, replace(settings.fresh_run(_DESIGNS), effort=_BREAKDOWN_EFFORT, horizon=problem.horizon)
+        )
+        found.curves = (
+            curves(problem, policy, settings) if len(Branch.of(problem, policy).free) <= _MOST_OF_PARTS else None
+        )
+    elif not problem.space.leaves_a_plan(policy) and len(policy) <= _MOST_DRAWN:
         found.curves, found.heat_map = curves(problem, policy, settings), heat_map(problem, policy)
     return found

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from optmaint.errors import InputError
+from optmaint.models import System
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
 from optmaint.progress import Progress
+from optmaint.records.fit import Fit
 from optmaint.records.fitting.likelihood import CONFIDENCE
 from optmaint.serialization import plain
 from optmaint.solvers.solve import Settings, run_search
@@ -83,7 +85,8 @@ def _interval(values: Sequence[float]) -> list[float]:
 
 
 def _is_slow(problem: Problem) -> bool:
-    return problem.is_noisy or problem.is_structured or problem.is_black_box or len(problem.space.some_designs) > 300
+    is_large = problem.is_structured or problem.is_modular or len(problem.space.some_designs) > 300
+    return problem.is_noisy or problem.is_black_box or is_large
 
 
 def _follow(
@@ -184,6 +187,17 @@ def _drawn_problems(plan: Plan, count: int, seed: int) -> list[Problem]:
     return problems
 
 
+def _fitted_ages(problem: Problem, chosen: Decisions, fits: Sequence[Fit]) -> list[tuple[str, float]]:
+    """The ages of a system's blocks whose lives are fitted, each with the oldest age in its records."""
+    parts = problem.model.parts if isinstance(problem.model, System) else ()
+    return [
+        (part.keys["age"], fit.report.oldest or 0)
+        for part in parts
+        for fit in fits
+        if fit.lifetime is part.kind(chosen).lifetime
+    ]
+
+
 def add_uncertainty(whole: Plan, entries: Sequence[Entry], runner: Runner) -> None:
     """Add to each solution's findings what the doubt about its fitted lifetimes does to it."""
     if not (fits := [fit for fit in whole.inputs.fits.values() if fit.is_uncertain]):
@@ -192,14 +206,17 @@ def add_uncertainty(whole: Plan, entries: Sequence[Entry], runner: Runner) -> No
     for (_, plan, key, _), entry in zip(whole.cases, entries, strict=True):
         chosen, central, asked = entry.decisions, plan.problem, plan.study.uncertainty.draws
         findings = entry.findings = dict(entry.findings)
-        if far := [name for name in TIMES if _FAR * oldest < chosen.get(name, 0) < math.inf]:
+        times = [*((name, oldest) for name in TIMES), *_fitted_ages(central, chosen, fits)]
+        if far := next(((name, age) for name, age in times if _FAR * age < chosen.get(name, 0) < math.inf), None):
             findings["warning"] = (
                 f"the {far[0]} of {figure(chosen[far[0]], 4)} lies far beyond the oldest age in the records, "
-                f"{figure(oldest, 4)}, so it rests on the fitted family and not on the data"
+                f"{figure(far[1], 4)}, so it rests on the fitted family and not on the data"
             )
         count = (_DRAWS_IF_SLOW if _is_slow(central) else _DRAWS) if asked is None else asked
         if entry.status != "infeasible" and (problems := _drawn_problems(plan, count, plan.study.seed)):
             budget = plan.settings.budget if central.is_noisy else None
+            if central.is_noisy and central.is_modular and not budget:
+                budget = plan.settings.start(central)[0].budget / 10
             settings = replace(plan.settings, solver="auto", options={}, threads=None, budget=budget)
             practice = plan.baseline_of(central) if plan.study.baseline is not None else None
             task = Task(f"uncertainty-{key}", _follow, (central, problems, settings, chosen, practice))

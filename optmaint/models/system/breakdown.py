@@ -1,0 +1,141 @@
+"""Which blocks cause the downtime, where the money goes, and what one unit more or fewer would change."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from optmaint.errors import InputError
+from optmaint.models.system.advice import fitting
+from optmaint.models.system.block import MOST_UNITS
+from optmaint.models.system.crews import Shared
+from optmaint.models.system.long_run.methods import refuse_a_large_chain
+from optmaint.models.system.part import BlockModel
+from optmaint.numerics.arrays import Numbers
+from optmaint.problem import Decisions, Metrics, Run
+from optmaint.problem.modular import Features, run_of
+from optmaint.simulation.jackknife import value_and_error
+
+# Each block is varied in turn, which is too slow for a large diagram, or for many blocks that share crews.
+_MOST_WORK, _MOST_SHARING = 30_000_000, 12
+
+
+@dataclass
+class Change:
+    """The system's metrics with `by` more units in a block, and all else as it is."""
+
+    by: int
+    metrics: dict[str, float]
+    stderr: dict[str, float]
+
+
+@dataclass
+class BlockShare:
+    name: str
+    fitting: str
+    units: int
+    resting: int
+    down: float  # its own share of time below the peak demand, or chance of that in the mission
+    blame: float | None  # its part of what the system would gain if each block in turn never failed
+    costs: dict[str, float]
+    changes: list[Change]
+
+
+@dataclass
+class Breakdown:
+    risk: str  # the metric that the blame is for
+    structure: str | None
+    links: list[list[str]] | None
+    blocks: list[BlockShare]
+    costs: dict[str, float]  # of the system as a whole
+
+
+def _value(replicated: Numbers) -> float:
+    return value_and_error(replicated)[0]
+
+
+def breakdown(system: Any, decisions: Decisions, run: Run) -> Breakdown:
+    (metrics, features), parts = system.evaluated(decisions, run), system.parts
+    risks = [name for name in ("shortfall", "unavailability", "unreliability") if name in metrics]
+    risk = next((name for name in risks if _value(metrics[name])), risks[-1])
+    shares_crews = Shared.among(parts, decisions) is not None
+    varies = len(parts) <= _MOST_SHARING if shares_crews else system.layout.diagram.size * len(parts) <= _MOST_WORK
+
+    def with_features(place: int, own: Features) -> Metrics:
+        return system.combined([*features[:place], own, *features[place + 1 :]])
+
+    def gain(place: int) -> float:
+        if shares_crews and risk != "unreliability":
+            return max(_value(metrics[risk] - system.evaluated(decisions, run, place)[0][risk]), 0.0)
+        return max(_value(metrics[risk] - with_features(place, [0.0] * len(features[place]))[risk]), 0.0)
+
+    def changes(place: int, part: BlockModel) -> Iterator[Change]:
+        for by, other in _neighbours(part, decisions):
+            whole = "crews" in decisions
+            found = (
+                system.evaluated(other, run)[0]
+                if whole
+                else with_features(place, part.features(other, run_of(run, place)))
+            )
+            values, errors = zip(*map(value_and_error, found.values()), strict=True)
+            yield Change(by, dict(zip(found, values, strict=True)), dict(zip(found, errors, strict=True)))
+
+    gains = np.array([gain(place) for place in range(len(parts))] if varies else [])
+    blocks = []
+    for place, (part, own) in enumerate(zip(parts, features, strict=True)):
+        design, rows = part.design(decisions), part.rows.lost if risk == "unreliability" else part.rows.below
+        blame = float(gains[place] / gains.sum()) if gains.any() else None
+        its = BlockShare(
+            part.name,
+            fitting(part, decisions),
+            design.units,
+            design.units - design.running,
+            _value(own[rows][-1]),
+            blame,
+            _costs(part, decisions, own),
+            [],
+        )
+        blocks.append(replace(its, changes=list(changes(place, part))) if varies else its)
+    whole = {
+        "downtime": system.cost_downtime * _value(metrics.get("shortfall", metrics.get("unavailability", 0.0))),
+        "outages": system.cost_outage * _value(metrics.get("outage_frequency", 0.0)),
+        "spares and crews": system.cost_crew * decisions.get("crews", 0),
+    }
+    return Breakdown(risk, system.structure, [list(link) for link in system.layout.links] or None, blocks, whole)
+
+
+def _neighbours(part: BlockModel, decisions: Decisions) -> Iterator[tuple[int, Decisions]]:
+    """In a mix, the kind with the most units gains or loses one."""
+    design, counts = part.design(decisions), sorted(part.count_keys.values(), key=lambda key: -decisions[key])
+    for by in (-1, 1):
+        other = decisions | {part.keys["units"]: design.units + by} | {key: decisions[key] + by for key in counts[:1]}
+        try:
+            refuse_a_large_chain(part.design(other))
+        except InputError:
+            continue
+        if design.unit.required <= design.units + by <= MOST_UNITS:
+            yield by, other
+
+
+def _costs(part: BlockModel, decisions: Decisions, features: Features) -> dict[str, float]:
+    design, (total, maintenance, failures) = part.design(decisions), map(_value, features[:3])
+    standing, tests = part.standing_cost(design), design.unit.cost_test * design.units / design.test_interval
+    if part.block.mixing:
+        alone = (
+            {key: decisions[key], part.keys["age"]: decisions.get(part.keys["age"], np.inf)}
+            for key in part.count_keys.values()
+        )
+        repairs = sum(
+            unit.cost_failure * part.features(its)[2] for unit, its in zip(part.kinds.values(), alone, strict=True)
+        )
+    else:
+        repairs = design.unit.cost_failure * failures
+    costs = {
+        "failures": repairs,
+        "planned replacements": maintenance - repairs - tests,
+        "tests": tests,
+        "ownership": total - maintenance - standing,
+        "spares and crews": standing,
+    }
+    return {name: float(each) for name, each in costs.items() if each > 1e-12 * total}

@@ -1,0 +1,136 @@
+"""A block in a mission: from new, with no repair, the chance that fewer units work at its end than are needed."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from optmaint.lifetimes import Gamma, Lifetime
+from optmaint.models.system.block import Block
+from optmaint.models.system.design import Design, calls
+from optmaint.models.system.voting import fewer_than
+from optmaint.numerics import markov, panels
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Run
+from optmaint.simulation.jackknife import BATCHES, replicates
+
+_CELLS = 2048
+_MISSIONS_IN_A_HORIZON = 2_000
+_MOST_AT_ONCE = 200_000  # lives
+
+
+def chance_to_fail(unit: Block, time: float) -> float:
+    return float(unit.lifetime.cdf(time)) if unit.lifetime else 1 - (unit.reliability or 0.0)
+
+
+def has_formula(design: Design) -> bool:
+    is_cold = not design.dormancy and design.running == design.unit.required
+    return design.running == design.units or bool(design.unit.rate) or is_cold
+
+
+def lost(design: Design, needs: Sequence[int], time: float) -> Sequence[float]:
+    return _lost(Design(*design[:4]), needs, time)
+
+
+@functools.lru_cache(maxsize=4096)
+def _lost(design: Design, needs: Sequence[int], time: float) -> Sequence[float]:
+    unit = design.unit
+    if design.running == design.units and not unit.common_cause:
+        return [float(fewer_than(needed, design.units, chance_to_fail(unit, time), 0.0)[0]) for needed in needs]
+    if unit.rate:
+        chances = _working_at(design, time)
+        return [min(float(chances[:needed].sum()), 1.0) for needed in needs]
+    return [_cold(design, time)] * len(needs)
+
+
+def _working_at(design: Design, time: float) -> FloatArray:
+    """Exponential lives: the chance of each count of working units, from a chain that only falls."""
+    unit, rates = design.unit, np.zeros((design.units + 1, design.units + 1))
+    assert unit.rate
+    own_rate = unit.rate * (1 - unit.common_cause)
+    for working in range(1, design.units + 1):
+        resting = max(working - design.running, 0)
+        stopping, chances = (working - resting) * own_rate, calls(resting, unit.start_failure, unit.switch_reliability)
+        rates[working, working - 1 - np.arange(resting + 1)] += stopping * np.array(chances)
+        rates[working, working - 1] += resting * design.dormancy * own_rate
+        attempts = sum((unit.switch_reliability * unit.start_failure) ** failed for failed in range(resting))
+        rates[working, 0] += unit.rate * unit.common_cause + stopping * attempts * (1 - unit.switch_reliability)
+    return markov.transient(rates, time)[0][-1]
+
+
+def _cold(design: Design, time: float) -> float:
+    """Each running position is a renewal process, and together they may call on no more units than rest."""
+    unit, resting = design.unit, design.units - design.running
+    assert unit.lifetime
+    tails = np.append(1.0, _sums_within(unit.lifetime, time, resting + 1))
+    one, failures = np.maximum(-np.diff(tails, append=0), 0), np.ones(1)  # the last chance is of that many or more
+    for _ in range(design.running):
+        failures = np.convolve(failures, one)
+        failures = np.append(failures[: resting + 1], failures[resting + 1 :].sum())
+    # The chance that so many failures cannot all be covered, with one more resting unit each time round.
+    uncovered, switch = np.append(0.0, np.ones(resting + 1)), unit.switch_reliability
+    for _ in range(resting):
+        called = unit.start_failure * uncovered[1:] + (1 - unit.start_failure) * uncovered[:-1]
+        uncovered[1:] = 1 - switch + switch * called
+    return min(float(failures @ uncovered), 1.0)
+
+
+def _sums_within(life: Lifetime, time: float, count: int) -> FloatArray:
+    """The chances that 1, 2, ... `count` lives all end within `time`."""
+    if isinstance(life, Gamma):
+        return special.gammainc(life.shape * np.arange(1, count + 1), time / life.scale)
+    if time > count * life.mesh[-1]:
+        return np.ones(count)
+    if life.step:
+        times = life.step * np.arange(math.floor(time / life.step * (1 + 1e-14)) + 1)
+        return _convolved(np.trim_zeros(life.pdf(times), "b"), life.cdf(time - times), count)
+
+    def on_a_lattice(cells: int) -> FloatArray:
+        """Each life is rounded at random so as to keep its mean, which errs by the square of the spacing."""
+        times = np.linspace(0, time, cells + 1)
+        failed = life.cdf(panels.nodes_between(times, times + time / cells)) @ panels.WEIGHTS
+        return _convolved(np.diff(failed, prepend=0), life.cdf(time - times), count)
+
+    fine, coarse = on_a_lattice(_CELLS), on_a_lattice(_CELLS // 2)
+    return np.clip(fine + (fine - coarse) / 3, 0, 1)
+
+
+def _convolved(masses: FloatArray, ends_in_time: FloatArray, count: int) -> FloatArray:
+    """Directly, since a Fourier transform would lose the small chances."""
+    chances, earlier = [], np.ones(1)
+    for _ in range(count):
+        chances.append(earlier @ ends_in_time[: len(earlier)])
+        earlier = np.convolve(earlier, np.append(masses, 0))[: len(ends_in_time)] if len(chances) < count else earlier
+    return np.array(chances)
+
+
+def simulated(design: Design, needs: Sequence[int], time: float, run: Run) -> FloatArray:
+    """The `replicates` of each chance."""
+    missions, size = math.ceil(run.effort * _MISSIONS_IN_A_HORIZON / BATCHES), _MOST_AT_ONCE // design.units
+    counts = np.zeros((BATCHES, len(needs)))
+    for batch in range(BATCHES):
+        rng = np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(*run.stream, batch)))
+        for start in range(0, missions, size):
+            working = _fly(design, time, min(size, missions - start), rng)
+            counts[batch] += (working[:, None] < needs).sum(axis=0)
+    return np.minimum(replicates(counts / missions, np.full(len(needs), 1 / missions)), 1)
+
+
+def _fly(design: Design, time: float, missions: int, rng: np.random.Generator) -> np.ndarray:
+    """The units that work at the end of each mission. Resting ones are called in order, as a position falls free."""
+    unit = design.unit
+    assert unit.lifetime
+    lives = unit.lifetime.age_at(rng.standard_exponential((design.units, missions)))
+    ends, every = lives[: design.running].T.copy(), np.arange(missions)
+    resting, is_lost = np.zeros(missions, dtype=int), np.zeros(missions, dtype=bool)
+    for life in lives[design.running :]:
+        first = ends.argmin(axis=1)
+        needed_at = ends[every, first]
+        left = life - design.dormancy * np.minimum(needed_at, time)
+        is_called = (needed_at <= time) & (left > 0)
+        resting += (needed_at > time) & (left > 0)
+        is_lost |= is_called & (rng.random(missions) >= unit.switch_reliability)
+        ends[every, first] += left * (is_called & (rng.random(missions) >= unit.start_failure))
+    return ((ends > time).sum(axis=1) + resting) * ~is_lost

@@ -1,0 +1,239 @@
+"""The system model: its keys, and its metrics from its blocks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError, under_key
+from optmaint.models.system import advice, bounds, keys
+from optmaint.models.system.block import Block
+from optmaint.models.system.bounds import Recipe
+from optmaint.models.system.breakdown import Breakdown, breakdown
+from optmaint.models.system.crews import Shared
+from optmaint.models.system.decisions import COUNTED, BlockPart
+from optmaint.models.system.part import SUMS, Setting
+from optmaint.models.system.structure.layout import CapacityLayout, Demand, Layout, Risks, checked_junctions
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Choice, Decision, Decisions, Estimate, Labels, Metrics, Objective, Run
+from optmaint.problem.abilities import Explained, Preventive, Simulated
+from optmaint.problem.modular import Features, Modular, SeriesForm, run_of
+from optmaint.simulation.jackknife import value_and_error
+
+_FREQUENCIES = ("outage_frequency", "failure_frequency", "replacement_frequency")
+_LONG_RUN = ("cost_rate", "maintenance_cost_rate", "availability", "unavailability")
+_COMPLEMENTS = {"availability": "unavailability", "production": "shortfall", "reliability": "unreliability"}
+
+
+@dataclass(frozen=True)
+class System(Modular, Simulated, Preventive, Explained):
+    """`blocks` in a `structure`, such as "series(strainer, parallel(a, b))", or in a network of `links`.
+
+    Each block's decisions go by its name: "pumps.units", "pumps.standby", "pumps.age".
+
+    >>> from optmaint import Weibull, solve
+    >>> pump = Block(Weibull(2.5, 9000), repair_time=48, cost_failure=12000, cost_preventive=3000, cost_ownership=0.9)
+    >>> plant = System({"pumps": pump}, cost_downtime=2000)
+    >>> solve(plant, {"pumps.units": [1, 2, 3]}).advice
+    'pumps: Fit two units, both running. Replace each at age 4,948.'
+    """
+
+    blocks: Mapping[str, Block]
+    structure: str | None = None
+    links: Sequence[Sequence[str]] | None = None
+    junctions: Sequence[str] = ()
+    cost_downtime: float = 0.0
+    cost_outage: float = 0.0
+    demand: Any = None
+    mission_time: float | None = None
+    crews: int | None = None
+    cost_crew: float = 0.0
+
+    shared = ("crews",)
+    complements = _COMPLEMENTS
+    unbounded_metric = "cost_rate"
+    most_effort = 50_000
+
+    def __post_init__(self) -> None:
+        checks.native_fields(self, "links", "junctions", "demand", "crews", "mission_time")
+        checks.not_negative(self, "cost_downtime", "cost_outage", "cost_crew")
+        if self.mission_time is not None:
+            checks.positive(self, "mission_time")
+        if self.crews is not None:
+            object.__setattr__(self, "crews", checks.whole("crews", self.crews, at_least=1))
+        with under_key("blocks"):
+            object.__setattr__(self, "blocks", keys.checked_blocks(self.blocks))
+            kinds = keys.kinds_of(self.blocks)
+        with under_key("demand"):
+            demand = None if self.demand is None else Demand.of(self.demand)
+        setting = keys.setting_of(
+            kinds,
+            demand,
+            self.mission_time,
+            self.cost_crew,
+            {*_LONG_RUN, *_FREQUENCIES, *_COMPLEMENTS, *_COMPLEMENTS.values()},
+        )
+        parts = []
+        for name, block in self.blocks.items():
+            with under_key("blocks"), under_key(name):
+                parts.append(BlockPart(name, block, kinds[name], setting))
+        self.parts: Sequence[BlockPart]
+        self.layout: Layout
+        self._setting: Setting
+        vars(self).update(parts=parts, layout=self._layout(parts, demand), _setting=setting)
+        self._check_prices()
+        if self.crews is not None:
+            keys.check_shared_crews(parts)
+
+    def _layout(self, parts: Sequence[BlockPart], demand: Demand | None) -> Layout:
+        junctions = checked_junctions(self.junctions, self.links is not None)
+        if demand is None:
+            return Layout(list(self.blocks), self.structure, self.links, junctions)
+        if self.links is not None:
+            raise InputError("cannot go with links, since capacities add only in series and parallel", "demand")
+        return CapacityLayout(list(self.blocks), self.structure, demand, [part.levels for part in parts])
+
+    def _check_prices(self) -> None:
+        for key, metric in (("cost_downtime", "availability"), ("cost_outage", "outage_frequency")):
+            if getattr(self, key) and metric not in self.metric_names:
+                raise InputError(f"cannot be charged, since {keys.why_not(metric, self.parts)}", key)
+
+    @cached_property
+    def metric_names(self) -> Sequence[str]:
+        setting, counts = self._setting, not keys.why_not("outage_frequency", self.parts)
+        return (
+            *_LONG_RUN * setting.has_long_run,
+            *("production", "shortfall") * (setting.has_long_run and setting.peak is not None),
+            *("reliability", "unreliability") * setting.has_mission,
+            *_FREQUENCIES * counts,
+            *setting.resources,
+        )
+
+    @property
+    def default_objective(self) -> tuple[str, int]:
+        return ("cost_rate", 1) if self._setting.has_long_run else ("reliability", -1)
+
+    @property
+    def usual_cost(self) -> str | None:  # type: ignore[override]
+        return "cost_rate" if self._setting.has_long_run else None
+
+    @cached_property
+    def _owners(self) -> dict[str, BlockPart]:
+        return {name: part for part in self.parts for name in part.decision_names}
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        if name != "crews":
+            return self._owners[name].decision(name, earlier)
+        return COUNTED if self.crews is None else replace(COUNTED, optional=False, unasked=Choice([self.crews]))
+
+    def by_decision(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        return keys.by_decision(given, self.parts, self._owners)
+
+    def run_to_failure(self) -> None:
+        """That is no one policy, since the units are still to be chosen."""
+
+    @cached_property
+    def _recipes(self) -> dict[str, Recipe]:
+        recipes = {name: Recipe(row, {}) for row, name in enumerate((*SUMS, *self._setting.resources))}
+        prices = {"shortfall": self.cost_downtime, "outages": self.cost_outage}
+        recipes["cost_rate"] = Recipe(0, {risk: price for risk, price in prices.items() if price})
+        recipes |= {name: Recipe(None, {name: 1.0}) for name in _COMPLEMENTS.values()}
+        return recipes | {"outage_frequency": Recipe(None, {"outages": 1.0})}
+
+    def _with_crews(self, decisions: Decisions) -> Decisions:
+        return decisions if self.crews is None else {"crews": self.crews} | decisions
+
+    def is_exact(self, decisions: Decisions) -> bool:
+        """A time that is left out is one that is still to be searched."""
+        open_times = {part.keys[role]: 1e50 for part in self.parts for role in ("age", "test_interval")}
+        decisions = self._with_crews(open_times | decisions)
+        if (shared := Shared.among(self.parts, decisions)) and not shared.is_exact:
+            return False
+        return all(part.is_exact(part.design(decisions)) for part in self.parts)
+
+    def metrics(self, decisions: Decisions) -> Metrics:
+        if self.crews is None and "crews" not in decisions:
+            return self.combined([part.features(decisions) for part in self.parts])
+        if not (name := next((name for name, each in decisions.items() if np.ndim(each)), None)):
+            return self.evaluated(decisions, None)[0]
+        rows = [self.metrics(decisions | {name: each}) for each in decisions[name].tolist()]
+        return {metric: np.array([row[metric] for row in rows]) for metric in self.metric_names}
+
+    def simulate(self, decisions: Decisions, run: Run) -> Estimate:
+        """Only the blocks that have no formula are simulated, and then combined exactly with the others."""
+        pairs = {name: value_and_error(each) for name, each in self.evaluated(decisions, run)[0].items()}
+        errors = {name: pairs[_COMPLEMENTS.get(name, name)][1] for name in pairs}
+        return Estimate({name: value for name, (value, _) in pairs.items()}, errors)
+
+    def evaluated(self, decisions: Decisions, run: Run | None, spared: int = -1) -> tuple[Metrics, list[Features]]:
+        """The metrics and each block's features. See `Shared.follow` for what is `spared`."""
+        decisions, risks = self._with_crews(decisions), None
+        shared, runs = Shared.among(self.parts, decisions), [run_of(run, place) for place in range(len(self.parts))]
+        if shared and not (run or shared.is_exact):
+            raise InputError("the shared crews have no formula under these decisions; optmaint.solve simulates them")
+        features: list[Features] = [
+            () if shared and place in shared.designs else part.features(decisions, runs[place])
+            for place, part in enumerate(self.parts)
+        ]
+        if shared:
+            risks, own = shared.follow(self.parts, self.layout, features, run_of(run, len(runs)), spared)
+            for place, design in shared.designs.items():
+                features[place] = self.parts[place].features_of(design, own[place], runs[place])
+        metrics = self.combined(features, risks=risks)
+        if "crews" in decisions and "cost_rate" in metrics:
+            metrics["cost_rate"] = metrics["cost_rate"] + self.cost_crew * decisions["crews"]
+        return metrics, features
+
+    def combined(self, features: Sequence[Features], *, symbolic: bool = False, risks: Risks | None = None) -> Metrics:
+        setting, layout, rows = self._setting, self.layout, self._rows
+        found = dict(zip(self._sums, map(sum, zip(*features, strict=False)), strict=False))
+        if setting.has_long_run:
+            down, short, outages = risks or layout.risks(
+                [each[its] for each, its in zip(features, rows[0], strict=True)],
+                [each[its] for each, its in zip(features, rows[1], strict=True)],
+                symbolic=symbolic,
+            )
+            found["cost_rate"] = found["cost_rate"] + self.cost_downtime * short + self.cost_outage * outages
+            found["availability"], found["unavailability"], found["outage_frequency"] = 1 - down, down, outages
+            found["production"], found["shortfall"] = 1 - short, short
+        if setting.has_mission:
+            lost = [each[its] for each, its in zip(features, rows[2], strict=True)]
+            failed = layout.risks(lost, [np.zeros(len(each)) for each in lost], symbolic=symbolic).unavailability
+            found["reliability"], found["unreliability"] = 1 - failed, failed
+        return {name: found[name] for name in self.metric_names}
+
+    @cached_property
+    def _sums(self) -> Sequence[str]:
+        return (*SUMS, *self._setting.resources)
+
+    @cached_property
+    def _rows(self) -> list[tuple[slice, ...]]:
+        return list(zip(*(part.rows for part in self.parts), strict=True))
+
+    def series_form(self, metric: str) -> SeriesForm | None:
+        if not (recipe := self._recipes[metric]).prices:
+            return SeriesForm(recipe.row, ())
+        return bounds.series_form(recipe, self.parts, self.layout) if self.layout.is_series else None
+
+    def is_monotone(self, metric: str) -> bool:
+        """A system that is down more has fewer outages to begin."""
+        return "outages" not in self._recipes[metric].prices
+
+    def planes(
+        self, goals: Sequence[Objective], least: Sequence[FloatArray], most: Sequence[FloatArray]
+    ) -> tuple[FloatArray, list[FloatArray]]:
+        recipes = [(self._recipes[goal.metric], goal.sign) for goal in goals]
+        return bounds.planes(recipes, self.parts, self.layout, least, most)
+
+    def findings(self, decisions: Decisions) -> dict[str, Any]:
+        warnings = list(advice.cautions(self.parts, self.layout, decisions))
+        return {"warning": "; and ".join(warnings)} if warnings else {}
+
+    def advice(self, decisions: Decisions, labels: Labels) -> str:
+        return advice.in_words(self.parts, decisions, labels)
+
+    def breakdown(self, decisions: Decisions, run: Run) -> Breakdown:
+        return breakdown(self, self._with_crews(decisions), run)

@@ -1,0 +1,1 @@
+"""How a system depends on its blocks."""

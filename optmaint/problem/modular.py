@@ -1,0 +1,149 @@
+"""A model made of parts, each with decisions of its own.
+
+A part turns its decisions into a few numbers, its features. The model's metrics follow from those, and are linear in
+each part's. So a solver can tabulate the parts one by one, and need never list their combinations.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
+from optmaint.problem.estimate import Run
+from optmaint.problem.goals import Objective
+from optmaint.problem.model import Metrics, Model
+from optmaint.problem.space.decision import Decisions
+from optmaint.problem.space.variables import Choice, Continuous, Integer, Variable
+
+Features = Sequence[Numbers] | FloatArray  # a row for each
+# The values that a user allows for a decision after some earlier ones; None where it is inactive.
+Allowed = Callable[[str, Decisions], Variable | None]
+
+
+@dataclass(frozen=True)
+class Family:
+    """Policies of a part that are evaluated together: some `variants` of a design, each a curve along a `line`."""
+
+    fixed: Decisions
+    variants: Mapping[str, np.ndarray] = field(default_factory=dict)
+    line: tuple[str, Continuous] | None = None
+    is_exact: bool = True
+    doubt: str | None = None  # why the user allows more than this covers
+
+    @property
+    def count(self) -> int:
+        return max(map(len, self.variants.values()), default=1)
+
+    def decisions(self, variants: Numbers, points: Numbers) -> Decisions:
+        chosen = {name: values[variants] for name, values in self.variants.items()}
+        return self.fixed | chosen | ({self.line[0]: points} if self.line else {})
+
+    def policy(self, variant: int, point: float) -> Decisions:
+        found = self.decisions(variant, point)
+        return {
+            name: each.item() if isinstance(each, np.generic | np.ndarray) else each for name, each in found.items()
+        }
+
+
+def designs_of(names: Sequence[str], allowed: Allowed, fixed: Decisions | None = None) -> Iterator[Decisions]:
+    """Every combination of the decisions that are not continuous ranges, wherever those stand among them."""
+    fixed = fixed or {}
+    for place, name in enumerate(names):
+        if (variable := allowed(name, fixed)) is None or not isinstance(variable, Choice | Integer):
+            continue
+        if variable.count == 1:
+            fixed = fixed | {name: variable.first}
+            continue
+        for value in variable.each():
+            yield from designs_of(names[place + 1 :], allowed, fixed | {name: value})
+        return
+    yield fixed
+
+
+class Part(ABC):
+    name: str
+    decision_names: Sequence[str]
+
+    @abstractmethod
+    def families(self, allowed: Allowed) -> list[Family]:
+        """All the policies that the user allows. Any that cannot be evaluated is refused here."""
+
+    @abstractmethod
+    def features(self, decisions: Decisions, run: Run | None = None) -> Features:
+        """They broadcast over a family's variants and line. With a `run`, simulated ones come as their replicates."""
+
+
+class Term(NamedTuple):
+    """In a series, `weight` times the chance that some part fails; with `rates`, times how often that begins."""
+
+    weight: float
+    chances: IntArray  # the row of each part's features
+    rates: IntArray | None = None
+
+
+class SeriesForm(NamedTuple):
+    """A metric as the sum of one `row` of all the parts' features, if any, and of some terms."""
+
+    row: int | None
+    terms: Sequence[Term]
+
+
+class Modular(Model):
+    """Inherit it. Its decisions are the `shared` ones, and then each part's."""
+
+    parts: Sequence[Part]
+    shared: Sequence[str] = ()  # decisions that tie the parts together, once the user gives them
+    # Metrics that are shares or chances near 1, each with the one that is its distance from 1 and keeps its digits.
+    complements: Mapping[str, str] = {}
+    usual_cost: str | None = None  # the metric that settles what the objective leaves open
+
+    @property
+    def decision_names(self) -> Sequence[str]:
+        return [*self.shared, *(name for part in self.parts for name in part.decision_names)]
+
+    @abstractmethod
+    def by_decision(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A user's table, however it is nested, by the decisions' own names."""
+
+    @abstractmethod
+    def combined(self, features: Sequence[Features], *, symbolic: bool = False) -> Metrics:
+        """The metrics and their complements, for independent parts. Arrays are of one length."""
+
+    @abstractmethod
+    def series_form(self, metric: str) -> SeriesForm | None:
+        """None unless the parts are in series, or the metric is a plain sum."""
+
+    @abstractmethod
+    def is_monotone(self, metric: str) -> bool:
+        """Whether it never falls as a feature rises."""
+
+    @abstractmethod
+    def planes(
+        self, goals: Sequence[Objective], least: Sequence[FloatArray], most: Sequence[FloatArray]
+    ) -> tuple[FloatArray, list[FloatArray]]:
+        """For each goal, a linear function of the features that is nowhere above it, between the `least` and `most`.
+
+        Its constants, and for each part its slopes: a row for each goal.
+        """
+
+    @abstractmethod
+    def breakdown(self, decisions: Decisions, run: Run) -> Any:
+        """What each part contributes, for a report."""
+
+    @property
+    def shares(self) -> set[str]:
+        """The metrics that make no sense as totals over a fleet."""
+        return {*self.complements, *self.complements.values()}
+
+
+def combinations(families: Sequence[Sequence[Family]]) -> float:
+    return math.prod(float(sum(family.count for family in its)) for its in families)
+
+
+def run_of(run: Run | None, place: int) -> Run | None:
+    """Each part has random numbers of its own."""
+    return run and replace(run, stream=(*run.stream, place))

@@ -1,0 +1,40 @@
+"""Random numbers for compiled kernels. Each is a hash of a counter, so a stream is just a counter."""
+
+from typing import Any
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.simulation.compiling import inlined
+from optmaint.simulation.sampling import CELLS
+
+Table = tuple[FloatArray, FloatArray, FloatArray, IntArray]  # a Sampler's fields
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # a counter's step
+
+
+@inlined
+def mix(bits: Any) -> Any:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(counter: Any) -> Any:
+    return np.int64(mix(counter) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray, guide: IntArray) -> float:
+    probability = uniform(counter)
+    cell = np.uint64(np.int64(probability * CELLS))
+    piece, last = np.uint64(guide[cell]), np.uint64(guide[cell + np.uint64(1)])
+    if starts[piece + np.uint64(1)] <= probability:
+        while piece < last:
+            middle = (piece + last + np.uint64(1)) >> np.uint64(1)
+            if starts[middle] <= probability:
+                piece = middle
+            else:
+                last = middle - np.uint64(1)
+    return ages[piece] + slopes[piece] * (probability - starts[piece])

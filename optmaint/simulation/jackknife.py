@@ -1,0 +1,26 @@
+"""Standard errors for any smooth function of simulated means, that hold even where a rare event was never seen.
+
+A mean is carried as its `replicates`. Any formula that broadcasts turns those into the replicates of its result.
+"""
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray, Numbers
+
+BATCHES = 32
+
+
+def replicates(batches: FloatArray, one_more: FloatArray) -> FloatArray:
+    """For each column of the batches' means: its mean, the mean without each batch, and with one more rare event."""
+    total = batches.sum(axis=0)
+    return np.vstack([total / BATCHES, np.maximum(total - batches, 0) / (BATCHES - 1), (total + one_more) / BATCHES]).T
+
+
+def value_and_error(replicated: Numbers) -> tuple[float, float]:
+    """A run that met k rare events is taken to be as unsure as one that met k + 1, each of an exponential size."""
+    if not np.ndim(replicated):
+        return float(replicated), 0.0
+    value, left_out, one_more = replicated[0], replicated[1:-1] - replicated[0], replicated[-1]
+    # Two degrees of freedom fewer widen the error by as much as Student's t would.
+    variance = np.var(left_out) * (BATCHES - 1) ** 2 / (BATCHES - 3)
+    return float(value), float(np.sqrt(variance + 2 * (one_more - value) ** 2))

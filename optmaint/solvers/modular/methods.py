@@ -1,0 +1,104 @@
+"""A modular model's best policy, and its Pareto front."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.problem import Decisions, Limit, Objective
+from optmaint.solvers.algebraic.answer import Answer
+from optmaint.solvers.algebraic.plans import Engine
+from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
+from optmaint.solvers.fronts.measured import MOST_POINTS
+from optmaint.solvers.fronts.methods import steps_for
+from optmaint.solvers.modular.aims import Plan, as_loss
+from optmaint.solvers.modular.planner import Planner
+from optmaint.solvers.search import Candidate, Outcome, Search
+
+# Hopeful rounds find the designs that could win, and the last ones measure the winner.
+_HOPEFUL, _SOBER = [-2.0] * 7, [0.0] * 3
+_CAUTION = 2.0
+_WHOLE_FRONT = 5_000  # combinations, up to which a front in three objectives is found whole
+
+
+def best_policy(search: Search, engine: Engine) -> Outcome:
+    problem, planner = search.problem, Planner(search, engine)
+
+    def best() -> tuple[Plan, Answer]:
+        return planner.solve(problem.objective, problem.limits)
+
+    last = _CAUTION * bool(problem.limits)
+    planner.with_simulation(lambda: [best()[0]], [*_HOPEFUL, *_SOBER, last, last])
+    plan, answer = best()
+    policy, findings = planner.policy(plan), dict[str, Any](form=planner.form)
+    if problem.is_noisy:
+        search.recommend(policy)
+        return Outcome(policy, findings=findings)
+    search.spent, search.doubt = float(math.ceil(search.spent - 1e-9)), answer.doubt
+    search.designs.append(Candidate(search.score(policy), policy))
+    return Outcome(policy, True, findings | answer.findings)
+
+
+def best_apart(search: Search, engine: Engine) -> Decisions:
+    """As if no shared decision tied the parts together."""
+    planner = Planner(search, engine, thoroughness=0.05)
+    return planner.policy(planner.solve(search.problem.objective, search.problem.limits)[0])
+
+
+class _Steps:
+    """The planner as the ε-constraint method needs it. A chance is stepped through by its logarithm."""
+
+    def __init__(self, planner: Planner) -> None:
+        self._planner, model, problem = planner, planner.model, planner.search.problem
+        self.problem = problem.with_goals([as_loss(model, goal) for goal in problem.objectives], [])
+        self.limits: list[Limit] = []
+        self.plans: dict[str, Plan] = {}
+        self._own_limits, self._chances = problem.limits, set(model.complements.values())
+
+    def additive(self, metric: str, value: float) -> float:
+        return math.log(max(value, 1e-300)) if metric in self._chances else value
+
+    def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
+        metric, weight = next(pair for pair in weights.items() if pair[1])
+        held = [
+            Limit(each.metric, math.exp(each.bound), each.sign) if each.metric in self._chances else each
+            for each in limits
+        ]
+        plan, answer = self._planner.solve(Objective(metric, int(np.sign(weight))), [*self._own_limits, *held])
+        self.plans[repr(self._planner.policy(plan))] = plan
+        return answer
+
+    def metrics(self, policy: Decisions) -> dict[str, Any]:
+        return self._planner.model.combined([pick.features for pick in self.plans[repr(policy)].picks])
+
+    def front(self, points: int) -> tuple[list[Decisions], str | None]:
+        tables, model = self._planner.tables, self._planner.model
+        is_discrete = not any(table.curves.family(curve).line for table in tables for curve in table.curves.starts[:-1])
+        is_small = math.prod(float(len(table.point)) for table in tables) <= _WHOLE_FRONT
+        # A resource comes in steps, so it is held at levels while a cost or a chance is minimised.
+        ranks = {model.usual_cost: 0} | dict.fromkeys(self._chances, 1)
+        self.problem.objectives.sort(key=lambda goal: ranks.get(goal.metric, 2))
+        is_whole = is_discrete and (
+            is_small or (len(self.problem.objectives) == 2 and self.problem.objectives[1].metric not in ranks)
+        )
+        steps = None if is_whole else steps_for(self.problem, points // 3 + 2)
+        method = EpsilonConstraint(self, self.metrics, steps, lambda metric: False)
+        return method.front(), method.doubt
+
+
+def front(search: Search, points: int, engine: Engine) -> Outcome:
+    checks.whole("points", points, at_least=2, at_most=MOST_POINTS)
+    planner = Planner(search, engine, thoroughness=0.05)
+    steps = _Steps(planner)
+    last = _CAUTION * bool(search.problem.limits)
+    planner.with_simulation(
+        lambda: [steps.plans[repr(each)] for each in steps.front(points // 4)[0]], [-1.0, 0.0, last]
+    )
+    policies, search.doubt = steps.front(points)
+    search.spent = search.spent if search.problem.is_noisy else float(math.ceil(search.spent - 1e-9))
+    policies = policies or [planner.policy(next(iter(steps.plans.values())))]
+    if not search.problem.is_noisy:
+        search.score(policies[0])
+    return Outcome(policies[0], True, front=policies)
