@@ -1,7 +1,8 @@
-"""Rebuilds this folder from the shipped studies. From the project's root: python -m results.rebuild"""
+"""Rebuilds this folder from the shipped studies. From the project's root: python -m results.rebuild [NAME ...]"""
 
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import optmaint
 from results import papers
 
 HERE = Path(__file__).parent
-PATTERNS = ("*.toml", "papers/*.toml", "own/shutdown.toml", "own/spares.toml")
+PATTERNS = ("*.toml", "papers/*.toml", "systems/*.toml", "own/shutdown.toml", "own/spares.toml")
 STUDIES = sorted(path for pattern in PATTERNS for path in (HERE.parent / "studies").glob(pattern))
 CHIEF_FIGURES = {
     "lamps": ["curve", "designs"],
@@ -23,6 +24,7 @@ CHIEF_FIGURES = {
     "redundancy-front": ["front"],
     "pumps": ["fit"],
     "register": ["forecast"],
+    "pump-station": ["diagram", "money"],
 }
 
 
@@ -39,10 +41,10 @@ def table_of(result):
     return table.drop(columns=unused)
 
 
-def main():
-    for stale in (*HERE.glob("*.csv"), *HERE.glob("*.svg")):
+def main(names):
+    for stale in () if names else (*HERE.glob("*.csv"), *HERE.glob("*.svg")):
         stale.unlink()
-    for study in STUDIES:
+    for study in (each for each in STUDIES if not names or each.stem in names):
         with tempfile.TemporaryDirectory() as out:
             result = optmaint.run_study(study, out, workers=os.cpu_count())
             table_of(result).to_csv(HERE / f"{study.stem}.csv", index=False, float_format="%.9g")
@@ -57,4 +59,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -68,7 +68,7 @@ class _Drawing:
         )
         self.write(x, y + 0.02, units, 9, color=canvas.BLUE)
         if block.blame is not None:
-            self.write(x, y + 0.22, f"{block.blame:.0%}", 8)
+            self.write(x, y + 0.22, "under 1%" if 0 < block.blame < 0.005 else f"{block.blame:.0%}", 8)
         return box
 
     def member(self, member: Gate | str, left: float, middle: float) -> None:

@@ -140,7 +140,11 @@ def curves(problem: Problem, policy: Decisions, settings: Settings) -> list[Prof
         if variable.high == variable.low:
             continue
         scan = thinned(variable.grid, 200 if exact else 13)
-        low, high = _window(scan, sign * _along(problem, policy, name, variable, scan, settings).values, policy[name])
+        scanned = _along(problem, policy, name, variable, scan, settings)
+        low, high = _window(scan, sign * scanned.values, policy[name])
+        if 0 < policy[name] < math.inf and not scanned.feasible[np.argmin(np.fmin(sign * scanned.values, math.inf))]:
+            # A limit sets the choice, so what lies on both sides of it matters more than the dip.
+            low, high = max(min(low, policy[name] / 2), scan[0]), min(high, 5 * policy[name])
         logarithmic = bool(low > 0 and high > 100 * low)
         points = (np.geomspace if logarithmic else np.linspace)(low, high, 240 if exact else 25)
         points = np.union1d(points, [policy[name]] * (exact and math.isfinite(policy[name])))
