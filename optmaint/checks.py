@@ -1,5 +1,6 @@
 """Checks of single inputs. Each returns the clean value, or raises an `InputError` that names the key."""
 
+import dataclasses
 import difflib
 import functools
 import inspect
@@ -135,7 +136,8 @@ def unchecked(cls: type[T], fields: Mapping[str, Any]) -> T:
 @functools.cache
 def keys_of(maker: Callable[..., Any]) -> dict[str, bool]:
     """The keys that a class or function takes, and whether each must be given."""
-    return {key: each.default is each.empty for key, each in inspect.signature(maker).parameters.items()}
+    takes = functools.partial(maker.__init__, None) if dataclasses.is_dataclass(maker) else maker
+    return {key: each.default is each.empty for key, each in inspect.signature(takes).parameters.items()}
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
 from optmaint.numerics.arrays import Numbers
@@ -85,9 +85,21 @@ class Preventive(Ability):
 
     unbounded_metric: ClassVar[str | None] = None  # one that grows without bound as a time to wait shrinks to zero
 
+    shares: ClassVar[Collection[str]] = ()  # metrics from 0 to 1, which make no sense as totals over a fleet
+
     @abstractmethod
     def run_to_failure(self) -> Decisions | None:
         """The decisions that do no preventive work, if there are such."""
+
+
+def shares_of(model: Model) -> Collection[str]:
+    return model.shares if Preventive in type(model).__mro__ else ()  # type: ignore[attr-defined]
+
+
+class Planar(Model):
+    """Inherit it. Its last two decisions, the `plane`, are independent, and `metrics` broadcasts over both."""
+
+    plane: ClassVar[tuple[str, str]]
 
 
 class Explained(Ability):

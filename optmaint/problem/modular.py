@@ -134,11 +134,6 @@ class Modular(Model):
     def breakdown(self, decisions: Decisions, run: Run) -> Any:
         """What each part contributes, for a report."""
 
-    @property
-    def shares(self) -> set[str]:
-        """The metrics that make no sense as totals over a fleet."""
-        return {*self.complements, *self.complements.values()}
-
 
 def combinations(families: Sequence[Sequence[Family]]) -> float:
     return math.prod(float(sum(family.count for family in its)) for its in families)

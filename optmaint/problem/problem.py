@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from optmaint import checks
+from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import guarded
-from optmaint.problem.abilities import BlackBox, Formulated, Preventive, Separable, Simulated, Structured
+from optmaint.problem.abilities import BlackBox, Formulated, Preventive, Separable, Simulated, Structured, shares_of
 from optmaint.problem.called import Called
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
@@ -59,6 +60,11 @@ class Problem:
         objectives = read_objectives(checks.native(minimize), checks.native(maximize), names)
         self.objectives = objectives or [Objective(*model.default_objective)]
         self.limits = read_limits(constraints or {}, names)
+        for limit in self.limits:
+            if limit.metric in shares_of(model) and not 0 <= limit.bound <= 1:
+                raise InputError(
+                    f"is a share from 0 to 1, so it cannot be {limit.bound:g}", f"constraints.{limit.metric}"
+                )
         if isinstance(model, Formulated):
             self.limits = [*(replace(each, tolerance=model.tolerance) for each in self.limits), *model.own_limits]
         elif isinstance(model, Called):

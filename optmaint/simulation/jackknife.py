@@ -10,10 +10,18 @@ from optmaint.numerics.arrays import FloatArray, Numbers
 BATCHES = 32
 
 
-def replicates(batches: FloatArray, one_more: FloatArray) -> FloatArray:
-    """For each column of the batches' means: its mean, the mean without each batch, and with one more rare event."""
-    total = batches.sum(axis=0)
-    return np.vstack([total / BATCHES, np.maximum(total - batches, 0) / (BATCHES - 1), (total + one_more) / BATCHES]).T
+def replicates(batches: FloatArray, one_more: FloatArray, control: FloatArray | None = None) -> FloatArray:
+    """For each column of the batches' means: its mean, the mean without each batch, and with one more rare event.
+
+    What goes with a `control` of true mean zero is taken out, by a slope that is fitted anew without each batch.
+    """
+    weights = np.vstack([np.full(BATCHES, 1 / BATCHES), (1 - np.eye(BATCHES)) / (BATCHES - 1)])
+    if control is not None and control.any():
+        offsets = weights @ control
+        leverage = weights * (deviations := control - offsets[:, None])
+        weights = weights - leverage * (offsets / (leverage * deviations).sum(axis=1))[:, None]
+    means = np.maximum(batches[0] + weights @ (batches - batches[0]), 0)
+    return np.vstack([means, means[0] + one_more / BATCHES]).T
 
 
 def value_and_error(replicated: Numbers) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from optmaint.models.system.part import BlockModel
+from optmaint.models.system.structure.capacity import ROUNDING
 from optmaint.models.system.structure.layout import Layout
 from optmaint.problem import Decisions, Labels
 from optmaint.problem.labels import figure
@@ -89,6 +90,11 @@ def _sentences(part: BlockModel, decisions: Decisions, labels: Labels) -> Iterat
         yield _TO_FAILURE
 
 
+def _falls_short(parts: Sequence[BlockModel], layout: Layout, decisions: Decisions) -> bool:
+    below = [(part.levels > part.installed(decisions) + ROUNDING) * 1.0 for part in parts]
+    return bool(layout.risks(below, [0 * each for each in below]).unavailability)
+
+
 def cautions(parts: Sequence[BlockModel], layout: Layout, decisions: Decisions) -> Iterator[str]:
     designs = {part.name: part.design(decisions) for part in parts}
     tested = [name for name, each in designs.items() if each.unit.hidden and each.test_interval < math.inf]
@@ -97,6 +103,10 @@ def cautions(parts: Sequence[BlockModel], layout: Layout, decisions: Decisions) 
             f"the tested blocks {pair[0]} and {pair[1]} back each other up, and their test calendars are taken as "
             "independent; tested at the same time they are down together more often, so then make them one block"
         )
+    if parts[0].setting.peak and _falls_short(parts, layout, decisions):
+        yield "even with every unit working, these capacities cannot meet the peak demand"
+    if parts[0].setting.cost_crew and not any(name.endswith("crews") for name in decisions):
+        yield "cost_crew is not charged, since no crews are counted"
     for name, design in designs.items():
         if (design.unit.lead or design.unit.cost_holding) and design.spares == math.inf:
             yield f'{name} is taken never to lack a spare, nor to pay for one, since "{name}.spares" is not given'

@@ -66,6 +66,11 @@ class Block:
     test_coverage: float = 1.0
     common_cause: float = 0.0
 
+    def __new__(cls, *arguments: Any, **keys: Any) -> "Block":
+        """As a choice, a block overrides every key that was named, even one that is at its default."""
+        vars(block := super().__new__(cls))["_named"] = [*list(_DEFAULTS)[: len(arguments)], *keys]
+        return block
+
     def __post_init__(self) -> None:
         given = self.given
         for key, value in given.items():
@@ -181,7 +186,11 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _choice(name: str, given: Any) -> dict[str, Any]:
-    keys = given.given if isinstance(given, Block) else checks.table(name, given)
+    keys = (
+        {key: getattr(given, key) for key in vars(given)["_named"]}
+        if isinstance(given, Block)
+        else checks.table(name, given)
+    )
     with under_key(name):
         checks.known_keys(keys, [key for key in _DEFAULTS if key not in ("choices", "mixing")])
         return {key: each if each is None else _checked(key, each) for key, each in keys.items()}

@@ -1,7 +1,7 @@
 """Which blocks cause the downtime, where the money goes, and what one unit more or fewer would change."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -62,47 +62,55 @@ def breakdown(system: Any, decisions: Decisions, run: Run) -> Breakdown:
     shares_crews = Shared.among(parts, decisions) is not None
     varies = len(parts) <= _MOST_SHARING if shares_crews else system.layout.diagram.size * len(parts) <= _MOST_WORK
 
-    def with_features(place: int, own: Features) -> Metrics:
-        return system.combined([*features[:place], own, *features[place + 1 :]])
+    others = [(place, *each) for place, part in enumerate(parts) if varies for each in _neighbours(part, decisions)]
+    if "crews" in decisions:
+        changed = [system.evaluated(other, run)[0] for *_, other in others]
+    else:
+        own = [(place, parts[place].features(other, run_of(run, place))) for place, _, other in others]
+        changed = _each_with(system, features, own)
+    changes: dict[int, list[Change]] = {place: [] for place in range(len(parts))}
+    for (place, by, _), found in zip(others, changed, strict=True):
+        pairs = {name: value_and_error(each) for name, each in found.items()}
+        changes[place].append(Change(by, *({name: pair[at] for name, pair in pairs.items()} for at in (0, 1))))
 
-    def gain(place: int) -> float:
-        if shares_crews and risk != "unreliability":
-            return max(_value(metrics[risk] - system.evaluated(decisions, run, place)[0][risk]), 0.0)
-        return max(_value(metrics[risk] - with_features(place, [0.0] * len(features[place]))[risk]), 0.0)
-
-    def changes(place: int, part: BlockModel) -> Iterator[Change]:
-        for by, other in _neighbours(part, decisions):
-            whole = "crews" in decisions
-            found = (
-                system.evaluated(other, run)[0]
-                if whole
-                else with_features(place, part.features(other, run_of(run, place)))
-            )
-            values, errors = zip(*map(value_and_error, found.values()), strict=True)
-            yield Change(by, dict(zip(found, values, strict=True)), dict(zip(found, errors, strict=True)))
-
-    gains = np.array([gain(place) for place in range(len(parts))] if varies else [])
-    blocks = []
-    for place, (part, own) in enumerate(zip(parts, features, strict=True)):
-        design, rows = part.design(decisions), part.rows.lost if risk == "unreliability" else part.rows.below
-        blame = float(gains[place] / gains.sum()) if gains.any() else None
-        its = BlockShare(
-            part.name,
-            fitting(part, decisions),
-            design.units,
-            design.units - design.running,
-            _value(own[rows][-1]),
-            blame,
-            _costs(part, decisions, own),
-            [],
-        )
-        blocks.append(replace(its, changes=list(changes(place, part))) if varies else its)
+    places = range(len(parts) * varies)
+    if shares_crews and risk != "unreliability":
+        spared = [system.evaluated(decisions, run, place)[0] for place in places]
+    else:
+        spared = _each_with(system, features, [(place, [0.0] * len(features[place])) for place in places])
+    gains = np.maximum([_value(metrics[risk] - each[risk]) for each in spared], 0)
+    blocks = [
+        _share(part, decisions, its, risk, float(gains[place] / gains.sum()) if gains.any() else None, changes[place])
+        for place, (part, its) in enumerate(zip(parts, features, strict=True))
+    ]
     whole = {
         "downtime": system.cost_downtime * _value(metrics.get("shortfall", metrics.get("unavailability", 0.0))),
         "outages": system.cost_outage * _value(metrics.get("outage_frequency", 0.0)),
         "spares and crews": system.cost_crew * decisions.get("crews", 0),
     }
     return Breakdown(risk, system.structure, [list(link) for link in system.layout.links] or None, blocks, whole)
+
+
+def _each_with(system: Any, features: list[Features], changes: list[tuple[int, Features]]) -> list[Metrics]:
+    """The metrics with one block's features replaced at a time; as one batch, unless some are replicates already."""
+    if not changes or any(np.ndim(each) for its in (*features, *(own for _, own in changes)) for each in its):
+        return [system.combined([*features[:place], own, *features[place + 1 :]]) for place, own in changes]
+    batch = [np.repeat(np.array(its, dtype=float)[:, None], len(changes), axis=1) for its in features]
+    for case, (place, own) in enumerate(changes):
+        batch[place][:, case] = own
+    columns = {name: np.broadcast_to(each, len(changes)) for name, each in system.combined(batch).items()}
+    return [{name: column[case] for name, column in columns.items()} for case in range(len(changes))]
+
+
+def _share(
+    part: BlockModel, decisions: Decisions, own: Features, risk: str, blame: float | None, changes: list[Change]
+) -> BlockShare:
+    design, down = (
+        part.design(decisions),
+        _value(own[part.rows.lost if risk == "unreliability" else part.rows.below][-1]),
+    )
+    fitted, resting = fitting(part, decisions), design.units - design.running
+    return BlockShare(part.name, fitted, design.units, resting, down, blame, _costs(part, decisions, own), changes)
 
 
 def _neighbours(part: BlockModel, decisions: Decisions) -> Iterator[tuple[int, Decisions]]:

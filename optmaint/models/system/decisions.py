@@ -16,7 +16,7 @@ from optmaint.lifetimes.base import distinct
 from optmaint.models.system.block import MOST_UNITS, Block, mean_of
 from optmaint.models.system.design import Design
 from optmaint.models.system.long_run.methods import method_for, refuse_a_large_chain
-from optmaint.models.system.part import BlockModel, Setting
+from optmaint.models.system.part import STANDBY, BlockModel, Setting
 from optmaint.models.system.voting import mixes
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
@@ -28,7 +28,7 @@ MOST_DESIGNS = 20_000
 MOST_MIXES = 1_000_000
 COUNTED = Decision(Integer(1, 10_000), None, optional=True)
 _NEVER = Choice([math.inf])
-_STANDBY = Decision.among(("hot", "warm", "cold"), "hot")
+_STANDBY = Decision.among(STANDBY, "hot")
 _SPARES = Decision(Integer(0, MOST_SPARES), None, optional=True)
 _ALL_TESTS_TO_AGE = 150
 _TWO_TIMES = "a tested block's costs jump where its age passes a test, and not every such pair was tried"
@@ -107,7 +107,12 @@ class BlockPart(BlockModel, Part):
         marks = distinct(
             np.concatenate([each.landmarks for each in lives]), np.concatenate([each.kinks for each in lives])
         )
-        decision = waiting_time(marks, whole=all(each.in_periods for each in lives))
+        whole = all(each.in_periods for each in lives)
+        # Before any unit can fail, a shorter age still changes how much of the time it is stopped.
+        lowest = 1e-4 * min(mean_of(each.preventive) or math.inf for each in units)
+        if not whole and (lowest := min(lowest, 1e-4 * lives[0].median_life)) < marks[0] / 2:
+            marks = np.append(np.geomspace(lowest, marks[0], math.ceil(math.log2(marks[0] / lowest)) + 1)[:-1], marks)
+        decision = waiting_time(marks, whole=whole)
         # A unit that does not age is no better for being new, unless that is how its faults are found.
         could_pay = any(
             (each.cost_preventive is not None and not each.rate) or each.test_coverage < 1 for each in units
@@ -136,7 +141,6 @@ class BlockPart(BlockModel, Part):
                 (self.block.mixing, "cannot go with mixing, whose units are hot"),
                 (design.unit.lifetime is None, "needs a lifetime"),
                 (design.unit.hidden, "cannot go with hidden, since a failure that is not seen calls no other unit"),
-                (standby == "warm" and design.unit.dormancy is None, "needs a dormancy"),
             ):
                 if refused:
                     raise InputError(f'"{standby}" {cause} (block {self.name})', key)

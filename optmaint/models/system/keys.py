@@ -1,6 +1,6 @@
 """Checks of a system's keys against each other, and the reading of its decisions' names."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from optmaint import checks
@@ -43,18 +43,20 @@ def from_rows(rows: Sequence[Any]) -> dict[str, Any]:
     return blocks
 
 
-def add_row(blocks: dict[str, Any], keys: dict[str, Any]) -> None:
-    """A row without a choice holds what its block's choices share."""
+def add_row(blocks: dict[str, Any], keys: dict[str, Any], built: Callable[[Any], Any] = dict) -> None:
+    """A row without a choice holds what its block's choices share. Its keys are checked as they are `built`."""
     name, choice = (_as_name(keys.pop(key, "")) for key in ("block", "choice"))
     if not name:
         raise InputError("is missing", "block")
+    if name not in blocks and (twin := next((each for each in blocks if each.casefold() == name.casefold()), None)):
+        raise InputError(f"{name!r} differs from {twin!r} only in its capitals; spell them alike, or apart", "block")
     block = blocks.setdefault(name, {})
     if choice in block.get("choices", {}) or (not choice and block.keys() - {"choices", "mixing"}):
         twice = f"the choice {choice} twice" if choice else "two rows; name each in a column choice"
         raise InputError(f"the block {name} has {twice}", "choice" if choice else "block")
     if "mixing" in keys and block.setdefault("mixing", keys["mixing"]) != keys.pop("mixing"):
         raise InputError(f"differs between the rows of the block {name}", "mixing")
-    checks.construct(Block, keys)
+    checks.construct(Block, built(keys))
     (block.setdefault("choices", {}).setdefault(choice, {}) if choice else block).update(keys)
 
 

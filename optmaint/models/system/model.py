@@ -54,6 +54,7 @@ class System(Modular, Simulated, Preventive, Explained):
 
     shared = ("crews",)
     complements = _COMPLEMENTS
+    shares = (*_COMPLEMENTS, *_COMPLEMENTS.values())
     unbounded_metric = "cost_rate"
     most_effort = 50_000
 
@@ -124,13 +125,20 @@ class System(Modular, Simulated, Preventive, Explained):
     def _owners(self) -> dict[str, BlockPart]:
         return {name: part for part in self.parts for name in part.decision_names}
 
+    @cached_property
+    def _names(self) -> set[str]:
+        return set(self.decision_names)
+
     def decision(self, name: str, earlier: Decisions) -> Decision:
         if name != "crews":
             return self._owners[name].decision(name, earlier)
         return COUNTED if self.crews is None else replace(COUNTED, optional=False, unasked=Choice([self.crews]))
 
     def by_decision(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return keys.by_decision(given, self.parts, self._owners)
+        found = keys.by_decision(given, self.parts, self._owners)
+        if self.crews is not None and isinstance(found.get("crews"), list | Mapping):
+            raise InputError("is searched, so it cannot be a key of the model too", "crews")
+        return found
 
     def run_to_failure(self) -> None:
         """That is no one policy, since the units are still to be chosen."""
@@ -155,6 +163,8 @@ class System(Modular, Simulated, Preventive, Explained):
         return all(part.is_exact(part.design(decisions)) for part in self.parts)
 
     def metrics(self, decisions: Decisions) -> Metrics:
+        if not decisions.keys() <= self._names:
+            decisions = self.by_decision(decisions)
         if self.crews is None and "crews" not in decisions:
             return self.combined([part.features(decisions) for part in self.parts])
         if not (name := next((name for name, each in decisions.items() if np.ndim(each)), None)):
@@ -170,7 +180,8 @@ class System(Modular, Simulated, Preventive, Explained):
 
     def evaluated(self, decisions: Decisions, run: Run | None, spared: int = -1) -> tuple[Metrics, list[Features]]:
         """The metrics and each block's features. See `Shared.follow` for what is `spared`."""
-        decisions, risks = self._with_crews(decisions), None
+        decisions = self._with_crews(decisions if decisions.keys() <= self._names else self.by_decision(decisions))
+        risks = None
         shared, runs = Shared.among(self.parts, decisions), [run_of(run, place) for place in range(len(self.parts))]
         if shared and not (run or shared.is_exact):
             raise InputError("the shared crews have no formula under these decisions; optmaint.solve simulates them")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.models.system import mission
 from optmaint.models.system.block import Block
@@ -22,6 +23,8 @@ from optmaint.problem.modular import Features
 # The first features, which add up over the blocks. The resources follow.
 SUMS = ("cost_rate", "maintenance_cost_rate", "failure_frequency", "replacement_frequency")
 DECISIONS = ("choice", "units", "standby", "crews", "spares", "age", "test_interval")
+STANDBY = ("hot", "warm", "cold")
+_PLAIN_STANDBY = (None, "hot", "cold")
 
 
 class Setting(NamedTuple):
@@ -79,6 +82,12 @@ class BlockModel:
     def needs(self, unit: Block) -> tuple[int, ...]:
         return self._needs[unit]
 
+    def installed(self, decisions: Decisions) -> float:
+        """The share of the peak demand that all the units meet together."""
+        if not self.block.mixing:
+            return self.share_of(self.kind(decisions)) * self.design(decisions).units
+        return sum(self.share_of(self.kinds[choice]) * decisions[key] for choice, key in self.count_keys.items())
+
     def kind(self, decisions: Decisions) -> Block:
         """Of a mixed block, the first."""
         if self.block.mixing or len(self.kinds) == 1:
@@ -91,6 +100,8 @@ class BlockModel:
         _, units, standby, crews, spares, age, interval = map(decisions.get, self._key_list)
         unit, inf = self.kind(decisions), math.inf
         units = unit.required if units is None else units
+        if units < unit.required or standby not in _PLAIN_STANDBY or type(age) is str or type(interval) is str:
+            age, interval = self._checked(unit, units, standby, age, interval)
         # In standby, as many run as meet the peak demand.
         running = units if standby in (None, "hot") else min(self._needs[unit][-1], units)
         dormancy = unit.dormancy or 0.0 if standby == "warm" else 0.0
@@ -104,6 +115,15 @@ class BlockModel:
             inf if age is None else age,
             inf if interval is None else interval,
         )
+
+    def _checked(self, unit: Block, units: int, standby: Any, *times: Any) -> list[Any]:
+        """What a search would have refused, for a policy that a user hands to the model itself."""
+        checks.whole(self.keys["units"], units, at_least=unit.required)
+        if checks.one_of(self.keys["standby"], standby or "hot", STANDBY) == "warm" and unit.dormancy is None:
+            raise InputError(f'"warm" needs a dormancy (block {self.name})', self.keys["standby"])
+        if word := next((each for each in times if type(each) is str and each != "never"), None):
+            raise InputError(f'must be a number or "never", not {word!r}', self.keys["age"])
+        return [math.inf if type(each) is str else each for each in times]
 
     def is_exact(self, design: Design) -> bool:
         if self.block.mixing:

@@ -11,6 +11,8 @@ from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.space import MOST_DESIGNS, Space
 from optmaint.problem.space.variables import Continuous, Range, Variable
 
+MOST_OPTIONS = 3_000_000
+
 
 class Product(Space):
     """A design sets all but the continuous decisions, which may stand anywhere among the others."""
@@ -33,7 +35,14 @@ class Product(Space):
 
     def _first_design(self) -> Decisions:
         shared = next(designs_of(self._modular.shared, self._noted))
-        self.families = [self._families(part) for part in self._modular.parts]
+        options = 0
+        for part in self._modular.parts:
+            self.families.append(self._families(part))
+            options += sum(each.count * (len(each.line[1].grid) if each.line else 1) for each in self.families[-1])
+            if options > MOST_OPTIONS:
+                raise InputError(
+                    f"would fill tables of more than {MOST_OPTIONS:,} rows, which is the limit; narrow a range"
+                )
         firsts = ((its[0].policy(0, 1.0), its[0]) for its in self.families)
         return shared | {
             name: value

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from optmaint import checks
+from optmaint.numerics import dominance
 from optmaint.problem import Decisions, Limit, Objective
 from optmaint.solvers.algebraic.answer import Answer
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
 from optmaint.solvers.fronts.measured import MOST_POINTS
 from optmaint.solvers.fronts.methods import steps_for
-from optmaint.solvers.modular.aims import Plan, as_loss
+from optmaint.solvers.modular.aims import Aims, Plan, as_loss
 from optmaint.solvers.modular.planner import Planner
 from optmaint.solvers.search import Candidate, Outcome, Search
 
@@ -54,6 +55,7 @@ class _Steps:
         self._planner, model, problem = planner, planner.model, planner.search.problem
         self.problem = problem.with_goals([as_loss(model, goal) for goal in problem.objectives], [])
         self.limits: list[Limit] = []
+        self._leeway = 0.0  # so that the last level of a curved front is not met at one point alone
         self.plans: dict[str, Plan] = {}
         self._own_limits, self._chances = problem.limits, set(model.complements.values())
 
@@ -63,7 +65,9 @@ class _Steps:
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
         metric, weight = next(pair for pair in weights.items() if pair[1])
         held = [
-            Limit(each.metric, math.exp(each.bound), each.sign) if each.metric in self._chances else each
+            Limit(each.metric, math.exp(each.bound + each.sign * self._leeway), each.sign)
+            if each.metric in self._chances
+            else each
             for each in limits
         ]
         plan, answer = self._planner.solve(Objective(metric, int(np.sign(weight))), [*self._own_limits, *held])
@@ -84,8 +88,51 @@ class _Steps:
             is_small or (len(self.problem.objectives) == 2 and self.problem.objectives[1].metric not in ranks)
         )
         steps = None if is_whole else steps_for(self.problem, points // 3 + 2)
+        self._leeway = 1e-7 * (not is_discrete)
         method = EpsilonConstraint(self, self.metrics, steps, lambda metric: False)
-        return method.front(), method.doubt
+        policies = method.front()
+        doubts = [] if is_whole or not policies else self._fill_in(policies, points)
+        return policies, method.doubt or next(filter(None, doubts), None)
+
+    def _fill_in(self, policies: list[Decisions], most: int) -> list[str | None]:
+        """Add the designs that the steps jumped over, by Pareto local search (Paquete, Chiarandini and Stützle, 2004).
+
+        A policy of a new design that nothing known beats is only a hint: its values are the levels of one more solve.
+        """
+        (first, *others), tables, doubts = self.problem.objectives, self._planner.tables, list[str | None]()
+        aims = Aims(
+            self._planner.model, first, [*(Limit(each.metric, 0, each.sign) for each in others), *self._own_limits]
+        )
+        plans, count = [aims.plan(self.plans[repr(each)].picks) for each in policies], 1 + len(others)
+        tried = {tuple(pick.curve for pick in plan.picks) for plan in plans}
+        for plan in plans:
+            for place, table in enumerate(tables):
+                values = aims.varied(plan, {place: table.features})
+                options = np.flatnonzero((values[count:] <= aims.room[count - 1 :, None]).all(axis=0))
+                options = options[
+                    ~dominance.dominated(values[:count, options].T, np.array([each.values[:count] for each in plans]))
+                ]
+                for option in options[np.argsort(values[0, options], kind="stable")].tolist():
+                    design = tuple(
+                        table.curve[option] if at == place else pick.curve for at, pick in enumerate(plan.picks)
+                    )
+                    if design in tried or any((each.values[:count] <= values[:count, option]).all() for each in plans):
+                        continue
+                    if len(doubts) >= most:
+                        return doubts
+                    tried.add(design)
+                    levels = values[1:count, option] + 1e-7 * np.abs(values[1:count, option])
+                    held = [
+                        Limit(goal.metric, goal.sign * level, goal.sign)
+                        for goal, level in zip(others, levels, strict=True)
+                    ]
+                    found, answer = self._planner.solve(first, [*self._own_limits, *held])
+                    doubts.append(answer.doubt)
+                    if answer.policy and answer.policy not in policies:
+                        self.plans[repr(answer.policy)] = found
+                        policies.append(answer.policy)
+                        plans.append(aims.plan(found.picks))
+        return doubts
 
 
 def front(search: Search, points: int, engine: Engine) -> Outcome:

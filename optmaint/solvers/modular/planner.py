@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from optmaint.errors import SolverError
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Decisions, Limit, Objective, Run
 from optmaint.problem.modular import Family, Modular, Part, run_of
@@ -113,8 +114,10 @@ class Planner:
 
     def _simulate(self, runs: Sequence[tuple[int, Simulations, int, int]], allowance: float) -> None:
         """On common random numbers."""
+        if not runs:
+            return
         search, self._streams = self.search, self._streams + 1
-        effort = max(allowance / max(len(runs), 1), search.problem.least_effort)
+        effort = search.whole_effort(allowance / len(runs))
         run = Run(search.seed, (SEARCHING, search.repeat, self._streams), effort, search.problem.horizon)
         for part, simulations, variant, place in runs:
             search.pay(effort)
@@ -174,9 +177,10 @@ class Planner:
         """The best plan or else the nearest miss, and the claim for it."""
         aims, deadline = Aims(self.model, objective, limits), time.monotonic() + self._engine.time_limit
         found, self.form = Found(None), "MILP"
-        with suppress(OutOfBudgetError):
+        # On the very edge of what can be met, HiGHS may lose its way; the search for any structure does not.
+        with suppress(OutOfBudgetError, SolverError):
             if forms := series_forms(aims):
-                found = Series(aims, forms, self.tables, self._engine).solve()
+                found = Series(aims, forms, self.tables, self._engine, self._thoroughness).solve()
         if not found.plan or (found.gap > PROVED and not found.timed_out and len(self.tables) <= _MOST_BRANCHED):
             found = self._in_any_structure(aims, found, deadline)
         assert found.plan

@@ -26,7 +26,7 @@ from optmaint.solvers.modular.local import polish
 from optmaint.solvers.modular.tables import Table
 
 _CERTAIN = 40.0  # an L at which failure is sure, in double precision
-_MOST_NODES = 150
+_MOST_NODES, _LEAST_NODES = 150, 25
 _FEW = 6  # parts
 _GOAL = Objective("0", 1)
 
@@ -114,7 +114,9 @@ class Sums:
 
 
 class Series:
-    def __init__(self, aims: Aims, forms: Sequence[SeriesForm], tables: Sequence[Table], engine: Engine) -> None:
+    def __init__(
+        self, aims: Aims, forms: Sequence[SeriesForm], tables: Sequence[Table], engine: Engine, thoroughness: float
+    ) -> None:
         self._aims, self._sums, self._engine = aims, Sums(aims, forms), engine
         self._deadline, self._timed_out = time.monotonic() + engine.time_limit, False
         if not self._sums.has_rates:
@@ -146,15 +148,21 @@ class Series:
         points = np.concatenate([table.point for table in tables])
         self._options = Options(kind, stretch, points, is_open | np.roll(is_open, 1), np.zeros_like(is_open), {}, {})
         self._best: Plan | None = None
+        self._most_nodes = max(round(_MOST_NODES * thoroughness), _LEAST_NODES)
+        self._last: Allocation | None = None
 
     def solve(self) -> Found:
+        found = self._branch_and_bound()
+        return found._replace(plan=found.plan and polish(self._aims, self._tables, found.plan))
+
+    def _branch_and_bound(self) -> Found:
         sums, low = self._sums, self._least[self._sums.logs]
         near, bound = self._solve(low, low, self._least)
         if not sums.bent:
             return Found(self._best, bound, self._timed_out)
         ties, settled = itertools.count(), math.inf
         waiting = [(-math.inf, next(ties), low, self._highest(), self._least if near is None else near)]
-        for _ in range(_MOST_NODES):
+        for _ in range(self._most_nodes):
             if not waiting or waiting[0][0] >= cutoff(self._best, self._gap) or self._timed_out:
                 break
             floor, _, low, high, near = heapq.heappop(waiting)
@@ -200,22 +208,27 @@ class Series:
         return log, float(np.clip(logs[log], start + margin, end - margin) if margin else logs[log])
 
     def _allocation(self, slopes: FloatArray) -> Allocation:
+        """Its table carries the sums too, so that the next one can begin with the points that this one adds."""
+
         def named(sums: FloatArray) -> Columns:
-            return {str(place): row for place, row in enumerate(slopes @ sums)}
+            goals = {str(place): row for place, row in enumerate(slopes @ sums)}
+            return goals | {f"sum {place}": row for place, row in enumerate(sums)}
 
         def evaluate(options: Options, points: FloatArray) -> Columns:
             parts = []
-            for part in np.unique(options.kind).tolist():
-                curves = np.repeat(self._curve[options.design[its := options.kind == part]], points.shape[1])
+            for its in np.split(np.arange(len(points)), np.flatnonzero(np.diff(options.kind)) + 1):
+                part, curves = options.kind[its[0]], np.repeat(self._curve[options.design[its]], points.shape[1])
                 parts.append(self._sums.of(part, self._tables[part].curves.at(curves, points[its].ravel())))
             return named(np.hstack(parts))
 
+        if self._last:
+            self._options = self._last.table
+            self._columns = np.array([self._options.metrics[f"sum {place}"] for place in range(len(self._columns))])
         metrics = named(self._columns)
         options = replace(self._options, metrics=metrics, sd=dict.fromkeys(metrics, 0 * metrics["0"]))
-        seconds = max(self._deadline - time.monotonic(), 0.01)
-        return Allocation(
-            options, np.ones(len(self._tables), dtype=int), evaluate, self._engine.name, self._gap / 3, seconds
-        )
+        seconds, counts = max(self._deadline - time.monotonic(), 0.01), np.ones(len(self._tables), dtype=int)
+        self._last = Allocation(options, counts, evaluate, self._engine.name, self._gap / 3, seconds)
+        return self._last
 
     def _within(self, low: FloatArray, high: FloatArray, near: FloatArray) -> float:
         """A quick bound that also holds each L to its interval, which the MILP does not."""
@@ -245,7 +258,7 @@ class Series:
         plan = self._aims.plan(picks)
         near = self._sums.of_plan(plan)
         if plan.values[0] < cutoff(self._best, self._gap):
-            plan = polish(self._aims, self._tables, plan)
+            plan = polish(self._aims, self._tables, plan) if len(room) else plan
             self._best = plan.or_better(self._best)
             # A chord may let a plan past a limit. The tangent there lets none past.
             if not plan.is_feasible and (high > low).any():

@@ -7,13 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from optmaint.errors import InputError
 from optmaint.numerics import dominance, envelope
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
 from optmaint.problem import Decisions
 from optmaint.problem.modular import Family
 
-MOST_OPTIONS = 3_000_000
 _MOST_COMPARED = 24  # features; dominance in more of them is rare
 _CHUNK = 20_000
 
@@ -65,11 +63,7 @@ def grid_of(family: Family) -> FloatArray:
 
 
 def count_options(families: Sequence[Sequence[Family]]) -> int:
-    if (count := sum(each.count * len(grid_of(each)) for its in families for each in its)) > MOST_OPTIONS:
-        raise InputError(
-            f"would fill a table of {count:,} rows, and the limit is {MOST_OPTIONS:,}; narrow a range", "decisions"
-        )
-    return count
+    return sum(each.count * len(grid_of(each)) for its in families for each in its)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from optmaint.records.fitting.shares import smoothed
 from optmaint.records.options import OPTIONS
 from optmaint.serialization import plain
 from optmaint.study.file import own_models
-from optmaint.study.file.blocks import read_blocks
+from optmaint.study.file.blocks import names_a_file, read_blocks
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.objects import Held, unheld
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
@@ -120,17 +120,10 @@ def _blocks(given: Any, inputs: Inputs) -> Any:
                 built[name] = with_times(keys)
         return built
 
-    if isinstance(given, str | os.PathLike) or (
-        isinstance(given, dict) and isinstance(given.get("table"), str | os.PathLike)
-    ):
-        return inputs.once((Block, given), lambda: read_blocks(given, inputs, with_times))
-    return (
-        list(map(with_times, given))
-        if isinstance(given, list)
-        else each_with_times(given)
-        if isinstance(given, dict)
-        else unheld(given)
-    )
+    given = read_blocks(given, inputs, with_times) if names_a_file(given) else given
+    if isinstance(given, list):
+        return list(map(with_times, given))
+    return each_with_times(given) if isinstance(given, dict) else unheld(given)
 
 
 def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:

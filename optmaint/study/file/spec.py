@@ -170,6 +170,8 @@ def with_values(keys: Keys, values: Mapping[str, Any]) -> Keys:
             path, last = ["sweep"], dotted.removeprefix("sweep.").strip("\"'")
         table: Any = keys
         for part in path:
+            if part == "blocks" and isinstance(table, dict) and isinstance(table.get(part), str):
+                table[part] = {"table": table[part]}  # beside which a block's keys override the file's
             table = _entry(table, part, dotted) if isinstance(table, list) else table.setdefault(part, {})
             if not isinstance(table, dict | list):
                 raise InputError(f"cannot be set, because {part} is {table!r} and not a table", dotted)

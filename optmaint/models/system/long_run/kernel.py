@@ -26,12 +26,12 @@ def _record(whole: str, real: str, bits: str) -> np.dtype:
 
 PLANT = _record("crews idle queued change changes", "now", "digest")
 BLOCK = _record(
-    "first units running crews spares life repair preventive lead first_order "
-    "stock busy active resting waiting renewed working failures planned",
-    "dormancy start_failure stretch common_rate age interval coverage phase",
+    "first units running needed crews spares life repair preventive lead first_order "
+    "stock busy active resting waiting renewed working logged failures planned turns",
+    "dormancy start_failure stretch common_rate age interval coverage phase step control",
     "counter salt",
 )
-UNIT = _record("state is_planned", "since stopped left expires", "lives times")
+UNIT = _record("state is_planned turn", "since stopped span left expires", "lives times")
 
 
 @helper
@@ -51,13 +51,21 @@ def _next_test(block: Any, now: float) -> float:
 
 
 @helper
+def _enter(block: Any, unit: Any, state: int, now: float) -> None:
+    """Turns keep the order of what happens at one moment."""
+    block.turns += 1
+    unit.state, unit.since, unit.turn = state, now, block.turns
+
+
+@helper
 def _renew(block: Any, unit: Any, now: float, table: Table) -> None:
     unit.lives += GOLDEN
     life, age = block.stretch * _time(table, block.life, unit.lives), block.age
     if block.interval:
         unit.expires = _next_test(block, max(unit.stopped + block.age, now + 1e-6 * block.interval))
         age = unit.expires - now
-    unit.state, unit.left, unit.is_planned = RENEWED, min(life, age), age < life
+    _enter(block, unit, RENEWED, now)
+    unit.span, unit.left, unit.is_planned = min(life, age), min(life, age), age < life
     block.renewed += 1
 
 
@@ -72,7 +80,8 @@ def _stop(block: Any, units: Any, place: int, now: float, due: FloatArray, table
     """Take the unit out, and order a spare."""
     unit = units[place]
     _leave(block, unit)
-    unit.state, unit.since, unit.stopped, due[place] = WITHOUT_SPARE, now, now, math.inf
+    _enter(block, unit, WITHOUT_SPARE, now)
+    unit.stopped, due[place] = now, math.inf
     block.planned += unit.is_planned
     block.failures += 1 - unit.is_planned
     block.waiting += 1
@@ -96,10 +105,10 @@ def _hide(block: Any, units: Any, place: int, now: float, due: FloatArray, is_fo
 @helper
 def _longest(block: Any, units: Any, state: int) -> int:
     """The block's unit that has been in this state for the longest."""
-    found, since = -1, math.inf
+    found, turn = -1, block.turns + 1
     for place in range(block.first, block.first + block.units):
-        if units[place].state == state and units[place].since < since:
-            found, since = place, units[place].since
+        if units[place].state == state and units[place].turn < turn:
+            found, turn = place, units[place].turn
     return found
 
 
@@ -114,14 +123,16 @@ def _settle(plant: Any, block: Any, units: Any, due: FloatArray, table: Table) -
             if (block.preventive if unit.is_planned else block.repair) == NO_TIME:
                 _renew(block, unit, now, table)
             else:
-                unit.state, unit.since, plant.queued = QUEUED, now, plant.queued + 1
+                _enter(block, unit, QUEUED, now)
+                plant.queued += 1
         elif block.renewed:
             place, block.renewed = _longest(block, units, RENEWED), block.renewed - 1
             unit = units[place]
             if block.active < block.running:
                 unit.state, due[place], block.active = RUNNING, now + unit.left, block.active + 1
             else:
-                unit.state, unit.since, block.resting = RESTING, now, block.resting + 1
+                _enter(block, unit, RESTING, now)
+                block.resting += 1
                 due[place] = now + unit.left / block.dormancy if block.dormancy else math.inf
         elif block.resting and block.active < block.running:
             place = _longest(block, units, RESTING)
@@ -137,7 +148,18 @@ def _settle(plant: Any, block: Any, units: Any, due: FloatArray, table: Table) -
 
 
 @helper
-def _dispatch(plant: Any, blocks: Any, units: Any, due: FloatArray, table: Table) -> None:
+def _add_control(block: Any, units: Any, due: FloatArray, now: float, work: float, expected: FloatArray) -> None:
+    """See `control_variate.py`."""
+    for place in range(block.first, block.first + block.units):
+        if units[place].state == RUNNING:
+            node = max(int(np.ceil((units[place].span - (due[place] - now)) / block.step - 1e-6)), 0)
+            left = units[place].span - node * block.step
+            if node < len(expected) and left > 0:
+                block.control += max(work - left, 0.0) - expected[node]
+
+
+@helper
+def _dispatch(plant: Any, blocks: Any, units: Any, due: FloatArray, table: Table, overlaps: FloatArray) -> None:
     while plant.queued and plant.idle:
         place, owner, since = -1, 0, math.inf
         for at in range(len(blocks)):
@@ -150,8 +172,20 @@ def _dispatch(plant: Any, blocks: Any, units: Any, due: FloatArray, table: Table
             return
         block, unit = blocks[owner], units[place]
         unit.state, unit.times = IN_WORK, unit.times + GOLDEN
-        due[place] = plant.now + _time(table, block.preventive if unit.is_planned else block.repair, unit.times)
+        work = _time(table, block.preventive if unit.is_planned else block.repair, unit.times)
+        due[place] = plant.now + work
+        if block.step and block.working == block.needed:
+            _add_control(block, units, due, plant.now, work, overlaps[owner, unit.is_planned])
         block.busy, plant.idle, plant.queued = block.busy + 1, plant.idle - 1, plant.queued - 1
+
+
+@helper
+def _has_more_at_once(block: Any, due: FloatArray, now: float) -> bool:
+    """Only the net change at one moment counts, as at a test of several units."""
+    soonest = math.inf
+    for place in range(block.first, block.first + block.units):
+        soonest = min(soonest, due[place])
+    return soonest <= now * (1 + 1e-14)
 
 
 @helper
@@ -166,7 +200,7 @@ def _note(plant: Any, blocks: Any, owner: int, before: int, log: Any) -> None:
         entry, plant.changes = plant.changes, plant.changes + 1
         cells[cell], keys[entry], changed[entry, 0], changed[entry, 1] = entry, key, owner, before
         for at in range(len(blocks)):
-            working[entry, at] = blocks[at].working
+            working[entry, at] = blocks[at].logged
     plant.change = cells[cell]
 
 
@@ -180,14 +214,14 @@ def begin(key: Any, plants: Any, blocks: Any, units: Any, due: FloatArray, table
     for at in range(len(blocks)):
         block = blocks[at]
         stream = mix(key + block.salt)
-        block.counter, block.stock, block.working = mix(stream), block.spares, block.units
+        block.counter, block.stock, block.working, block.logged = mix(stream), block.spares, block.units, block.units
         block.busy, block.active, block.resting, block.waiting, block.renewed = 0, 0, 0, 0, 0
         block.phase = -block.interval * _chance(block)
         if block.common_rate:
             due[len(units) + at] = -math.log1p(-_chance(block)) / block.common_rate
         for place in range(block.first, block.first + block.units):
             unit, own = units[place], stream + GOLDEN * np.uint64(2 * (place - block.first) + 1)
-            unit.lives, unit.times, unit.since = mix(own), mix(own + GOLDEN), 0.0
+            unit.lives, unit.times = mix(own), mix(own + GOLDEN)
             unit.stopped = -block.age * _chance(block) if block.age < math.inf else 0.0
             total, left, is_planned = 0.0, 0.0, 0
             for _ in range(1 if block.interval or place - block.first >= block.running else _TRIES):
@@ -203,11 +237,20 @@ def begin(key: Any, plants: Any, blocks: Any, units: Any, due: FloatArray, table
 
 @uncounted
 def advance(
-    until: float, row: int, plants: Any, blocks: Any, units: Any, due: FloatArray, owners: Any, table: Table, log: Any
+    until: float,
+    row: int,
+    plants: Any,
+    blocks: Any,
+    units: Any,
+    due: FloatArray,
+    owners: Any,
+    table: Table,
+    overlaps: FloatArray,
+    log: Any,
 ) -> bool:
     """Run on, and add to a `row` of the log's times and counts. False if the log is full before the time is up."""
     plant, times, counts = plants[0], log[4], log[5]
-    _note(plant, blocks, 0, blocks[0].working, log)
+    _note(plant, blocks, 0, blocks[0].logged, log)
     while plant.changes < times.shape[1] - 1:
         slot, now = 0, due[0]
         for other in range(1, len(due)):
@@ -236,10 +279,11 @@ def advance(
         else:
             _stop(block, units, slot, now, due, table)
         _settle(plant, block, units, due, table)
-        before, block.working = block.working, block.active + block.resting
-        if block.working != before:
+        block.working = block.active + block.resting
+        if block.working != block.logged and not _has_more_at_once(block, due, now):
+            before, block.logged = block.logged, block.working
             plant.digest += block.salt * np.uint64(block.working) - block.salt * np.uint64(before)
             _note(plant, blocks, owners[slot], before, log)
             counts[row, plant.change] += 1
-        _dispatch(plant, blocks, units, due, table)
+        _dispatch(plant, blocks, units, due, table, overlaps)
     return False

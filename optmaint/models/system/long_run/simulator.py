@@ -10,7 +10,7 @@ from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime
 from optmaint.models.system.block import mean_of
 from optmaint.models.system.design import Design, LongRun
-from optmaint.models.system.long_run import kernel
+from optmaint.models.system.long_run import control_variate, kernel
 from optmaint.models.system.long_run.renewal import one_life
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Run
@@ -21,6 +21,7 @@ STOPS_IN_A_HORIZON = 10_000
 MOST_STOPS = 2e10
 _MOST_LOGGED = 2**14
 _LIVES_TO_FORGET = 20
+_WORTH_A_CONTROL = 300_000  # stops of each block, beside which its table takes no time
 
 # From the working units before and after some changes (a row each, a column for each block): what holds after each,
 # and what each counts for. Both have a row for each quantity.
@@ -47,20 +48,20 @@ def simulate(designs: Sequence[Design], crews: float, measure: Measure, run: Run
     affordable = max(length / 2, 100 * sum(design.units for design in designs) / rate)
     warm_up = max(min(_LIVES_TO_FORGET * slowest, affordable), length / 50)
 
-    plant = _Plant(designs, crews, measure)
-    counts = np.zeros((BATCHES, 2, len(designs)))
+    plant = _Plant(designs, crews, measure, is_controlled=stops >= _WORTH_A_CONTROL * len(designs))
+    counts = np.zeros((BATCHES, 3, len(designs)))
     for chain, key in enumerate(
         np.random.SeedSequence(run.seed, spawn_key=run.stream).generate_state(BATCHES, np.uint64)
     ):
         counts[chain] = plant.chain(chain, key, warm_up, length)
         run.advance((chain + 1) / BATCHES)
-    held, counted = plant.totals()
+    (held, counted), control = plant.totals(), counts[:, 2].sum(axis=1)
 
     # The rarest event is that every unit is down, for as long as a stop takes.
     all_up = np.array([[design.units for design in designs]])
     (rare, once), usual = plant.measure(all_up, 0 * all_up), plant.measure(all_up, all_up)[0]
     while_down = min(max(map(_stop_time, designs)), length) * (rare - usual)[:, 0]
-    held = replicates(held / length, while_down / length)
+    held = replicates(held / length, while_down / length, control)
     failures, planned = (replicates(counts[:, each] / length, np.full(len(designs), 1 / length)) for each in range(2))
     for place, design in enumerate(designs):
         if design.unit.hidden or design.unit.common_cause or design.unit.start_failure:
@@ -91,7 +92,7 @@ def _cycle(design: Design) -> float:
 class _Plant:
     """The kernel's arrays."""
 
-    def __init__(self, designs: Sequence[Design], crews: float, measure: Measure) -> None:
+    def __init__(self, designs: Sequence[Design], crews: float, measure: Measure, *, is_controlled: bool) -> None:
         self._designs, self._measure = designs, measure
         times: dict[Lifetime, int] = {}
 
@@ -120,9 +121,15 @@ class _Plant:
                 "age": design.tests_to_age * design.test_interval if unit.hidden else design.age,
                 "interval": design.test_interval if unit.hidden else 0.0,
                 "coverage": unit.test_coverage,
+                "needed": design.running if design.running < design.units else unit.required,
+                "step": control_variate.grid_step(design) * is_controlled,
             }
             for name, value in fields.items():
                 blocks[name][place] = value
+        self._overlaps = np.zeros((len(designs), 2, control_variate.AGES))
+        for design, its in zip(designs, self._overlaps, strict=True) if is_controlled else ():
+            works = design.unit.repair, design.unit.preventive if design.is_planned else None
+            its[:] = [control_variate.expected_overlaps(design, work) for work in works]
         blocks["salt"] = np.random.SeedSequence(0).generate_state(len(designs), np.uint64)
         self._plants, self._blocks, self._table = np.zeros(1, kernel.PLANT), blocks, stacked(tuple(times))
         self._plants["crews"] = min(crews, sum(sizes))
@@ -135,14 +142,16 @@ class _Plant:
         self._held: FloatArray | float = 0.0
         self._counted: FloatArray | float = 0.0
 
-    def chain(self, row: int, key: np.uint64, warm_up: float, length: float) -> tuple[IntArray, IntArray]:
-        """Each block's failures and planned replacements."""
+    def chain(self, row: int, key: np.uint64, warm_up: float, length: float) -> list[np.ndarray]:
+        """Each block's failures, planned replacements and control variate."""
         kernel.begin(key, *self._state, self._table)
         for its_row, until in ((BATCHES, warm_up), (row, warm_up + length)):
-            self._blocks["failures"] = self._blocks["planned"] = 0
-            while not kernel.advance(until, its_row, *self._state, self._owners, self._table, self._log):
+            self._blocks["failures"] = self._blocks["planned"] = self._blocks["control"] = 0
+            while not kernel.advance(
+                until, its_row, *self._state, self._owners, self._table, self._overlaps, self._log
+            ):
                 self.totals()
-        return self._blocks["failures"], self._blocks["planned"]
+        return [self._blocks[name] for name in ("failures", "planned", "control")]
 
     def totals(self) -> tuple[FloatArray, FloatArray]:
         """Of each chain so far, with each block's wear first. This empties the log."""

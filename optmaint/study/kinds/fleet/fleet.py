@@ -10,14 +10,14 @@ from optmaint.errors import InputError, warn
 from optmaint.models import MODELS, AgeReplacement
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Status
+from optmaint.problem.abilities import shares_of
 from optmaint.problem.goals import read_limits
-from optmaint.problem.modular import Modular
-from optmaint.solvers.algebraic.selection.options import Columns
+from optmaint.solvers.algebraic.selection.options import Columns, LimitReport
 from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds.fleet.forecast import Forecast, forecast
 from optmaint.study.kinds.fleet.groups import Group, Plans, doubt_of
-from optmaint.study.kinds.fleet.one_by_one import OneByOne
+from optmaint.study.kinds.fleet.one_by_one import OneByOne, offers_a_front
 from optmaint.study.kinds.fleet.overview import Overview, overview
 from optmaint.study.kinds.fleet.register import Register, registers
 from optmaint.study.kinds.fleet.sharing import Claim, share
@@ -69,7 +69,7 @@ class Fleet(Job):
             rest[group.places] = False
         self.groups += [OneByOne(sites, np.flatnonzero(rest))] if rest.any() else []
         self.problem = self.groups[0].problem
-        self.shares = self.problem.model.shares if isinstance(self.problem.model, Modular) else set()
+        self.shares = shares_of(self.problem.model)
         limits = read_limits(sites.plan.study.constraints, self.problem.model.metric_names)
         self.limits = [each for each in limits if each.metric not in self.shares]
         self.current_ages = self._current_ages()
@@ -112,16 +112,27 @@ class Fleet(Job):
 
     def solve(self, runner: Runner) -> tuple[list[Plans], Claim, Status | None]:
         study = self.sites.plan.study
-        if study.fleet and self.limits:
+        # Rows that can only offer a stepped front are first solved alone, in case the limits do not bind.
+        plans = (
+            []
+            if self.limits and not offers_a_front(self.problem)
+            else [each.solve_alone(runner) for each in self.groups]
+        )
+        if study.fleet and self.limits and not (plans and self._meets_the_limits(plans)):
             engine = "scip_direct" if study.solver.name == "pyomo-scip" else "highs"
             return share(self.groups, self.problem.objective, self.limits, study.fleet, engine, runner)
-        plans, doubt = [group.solve_alone(runner) for group in self.groups], doubt_of(self.groups)
+        doubt = doubt_of(self.groups)
         claim = Claim(gap=None if doubt else max(group.gap for group in self.groups), reason=doubt)
+        claim.limits = [LimitReport.of(each, binding=False) for each in self.limits] or None
         if missed := sum(group.infeasible for group in self.groups):
             claim.warning = (
                 f"for {missed:,} of the rows no policy was found within the limits, and the nearest is shown"
             )
         return plans, claim, None
+
+    def _meets_the_limits(self, plans: Sequence[Plans]) -> bool:
+        totals = ((limit, sum(each.metrics[limit.metric].sum() for each in plans)) for limit in self.limits)
+        return all(limit.excess(total) <= 0 for limit, total in totals)
 
     def run(self, runner: Runner) -> FleetResult:
         (plans, claim, status), study, now = self.solve(runner), self.sites.plan.study, self.current_ages

@@ -17,6 +17,7 @@ from optmaint.serialization import Json, read
 from optmaint.solvers.algebraic.plans import Engine, milps_of
 from optmaint.solvers.algebraic.selection.options import Columns, Options
 from optmaint.solvers.auto import can_enumerate
+from optmaint.solvers.branches import continuous_count
 from optmaint.solvers.claims import OUT_OF_BUDGET, describe
 from optmaint.solvers.fronts.discretization import discretize
 from optmaint.solvers.solve import Settings, run_search, solve_with
@@ -77,8 +78,13 @@ def _solved(problem: Problem, settings: Settings, practice: Decisions | None, po
     return add_baseline(Entry.of(solution), problem, practice, settings)
 
 
+def offers_a_front(problem: Problem) -> bool:
+    """Whether a built-in model has too many decisions for its policies to be tabulated along one."""
+    return not problem.is_own and (problem.is_modular or continuous_count(problem) > 1)
+
+
 def _tabulated(problem: Problem, settings: Settings) -> _Tabulated:
-    if problem.is_modular or (problem.is_own and not can_enumerate(problem, settings.start(problem)[0].budget)):
+    if offers_a_front(problem) or (problem.is_own and not can_enumerate(problem, settings.start(problem)[0].budget)):
         return _from_its_front(problem, settings)
     search = settings.start(problem)[0]
     known = discretize(search, ends=not problem.is_noisy)
@@ -176,7 +182,7 @@ class OneByOne(Group):
 
     def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
         jobs = [
-            (kind, problem.with_goals(goals, problem.limits if problem.is_modular else []), ())
+            (kind, problem.with_goals(goals, problem.limits if offers_a_front(problem) else []), ())
             for kind, problem in enumerate(self.problems)
         ]
         parts, tables = [], self._run(runner, "tabulating", _tabulated, jobs, solver="auto", options={})

@@ -12,9 +12,9 @@ from optmaint.models import MODELS, System
 from optmaint.models.system.part import DECISIONS
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Problem
-from optmaint.problem.modular import Modular
+from optmaint.problem.abilities import shares_of
 from optmaint.serialization import flat
-from optmaint.study.file.blocks import block_columns
+from optmaint.study.file.blocks import block_columns, names_a_file
 from optmaint.study.file.building import build_model, fit_of, maker_of
 from optmaint.study.file.plan import Plan
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
@@ -35,7 +35,9 @@ def known_columns(plan: Plan) -> dict[str, str]:
         if keys["kind"] in MODELS:
             checks.known_keys(keys, ["kind", *checks.keys_of(maker)])
             if maker is System:
-                return column_aliases(maker) | _columns_of_blocks(keys)
+                return column_aliases(maker) | _columns_of_blocks(
+                    plan.model if names_a_file(keys.get("blocks")) else None, keys
+                )
             return column_aliases(maker) | {f"decisions.{name}": f"decisions.{name}" for name in maker.decision_names}
     if keys["kind"] == "command":
         own = {
@@ -49,15 +51,15 @@ def known_columns(plan: Plan) -> dict[str, str]:
     return {alias.lower(): key for alias, key in own.items() if key not in ("kind", "source")}
 
 
-def _columns_of_blocks(keys: Keys) -> dict[str, str]:
-    """A row may set any key of a block that the study spells out, as `pumps.cost_failure`, and fix its decisions."""
-    columns, blocks = dict[str, str](), keys.get("blocks")
+def _columns_of_blocks(built: Any, keys: Keys) -> dict[str, str]:
+    """A row may set any key of a block, as `pumps.cost_failure`, and fix its decisions."""
+    columns = dict[str, str]()
+    blocks = {name: each.given for name, each in built.blocks.items()} if built else keys.get("blocks")
     for name, block in blocks.items() if isinstance(blocks, dict) else ():
         choices = block.get("choices", {}) if isinstance(block, dict) else {}
-        resources = {
-            f"resources.{each}": f"resources.{each}"
-            for each in (block.get("resources", {}) if isinstance(block, dict) else ())
-        }
+        kinds = [each for each in (block, *choices.values()) if isinstance(each, dict)]
+        used = [each for kind in kinds for each in kind.get("resources", ())]
+        resources = {prefix + each: f"resources.{each}" for each in used for prefix in ("", "resources.")}
         for path in (name, *(f"{name}.choices.{choice}" for choice in choices)):
             own = {f"{path}.{alias}": f"blocks.{path}.{key}" for alias, key in (block_columns() | resources).items()}
             columns |= own | {f"blocks.{alias}": key for alias, key in own.items()}
@@ -89,12 +91,7 @@ class Sites:
             )
         for column in table.columns if self._maker is System else ():
             if "." in column and column not in known:
-                hint = (
-                    checks.suggestion(column, known)[:200]
-                    if isinstance(plan.study.model.get("blocks"), dict)
-                    else "the blocks are in a file, so name another file in a column blocks"
-                )
-                raise table.error(None, column, f"unknown key; {hint}")
+                raise table.error(None, column, f"unknown key; {checks.suggestion(column, known)[:200]}")
         self.model_keys: Keys = dict(plan.study.model)  # what the rows share
         own = self._fitted_lifetimes(known)
         self.reader = RowReader(table, known, self._maker, plan.inputs, own=self._is_own)
@@ -155,7 +152,7 @@ class Sites:
             deep = {path: keys.pop(path) for path in own if path.startswith("blocks.")}
             with under_key("model"):
                 model = build_model(with_values(keys, flat(deep)) if deep else keys, self.plan.inputs)
-            shares = model.shares if isinstance(model, Modular) else ()
+            shares = shares_of(model)
             return self.plan.pose(
                 model, decisions, {name: each for name, each in study.constraints.items() if name in shares}
             )
