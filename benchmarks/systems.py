@@ -65,6 +65,16 @@ def bridge():
     )
     race("a bridge's unavailability, outages and cost", own, all_three, 20)
     race("the same, against its unavailability alone", own, one, None)
+    planned, ages = their_bridge(planned=True), np.linspace(400, 800, 50).tolist()
+
+    def ours_anew():
+        return [system.metrics({f"{name}.age": age for name in LIVES})["cost_rate"] for age in ages]
+
+    def theirs_anew():
+        return [planned.with_intervals(dict.fromkeys(LIVES, age)).expected_cost_rate() for age in ages]
+
+    same(ours_anew(), theirs_anew(), 1e-7)
+    race("its cost at five new ages", seconds(ours_anew, 7) / len(ages), seconds(theirs_anew) / len(ages), None)
     same(om.solve(system).metrics["cost_rate"], their_bridge(True).optimal_replacement_intervals().cost_rate, 1e-6)
     race(
         "its five ages",

@@ -11,8 +11,8 @@ _HOMES = {
     "lifetimes": "BoundedExponential Competing Discrete Exponential Fixed Gamma Gompertz Lifetime LogLogistic "
     "Lognormal Mixture Normal PiecewiseLinear Uniform Weibull",
     "lifetimes.renewal": "renewal_function",
-    "models": "AgeReplacement Block BlockReplacement CommandModel Component ComponentGroup FunctionModel "
-    "MFailureReplacement OpportunisticReplacement RedundancyAllocation System",
+    "models": "AgeReplacement Block BlockReplacement CommandModel Component ComponentGroup Degradation FunctionModel "
+    "Inspection MFailureReplacement OpportunisticReplacement Overhaul RedundancyAllocation System",
     "problem": "Choice Continuous Integer Labels Problem Solution",
     "records.fit": "Fit fit",
     "report.contents": "figures",

@@ -12,7 +12,7 @@ import optmaint
 from results import papers
 
 HERE = Path(__file__).parent
-PATTERNS = ("*.toml", "papers/*.toml", "systems/*.toml", "own/shutdown.toml", "own/spares.toml")
+PATTERNS = ("*.toml", "papers/*.toml", "policies/*.toml", "systems/*.toml", "own/shutdown.toml", "own/spares.toml")
 STUDIES = sorted(path for pattern in PATTERNS for path in (HERE.parent / "studies").glob(pattern))
 CHIEF_FIGURES = {
     "lamps": ["curve", "designs"],
@@ -24,6 +24,7 @@ CHIEF_FIGURES = {
     "redundancy-front": ["front"],
     "pumps": ["fit"],
     "register": ["forecast"],
+    "degradation": ["heat-map"],
     "pump-station": ["diagram", "money"],
 }
 

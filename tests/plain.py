@@ -96,9 +96,11 @@ def m_failure(lifetime, required, policy, batches=60, visits=150):
         row = np.zeros(6)
         for _ in range(visits):
             units.sort(key=lambda unit: unit[0], reverse=policy.get("resting") != "oldest")
-            while count - len(units) < policy["trigger"]:
+            left = policy.get("interval", math.inf)
+            while count - len(units) < policy["trigger"] and left > 0:
                 burning = units[: required if policy["standby"] == "cold" else count]
-                step = min(life - age for age, life in burning)
+                step = min(left, *(life - age for age, life in burning))
+                left -= step
                 row += [step, 0, 0, 0, step * len(burning), step * (count - len(units))]
                 system_age += step
                 for unit in burning:

@@ -12,6 +12,9 @@ from optmaint.lifetimes.base import LAST_HAZARD, Lifetime, distinct
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
 
+# The chances that 0 … m − 1 units have failed by some times, along a new first axis.
+Counts = Callable[[Numbers], FloatArray]
+
 
 class Wait(NamedTuple):
     """Expected values for the time until the m-th failure."""
@@ -39,20 +42,56 @@ def _sum_of_counts(first: FloatArray, second: FloatArray) -> FloatArray:
     return np.stack([(first[: total + 1] * second[total::-1]).sum(axis=0) for total in range(len(first))])
 
 
-def _total(integrands: Callable[[FloatArray], FloatArray], mesh: FloatArray) -> Wait:
-    return Wait(*(float(each(math.inf)) for each in panels.antiderivatives(integrands, mesh, floor=1)))
+def _total(counts: Counts, mesh: FloatArray) -> Wait:
+    integrals = panels.antiderivatives(lambda time: _waiting(counts(time)), mesh, floor=1)
+    return Wait(*(float(each(math.inf)) for each in integrals))
 
 
 @functools.lru_cache(maxsize=4096)
 def hot_wait(lifetime: Lifetime, units: int, trigger: int) -> Wait:
     """All units start new and burn: Dekker's eq. 3.4 and 3.14."""
 
-    def integrands(time: FloatArray) -> FloatArray:
-        return _waiting(failure_counts(units, trigger, lifetime.cumulative_hazard(time)))
-
+    counts = _hot_counts(lifetime, units, trigger)
     if lifetime.step:
-        return Wait(*(integrands(lifetime.mesh[:-1]) @ np.diff(lifetime.mesh)))
-    return _total(integrands, lifetime.mesh)
+        return Wait(*(_waiting(counts(lifetime.mesh[:-1])) @ np.diff(lifetime.mesh)))
+    return _total(counts, lifetime.mesh)
+
+
+def _hot_counts(lifetime: Lifetime, units: int, trigger: int) -> Counts:
+    return lambda time: failure_counts(units, trigger, lifetime.cumulative_hazard(time))
+
+
+@functools.lru_cache(maxsize=4096)
+def limited_wait(
+    lifetime: Lifetime, burning: int, trigger: int, *, cold: bool
+) -> Callable[[Numbers], tuple[Wait, Numbers]]:
+    """The wait until the m-th failure or a time limit, and the failures in it, as a function of that limit."""
+    counts, mesh = (
+        _cold_counts(lifetime, burning, trigger) if cold else (_hot_counts(lifetime, burning, trigger), lifetime.mesh)
+    )
+    if lifetime.step:
+        totals = np.cumsum(np.pad(_waiting(counts(mesh[:-1])) * np.diff(mesh), ((0, 0), (1, 0))), axis=1)
+        length, failed_time = (functools.partial(np.interp, xp=mesh, fp=each) for each in totals)
+    else:
+        length, failed_time = panels.antiderivatives(lambda time: _waiting(counts(time)), mesh)  # type: ignore[assignment]
+
+    @with_limits
+    def until(limit: Numbers) -> tuple[Wait, Numbers]:
+        limit = np.minimum(limit, mesh[-1])
+        goes_on, failed = _waiting(counts(limit))
+        if lifetime.step:  # a unit that fails in a period is counted if fewer than m others had failed before it
+            others = failure_counts(burning - 1, trigger, lifetime.cumulative_hazard(mesh[:-1])).sum(axis=0)
+            totals = np.cumsum(np.append(0, burning * lifetime.pdf(lifetime.kinks) * others))
+            failures = totals[np.searchsorted(lifetime.kinks, limit * (1 + 1e-14), side="right")]
+        else:
+            reached = 1 - goes_on if cold else hot_reached(lifetime, burning, trigger, limit)
+            # Very early, the first failure is all that counts, and the rest is rounding noise.
+            first = burning * lifetime.cdf(limit)
+            failures = np.where(first < 1e-7, first, failed + trigger * reached)
+        wait = np.clip(length(limit), limit * goes_on, limit), np.clip(failed_time(limit), 0, limit * failures)
+        return Wait(*wait), failures
+
+    return until
 
 
 def hot_failures(lifetime: Lifetime, units: int, trigger: int) -> float:
@@ -105,21 +144,26 @@ def cold_wait(lifetime: Lifetime, burning: int, trigger: int) -> Wait:
     """A new spare takes over at each failure, so the sockets are independent renewal processes."""
     if burning == 1:
         return Wait(trigger * lifetime.mean_life, trigger * (trigger - 1) / 2 * lifetime.mean_life)
+    return _total(*_cold_counts(lifetime, burning, trigger))
+
+
+def _cold_counts(lifetime: Lifetime, burning: int, trigger: int) -> tuple[Counts, FloatArray]:
+    """And the mesh on which to integrate them."""
     # Until the visit, some socket has had fewer than ⌈m / r⌉ failures, which bounds the wait.
     lives = math.ceil(trigger / burning)
     end = lives * float(lifetime.age_at(LAST_HAZARD + math.log(lives * burning)))
     outlasting = [_outlasting(lifetime, count) for count in range(1, trigger + 1)]
 
-    def integrands(time: FloatArray) -> FloatArray:
+    def counts(time: FloatArray) -> FloatArray:
         socket = np.maximum(np.diff([each(time) for each in outlasting], axis=0, prepend=0), 0)
         total = socket
         for bit in bin(burning)[3:]:
             total = _sum_of_counts(total, total)
             total = _sum_of_counts(total, socket) if bit == "1" else total
-        return _waiting(total)
+        return total
 
     mesh = np.concatenate([lifetime.mesh, lifetime.median_life * np.arange(lives + 1)])
-    return _total(integrands, np.append(distinct(mesh[mesh < end * (1 - 1e-9)], keep=lifetime.kinks), end))
+    return counts, np.append(distinct(mesh[mesh < end * (1 - 1e-9)], keep=lifetime.kinks), end)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -24,6 +24,7 @@ _TO_SERIES = np.linalg.inv(LOBATTO_BASIS)
 _TO_SLOPE = chebyshev.chebder(_TO_SERIES)
 _TO_CURVATURE = np.vstack([chebyshev.chebder(_TO_SLOPE), np.zeros(ORDER + 1)])
 _DEGREES = np.arange(ORDER)
+_EVEN, _MOST_NARROWINGS = np.linspace(0, 1, 17), 14
 
 
 def beats(value: float, other: float) -> bool:
@@ -95,6 +96,35 @@ def _polynomial_minimum(values: FloatArray, best: int) -> float:
         if abs(place - previous) < 1e-8:
             break
     return (place + 1) / 2
+
+
+@with_limits
+def narrow(curve: Curve, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """As `zoom`, in many brackets at once. The `curve` takes and gives some points of each along a last axis."""
+    point, value = low, np.full(low.shape, math.inf)
+
+    def seen(points: FloatArray) -> tuple[FloatArray, np.ndarray]:
+        nonlocal point, value
+        values = curve(points)
+        best = values.argmin(axis=-1)[..., None]
+        its_point, its_value = (np.take_along_axis(each, best, -1)[..., 0] for each in (points, values))
+        point, value = np.where(its_value < value, its_point, point), np.minimum(its_value, value)
+        return values, np.clip(best + np.arange(-1, 2), 0, points.shape[-1] - 1)
+
+    for _ in range(_MOST_NARROWINGS):
+        points = np.minimum(low[..., None] + (high - low)[..., None] * _EVEN, high[..., None])
+        values, around = seen(points)
+        (low, middle, high), (before, least, after) = (
+            np.moveaxis(np.take_along_axis(each, around, -1), -1, 0) for each in (points, values)
+        )
+        rise = np.maximum(before, after) - least
+        # A breach that is far above its own change will not fall to nothing.
+        is_level = rise <= np.where(least < INFEASIBLE, 1e-7 * np.abs(least), (least - INFEASIBLE) / 100)
+        if (is_level | (high - low <= 1e-11 * high)).all():
+            break
+    step = np.nan_to_num((before - after) / (before + after - 2 * least) * (high - low) / 4)
+    seen(np.clip(middle + step, low, high)[..., None])
+    return point, value
 
 
 def brent(curve: Curve, low: float, high: float) -> tuple[float, float]:

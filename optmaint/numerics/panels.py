@@ -16,7 +16,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
 ORDER = 16
 _UNIT_NODES, _UNIT_WEIGHTS = legendre.leggauss(ORDER)
 NODES, WEIGHTS = (_UNIT_NODES + 1) / 2, _UNIT_WEIGHTS / 2
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_UNIT_NODES, ORDER - 1)).T
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(_UNIT_NODES, ORDER - 1)).T
 
 # The ends of a panel and the extrema between them, for polynomials that must meet their neighbours.
 LOBATTO_NODES = (1 - np.cos(np.linspace(0, np.pi, ORDER + 1))) / 2
@@ -62,12 +62,12 @@ def nodes_between(left: FloatArray, right: FloatArray) -> FloatArray:
 
 def interpolate(edges: FloatArray, values: FloatArray) -> Piecewise:
     """The polynomials through `values` at the Gauss nodes of the panels."""
-    return Piecewise(edges, (values @ _TO_SERIES).T)
+    return Piecewise(edges, (values @ TO_SERIES).T)
 
 
 def _roughness(values: FloatArray) -> FloatArray:
     """The size of each panel's last Chebyshev terms, which estimates its interpolation error."""
-    return np.abs(values @ _TO_SERIES[:, -2:]).max(axis=-1)
+    return np.abs(values @ TO_SERIES[:, -2:]).max(axis=-1)
 
 
 def _halves(left: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -1,15 +1,11 @@
 """Numbers as people read them, in the user's units."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 TIMES = ("age", "interval", "threshold", "opportunity_age", "test_interval")
-
-
-def is_time(name: str) -> bool:
-    """Also of a part's decision, such as `pumps.age`."""
-    return name.rpartition(".")[2] in TIMES
 
 
 def figure(value: Any, digits: int = 6) -> str:
@@ -45,6 +41,12 @@ class Labels:
     time: str = ""
     money: str = ""
     energy: str = ""
+    # The decisions that have a time's name, but are none in this model. A model lists them under the same name.
+    untimed: Sequence[str] | None = field(default=None, repr=False, compare=False)
+
+    def is_time(self, name: str) -> bool:
+        """Also of a part's decision, such as `pumps.age`."""
+        return (last := name.rpartition(".")[2]) in TIMES and last not in (self.untimed or ())
 
     def duration(self, time: float, digits: int = 4) -> str:
         """Such as "3.05 years". Abbreviations such as "h" and "km" take no plural."""
@@ -61,7 +63,7 @@ class Labels:
             return f"{self.energy} {per_time}".strip()
         if name.endswith("_frequency"):
             return per_time
-        return self.time if is_time(name) or name == "current_age" else ""
+        return self.time if self.is_time(name) or name == "current_age" else ""
 
     def title(self, name: str) -> str:
         """Such as "cost rate (EUR per year)"."""

@@ -14,7 +14,16 @@ from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import guarded
-from optmaint.problem.abilities import BlackBox, Formulated, Preventive, Separable, Simulated, Structured, shares_of
+from optmaint.problem.abilities import (
+    BlackBox,
+    Formulated,
+    Planar,
+    Preventive,
+    Separable,
+    Simulated,
+    Structured,
+    shares_of,
+)
 from optmaint.problem.called import Called
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
@@ -70,13 +79,16 @@ class Problem:
         elif isinstance(model, Called):
             self.limits = [replace(each, tolerance=_tolerance(each, self.limits)) for each in self.limits]
         self.horizon = None if horizon is None else checks.number("simulation.horizon", horizon, above=0)
-        self.labels = labels or Labels()
+        self.labels = replace(
+            labels or Labels(), untimed=None if isinstance(model, BlackBox) else getattr(model, "untimed", None)
+        )
         self.model = model
         if isinstance(model, Separable):
             self.model = model.for_goals(self.has_usual_goals)
         # A user's code may fail, and may be dear.
         self.is_own = isinstance(model, BlackBox) or not type(model).__module__.startswith("optmaint.")
         self.is_black_box, self._is_simulated = isinstance(model, BlackBox), isinstance(model, Simulated)
+        self._is_planar = isinstance(model, Planar)
         self._set_space({} if decisions is None else dict(decisions), start)
 
     def _set_space(self, requests: Mapping[str, Any], start: Mapping[str, Any] | None) -> None:
@@ -147,6 +159,9 @@ class Problem:
         return self.model.run_to_failure() if isinstance(self.model, Preventive) else None
 
     def is_exact(self, decisions: Decisions) -> bool:
+        """A decision of the plane that is asked for, and not yet made, counts as some finite value."""
+        if self._is_planar and (name := self.model.plane[1]) in self.space.requests:  # type: ignore[attr-defined]
+            decisions = {name: 1.0} | decisions
         return not self._is_simulated or self.model.is_exact(decisions)  # type: ignore[attr-defined]
 
     def goal_values(self, metrics: Metrics) -> FloatArray:

@@ -99,6 +99,8 @@ def _from_lives(table: tables.Table, roles: Roles, options: Options) -> Fit:
         fit = _estimated(lives, options)
     report = fit.report
     report.columns, report.time_unit, report.trend = lives.readings, lives.time_unit, lives.trend
+    if options.repair == "minimal":
+        report.notes.append('It suits the model overhaul, and the model age with on_failure = "minimal-repair".')
     report.notes[:0], report.left_out = lives.notes, _listed(lives.left_out)
     if lives.left_out:
         report.warnings.append(

@@ -9,11 +9,12 @@ from optmaint.problem.space.product import Product
 from optmaint.problem.space.space import lacks_a_start
 from optmaint.solvers.algebraic.plans import Engine, solve_structured
 from optmaint.solvers.algebraic.pyomo_search import solve_by_pyomo, too_large_to_tabulate
-from optmaint.solvers.branches import TOO_MANY, continuous_count
-from optmaint.solvers.exact import enumeration
+from optmaint.solvers.branches import TOO_MANY, branches_of, continuous_count
+from optmaint.solvers.exact import enumeration, plane
 from optmaint.solvers.fronts.formulated import is_linear, solve_formulated
 from optmaint.solvers.fronts.measured import by_local_search
 from optmaint.solvers.fronts.methods import DEFAULT_POINTS, by_discretization, by_epsilon_constraint
+from optmaint.solvers.fronts.planar import by_global_searches
 from optmaint.solvers.heuristic.portfolio import portfolio, usual_budget
 from optmaint.solvers.noisy import surrogate as metamodels
 from optmaint.solvers.noisy.multistart import trust_region
@@ -54,7 +55,7 @@ def can_enumerate(problem: Problem, budget: float = math.inf) -> bool:
     if space.unbounded or too_many_designs(problem) or front_too_large(problem):
         return False
     if not problem.is_own:
-        return True
+        return not (problem.is_noisy and len(problem.objectives) > 1 and continuous_count(problem) > 1)
     if continuous_count(problem) > 1 or isinstance(problem.model, Formulated):
         return False
     if not problem.is_black_box:
@@ -145,6 +146,10 @@ def _formulated(search: Search, points: int, time_limit: float) -> Outcome:
 def surrogate(search: Search, points: int = DEFAULT_POINTS, time_limit: float = Engine.time_limit) -> Outcome:
     """With nothing to simulate there is no metamodel to fit, and the designs are enumerated."""
     problem = search.problem
+    if enumeration.is_planar(problem):
+        return exhaustive(search, points) if _can_search_planes(search) else _black_box(search, points)
+    if len(problem.objectives) > 1 and continuous_count(problem) > 1:
+        return _black_box(search, points)
     if len(problem.objectives) > 1:
         return by_discretization(search, points, Engine(time_limit=time_limit))
     if problem.is_noisy:
@@ -152,8 +157,19 @@ def surrogate(search: Search, points: int = DEFAULT_POINTS, time_limit: float = 
     return portfolio(search) if continuous_count(problem) > 1 else enumeration.global_search(search)
 
 
+def _can_search_planes(search: Search) -> bool:
+    return math.isinf(search.budget) or (
+        len(search.problem.objectives) == 1
+        and all(plane.is_affordable(search, each) for each in branches_of(search.problem))
+    )
+
+
 def exhaustive(search: Search, points: int = DEFAULT_POINTS) -> Outcome:
     several = len(search.problem.objectives) > 1
+    if enumeration.is_planar(search.problem):
+        if not _can_search_planes(search):
+            raise InputError("is too small to scan two continuous decisions", "budget")
+        return by_global_searches(search, points) if several else enumeration.global_search(search)
     return by_discretization(search, points, Engine()) if several else enumeration.exhaustive(search)
 
 
@@ -172,6 +188,8 @@ def _by_pyomo(search: Search, engine: Engine, points: int) -> Outcome:
         return solve_formulated(search, engine, points)
     if has_independent_parts(search.problem):
         return _part_by_part(search, points, engine)
+    if enumeration.is_planar(search.problem) and (len(search.problem.objectives) > 1 or not _can_search_planes(search)):
+        return exhaustive(search, points)
     if len(search.problem.objectives) > 1:
         return by_epsilon_constraint(search, points, engine)
     return solve_structured(search, engine) if search.problem.is_structured else solve_by_pyomo(search, engine)

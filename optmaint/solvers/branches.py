@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from optmaint.errors import InputError
 from optmaint.problem import Continuous, Decisions, Problem, Range
+from optmaint.problem.abilities import Planar
 from optmaint.problem.space.product import Product
 from optmaint.problem.space.space import MOST_DESIGNS
 
@@ -46,5 +47,6 @@ def continuous_count(problem: Problem) -> int:
     """How many continuous decisions there are to search at once."""
     if isinstance(problem.space, Product):
         return problem.space.continuous_count
-    ranges = problem.space.open_ranges(problem.space.first_design) or {}
-    return sum(isinstance(each, Continuous) for each in ranges.values())
+    space = problem.space
+    designs = space.some_designs if isinstance(problem.model, Planar) else [space.first_design]
+    return max(sum(isinstance(each, Continuous) for each in (space.open_ranges(its) or {}).values()) for its in designs)

@@ -99,7 +99,7 @@ def _is_linear(problem: Problem) -> str | None:
 SAMPLES = (_no_structure, auto.not_a_black_box)
 _DESIGNS = (*SAMPLES, auto.has_no_bound, _no_constraints_to_scan, auto.too_many_designs)
 _ENUMERATES = (*_DESIGNS, enumeration.too_large)
-_ONE_DIMENSIONAL = (_one_objective, *_ENUMERATES)
+_ONE_DIMENSIONAL = (_one_objective, *_ENUMERATES, enumeration.several_ranges)
 
 _SOLVERS = {
     "auto": Solver(auto.auto, (_auto_can_start,)),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.errors import InputError
-from optmaint.problem import Choice, Continuous, Decisions, Estimate, Problem, Solution, Status
+from optmaint.problem import Choice, Continuous, Decisions, Estimate, Integer, Problem, Solution, Status
 from optmaint.problem.abilities import Explained, Formulated, Independent, Separable
 from optmaint.problem.goals import visible
 from optmaint.problem.modular import Modular
@@ -35,6 +35,10 @@ def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome
         reason = search.doubt or f"{solver} does not cover every policy"
     elif not outcome.front and (name := _ends_at_the_shortest(problem, outcome.decisions)):
         reason = no_optimum(name)
+    elif name := next(
+        filter(None, (_ends_at_the_most(problem, each) for each in outcome.front or [outcome.decisions])), None
+    ):
+        reason = f"{name} is at the top of its usual range; give it a max to search further"
     else:
         return outcome
     warning = {"warning": f"{reason}; the search ends here"} if reason.endswith(NO_OPTIMUM) else {}
@@ -57,6 +61,17 @@ def _ends_at_the_shortest(problem: Problem, policy: Decisions) -> str | None:
             if isinstance(allowed, Continuous) and 0 < allowed.low < variable.low / 2:
                 here, below = problem.score(problem.along(policy, name, variable, policy[name] / np.array([1, 2])))
                 return name if below < here - 1e-9 * abs(here) else None
+    return None
+
+
+def _ends_at_the_most(problem: Problem, policy: Decisions) -> str | None:
+    """The count, if any, that is as high as a built-in model searches unasked."""
+    for name, value in () if problem.is_own or problem.is_modular or problem.is_structured else policy.items():
+        request = problem.space.requests.get(name, {})
+        if isinstance(value, int) and isinstance(request, Mapping) and "max" not in request:
+            usual = problem.model.decision(name, policy).default
+            if isinstance(usual, Integer) and usual.landmarks is None and usual.high <= value:
+                return name
     return None
 
 

@@ -255,6 +255,11 @@ class Search:
         self._record({**fixed, name: variable.value(points[best])}, Estimate(row, {}), float(scores[best]))
         return metrics, scores
 
+    def across(self, policies: Decisions) -> FloatArray:
+        """The scores of a `Planar` model's policies, whose last two decisions are arrays."""
+        self.pay(self._exact_cost * np.broadcast(*policies.values()).size)
+        return self.problem.score(self.problem.model.metrics(policies))
+
     def _one_by_one(self, policies: list[Decisions]) -> tuple[Metrics, FloatArray]:
         problem, model = self.problem, self.problem.model
         names = list(dict.fromkeys([*model.metric_names, *(limit.metric for limit in problem.limits)]))

@@ -118,6 +118,18 @@ def work_orders(random):
     write("work-orders.csv", "Made-up work orders from 2020 to 2025", header, numbered)
 
 
+def pad_wear(random):
+    """Eight pads, measured every few weeks. Wear is a gamma process, with 0.2 mm a week and a variance of 0.09."""
+    rows = []
+    for pad in range(1, 9):
+        week, wear = 0, 0.0
+        while wear < 10:
+            rows.append([f"B{pad}", week, round(wear, 2)])
+            span = int(random.integers(5, 11))
+            week, wear = week + span, wear + random.gamma(span * 0.2**2 / 0.09, 0.09 / 0.2)
+    write("pad-wear.csv", "Made-up readings", ["Pad", "Week", "Wear (mm)"], rows)
+
+
 if __name__ == "__main__":
-    for seed, make in enumerate([sites, components, pump_records, register, work_orders]):
+    for seed, make in enumerate([sites, components, pump_records, register, work_orders, pad_wear]):
         make(np.random.default_rng(seed))

@@ -110,6 +110,8 @@ def rates(lifetime, required, policy):
         (3, {"units": 4, "trigger": 1, "standby": "hot"}),
         (3, {"units": 7, "trigger": 3, "standby": "cold", "resting": "youngest"}),  # an early trigger
         (2, {"units": 5, "trigger": 4, "standby": "cold", "resting": "oldest"}),
+        (3, {"units": 5, "trigger": 3, "standby": "hot", "interval": 2.0}),
+        (2, {"units": 4, "trigger": 2, "standby": "cold", "resting": "youngest", "interval": 4.0}),
     ],
 )
 def test_formula_compiled_and_plain_simulation_agree(lifetime, rule, required, design):
@@ -153,3 +155,30 @@ def test_an_age_that_equals_the_threshold_reaches_it_in_any_time_unit(life):
     assert om.solve(om.MFailureReplacement(om.Fixed(life), 2, 3, 1), policy).metrics["cost_rate"] == pytest.approx(
         4 / life
     )
+
+
+def test_the_m_t_policy():
+    model = om.MFailureReplacement(om.Weibull(2.5, 10), 8, 200, 30, cost_failed_unit=150)
+
+    def best(**decisions):
+        return om.solve(model, {"units": 10, "rule": "complete"} | decisions, precision=2e-3)
+
+    assert best(interval=6).metrics["cost_rate"] == pytest.approx(164.97983)
+    found = best(interval={"min": 0})
+    assert (found.status, found.decisions["interval"], found.metrics["cost_rate"]) == (
+        "optimal",
+        pytest.approx(4.76335, 2e-6),
+        pytest.approx(161.02770),
+    )
+    assert "interval" not in best().decisions
+    assert best(interval="never").metrics == best().metrics
+    # From a threshold of zero, the modified rule is the complete one.
+    simulated = best(rule="modified", threshold=0, interval={"min": 0})
+    assert (simulated.status, simulated.decisions["interval"]) == ("estimated", pytest.approx(4.76, rel=0.1))
+
+
+def test_a_time_limit_that_does_not_pay_is_never():
+    model = om.MFailureReplacement(om.Exponential(10), 8, 200, 30)
+    assert om.solve(model, {"units": 10, "rule": "complete", "interval": {"min": 0}}).decisions["interval"] == math.inf
+    found = om.solve(model, {"units": 10, "rule": "standard", "interval": {"min": 0}}, precision=2e-3)
+    assert found.decisions["interval"] == math.inf

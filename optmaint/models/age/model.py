@@ -58,7 +58,7 @@ class AgeReplacement(Preventive, Differentiable, Explained):
     def metrics(self, decisions: Decisions) -> Metrics:
         age = np.asarray(decisions["age"], dtype=float)
         if self.repairs:
-            failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self._repairs_by(age) / age)
+            failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self.repairs_by(age) / age)
             preventive = replacements = 1 / age
         else:
             survives = self.lifetime.sf(age)
@@ -105,18 +105,18 @@ class AgeReplacement(Preventive, Differentiable, Explained):
         age, extra = decisions["age"], self.cost_failure - (0 if self.repairs else self.cost_preventive)
         return extra * self.lifetime.hazard(age) - self.discount_rate * self.cost_preventive - self.cost_rate(age)
 
-    def _repairs_by(self, age: FloatArray) -> FloatArray:
+    def repairs_by(self, age: FloatArray) -> FloatArray:
         """H(t), continued at the limiting failure rate where a distribution's own tail has underflowed."""
         repairs, limit = self.lifetime.cumulative_hazard(age), self.lifetime.limiting_hazard
         if np.ndim(limit) or math.isinf(limit) or not np.any(lost := np.isinf(repairs) & np.isfinite(age)):
             return repairs
-        last = self._landmarks[-1]
+        last = self.landmarks[-1]
         return np.where(lost, self.lifetime.cumulative_hazard(last) + limit * (age - last), repairs)
 
     def _failed_and_running(self, age: FloatArray) -> tuple[Numbers, Numbers]:
         """The expected failures of a cycle's unit by `age`, and the probability that it is still in service."""
         if self.repairs:
-            return self._repairs_by(age), np.ones_like(age)
+            return self.repairs_by(age), np.ones_like(age)
         return self.lifetime.cdf(age), self.lifetime.sf(age)
 
     @cached_property
@@ -124,15 +124,15 @@ class AgeReplacement(Preventive, Differentiable, Explained):
     def _discounted_integrals(self) -> list[panels.Piecewise]:
         end = 80 / self.discount_rate
         if self.repairs:
-            end = min(end, self._landmarks[-1]) if math.isinf(self.lifetime.limiting_hazard) else end
+            end = min(end, self.landmarks[-1]) if math.isinf(self.lifetime.limiting_hazard) else end
         else:  # under a steep discount, what little the failures cost is all far out
-            end = min(end + self._landmarks[-1], 700 / self.discount_rate)
+            end = min(end + self.landmarks[-1], 700 / self.discount_rate)
         edges = np.union1d(self.lifetime.mesh, end * np.geomspace(1e-3, 1, 8))
         return panels.antiderivatives(self._discounted, edges[edges <= end], floor=1e-12)
 
     @cached_property
     @with_limits
-    def _landmarks(self) -> FloatArray:
+    def landmarks(self) -> FloatArray:
         marks = self.lifetime.landmarks
         if not self.repairs:
             return marks
@@ -146,7 +146,7 @@ class AgeReplacement(Preventive, Differentiable, Explained):
     @cached_property
     def _age(self) -> Decision:
         never = not self.repairs or math.isfinite(self.lifetime.limiting_hazard)
-        return waiting_time(self._landmarks, whole=self.lifetime.in_periods, never=never)
+        return waiting_time(self.landmarks, whole=self.lifetime.in_periods, never=never)
 
     def best_age(self) -> float:
         """The age of least cost rate, for models that are made of age-replaced parts."""

@@ -7,7 +7,9 @@ from optmaint.models.m_failure.system import Rates, System
 from optmaint.numerics.arrays import Numbers
 
 
-def has_formula(lifetime: Lifetime, system: System, *, counts_failed_time: bool) -> bool:
+def has_formula(lifetime: Lifetime, system: System, *, counts_failed_time: bool, is_timed: bool) -> bool:
+    if is_timed:
+        return system.rule == "complete" and not (lifetime.step and system.cold)
     if system.rule == "standard" and system.trigger == 1:
         return True
     if lifetime.step:
@@ -19,7 +21,9 @@ def has_formula(lifetime: Lifetime, system: System, *, counts_failed_time: bool)
     return system.rule == "complete" or (system.rule == "renewing" and not system.cold)
 
 
-def rates(lifetime: Lifetime, system: System, threshold: Numbers) -> Rates:
+def rates(lifetime: Lifetime, system: System, threshold: Numbers, interval: Numbers) -> Rates:
+    if system.rule == "complete" and np.isfinite(interval).any():
+        return _complete_or_in_time(lifetime, system, interval)
     if system.rule == "standard":
         return _standard(lifetime, system)
     if system.rule == "complete":
@@ -46,6 +50,12 @@ def _complete(lifetime: Lifetime, system: System) -> Rates:
     else:
         wait = order_statistics.hot_wait(lifetime, system.units, system.trigger)
         failures = order_statistics.hot_failures(lifetime, system.units, system.trigger)
+    return Rates(*(each / wait.length for each in (1, system.units, failures, wait.failed_time)))
+
+
+def _complete_or_in_time(lifetime: Lifetime, system: System, interval: Numbers) -> Rates:
+    """The (m, T) policy (Ritchken and Wilson, 1990)."""
+    wait, failures = order_statistics.limited_wait(lifetime, system.burning, system.trigger, cold=system.cold)(interval)
     return Rates(*(each / wait.length for each in (1, system.units, failures, wait.failed_time)))
 
 

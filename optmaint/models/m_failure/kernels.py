@@ -19,7 +19,7 @@ from optmaint.simulation.draws import GOLDEN, Table, draw, mix
 
 Bands = tuple[float, float]  # the age at which the bands start, and bands per unit of time
 Layout = tuple[int, int, int, bool, bool]  # units, burning, trigger, the renewing rule?, the oldest rest?
-Times = tuple[float, float, float]  # threshold, warm-up, length
+Times = tuple[float, float, float, float]  # threshold, interval, warm-up, length
 
 _SOCKET_STRIDE = np.uint64(0xD1B54A32D192ED03)
 _BATCH = 256
@@ -71,7 +71,7 @@ def hot(
     keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
 ) -> None:
     units, _, trigger, renewing, _ = layout
-    threshold, warm_up, length = times
+    threshold, interval, warm_up, length = times
     starts, ages, slopes, guide = table
     age_limit = math.inf if renewing else threshold
     born, lives, dies, due = np.empty(units), np.empty(units), np.empty(units), np.empty(units)
@@ -86,7 +86,7 @@ def hot(
             start, visits, replacements, failures, failed_time, ended = now, 0, 0, 0, 0.0, 0
             tally[:] = 0.0
             while visits == 0 or now - start < span:
-                now = _nth_smallest(dies, trigger, least)
+                now = min(_nth_smallest(dies, trigger, least), now + interval)
                 cutoff = math.inf if renewing and (count < units or now - renewed >= threshold) else now
                 count = 0
                 for unit in range(units):
@@ -120,7 +120,7 @@ def cold(
     keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
 ) -> None:
     units, burning, trigger, renewing, rest_oldest = layout
-    threshold, warm_up, length = times
+    threshold, interval, warm_up, length = times
     starts, ages, slopes, guide = table
     # The units that outlast a visit are kept in order of age, oldest first.
     age, life, lit, dies, failed = np.empty(units), np.empty(units), np.empty(units), np.empty(units), np.empty(units)
@@ -140,13 +140,13 @@ def cold(
 
                 # The oldest units burn, and the next oldest is the next spare; or the same from the young end.
                 lit[:], dies[:], failed[:] = math.inf, math.inf, math.inf
-                switched_on, down = 0, 0
-                while down < trigger:
+                switched_on, down, latest = 0, 0, now + interval
+                while down < trigger and now < latest:
                     while switched_on < burning + down:
                         unit = units - 1 - switched_on if rest_oldest else switched_on
                         lit[unit], dies[unit] = now, now + (life[unit] - age[unit])
                         switched_on += 1
-                    now = math.inf
+                    now = latest
                     for unit in range(units):
                         now = min(now, dies[unit])
                     for unit in range(units):

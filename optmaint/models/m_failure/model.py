@@ -1,7 +1,7 @@
 """The m-failure model: its decisions, and its metrics from a system's rates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from optmaint.models.m_failure.system import Rates, System
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Choice, Decision, Decisions, Estimate, Integer, Labels, Metrics, Run
-from optmaint.problem.abilities import Simulated
+from optmaint.problem.abilities import Planar, Simulated
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 
 MOST_UNITS = 500
@@ -23,12 +23,12 @@ RULES = ("standard", "complete", "modified", "renewing")
 
 
 @dataclass(frozen=True)
-class MFailureReplacement(Simulated):
+class MFailureReplacement(Planar, Simulated):
     """A system of `units` like units, of which `required` must work, is visited at its `trigger`-th failure.
 
     The `rule` says what a visit replaces besides the failed units: nothing ("standard"), everything ("complete"),
     the units at least `threshold` old ("modified"), or everything if the system is at least `threshold` old or was
-    only patched last time ("renewing").
+    only patched last time ("renewing"). Given an `interval`, it is also visited that long after the last visit.
     """
 
     lifetime: Lifetime
@@ -41,7 +41,8 @@ class MFailureReplacement(Simulated):
     cost_failed_unit: float = 0.0
     cost_socket: float = 0.0
 
-    decision_names = ("units", "trigger", "rule", "standby", "resting", "threshold")
+    decision_names = ("units", "trigger", "rule", "standby", "resting", "threshold", "interval")
+    plane = ("threshold", "interval")
     metric_names = (*MAINTENANCE_METRICS, "maintenance_cost_rate", "energy_rate")
 
     def __post_init__(self) -> None:
@@ -70,6 +71,10 @@ class MFailureReplacement(Simulated):
         if name == "resting":
             active = earlier["standby"] == "cold" and earlier["rule"] != "complete"
             return Decision.among(("youngest", "oldest"), "youngest", active)
+        if name == "interval":
+            return replace(
+                waiting_time(self._intervals(self._system(earlier)), whole=self.lifetime.in_periods), optional=True
+            )
         return waiting_time(self._thresholds, active=earlier["rule"] in ("modified", "renewing"))
 
     @cached_property
@@ -82,13 +87,24 @@ class MFailureReplacement(Simulated):
         by_probability = lifetime.quantile(np.append(np.linspace(0, 1, 25)[1:-1], 1 - np.geomspace(1e-2, 1e-5, 4)))
         return distinct(np.append(by_time, by_probability), keep=by_time[:1])
 
+    def _intervals(self, system: System) -> FloatArray:
+        """Under a formula, any time. A simulated one is at least a tenth of the usual wait, as visits cost work."""
+        lifetime, lives = self.lifetime, math.ceil(system.trigger / system.burning)
+        if exact.has_formula(lifetime, system, counts_failed_time=True, is_timed=True):
+            later = lifetime.mean_life * np.linspace(0.5, 2 * lives + 2, 24 * lives * system.cold)
+            return distinct(np.append(lifetime.landmarks, later), keep=lifetime.kinks)
+        wait = lifetime.mean_life * system.trigger / system.burning
+        longest = max(4 * wait, lives * float(lifetime.age_at(3 * min(system.trigger / system.burning, 1))))
+        return np.geomspace(wait / 10, longest, 49)
+
     def _system(self, decisions: Decisions) -> System:
         units = decisions["units"]
         burning = self.required if decisions["standby"] == "cold" else units
         return System(units, burning, decisions["trigger"], decisions["rule"], decisions.get("resting") == "oldest")
 
     def is_exact(self, decisions: Decisions) -> bool:
-        return exact.has_formula(self.lifetime, self._system(decisions), counts_failed_time=self.cost_failed_unit > 0)
+        counts, is_timed = self.cost_failed_unit > 0, bool(np.isfinite(decisions.get("interval", math.inf)).any())
+        return exact.has_formula(self.lifetime, self._system(decisions), counts_failed_time=counts, is_timed=is_timed)
 
     def simplest(self, decisions: Decisions) -> Decisions:
         if decisions["rule"] != "modified" or not is_never(decisions["threshold"]):
@@ -97,7 +113,9 @@ class MFailureReplacement(Simulated):
 
     def metrics(self, decisions: Decisions) -> Metrics:
         system = self._system(decisions)
-        return self._metrics(system, exact.rates(self.lifetime, system, decisions.get("threshold")))
+        return self._metrics(
+            system, exact.rates(self.lifetime, system, decisions.get("threshold"), decisions.get("interval", math.inf))
+        )
 
     def _metrics(self, system: System, rates: Rates) -> Metrics:
         maintenance = self.cost_visit * rates.visits + self.cost_unit * rates.replacements
@@ -118,7 +136,8 @@ class MFailureReplacement(Simulated):
         from optmaint.models.m_failure.simulator import simulate
 
         system = self._system(decisions)
-        rates, covariance, residuals = simulate(self.lifetime, system, decisions.get("threshold", math.inf), run)
+        threshold, interval = (decisions.get(name, math.inf) for name in self.plane)
+        rates, covariance, residuals = simulate(self.lifetime, system, threshold, interval, run)
         # Every metric is affine in the rates, so unit rates reveal its gradient.
         at_zero, at_units = (self._metrics(system, Rates(*each)) for each in (np.zeros(4), np.eye(4)))
         gradients = {name: at_units[name] - at_zero[name] for name in at_zero}
@@ -145,4 +164,6 @@ class MFailureReplacement(Simulated):
             )
         standby = f", with the {decisions.get('resting', 'spare')} ones switched off" * self._system(decisions).cold
         when = "At each failure" if trigger == 1 else f"When {trigger} have failed"
+        if not is_never(interval := decisions.get("interval", math.inf)):
+            when += f", or {labels.duration(interval)} after the last visit if that is sooner"
         return f"Fit {decisions['units']} units{standby}, under the {rule} rule. {when}, {action}."

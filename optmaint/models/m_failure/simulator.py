@@ -27,12 +27,12 @@ _TOTALS = 1 + len(Rates._fields)
 
 
 def simulate(
-    lifetime: Lifetime, system: System, threshold: float, run: Run
+    lifetime: Lifetime, system: System, threshold: float, interval: float, run: Run
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The rates, their covariance, and how far each chain of the last block fell from them."""
     mean = lifetime.mean_life
     time = run.effort * (run.horizon or DEFAULT_HORIZON * mean)
-    lives = time / mean * system.units
+    lives = time / min(mean, interval) * system.units  # a visit takes about as long as a life of each unit
     if lives > MOST_LIVES:
         raise InputError(
             f"would take {lives:.1e} simulated lives, and the limit is {MOST_LIVES:.0e}; "
@@ -53,7 +53,7 @@ def simulate(
     threshold = {"standard": math.inf, "complete": 0.0}.get(system.rule, float(threshold))
     # An age of just so many steps has reached that threshold, however their sum was rounded.
     threshold = max(threshold - 1e-6 * (lifetime.step or 0), 0.0)
-    bands, times = (controls.origin, controls.bands_per_time), (threshold, warm_up, length)
+    bands, times = (controls.origin, controls.bands_per_time), (threshold, float(interval), warm_up, length)
     kernel = kernels.cold if system.cold else kernels.hot
     threads = min(run.threads or cores(), math.ceil(lives / blocks / _LIVES_WORTH_A_THREAD), _BLOCK)
 

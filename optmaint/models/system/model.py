@@ -166,7 +166,7 @@ class System(Modular, Simulated, Preventive, Explained):
         if not decisions.keys() <= self._names:
             decisions = self.by_decision(decisions)
         if self.crews is None and "crews" not in decisions:
-            return self.combined([part.features(decisions) for part in self.parts])
+            return self.combined([part.remembered(decisions) for part in self.parts])
         if not (name := next((name for name, each in decisions.items() if np.ndim(each)), None)):
             return self.evaluated(decisions, None)[0]
         rows = [self.metrics(decisions | {name: each}) for each in decisions[name].tolist()]

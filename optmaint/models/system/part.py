@@ -52,6 +52,8 @@ class BlockModel:
         self.keys = {each: f"{name}.{each}" for each in DECISIONS}
         self._key_list = tuple(self.keys.values())
         self.count_keys = {choice: f"{name}.{choice}.units" for choice in kinds} if block.mixing else {}
+        self._all_keys = (*self._key_list, *self.count_keys.values())
+        self._last: tuple[list[Any], Features] = [], ()
         self.levels = self._levels()
         self._needs = {unit: self._needs_of(unit) for unit in kinds.values()}
         self._resources = {
@@ -139,6 +141,15 @@ class BlockModel:
             return self._mixed(decisions)
         design = self.design(decisions)
         return self.features_of(design, self.long_run(design, run), run)
+
+    def remembered(self, decisions: Decisions) -> Features:
+        """As `features`, with the last answer kept, since a search changes few blocks at a time."""
+        own, (last, features) = list(map(decisions.get, self._all_keys)), self._last
+        if np.ndarray in map(type, own):
+            return self.features(decisions)
+        if own != last:
+            self._last = own, (features := self.features(decisions))
+        return features
 
     def long_run(self, design: Design, run: Run | None) -> LongRun:
         if not self.setting.has_long_run:

@@ -10,7 +10,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
-from optmaint.problem.abilities import Structured
+from optmaint.problem.abilities import Planar, Structured
 from optmaint.problem.model import Model
 from optmaint.problem.space.decision import Decisions, checked_value, fitting, requested
 from optmaint.problem.space.variables import Choice, Integer, Range, Variable
@@ -20,6 +20,12 @@ MOST_DESIGNS = 20_000
 
 def lacks_a_start(variable: Variable) -> bool:
     return isinstance(variable, Range) and not variable.is_bounded and variable.start is None
+
+
+def _is_listed(request: Any) -> bool:
+    if isinstance(request, Mapping):
+        return "step" in request or request.get("min", 0) == request.get("max")
+    return not isinstance(request, Range)
 
 
 class Space(Mapping[str, Variable]):
@@ -36,6 +42,8 @@ class Space(Mapping[str, Variable]):
         self.requests = {
             name: each if isinstance(each, range) else checks.native(each) for name, each in requests.items()
         }
+        if isinstance(model, Planar) and _is_listed(self.requests.get(model.plane[1], {})):
+            self.names[-2:] = model.plane[::-1]  # so that what is searched along a range comes last
         self._open: dict[str, dict[str, Range]] = {}
         with under_key("decisions"):
             checks.known_keys(self.requests, dict.fromkeys(self.names))

@@ -167,8 +167,11 @@ def _as_log(asset: Column, cause: str, moments: Mapping[str, Column], options: O
         f"for a log of events by {each.header}": {"asset": asset.header, role: each.header}
         for role, each in moments.items()
     }
-    cause = f"the values of {asset.shown} repeat {cause}. Readings of wear are no lives at all"
-    return options.unclear(asset.table, cause, readings | {"for one life a row": {"asset": "none"}})
+    cause = f"the values of {asset.shown} repeat {cause}"
+    error = options.unclear(asset.table, cause, readings | {"for one life a row": {"asset": "none"}})
+    study = f'kind = "degradation" and readings = "{asset.table.name}"'
+    error.remedies.append(f"for readings of wear, which are no lives at all: a study with {study}")
+    return error
 
 
 def _steps(asset: Column, order_by: np.ndarray, *values: FloatArray) -> list[FloatArray]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.problem.labels import figure, is_time
+from optmaint.problem.labels import figure
 from optmaint.problem.solution import design_of
 from optmaint.report import canvas, plans, wording
 from optmaint.report.blocks import Grid, Summary
@@ -79,9 +79,9 @@ def _uncertainty_sentences(result: SingleResult, entry: Entry) -> list[str]:
     labels, metric, found = result.labels, result.objective, read(Uncertainty, entry.findings["uncertainty"])
 
     def span(name: str, low: Any, high: Any) -> str:
-        if is_time(name) and high != math.inf:
+        if labels.is_time(name) and high != math.inf:
             return f"{words(name)} between {shown(low, 3)} and {labels.duration(high, 3)}"
-        unit = "" if is_time(name) else labels.unit(name)
+        unit = "" if labels.is_time(name) else labels.unit(name)
         return f"{words(name)} between {shown(low, 3)} and {shown(high, 3)} {unit}".strip()
 
     ranges = {name: ends for name, ends in found.decisions.items() if isinstance(ends, list) and ends[0] != ends[1]}
@@ -238,10 +238,11 @@ def _heat_map(result: SingleResult, entry: Entry, heat: HeatMap) -> Picture:
     drawing.colorbar(mesh, label=text(labels.title(metric)), extend="max" if lower else "min")
     chosen = entry.decisions[heat.across], entry.decisions[heat.up]
     if math.inf not in chosen:
-        canvas.mark(axes, chosen[0], chosen[1], f"recommended: {chosen[0]:,} and {chosen[1]:,}")
+        canvas.mark(axes, chosen[0], chosen[1], f"recommended: {figure(chosen[0], 4)} and {figure(chosen[1], 4)}")
     axes.grid(False)
-    canvas.whole_ticks(axes.xaxis)
-    canvas.whole_ticks(axes.yaxis)
+    for axis, points in ((axes.xaxis, heat.columns), (axes.yaxis, heat.rows)):
+        if (points % 1 == 0).all():
+            canvas.whole_ticks(axis)
     canvas.label(axes, labels.title(heat.across), labels.title(heat.up))
     canvas.legend(drawing)
     title = f"{words(metric).capitalize()} by {words(heat.across)} and {words(heat.up)}"

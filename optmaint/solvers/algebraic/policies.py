@@ -18,6 +18,7 @@ from optmaint.numerics.minimize import TIE
 from optmaint.problem import Continuous, Decisions, Integer, Metrics, Problem, Range
 from optmaint.problem.abilities import Algebraic
 from optmaint.solvers.branches import Branch, branches_of
+from optmaint.solvers.exact.plane import lines_through
 from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
 from optmaint.solvers.search import Search, thinned
 
@@ -49,7 +50,10 @@ class PolicyModel:
         model.links = pyo.ConstraintList()
 
         algebraic = [branch for branch in branches_of(problem) if algebra and _has_algebra(problem, branch)]
-        tables = tabulate(search, [branch for branch in branches_of(problem) if branch not in algebraic])
+        tables = tabulate(
+            search,
+            [line for each in branches_of(problem) if each not in algebraic for line in lines_through(search, each)],
+        )
         tables += [table_at(search, branch, np.array([math.inf])) for branch in algebraic if branch.line[1].never]
         self.algebraic, self.form = algebraic, "MINLP" if algebraic else "MILP"
         samples = [table_at(search, branch, thinned(branch.line[1].grid, 2)) for branch in algebraic]

@@ -9,8 +9,9 @@ import numpy as np
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Choice, Continuous, Decisions, Integer, Problem
-from optmaint.problem.abilities import Differentiable
+from optmaint.problem.abilities import Differentiable, Planar
 from optmaint.solvers.branches import Branch, branches_of, continuous_count
+from optmaint.solvers.exact.plane import Plane
 from optmaint.solvers.exact.tails import best_with_tails
 from optmaint.solvers.search import Candidate, Outcome, Search, thinned
 
@@ -45,7 +46,9 @@ def over_branches(search: Search, solve: BranchSolver, branches: Sequence[Branch
 def scan_and_refine(
     search: Search, branch: Branch, refine: minimize.Refiner = minimize.zoom, *, every_integer: bool = False
 ) -> Candidate:
-    """The global minimum along a branch's one range."""
+    """The global minimum along a branch's one range, or over its plane."""
+    if len(branch.free) > 1:
+        return Plane(search, branch).best()
     name, variable = branch.line
     if every_integer and isinstance(variable, Integer) and variable.count <= search.remaining:
         grid = np.arange(variable.low, variable.high + 1, dtype=float)
@@ -147,10 +150,18 @@ def exhaustive(search: Search) -> Outcome:
     return global_search(search, functools.partial(scan_and_refine, every_integer=True))
 
 
+def is_planar(problem: Problem) -> bool:
+    return isinstance(problem.model, Planar) and not problem.is_noisy and continuous_count(problem) == 2
+
+
+def several_ranges(problem: Problem) -> str | None:
+    return "it searches one continuous decision at a time" if continuous_count(problem) > 1 else None
+
+
 def too_large(problem: Problem) -> str | None:
     """Why the problem cannot be enumerated, if it cannot."""
-    if continuous_count(problem) > 1:
-        return "it searches one continuous decision at a time"
+    if not is_planar(problem) and (reason := several_ranges(problem)):
+        return reason
     if has_long_outer_range(problem):
         return "an integer range is too long to enumerate; narrow it with { min, max }"
     ranges = (each for branch in branches_of(problem) for each in branch.free.values())

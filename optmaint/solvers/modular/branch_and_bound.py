@@ -24,6 +24,7 @@ from optmaint.solvers.modular.tables import Table
 _ENUMERATED = 5_000  # combinations
 _MOST_REFINEMENTS = 8
 _SHRUNK = 0.7
+_FEW_OPTIONS = 1_000  # which the bound rules out sooner than dominance does
 
 
 def slopes_above(aims: Aims, least: Sequence[FloatArray], most: Sequence[FloatArray]) -> list[FloatArray]:
@@ -34,7 +35,8 @@ def slopes_above(aims: Aims, least: Sequence[FloatArray], most: Sequence[FloatAr
 
 
 def without_the_dominated(aims: Aims, tables: Sequence[Table]) -> list[Table]:
-    if not all(aims.model.is_monotone(goal.metric) for goal in aims.goals):
+    is_small = sum(len(table.point) for table in tables) < _FEW_OPTIONS
+    if is_small or not all(aims.model.is_monotone(goal.metric) for goal in aims.goals):
         return list(tables)
     least, most = ([end(table.features, axis=1) for table in tables] for end in (np.min, np.max))
     above, below = slopes_above(aims, least, most), aims.model.planes(aims.goals, least, most)[1]
@@ -56,6 +58,9 @@ class BranchAndBound:
         self._aims, self._whole, self.best, self._gap = aims, tables, plan, tolerance(tables)
         self._ruled_out = math.inf  # the least bound of all that was set aside
         self._ties, self._polished = itertools.count(), {self._design(plan)}
+        least, most = ([end(table.features, axis=1) for table in tables] for end in (np.min, np.max))
+        planes = zip(slopes_above(aims, least, most), aims.model.planes(aims.goals, least, most)[1], strict=True)
+        self._used = [above.any(axis=0) | below.any(axis=0) for above, below in planes]
         self._take(tables)
         self._waiting = [root] if (root := self._refined_root()) else []
 
@@ -64,9 +69,11 @@ class BranchAndBound:
         return tuple((pick.curve, math.isinf(pick.point)) for pick in plan.picks)
 
     def _take(self, tables: Sequence[Table]) -> None:
-        self._tables, both = tables, [table.floors(np.vstack([table.features, -table.features])) for table in tables]
-        self._floors = [np.maximum(each[: len(each) // 2], 0) for each in both]
-        self._ceilings = [-each[len(each) // 2 :] for each in both]
+        self._tables = tables
+        self._floors, self._ceilings = ([table.features.copy() for table in tables] for _ in range(2))
+        for table, used, floors, ceilings in zip(tables, self._used, self._floors, self._ceilings, strict=True):
+            both = table.floors(np.vstack([floors[used], -floors[used]]))
+            floors[used], ceilings[used] = np.maximum(both[: len(both) // 2], 0), -both[len(both) // 2 :]
 
     def _refined_root(self) -> _Node | None:
         """Cells that may hold the optimum are split until the lines between their ends are close enough."""
@@ -87,7 +94,7 @@ class BranchAndBound:
                 break
             self._take(
                 [
-                    table.around(cells).split(_places(table, cells, its))
+                    table.around(cells).split(_places(table, cells, its), twice=len(its) <= 20)
                     for table, cells, its in zip(self._tables, node.cells, rough, strict=True)
                 ]
             )

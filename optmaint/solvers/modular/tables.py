@@ -100,7 +100,7 @@ class Table:
 
     def floors(self, values: FloatArray) -> FloatArray:
         """Each row of values, lowered so that the straight lines between them lie below its curves."""
-        if not self.is_open.any():
+        if not (len(values) and self.is_open.any()):
             return values
         points, is_open = np.tile(self.point, len(values)), np.tile(self.is_open, len(values))
         return envelope.lower_envelope(points, values.ravel(), is_open).reshape(values.shape)
@@ -127,10 +127,16 @@ class Table:
             beaten &= best <= corners[:, None]
         return self.around(np.union1d(front, cells[~beaten.any(axis=1)]))
 
-    def split(self, cells: IntArray) -> "Table":
+    def split(self, cells: IntArray, *, twice: bool = False) -> "Table":
+        """Each cell into four, or `twice` into sixteen."""
         if not len(cells):
             return self
-        points, places = envelope.splits(self.point, cells).ravel(), np.repeat(cells, 3) + 1
+        points = envelope.splits(self.point, cells)
+        if twice:
+            ends = np.column_stack([self.point[cells], points, self.point[cells + 1]])
+            between = envelope.splits(ends.ravel(), np.arange(ends.size).reshape(ends.shape)[:, :-1].ravel())
+            points = np.sort(np.hstack([points, between.reshape(len(cells), -1)]))
+        points, places = points.ravel(), np.repeat(cells, points.size // len(cells)) + 1
         features = self.curves.at(curves := self.curve[places], points)
         finer = replace(
             self,

@@ -34,18 +34,17 @@ def simulated_designs(search: Search) -> list[Branch]:
     """The simulated branches, with "never" as a design of its own, since it is no point on any process."""
     problem, designs = search.problem, []
     policies = {repr(branch.fixed) for branch in branches_of(problem) if not branch.free}
-    for branch in branches_of(problem):
-        if not problem.is_exact(branch.fixed):
-            designs.append(
-                replace(branch, free={name: replace(each, never=False) for name, each in branch.free.items()})
+    for branch in (each for each in branches_of(problem) if not problem.is_exact(each.fixed)):
+        finite = {name: replace(each, never=False) for name, each in branch.free.items()}
+        designs.append(replace(branch, free=finite))
+        names = [name for name, each in branch.free.items() if each.never]
+        for nevers in [*([name] for name in names), *[names] * (len(names) == 2)] if len(finite) <= 2 else ():
+            fixed, free = (
+                branch.fixed | dict.fromkeys(nevers, math.inf),
+                {name: each for name, each in finite.items() if name not in nevers},
             )
-            nevers = [{**branch.fixed, name: math.inf} for name, each in branch.free.items() if each.never]
-            if (
-                len(branch.free) == 1
-                and nevers
-                and repr(cast(Simulated, problem.model).simplest(nevers[0])) not in policies
-            ):
-                designs.append(Branch(nevers[0], {}))
+            if free or repr(cast(Simulated, problem.model).simplest(fixed)) not in policies:
+                designs.append(Branch(fixed, free))
     return designs
 
 
@@ -137,10 +136,13 @@ class Surrogate:
         if not contenders:
             return Candidate(math.inf, self.search.best_seen()), None
         best, metamodel = contenders[0]
-        if metamodel is None or len(metamodel.branch.free) > 1:
+        if metamodel is None or (len(metamodel.branch.free) > 1 and self.problem.is_own):
             return best, metamodel
         # On a plateau that runs to the end of the range, the threshold does nothing: prefer a design without one.
-        ends = metamodel.snapped(np.array([[0.0], [1.0]]))
+        at_an_end = np.vstack(
+            [np.where(np.eye(len(point := metamodel.posterior.point)), end, point) for end in (0.0, 1.0)]
+        )
+        ends = metamodel.snapped(at_an_end)
         doubts = np.hypot(metamodel.posterior.sd, metamodel.process(self.problem.objective.metric).sd(ends))
         if (metamodel.scores(ends) - best.score <= 2 * doubts).any():
             for other, its_metamodel in sorted(contenders, key=lambda pair: len(pair[0].decisions)):

@@ -14,7 +14,7 @@ from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime, PiecewiseLinear
 from optmaint.lifetimes.scipy_variables import is_variable
 from optmaint.models import MODELS, Block, CommandModel, System
 from optmaint.problem import Choice, Model, Range
-from optmaint.records import fit
+from optmaint.records import fit, wear
 from optmaint.records.fitting.shares import smoothed
 from optmaint.records.options import OPTIONS
 from optmaint.serialization import plain
@@ -62,6 +62,8 @@ def model_as_keys(model: Any) -> Keys:
     if (maker := type(model)) not in kinds or hasattr(model, "components"):
         return {"kind": "python", "source": model}
     given = {key: getattr(model, key) for key in checks.keys_of(maker)}
+    if isinstance(fitted := given.pop("readings", None), wear.WearFit):
+        given |= {"mean_rate": fitted.mean_rate, "variance_rate": fitted.variance_rate}
     if isinstance(model, System):
         given["blocks"] = {name: block.given for name, block in model.blocks.items()}
     return {"kind": kinds[maker]} | {key: each for key, each in given.items() if each is not None}
@@ -85,6 +87,8 @@ def _build(maker: Any, keys: Keys, inputs: Inputs) -> Any:
         with under_key(key):
             if key in lifetime_keys(maker):
                 built[key] = _time(maker, key, value, inputs)
+            elif wear.WearFit in checks.types_of(maker).get(key, ()):
+                built[key] = _wear_fit(unheld(value), inputs)
             elif key == "blocks":
                 built[key] = _blocks(value, inputs)
             elif key == "components":
@@ -98,6 +102,20 @@ def _time(maker: Any, key: str, given: Any, inputs: Inputs) -> Any:
     """A distribution, or a number where the key takes one."""
     takes_a_number = float in checks.types_of(maker)[key] and not isinstance(given, dict)
     return given if takes_a_number else build_lifetime(given, inputs)
+
+
+def _wear_fit(given: Any, inputs: Inputs) -> Any:
+    """A file of readings, perhaps with options. Anything else is for the model itself."""
+    if not names_a_file(given):
+        return given
+    options = given if isinstance(given, dict) else {"table": given}
+    reading = {key: each for key, each in options.items() if key in READ_OPTIONS}
+
+    def fitted() -> wear.WearFit:
+        table = inputs.table("", options["table"], wear.is_expected, reading)
+        return wear.fit_table(table, {key: each for key, each in options.items() if key != "table"}, inputs.labels.time)
+
+    return inputs.once((wear.WearFit, options), fitted)
 
 
 def _blocks(given: Any, inputs: Inputs) -> Any:

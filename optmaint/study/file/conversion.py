@@ -18,7 +18,9 @@ def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs:
     """What to multiply each key's column by. `has_costs` says that the study gives amounts of money too."""
     found = {key: table.unit(column) for key, column in columns.items()}
     money = [key for key, unit in found.items() if unit.currency or "cost" in key]
-    durations = [key for key in found if key.rpartition(".")[2] in _DURATIONS]
+    # A `limit` by itself is a model's amount of wear, and a `threshold` beside it is one too.
+    wear = ("limit", "decisions.threshold") if "limit" in found else ()
+    durations = [key for key in found if key.rpartition(".")[2] in _DURATIONS and key not in wear]
     for keys, label in ((money, labels.money), (durations, labels.time)):
         _refuse_unknown(table, [columns[key] for key in keys], label)
     scales = {key: unit.factor for key, unit in found.items() if not unit.is_share and key in durations}

@@ -56,7 +56,9 @@ class Inputs:
         if has_margins or any(unit.factor != 1 or unit.time for unit in map(table.unit, table.columns)):
             self.amended.add(name)
         for column in table.columns:
-            self._cited.update(table.texts(column) if column.endswith(("data", "components", "blocks")) else ())
+            self._cited.update(
+                table.texts(column) if column.endswith(("data", "components", "blocks", "readings")) else ()
+            )
         return table
 
     def is_moved(self, name: str) -> bool:

@@ -20,7 +20,7 @@ from optmaint.study.file.spec import Keys
 from optmaint.tables import Table
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_VERBATIM = ("name", "data", "subsystem", "choice", "components", "block", "blocks", "structure")
+_VERBATIM = ("name", "data", "subsystem", "choice", "components", "block", "blocks", "structure", "readings")
 _LIST_KEYS = ("ages", "cdf", "pmf", "priority")
 # In a register these words mean other things, so as a lifetime's keys they need its name before them.
 _EVERYDAY = ("location", "value", "limit")
@@ -43,7 +43,7 @@ def column_aliases(maker: Any) -> dict[str, str]:
             continue
         prefixes = [f"{key}.", f"{key}_", *[""] * (key == "lifetime")]
         aliases |= {prefix + parameter: f"{key}.{parameter}" for prefix in prefixes for parameter in parameters}
-    return {alias: key for alias, key in aliases.items() if alias not in _EVERYDAY}
+    return {alias: key for alias, key in aliases.items() if alias not in _EVERYDAY or alias == key}
 
 
 class RowReader:

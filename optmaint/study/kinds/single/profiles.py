@@ -10,6 +10,7 @@ from optmaint.models.system.breakdown import Breakdown
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Integer, Limit, Objective, Problem, Range, Solution, Status
+from optmaint.problem.abilities import Planar
 from optmaint.problem.modular import Modular
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range
@@ -109,7 +110,7 @@ def _along(
     problem: Problem, policy: Decisions, name: str, variable: Range, points: FloatArray, settings: Settings
 ) -> Profile:
     metric = problem.objective.metric
-    if problem.is_exact(policy) and (problem.is_modular or name == next(reversed(policy))):
+    if problem.is_exact(policy) and (isinstance(problem.model, Modular | Planar) or name == next(reversed(policy))):
         metrics = problem.along(policy, name, variable, points)
         value, feasible = np.broadcast_arrays(metrics[metric], problem.excess(metrics) <= 0, points)[:2]
         return Profile(points, value, np.zeros(len(points)), feasible.tolist(), name)
@@ -162,30 +163,38 @@ def curves(problem: Problem, policy: Decisions, settings: Settings) -> list[Prof
     return found
 
 
-def heat_map(problem: Problem, policy: Decisions) -> HeatMap | None:
-    """The objective over the last two decisions, if both are integer ranges, as S and T are."""
+def heat_map(problem: Problem, policy: Decisions, drawn: Sequence[Profile]) -> HeatMap | None:
+    """The objective over the last two decisions, if both are ranges. A continuous one spans what its curve does."""
     if len(policy) < 2 or not problem.is_exact(policy):
         return None
     *names, outer, inner = policy
     earlier = {name: policy[name] for name in names}
     across = problem.space.variable(outer, earlier)
-    up = problem.space.variable(inner, {**earlier, outer: across.first}) if isinstance(across, Integer) else None
-    if not isinstance(across, Integer) or not isinstance(up, Integer):
+    up = problem.space.variable(inner, {**earlier, outer: across.first}) if isinstance(across, Range) else None
+    if not isinstance(across, Range) or not isinstance(up, Range):
         return None
-    finite = [policy[name] for name in (outer, inner) if math.isfinite(policy[name])]
-    reach = max(2.2 * max(finite, default=float(up.at(0.4))), up.low + 8)
-    stride = math.ceil((reach - min(across.low, up.low)) / _HEAT_CELLS)
-    columns, rows = (np.arange(each.low, min(each.high, reach) + 1, stride, dtype=float) for each in (across, up))
+    whole = {name: each for name, each in ((outer, across), (inner, up)) if isinstance(each, Integer)}
+    finite = [policy[name] for name in whole if math.isfinite(policy[name])]
+    reach = max(2.2 * max(finite, default=float(up.at(0.4)) if inner in whole else 0), up.low * (inner in whole) + 8)
+    stride = math.ceil((reach - min((each.low for each in whole.values()), default=0)) / _HEAT_CELLS)
+    sides: dict[str, FloatArray] = {
+        each.decision: np.linspace(
+            each.points[0], min(each.points[-1], 3 * policy[each.decision] or math.inf), _HEAT_CELLS
+        )
+        for each in drawn
+    }
+    sides |= {name: np.arange(each.low, min(each.high, reach) + 1, stride, dtype=float) for name, each in whole.items()}
+    if not sides.keys() >= {outer, inner}:
+        return None
+    columns, rows = sides[outer], sides[inner]
     values = np.full((len(rows), len(columns)), math.nan)
     for place, value in enumerate(columns):
         fixed = {**earlier, outer: across.value(value)}
-        if (
-            isinstance(allowed := problem.space.variable(inner, fixed), Integer)
-            and (fits := (rows >= allowed.low) & (rows <= allowed.high)).any()
-        ):
+        allowed = problem.space.variable(inner, fixed)
+        if isinstance(allowed, Range) and (fits := (rows >= allowed.low) & (rows <= allowed.high)).any():
             metrics = problem.along(fixed, inner, allowed, rows[fits])
             values[fits, place] = np.where(problem.excess(metrics) > 0, math.nan, metrics[problem.objective.metric])
-    return HeatMap(outer, inner, columns, rows, values)
+    return HeatMap(outer, inner, columns, rows, np.where(np.isinf(values), math.nan, values))
 
 
 def _designs_seen(search: Search, solution: Solution) -> list[Design]:
@@ -237,5 +246,6 @@ def profiles(search: Search, solution: Solution, settings: Settings) -> Profiles
             curves(problem, policy, settings) if len(Branch.of(problem, policy).free) <= _MOST_OF_PARTS else None
         )
     elif not problem.space.leaves_a_plan(policy) and len(policy) <= _MOST_DRAWN:
-        found.curves, found.heat_map = curves(problem, policy, settings), heat_map(problem, policy)
+        found.curves = curves(problem, policy, settings)
+        found.heat_map = heat_map(problem, policy, found.curves)
     return found

@@ -1,0 +1,146 @@
+"""Replacement by measured wear, which grows as a gamma process (Park, 1988; Huynh, Barros and Bérenguer, 2011)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError, under_key
+from optmaint.lifetimes.base import distinct
+from optmaint.lifetimes.gamma_process import gamma_process
+from optmaint.models.timing import waiting_time
+from optmaint.numerics.arrays import with_limits
+from optmaint.problem import Continuous, Decision, Decisions, Labels, Metrics
+from optmaint.problem.abilities import Explained, Planar, Preventive
+from optmaint.problem.labels import figure
+from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+from optmaint.records.wear import WearFit, fit_wear
+from optmaint.serialization import plain
+
+# Of limit × mean_rate / variance_rate, which is about 1 / cv² of the time to failure.
+LEAST_STEADINESS, MOST_STEADINESS = 1e-3, 2e4
+_RATES = ("mean_rate", "variance_rate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Degradation(Planar, Preventive, Explained):
+    """Wear grows by `mean_rate` in a unit of time, with the variance `variance_rate`. The unit has failed at `limit`.
+
+    It is inspected every `interval`, and replaced once its wear is at least `threshold`. A failure is found only at an
+    inspection. In place of the two rates, `readings` is a table of assets, times and wear to fit them to.
+    """
+
+    limit: float
+    cost_inspection: float
+    cost_preventive: float
+    cost_failure: float
+    cost_downtime: float
+    mean_rate: float | None = None
+    variance_rate: float | None = None
+    readings: WearFit | None = None
+
+    decision_names = plane = ("interval", "threshold")
+    shares = ("availability", "unavailability")
+    metric_names = (*MAINTENANCE_METRICS, "inspection_frequency", *shares)
+    unbounded_metric = "cost_rate"
+    untimed = ("threshold",)
+
+    def __post_init__(self) -> None:
+        checks.positive(self, "limit", *(key for key in _RATES if getattr(self, key) is not None))
+        checks.not_negative(self, "cost_inspection", "cost_preventive", "cost_failure", "cost_downtime")
+        if self.readings is not None:
+            with under_key("readings"):
+                object.__setattr__(self, "readings", fit_wear(self.readings))
+        for key in _RATES:
+            if (getattr(self, key) is None) == (self.readings is None):
+                cause = (
+                    "cannot go with readings, from which it is fitted"
+                    if self.readings
+                    else "is missing; or give readings"
+                )
+                raise InputError(cause, key)
+        if not LEAST_STEADINESS <= (steadiness := self.limit / self._scale) <= MOST_STEADINESS:
+            bounds = f"{LEAST_STEADINESS:g} to {MOST_STEADINESS:,.0f}"
+            cause = f"makes limit × mean_rate / variance_rate {steadiness:.3g}, and that must be from {bounds}"
+            raise InputError(
+                cause + "; wear that is so steady needs only the model age" * (steadiness > 1), "variance_rate"
+            )
+
+    @cached_property
+    def _rates(self) -> tuple[float, float]:
+        mean, variance = (getattr(self.readings or self, key) for key in _RATES)
+        return mean, variance
+
+    @property
+    def _scale(self) -> float:
+        return self._rates[1] / self._rates[0]
+
+    @property
+    def _shape_rate(self) -> float:
+        return self._rates[0] / self._scale
+
+    @with_limits
+    def metrics(self, decisions: Decisions) -> Metrics:
+        interval, threshold = (np.asarray(decisions[name], dtype=float) for name in self.plane)
+        # A unit that is never inspected stays failed. Any long step stands in for that, and is then weighted by zero.
+        step = np.where(np.isinf(interval), 1e30, interval * self._shape_rate)
+        looks, fails, failed_shape = gamma_process(self.limit / self._scale).cycle(step, threshold / self._scale)
+        inspections, fails, down = (
+            1 / interval + 0 * looks,
+            np.clip(fails, 0, 1),
+            np.clip(failed_shape / (looks * step), 0, 1),
+        )
+        replacements = inspections / looks
+        replacing = (self.cost_failure * fails + self.cost_preventive * (1 - fails)) * replacements
+        return {
+            "cost_rate": self.cost_inspection * inspections + replacing + self.cost_downtime * down,
+            "failure_frequency": fails * replacements,
+            "replacement_frequency": replacements,
+            "visit_frequency": inspections,
+            "inspection_frequency": inspections,
+            "availability": 1 - down,
+            "unavailability": down,
+        }
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        return self._decisions[name]
+
+    @cached_property
+    def _decisions(self) -> dict[str, Decision]:
+        """Steady wear is best caught by an inspection just before it fails, so the landmarks follow its spread."""
+        steadiness = self.limit / self._scale
+        life, spread = (steadiness + 0.5) / self._shape_rate, min(1 / math.sqrt(steadiness), 0.4)
+        likely = np.exp(np.arange(math.log(spread / 4), math.log(1 + 5 * spread), spread / 1.6))
+        intervals = life * np.concatenate(
+            [likely[0] * np.geomspace(1e-6, 0.6, 9), likely, likely[-1] * np.geomspace(1.5, 1e3, 5)]
+        )
+        near_the_limit = 1 - np.geomspace(1e-4, 0.03, 4)
+        shares = distinct(np.append(np.linspace(0, 1, math.ceil(8 / spread) + 1), near_the_limit), np.ones(1))
+        thresholds = Continuous(0, self.limit, True, self.limit * shares)
+        return {"interval": waiting_time(intervals), "threshold": Decision(thresholds, thresholds)}
+
+    def run_to_failure(self) -> None:
+        """There is no such policy, since even a failure must be found."""
+
+    def findings(self, decisions: Decisions) -> dict[str, Any]:
+        found = {"readings": plain(self.readings)} if self.readings else {}
+        warnings = found["readings"].pop("warnings") if self.readings else []
+        if is_never(decisions["interval"]):
+            warnings.append("cost_downtime is so low that it costs least to leave the unit failed")
+        return found | ({"warning": "; and ".join(warnings)} if warnings else {})
+
+    def advice(self, decisions: Decisions, labels: Labels) -> str:
+        if is_never(decisions["interval"]):
+            return "Never inspect: leave the unit failed once it has worn out."
+        every, threshold = labels.duration(decisions["interval"]), decisions["threshold"]
+        if threshold == 0:
+            return f"Replace the unit every {every}, whatever its wear."
+        when = (
+            "only when it is found failed"
+            if threshold >= self.limit
+            else f"once its wear is {figure(threshold, 4)} or more"
+        )
+        return f"Inspect every {every}, and replace the unit {when}."

@@ -1,0 +1,194 @@
+"""Inspecting for a defect that will become a failure: the delay-time model (Christer and Waller, 1984)."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.errors import InputError
+from optmaint.lifetimes import Lifetime, as_lifetime
+from optmaint.lifetimes.base import distinct
+from optmaint.models.timing import waiting_time
+from optmaint.numerics import panels
+from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
+from optmaint.numerics.folding import END_WEIGHTS, folded
+from optmaint.problem import Decision, Decisions, Labels, Metrics
+from optmaint.problem.abilities import Preventive
+from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+
+POLICIES = ("inspection", "age", "run-to-failure")
+_HAZARDS = np.array([1e-9, 1e-6, 1e-4, 3e-3, 0.05, 0.4, 1.5, 4, 10, 22, 37])  # between which a Gauss rule serves
+_SUMMED, _MOST_SUMMED = 40, 3_000  # intervals of a life: where its density is smooth beyond them, and where it is not
+
+
+@dataclass(frozen=True)
+class Inspection(Preventive):
+    """A defect arises after `lifetime`, and the unit fails a `delay` later, unless an inspection has found it.
+
+    Inspections come every `interval` since the last renewal, and each finds a defect with the chance `detection`. To
+    compare kinds of policy, the decision `policy` may also be "age" or "run-to-failure".
+    """
+
+    lifetime: Lifetime
+    delay: Lifetime
+    cost_inspection: float
+    cost_preventive: float
+    cost_failure: float
+    detection: float = 1.0
+
+    decision_names = ("policy", "interval", "age")
+    metric_names = (*MAINTENANCE_METRICS, "inspection_frequency")
+    unbounded_metric = "cost_rate"
+
+    def __post_init__(self) -> None:
+        for key in ("lifetime", "delay"):
+            object.__setattr__(self, key, as_lifetime(getattr(self, key), key))
+            if math.isinf(getattr(self, key).mean_life):
+                raise InputError("must have a finite mean, or the unit has no long-run rates", key)
+        checks.not_negative(self, "cost_inspection", "cost_preventive", "cost_failure", "detection")
+        checks.number("detection", self.detection, at_least=0.01, at_most=1)
+
+    @with_limits
+    def metrics(self, decisions: Decisions) -> Metrics:
+        policy = decisions.get("policy", "inspection")
+        wait = np.asarray(decisions.get("age" if policy == "age" else "interval", math.inf), dtype=float)
+        cycle = np.empty((3, wait.size))
+        cycle.T[:] = self.lifetime.mean_life + self.delay.mean_life, 1.0, 0.0
+        if (planned := np.isfinite(wait.ravel())).any():
+            cycles = self._replaced_at if policy == "age" else self._inspected_every
+            cycle[:, planned] = panels.in_chunks(cycles, wait.ravel()[planned])
+        length, fails, inspections = cycle.reshape(3, *wait.shape)
+        cost = self.cost_failure * fails + self.cost_preventive * (1 - fails) + self.cost_inspection * inspections
+        return {
+            "cost_rate": cost / length,
+            "failure_frequency": fails / length,
+            "replacement_frequency": 1 / length,
+            "visit_frequency": (1 if policy == "age" else fails + inspections) / length,
+            "inspection_frequency": inspections / length,
+        }
+
+    def _replaced_at(self, ages: FloatArray) -> FloatArray:
+        """A cycle's length, its chance to end in a failure, and its inspections."""
+        life, delay, cuts = self.lifetime, self.delay, ages[:, None] - _marks(self.delay)
+        with_defect = life.expect(lambda defect, row: delay.restricted_mean(ages[row] - defect), ages, cuts)
+        fails = life.expect(lambda defect, row: delay.cdf(ages[row] - defect), ages, cuts)
+        lived = np.clip(life.restricted_mean(ages), ages * life.sf(ages), ages)
+        return np.array([lived + with_defect, fails, 0 * ages])
+
+    def _inspected_every(self, intervals: FloatArray) -> FloatArray:
+        """All that matters of the defect's age is its wait w for the next inspection.
+
+        The j-th one after that finds it with the chance r·(1 − r)ʲ, if the delay has outlasted w + j·T.
+        """
+        delay, found, missed = self.delay, self.detection, 1 - self.detection
+        rows, waits, weights = self._waits(intervals)
+        tries = np.minimum(np.ceil(delay.mesh[-1] / intervals), -28 // np.log(missed) * (missed > 0)).astype(int)
+
+        def outcomes(time: FloatArray, earlier: Numbers, row: IntArray | None = None) -> FloatArray:
+            return found * missed**earlier * np.array([delay.cdf(time), delay.restricted_mean(time)])
+
+        ends = outcomes(waits * intervals[rows, None], 0)
+        if missed:
+            ends += folded(outcomes, intervals, tries, _shares(delay, intervals))(
+                rows, waits + 1e-11 * bool(delay.step)
+            )
+            ends += np.multiply.outer([1, delay.mean_life], missed ** (tries[rows, None] + 1))
+        fails, with_defect, wait = (np.bincount(rows, (each * weights).sum(axis=1)) for each in (*ends, waits))
+        before = np.maximum(self.lifetime.mean_life / intervals + wait - 1, 0)
+        fails = np.clip(fails, 0, 1)
+        return np.array([self.lifetime.mean_life + with_defect, fails, before + (1 - fails) / found])
+
+    def _waits(self, intervals: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+        """A rule to integrate over the wait, as a share of the interval: each panel's row, its nodes and weights."""
+        life, each = self.lifetime, intervals[:, None]
+        if life.step:
+            waits = np.maximum(np.ceil(life.kinks / each * (1 - 1e-13)) - life.kinks / each, 0).reshape(-1, 1)
+            return (
+                np.repeat(np.arange(len(each)), len(life.kinks)),
+                waits,
+                np.tile(life.pdf(life.kinks), len(each))[:, None],
+            )
+        # A defect of the first interval may come very early, and a short delay matters only just before an inspection.
+        later_cuts = _shares(life, intervals)
+        cuts = [0 * each, _marks(life) / each, later_cuts, 1 - _marks(self.delay) / each, 0 * each + 1]
+        cuts += [1 - _shares(self.delay, intervals)] if self.detection < 1 else []
+        rows, left, right = panels.intervals(np.clip(np.hstack(cuts), 0, 1))
+        shares, length = panels.nodes_between(left, right), each[rows]
+        first = np.clip(life.pdf(shares * length), 1e-300, 1e300) * panels.WEIGHTS
+        first *= (life.cdf(right[:, None] * length) - life.cdf(left[:, None] * length)) / first.sum(
+            axis=1, keepdims=True
+        )
+
+        spans = np.ceil(life.mesh[-1] / intervals)
+        is_rough = (life.kinks[-1] > 0) | (intervals > np.ptp(life.quantile(np.array([0.16, 0.84]))) / 12) & (
+            not _is_wide(life)
+        )
+        counts = np.minimum(spans, np.where(is_rough, _MOST_SUMMED, _SUMMED)).astype(int)
+
+        def densities(time: FloatArray, index: IntArray, row: IntArray) -> FloatArray:
+            """Beyond its count, a life's intervals are taken as an integral."""
+            past = np.where(counts[row] < spans[row], index - counts[row] + len(END_WEIGHTS) - 1, -1)
+            density = life.pdf(time) * intervals[row] * np.where(past < 0, 1, END_WEIGHTS[np.maximum(past, 0)])
+            density[past[:, 0] == 0] += life.sf(time[past[:, 0] == 0])
+            return density[None]
+
+        later = folded(densities, intervals, counts, later_cuts)(rows, shares)[0]
+        weights = first + later * (right - left)[:, None] * panels.WEIGHTS
+        return rows, 1 - shares, weights / np.bincount(rows, weights.sum(axis=1))[rows, None]
+
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        if name == "policy":
+            return replace(Decision.among(POLICIES), optional=True)
+        wanted = "inspection" if name == "interval" else "age"
+        return replace(self._times[name], active=earlier.get("policy", "inspection") == wanted)
+
+    @cached_property
+    def _times(self) -> dict[str, Decision]:
+        """A time that ends at about one age is best met just there: by the first inspection, or by a later one."""
+        life, delay = self.lifetime, self.delay
+        low, high = 1e-4 * min(life.median_life, delay.median_life), life.landmarks[-1] + delay.landmarks[-1]
+        marks = [np.geomspace(low, high, math.ceil(6 * math.log10(high / low)))]
+        together = distinct(
+            np.append(life.landmarks[15::2] + delay.median_life, delay.landmarks[15::2] + life.median_life),
+            life.kinks[:0],
+        )
+        for ages in (each.quantile(np.linspace(0.005, 0.995, 9)) for each in (life, delay) if not _is_wide(each)):
+            marks.append(np.ravel(ages / np.arange(1, 4 + 4 * ages[4] // max(np.ptp(ages), ages[4] / 8))[:, None]))
+        kinks = np.concatenate([each.kinks[:50] for each in (life, delay)])
+        kinks = np.ravel(
+            np.append(kinks, life.kinks[0] + delay.kinks[0])[:, None] / np.arange(1, 13 if len(kinks) < 9 else 4)
+        )
+        edges = np.append(kinks, kinks * (1 - 1e-9) if life.step or delay.step else [])
+        whole, marks = life.in_periods and delay.in_periods, [*marks, edges[edges > 0]]
+        return {
+            "interval": waiting_time(distinct(np.concatenate(marks), edges), whole=whole),
+            "age": waiting_time(distinct(np.concatenate([*marks, together]), edges), whole=whole),
+        }
+
+    def run_to_failure(self) -> Decisions:
+        return {"interval": math.inf}
+
+    def advice(self, decisions: Decisions, labels: Labels) -> str:
+        if not is_never(age := decisions.get("age", math.inf)):
+            return f"Do not inspect. Replace the unit at age {labels.duration(age)}, or at failure if that comes first."
+        if is_never(interval := decisions.get("interval", math.inf)):
+            return "Never inspect: replace the unit only when it fails."
+        return f"Inspect every {labels.duration(interval)}, and replace the unit when a defect is found or it fails."
+
+
+def _is_wide(time: Lifetime) -> bool:
+    early, late = time.quantile(np.array([0.1, 0.9]))
+    return bool(late > 2.5 * early)
+
+
+def _marks(time: Lifetime) -> FloatArray:
+    return np.concatenate([time.age_at(_HAZARDS), time.kinks])
+
+
+def _shares(time: Lifetime, intervals: FloatArray) -> FloatArray:
+    """Where within an interval the later ones are not smooth: at a kink, or where the distribution is narrow."""
+    marks, each = time.age_at(_HAZARDS), intervals[:, None]
+    is_narrow = (np.gradient(marks) < each) & (marks > each)
+    return np.hstack([marks / each % 1 * is_narrow, time.kinks / each % 1])

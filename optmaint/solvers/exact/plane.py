@@ -1,0 +1,75 @@
+"""The global optimum over two continuous decisions: a search along one, of the best that the other can do."""
+
+import math
+
+import numpy as np
+
+from optmaint.numerics import minimize
+from optmaint.numerics.arrays import FloatArray
+from optmaint.solvers.branches import Branch
+from optmaint.solvers.search import Candidate, Search
+
+_DIPS = 2  # along the inner decision, that are refined for each value of the outer one
+_MOST_AT_ONCE = 20_000  # policies
+
+
+def is_affordable(search: Search, branch: Branch) -> bool:
+    outer, inner = (len(each.grid) for each in branch.free.values())
+    return (outer + 300) * (inner + 150 * _DIPS) <= search.remaining
+
+
+class Plane:
+    def __init__(self, search: Search, branch: Branch) -> None:
+        self._search, self._fixed = search, branch.fixed
+        (self._outer_name, self._outer), (self._inner_name, self._inner) = branch.free.items()
+
+    def _scores(self, outer: FloatArray, inner: FloatArray) -> FloatArray:
+        """`inner` has a row for each outer value, or one for all."""
+        outer = outer.reshape(-1, *[1] * (inner.ndim - 1))
+        return self._search.across(self._fixed | {self._outer_name: outer, self._inner_name: inner})
+
+    def best_inner(self, outer: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """For each outer value, the best inner one and its score. "Never" wins a tie."""
+        grid, never = self._inner.grid, self._inner.never
+        if len(outer) * len(grid) > _MOST_AT_ONCE and len(outer) > 1:
+            points, scores = np.hstack([self.best_inner(half) for half in np.array_split(outer, 2)])
+            return points, scores
+        scanned = self._scores(outer, np.append(grid, [math.inf] * never)[None])
+        on_grid = scanned[:, : len(grid)]
+        padded = np.pad(on_grid, ((0, 0), (1, 1)), constant_values=math.inf)
+        is_dip = (on_grid < padded[:, :-2]) & (on_grid <= padded[:, 2:])
+        dips = np.argsort(np.where(is_dip, on_grid, math.inf), axis=1, kind="stable")[
+            :, : min(is_dip.sum(axis=1).max(), _DIPS)
+        ]
+        dips = np.where(np.take_along_axis(is_dip, dips, 1), dips, dips[:, :1])
+        brackets = grid[np.maximum(dips - 1, 0)], grid[np.minimum(dips + 1, len(grid) - 1)]
+        points, scores = minimize.narrow(lambda inner: self._scores(outer, inner), *brackets)
+        points, scores = np.column_stack([grid[dips[:, 0]], points]), np.column_stack([on_grid.min(axis=1), scores])
+        best = np.arange(len(outer)), scores.argmin(axis=1)
+        wins = never & (scanned[:, -1] <= scores[best] + minimize.TIE * np.abs(scores[best]))
+        return np.where(wins, math.inf, points[best]), np.where(wins, scanned[:, -1], scores[best])
+
+    def best(self) -> Candidate:
+        def refine(curve: minimize.Curve, low: float, high: float) -> tuple[float, float]:
+            point, score = minimize.narrow(curve, np.array(low), np.array(high))
+            return float(point), float(score)
+
+        grid = self._outer.grid
+        outer = minimize.global_minimum(lambda each: self.best_inner(each)[1], grid, refine, never=self._outer.never)[0]
+        policy = self._fixed | {
+            self._outer_name: outer,
+            self._inner_name: float(self.best_inner(np.array([outer]))[0][0]),
+        }
+        found = Candidate(self._search.score(policy), policy)
+        if found.score >= minimize.INFEASIBLE and outer < grid[1] and self._outer.beyond[0] < grid[0]:
+            self._search.doubt = f"a shorter {self._outer_name} than any that was searched may meet the limits"
+        return found
+
+
+def lines_through(search: Search, branch: Branch) -> list[Branch]:
+    """For a table: the plane as lines along its inner decision, of which one holds the optimum."""
+    if len(branch.free) < 2:
+        return [branch]
+    (name, outer), inner = branch.free.items()
+    values = np.union1d(outer.grid, [Plane(search, branch).best().decisions[name], *[math.inf] * outer.never])
+    return [Branch(branch.fixed | {name: value}, dict([inner])) for value in values.tolist()]
