@@ -14,7 +14,15 @@ from optmaint.study.kinds.fleet.fleet import Fleet
 from results import papers, rebuild
 
 # These take too long to solve again here, so each of their policies is measured again instead.
-SLOW = {"lamps-front", "lamps-race", "lamps-redundancy", "lamps-early-trigger", "lamps-fleet", "dekker-5-2"}
+SLOW = {
+    "lamps-front",
+    "lamps-race",
+    "lamps-redundancy",
+    "lamps-early-trigger",
+    "lamps-fleet",
+    "dekker-5-2",
+    "pump-station",
+}
 
 
 def stored(study):

@@ -8,6 +8,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.threads import one_blas_thread
 from optmaint.problem import Decisions
 from optmaint.solvers.coordinates import Coordinates
+from optmaint.solvers.noisy.rare_limits import edge_between
 from optmaint.solvers.noisy.response_surface import ResponseSurface, Runs
 from optmaint.solvers.noisy.selection import select
 from optmaint.solvers.noisy.trust_region import TrustRegion
@@ -16,6 +17,7 @@ from optmaint.solvers.search import Outcome, Search
 _STEPS = 40
 _BLOCKS_TO_SPARE = 50  # a budget of fewer shortest blocks than this goes to one start alone
 _SELECTION_SHARE = 0.03
+_FEW = (1, 2)  # decisions
 
 
 def trust_region(search: Search) -> Outcome:
@@ -42,6 +44,8 @@ class _Multistart:
             if self.budget >= _BLOCKS_TO_SPARE * self.size * self.least:
                 self._follow(leader, 0.2 * self.budget, 18, growth=3, lead=True)
                 leader, steps = self._challenged(leader), steps - 15
+                if leader.has_hidden_limit and (edge := self._edge_of_the_limit(leader)):
+                    return Outcome(edge)
             self._follow(leader, search.remaining - final, steps, growth=8, lead=True)
             while leader.has_converged and search.remaining - final > 0.15 * self.budget + 10 * self.size * self.least:
                 spent, leader = search.spent, self._challenged(leader)
@@ -52,6 +56,17 @@ class _Multistart:
             search.fallbacks = self._fallbacks(leader.centre)
             return Outcome(select(search, policies))
         return Outcome(self.coordinates.policies(leader.centre[None])[0])
+
+    def _edge_of_the_limit(self, leader: TrustRegion) -> Decisions | None:
+        """None if the limit comes into sight with further runs. Among many decisions, one line is too little."""
+        if np.sum(self.coordinates.ordered) not in _FEW:
+            return None
+        self._follow(leader, 0.15 * self.search.remaining, 6, growth=1.5, lead=True)
+        if not leader.has_hidden_limit:
+            return None
+        edge = edge_between(self.search, self.coordinates, *leader.across(), self.search.remaining)
+        self.search.fallbacks = self._fallbacks(edge)
+        return self.coordinates.policies(edge[None])[0]
 
     def _fallbacks(self, centre: FloatArray) -> list[Decisions]:
         """Points with ever wider margins at the limits, by a surface through the whole space."""

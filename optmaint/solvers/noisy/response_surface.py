@@ -91,6 +91,10 @@ class ResponseSurface:
             for place, column in enumerate(goals[near].T):
                 variances = earlier[place].variances if earlier else None
                 self.models.append(MixedModel(design, _tamed(column, design), noises[:, place], variances))
+            # Common random numbers hide a rare event's slope altogether, and a slope that no run showed is not clear.
+            for model, column in zip(self.models[1:], goals[near].T[1:], strict=True):
+                if not any(np.ptp(column[design.blocks == block]) for block in range(design.blocks.max() + 1)):
+                    model.clarity = 0.0
 
     def features(self, points: FloatArray) -> FloatArray:
         """In radii from the centre. A choice without an order has a column for each value but the centre's."""

@@ -38,6 +38,19 @@ class TrustRegion:
         sure = len(models) == 1 and models[0].clarity > 5 * _CLEAR  # a limit's rare events may yet come
         return bool(self._radii.max() < 1e-4 or (self._still >= 8 and sure))
 
+    @property
+    def has_hidden_limit(self) -> bool:
+        """Whether a limit may bind whose slope is lost in the noise."""
+        limits = self._surface.models[1:] if self._surface else []
+        return any(each.may_bind and each.clarity < _CLEAR / 2 for each in limits)
+
+    def across(self) -> tuple[FloatArray, FloatArray]:
+        """Where the objective is best and worst within the region, with the choices as they are at its centre."""
+        assert self._surface
+        points = self._coordinates.snapped(np.where(self._coordinates.ordered, self._around(200), self.centre))
+        heights = self._surface.models[0].shape(self._surface.features(points))
+        return points[heights.argmin()], points[heights.argmax()]
+
     def advance(self, size: int, effort: float) -> None:
         """Simulate a block of at most `size` policies, and move."""
         goals = self._runs.measure(self._search, self._coordinates, points := self._block(size), effort)
@@ -115,7 +128,7 @@ class TrustRegion:
         effects = np.hypot(shape[1:] - shape[0], model.doubts(features)).reshape(2, -1).max(axis=0)
         overall = np.clip(max(model.clarity / _CLEAR, model.roughness / _ROUGH, 1e-9) ** -0.3, 0.75, 1.05)
         # A limit that may bind, and whose slope is lost in the noise, needs a wider region than the objective does.
-        if any(each.may_bind and each.clarity < _CLEAR / 2 for each in surface.models[1:]):
+        if self.has_hidden_limit:
             overall = 1.1
         # The region takes on the shape of the response, so that each decision matters about as much across it.
         factors = overall * np.clip(np.exp(np.log(effects).mean()) / effects, 0.25, 4) ** 0.15
