@@ -128,8 +128,10 @@ class Degradation(Planar, Preventive, Explained):
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         found = {"readings": plain(self.readings)} if self.readings else {}
         warnings = found["readings"].pop("warnings") if self.readings else []
-        if is_never(decisions["interval"]):
-            warnings.append("cost_downtime is so low that it costs least to leave the unit failed")
+        if (down := float(self.metrics(decisions)["unavailability"])) > 0.5:
+            warnings.append(
+                f"this policy leaves the unit failed {down:.0%} of the time; a limit on availability prevents that"
+            )
         return found | ({"warning": "; and ".join(warnings)} if warnings else {})
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:

@@ -3,28 +3,30 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.lifetimes import Lifetime, as_lifetime
+from optmaint.lifetimes import Competing, Lifetime, Mixture, as_lifetime
 from optmaint.lifetimes.base import distinct
 from optmaint.models.timing import waiting_time
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
 from optmaint.numerics.folding import END_WEIGHTS, folded
 from optmaint.problem import Decision, Decisions, Labels, Metrics
-from optmaint.problem.abilities import Preventive
+from optmaint.problem.abilities import Explained, Preventive
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 
 POLICIES = ("inspection", "age", "run-to-failure")
-_HAZARDS = np.array([1e-9, 1e-6, 1e-4, 3e-3, 0.05, 0.4, 1.5, 4, 10, 22, 37])  # between which a Gauss rule serves
+_HAZARDS = np.array([1e-9, 1e-6, 1e-4, 3e-3, 0.05, 0.4, 1.5, 4, 10, 22, 37])
+_MOST_PEAKS, _MOST_TEETH = 50, 2_000
 _SUMMED, _MOST_SUMMED = 40, 3_000  # intervals of a life: where its density is smooth beyond them, and where it is not
 
 
 @dataclass(frozen=True)
-class Inspection(Preventive):
+class Inspection(Preventive, Explained):
     """A defect arises after `lifetime`, and the unit fails a `delay` later, unless an inspection has found it.
 
     Inspections come every `interval` since the last renewal, and each finds a defect with the chance `detection`. To
@@ -122,9 +124,9 @@ class Inspection(Preventive):
         )
 
         spans = np.ceil(life.mesh[-1] / intervals)
-        is_rough = (life.kinks[-1] > 0) | (intervals > np.ptp(life.quantile(np.array([0.16, 0.84]))) / 12) & (
-            not _is_wide(life)
-        )
+        ends, widths = life.mesh[1:], np.diff(life.mesh)
+        is_narrow = (ends > (_SUMMED - 5) * each) & (widths < 6 * each) & (np.diff(life.cdf(life.mesh)) > 1e-9)
+        is_rough = (life.kinks[-1] > 0) | is_narrow.any(axis=1)
         counts = np.minimum(spans, np.where(is_rough, _MOST_SUMMED, _SUMMED)).astype(int)
 
         def densities(time: FloatArray, index: IntArray, row: IntArray) -> FloatArray:
@@ -146,26 +148,42 @@ class Inspection(Preventive):
 
     @cached_property
     def _times(self) -> dict[str, Decision]:
-        """A time that ends at about one age is best met just there: by the first inspection, or by a later one."""
+        life, delay = self.lifetime, self.delay
+        peaks = np.append(_peaks(life), _peaks(delay))
+        edges = np.append(np.outer(peaks, 1 / np.arange(1, 13)), life.kinks[0] + delay.kinks[0])
+        edges = np.append(edges, self._teeth)
+        edges = np.append(edges, edges * (1 - 1e-9) if life.step or delay.step else [])
+        beside = np.outer(peaks, 1 / np.arange(0.5, 12, 0.25)).ravel()
+        marks = np.concatenate([self._smooth_marks, edges[edges > 0], beside])
+        together = np.append(life.landmarks[15::2] + delay.median_life, delay.landmarks[15::2] + life.median_life)
+        whole = life.in_periods and delay.in_periods
+        return {
+            "interval": waiting_time(distinct(marks, edges), whole=whole),
+            "age": waiting_time(distinct(np.append(np.setdiff1d(marks, self._teeth), together), edges), whole=whole),
+        }
+
+    @cached_property
+    def _smooth_marks(self) -> FloatArray:
         life, delay = self.lifetime, self.delay
         low, high = 1e-4 * min(life.median_life, delay.median_life), life.landmarks[-1] + delay.landmarks[-1]
-        marks = [np.geomspace(low, high, math.ceil(6 * math.log10(high / low)))]
-        together = distinct(
-            np.append(life.landmarks[15::2] + delay.median_life, delay.landmarks[15::2] + life.median_life),
-            life.kinks[:0],
-        )
-        for ages in (each.quantile(np.linspace(0.005, 0.995, 9)) for each in (life, delay) if not _is_wide(each)):
-            marks.append(np.ravel(ages / np.arange(1, 4 + 4 * ages[4] // max(np.ptp(ages), ages[4] / 8))[:, None]))
-        kinks = np.concatenate([each.kinks[:50] for each in (life, delay)])
-        kinks = np.ravel(
-            np.append(kinks, life.kinks[0] + delay.kinks[0])[:, None] / np.arange(1, 13 if len(kinks) < 9 else 4)
-        )
-        edges = np.append(kinks, kinks * (1 - 1e-9) if life.step or delay.step else [])
-        whole, marks = life.in_periods and delay.in_periods, [*marks, edges[edges > 0]]
-        return {
-            "interval": waiting_time(distinct(np.concatenate(marks), edges), whole=whole),
-            "age": waiting_time(distinct(np.concatenate([*marks, together]), edges), whole=whole),
-        }
+        return np.geomspace(low, high, math.ceil(6 * math.log10(high / low)))
+
+    @cached_property
+    def _teeth(self) -> FloatArray:
+        """A defect that comes at about one age is best met just there, by whichever inspection. So the cost has a
+        tooth at each whole part of that age. These are the ones near the least cost, and the points between them."""
+        if not len(peaks := _peaks(self.lifetime)):
+            return peaks
+        costs = self.metrics({"interval": self._smooth_marks})["cost_rate"]
+        shortest = self._smooth_marks[costs <= 1.2 * costs.min()][0] / 2
+        last = min(peaks.max() / shortest + 1, _MOST_TEETH * peaks.max() / peaks.sum())
+        steps = 1 if self.lifetime.step else 0.25
+        return np.concatenate([peak / np.arange(1, last * peak / peaks.max() + 1, steps) for peak in peaks])
+
+    def findings(self, decisions: Decisions) -> dict[str, Any]:
+        if len(self._teeth) and decisions.get("interval", math.inf) < self._teeth.min() and self.lifetime.kinks[-1] > 0:
+            return {"warning": "the cost is jagged at so short an interval, and one close by may be slightly better"}
+        return {}
 
     def run_to_failure(self) -> Decisions:
         return {"interval": math.inf}
@@ -178,17 +196,23 @@ class Inspection(Preventive):
         return f"Inspect every {labels.duration(interval)}, and replace the unit when a defect is found or it fails."
 
 
-def _is_wide(time: Lifetime) -> bool:
-    early, late = time.quantile(np.array([0.1, 0.9]))
-    return bool(late > 2.5 * early)
+def _peaks(time: Lifetime) -> FloatArray:
+    """The ages at which a distribution jumps or bends, or has much of its chance close by."""
+    quantiles = time.quantile(np.linspace(0.025, 0.975, 20))
+    is_close = quantiles[2:] < 1.08 * quantiles[:-2]
+    runs = np.split(quantiles[1:-1], np.flatnonzero(np.diff(is_close)) + 1)[int(not is_close[0]) :: 2]
+    return np.append(time.kinks[time.kinks > 0][:_MOST_PEAKS], [] if time.step else [np.median(each) for each in runs])
 
 
 def _marks(time: Lifetime) -> FloatArray:
-    return np.concatenate([time.age_at(_HAZARDS), time.kinks])
+    """Ages between which a Gauss rule serves. The mesh finds the narrow parts of a mixture."""
+    usual = time.age_at(_HAZARDS)
+    inner = time.mesh[(time.mesh > usual[3]) & (time.mesh < usual[-2])]
+    return np.unique(np.concatenate([usual, time.kinks, inner if isinstance(time, Mixture | Competing) else []]))
 
 
 def _shares(time: Lifetime, intervals: FloatArray) -> FloatArray:
     """Where within an interval the later ones are not smooth: at a kink, or where the distribution is narrow."""
-    marks, each = time.age_at(_HAZARDS), intervals[:, None]
-    is_narrow = (np.gradient(marks) < each) & (marks > each)
-    return np.hstack([marks / each % 1 * is_narrow, time.kinks / each % 1])
+    marks, each = _marks(time), intervals[:, None]
+    widths = np.minimum(np.diff(marks, prepend=0), np.diff(marks, append=math.inf))
+    return np.hstack([marks / each % 1 * ((widths < each) & (marks > each)), time.kinks / each % 1])

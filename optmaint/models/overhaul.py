@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from optmaint.models.age.model import AgeReplacement
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 from optmaint.problem import Decision, Decisions, Integer, Labels, Metrics
-from optmaint.problem.abilities import Preventive
+from optmaint.problem.abilities import Explained, Preventive
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 
 MOST_OVERHAULS = 2_000
 
 
 @dataclass(frozen=True)
-class Overhaul(Preventive):
+class Overhaul(Preventive, Explained):
     """Stop every `interval`. The first `overhauls` stops are overhauls, and the next replaces the unit.
 
     An overhaul removes the share `restoration` of the age gained since the last. A failure is mended for
@@ -120,6 +121,14 @@ class Overhaul(Preventive):
 
     def run_to_failure(self) -> Decisions | None:
         return {"overhauls": 0, "interval": math.inf} if self._can_go_on else None
+
+    def findings(self, decisions: Decisions) -> dict[str, Any]:
+        if self.lifetime.limiting_hazard:
+            return {}
+        cause = (
+            "this lifetime's failure rate falls to zero in the end, so a unit that is only ever mended costs nothing"
+        )
+        return {"warning": f'{cause}; if it is fitted from a log of repairs, give it repair = "minimal"'}
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         overhauls, every = decisions["overhauls"], labels.duration(interval := decisions["interval"])

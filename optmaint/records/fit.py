@@ -18,11 +18,13 @@ from optmaint.records.fitting.families import Choice
 from optmaint.records.fitting.likelihood import Estimate
 from optmaint.records.options import OPTIONS, Options
 from optmaint.records.reading import vocabulary
-from optmaint.records.reading.columns import Column
+from optmaint.records.reading.audit import for_wear
+from optmaint.records.reading.columns import Column, columns_of
 from optmaint.records.reading.lives import Lives
 from optmaint.records.reading.roles import Roles, find_roles
 from optmaint.records.reading.table import chosen_rows, read_lives, skipping
 from optmaint.records.summary import FitSummary, LeftOut
+from optmaint.records.wear import is_wear
 from optmaint.serialization import plain
 from optmaint.tables.layout import Expected
 from optmaint.tables.reading import named_rows
@@ -65,6 +67,15 @@ def expects(options: Mapping[str, Any]) -> Expected:
 
 
 def fit_table(whole: tables.Table, given: Mapping[str, Any]) -> Fit:
+    try:
+        return _fit_table(whole, given)
+    except InputError as error:
+        if for_wear(whole) not in error.remedies and any(map(is_wear, columns_of(whole).values())):
+            error.remedies.append(for_wear(whole))
+        raise
+
+
+def _fit_table(whole: tables.Table, given: Mapping[str, Any]) -> Fit:
     options = Options.of(given)
     if options.distribution in [*FAMILIES, *COMBINATIONS] and options.distribution not in _FITTED:
         raise InputError(f"{options.distribution} cannot be fitted; choose from {', '.join(_FITTED)}", "distribution")

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +22,8 @@ from optmaint.tables.table import MOST_MEGABYTES, READ_OPTIONS
 
 ROLES = ("asset", "time", "wear")
 OPTIONS = (*ROLES, "time_unit", *READ_OPTIONS)
-_WEAR = re.compile(r"\b(wear|degradation|depth|crack|loss|corrosion|drift|reading|verschlei\w*|usure|desgaste)\b")
+_USE = re.compile(r"\b(odometer|mileage|miles?|km|kilomet\w+|cycles?|revolutions|operations|strokes|tonnes|meter)\b")
+_RATE = re.compile(r"\b(rate|per|limit|allowed|max)\b")
 _A_MOMENT = re.compile(r"^(t|day|week|month|year|cycle|shift|period)$")
 _LEAST_STEPS = 3
 
@@ -41,7 +42,7 @@ class WearFit:
 
 
 def is_expected(key: str) -> bool:
-    return key in ROLES or vocabulary.is_expected(key) or bool(_WEAR.search(key.replace("_", " ")))
+    return key in ROLES or vocabulary.is_expected(key) or bool(vocabulary.WEAR.search(key.replace("_", " ")))
 
 
 def fit_wear(given: Any) -> WearFit:
@@ -61,12 +62,13 @@ def fit_wear(given: Any) -> WearFit:
 
 def fit_table(table: tables.Table, options: Mapping[str, Any], study_unit: str = "") -> WearFit:
     checks.known_keys(options, OPTIONS)
-    roles = _roles(table, options)
-    wear, times = table.amounts(roles["wear"].key), _times(roles["time"], options.get("time_unit"), study_unit)
+    asked = options.get("time_unit") and checks.one_of("time_unit", options["time_unit"], units.DAYS_IN)
+    roles = _roles(table, options, wanted := asked or units.parse(study_unit).time)
+    wear, times = table.amounts(roles["wear"].key), _times(roles["time"], wanted, bool(asked))
     names = [each.casefold() for each in table.texts(roles["asset"].key)] if "asset" in roles else ["one"] * len(table)
     for role, is_blank in (("time", ~np.isfinite(times)), ("asset", np.array(names) == "")):
         if role in roles:
-            table.refuse(np.isfinite(wear) & is_blank, roles[role].key, "is missing")
+            table.refuse(np.isfinite(wear) & is_blank, roles[role].key, "must be given")
     assets, read = np.unique(names, return_inverse=True)[1], np.flatnonzero(np.isfinite(wear))
     steps, warnings = _steps(table, roles, read[np.lexsort([times[read], assets[read]])], assets, times, wear)
     if len(steps.spans) < _LEAST_STEPS or steps.gains.sum() <= 0:
@@ -105,62 +107,92 @@ def _steps(
         return _Steps(times[read] / 2, times[read], wear[read]), []
     before, after = read[follows], read[follows + 1]
     spans, gains = times[after] - times[before], wear[after] - wear[before]
-    if (twice := after[(spans == 0) & (gains != 0)]).size:
+    is_renewed = (wear[after] < wear[before] / 2) & (-gains > np.median(np.abs(gains)))
+    if (twice := after[(spans == 0) & (gains != 0) & ~(is_renewed & ("asset" in roles))]).size:
         hint = "; name the column of the assets" * ("asset" not in roles)
         raise table.error(int(twice[0]), None, f"is a second reading at the same time{hint}")
     if np.mean(gains < 0) > 0.5:
         raise table.error(None, roles["wear"].key, "mostly falls; give the wear so far, and not what is left")
-    is_renewed = (wear[after] < wear[before] / 2) & (-gains > np.median(np.abs(gains)))
     rows = sorted(table.rows[place] for place in after[is_renewed].tolist())
     warnings = [f"{named_rows(rows)} far below the reading before, and taken for a new unit"] if rows else []
     firsts, kept = times[read[np.searchsorted(assets[read], assets[after])]], (spans > 0) & ~is_renewed
     return _Steps((times[after] - spans / 2 - firsts)[kept], spans[kept], gains[kept]), warnings
 
 
-def _roles(table: tables.Table, options: Mapping[str, Any]) -> dict[str, Column]:
+def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict[str, Column]:
+    """Each role goes to the one column that passes the first of its tests that any does."""
     columns = columns_of(table)
     found = {role: columns[key_of(table, options[role], role)] for role in ROLES if role in options}
-    tests = {
-        "wear": [
-            lambda each: (
-                each.is_named(_WEAR)
-                and each.kind == "number"
-                and not each.is_named(vocabulary.IDENTIFIER)
-                and not _is_time(each)
-            )
-        ],
-        "time": [lambda each: each.kind == "number" and _is_time(each), lambda each: each.kind == "date"],
-        "asset": [
-            lambda each: each.is_named(vocabulary.ASSET) and len(each.counts) > 1,
-            lambda each: each.kind == "text" and len(each.counts) > 1,
-        ],
-    }
-    for role, its in (*tests.items(), ("wear", [lambda each: each.kind == "number"])):
-        free = [each for each in columns.values() if each.key not in {its.key for its in found.values()}]
-        suited = next(filter(None, (list(filter(test, free)) for test in its)), []) if role not in found else []
-        if len(suited) > 1:
-            raise table.error(None, None, f"the {role} could be {listing(suited)}; say which, as {_naming(role)}")
-        found |= {role: suited[0]} if suited else {}
-    for role in (role for role in ("time", "wear") if role not in found):
-        raise table.error(
-            None,
-            None,
-            f"has no column for the {role} among {listing(list(columns.values()))}; name it, as {_naming(role)}",
+
+    def free() -> list[Column]:
+        return [each for each in columns.values() if each.key not in {its.key for its in found.values()}]
+
+    def cast(role: str, *tests: Callable[[Column], bool]) -> None:
+        suited = (
+            [found[role]] if role in found else next(filter(None, (list(filter(test, free())) for test in tests)), [])
         )
+        if len(suited) != 1:
+            cause = f"the {role} could be {listing(suited)}" if suited else f"has no column of numbers for the {role}"
+            raise table.error(None, None, f"{cause}; say which it is, as {_naming(role)}")
+        found[role] = suited[0]
+
+    clocks = [lambda each: _is_time(each) and not each.is_named(_USE), lambda each: each.kind == "date"]
+    cast("time", *[*clocks, _is_time] if wanted in units.DAYS_IN else [_is_time, clocks[1]])
+    cast(
+        "wear",
+        is_wear,
+        lambda each: each.kind == "number" and not (each.is_whole or each.is_named(_RATE) or _is_time(each)),
+    )
+    if "asset" not in found and (asset := _asset_among(free(), found["time"], found["wear"])):
+        found["asset"] = asset
     return found
+
+
+def _asset_among(columns: list[Column], time: Column, wear: Column) -> Column | None:
+    """The one within whose values the wear grows most steadily. Of equals, one that is named so, or has the fewest."""
+    amounts = wear.table.amounts(wear.key)
+    times = time.table.dates(time.key)[0][0] if time.kind == "date" else time.table.amounts(time.key)
+
+    def rank(column: Column | None) -> tuple[float, bool, int]:
+        codes = np.unique(column.table.texts(column.key), return_inverse=True)[1] if column else np.zeros(len(times))
+        order = np.lexsort([times, codes])
+        follows = np.diff(codes[order]) == 0
+        slips = (np.diff(amounts[order]) < 0) | (np.diff(times[order]) == 0)
+        is_named = bool(column and column.is_named(vocabulary.ASSET))
+        share = float(slips[follows].mean()) if follows.any() else 0.0 if is_named else 1.0
+        return round(max(share - 0.3 * is_named, 0), 1), not is_named, len(column.counts) if column else 1
+
+    named = [
+        each
+        for each in columns
+        if len(each.counts) > 1 and (each.kind == "text" or each.is_whole) and not _is_time(each)
+    ]
+    return min([None, *named], key=rank)
 
 
 def _naming(role: str) -> str:
     return f'readings = {{ table = "...", {role} = "..." }}'
 
 
+def is_wear(column: Column) -> bool:
+    return (
+        column.is_named(vocabulary.WEAR)
+        and column.kind == "number"
+        and not (_is_time(column) or column.is_named(_RATE))
+    )
+
+
 def _is_time(column: Column) -> bool:
-    return any(map(column.is_named, (vocabulary.MEASURE, vocabulary.LIFE, _A_MOMENT))) or bool(column.unit.time)
+    is_named = any(map(column.is_named, (vocabulary.MEASURE, vocabulary.LIFE, _A_MOMENT, _USE)))
+    return column.kind == "number" and (is_named or bool(column.unit.time)) and not column.is_named(_RATE)
 
 
-def _times(column: Column, asked: Any, study_unit: str) -> FloatArray:
-    """In the unit that is asked for, or else the study's, if the table says what its own is."""
-    wanted = checks.one_of("time_unit", asked, units.DAYS_IN) if asked else units.parse(study_unit).time
+def _times(column: Column, wanted: str, is_asked: bool) -> FloatArray:
+    """In the `wanted` unit, if the table says what its own is."""
+    if column.is_named(_USE) and wanted in units.DAYS_IN:
+        raise column.table.error(
+            None, column.key, f"is no time, but the study is in {wanted}; set labels.time to its unit"
+        )
     if column.kind == "date":
         if wanted not in units.DAYS_IN:
             raise column.table.error(
@@ -174,7 +206,7 @@ def _times(column: Column, asked: Any, study_unit: str) -> FloatArray:
     if not (own and wanted) or own == wanted:
         return times
     # A year has a known number of days, but not of running hours.
-    if not {own, wanted} <= units.DAYS_IN.keys() - (set() if asked else {"hours"}):
+    if not {own, wanted} <= units.DAYS_IN.keys() - (set() if is_asked else {"hours"}):
         raise column.table.error(
             None, column.key, f"is in {own}, but labels.time is in {wanted}; give both in one unit"
         )

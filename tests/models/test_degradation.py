@@ -96,7 +96,7 @@ def test_either_decision_can_be_fixed_and_never_can_win():
     assert om.solve(model(), {"threshold": 8.792}).decisions["interval"] == pytest.approx(4.7208, rel=1e-4)
     assert om.solve(model(), {"interval": [1, 4.7208]}).decisions["threshold"] == pytest.approx(8.792, rel=1e-4)
     assert om.solve(model(cost_preventive=200)).advice.endswith("only when it is found failed.")
-    assert "leave the unit failed" in om.solve(model(cost_downtime=1)).findings["warning"]
+    assert "leaves the unit failed 100%" in om.solve(model(cost_downtime=1)).findings["warning"]
 
 
 def test_a_front_a_race_and_pyomo():

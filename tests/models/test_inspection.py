@@ -78,3 +78,44 @@ def test_the_policy_age_is_that_of_the_whole_life():
     )
     assert found.decisions == {"policy": "age", "age": pytest.approx(whole.decisions["age"], rel=1e-6)}
     assert found.metrics == pytest.approx(whole.metrics | {"inspection_frequency": 0}, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "rival"),
+    [
+        (Inspection(Discrete([0.2] * 5), Weibull(2, 0.05), 0.3, 100, 1000, 0.8), 0.0158736),
+        (Inspection(Fixed(10), Weibull(2, 0.3), 1, 100, 1000, 0.8), 0.133376),
+    ],
+)
+def test_a_jagged_cost_is_searched_tooth_by_tooth(model, rival):
+    assert om.solve(model).metrics["cost_rate"] <= model.metrics({"interval": rival})["cost_rate"]
+
+
+@pytest.mark.parametrize("interval", [2, 40])
+def test_a_mixture_is_the_sum_of_its_parts(interval):
+    def inspections(life):
+        metrics = Inspection(life, Weibull(2, 3), 1, 1, 1).metrics({"interval": interval})
+        return metrics["inspection_frequency"] / metrics["replacement_frequency"]
+
+    parts = [Weibull(40, 2), Weibull(0.8, 30), Normal(150, 0.2)]
+    assert inspections(om.Mixture(parts, [0.4, 0.4, 0.2])) == pytest.approx(
+        np.dot([0.4, 0.4, 0.2], [*map(inspections, parts)]), rel=1e-6
+    )
+
+
+def test_the_switch_to_never_is_where_inspecting_stops_paying():
+    keys = {
+        "kind": "inspection",
+        "lifetime": Exponential(10),
+        "delay": Exponential(2),
+        "cost_preventive": 100,
+        "cost_failure": 1000,
+    }
+    (switch,) = om.run_study({"model": keys, "sweep": {"model.cost_inspection": [15, 5000]}, "switches": True})[
+        "switches"
+    ]
+    intervals = [
+        om.solve(Inspection(Exponential(10), Exponential(2), switch["at"] * each, 100, 1000)).decisions["interval"]
+        for each in (0.999, 1.001)
+    ]
+    assert intervals[0] < intervals[1] == math.inf

@@ -182,3 +182,12 @@ def test_a_time_limit_that_does_not_pay_is_never():
     assert om.solve(model, {"units": 10, "rule": "complete", "interval": {"min": 0}}).decisions["interval"] == math.inf
     found = om.solve(model, {"units": 10, "rule": "standard", "interval": {"min": 0}}, precision=2e-3)
     assert found.decisions["interval"] == math.inf
+
+
+def test_a_threshold_of_whole_intervals_is_reached():
+    model = om.MFailureReplacement(om.Weibull(3, 5), 3, 200, 30, cost_failed_unit=150)
+    policy = {"units": 5, "rule": "modified", "interval": 0.7}
+    at, below = (
+        om.solve(model, policy | {"threshold": each}, precision=0.01).metrics["cost_rate"] for each in (1.4, 1.3999)
+    )
+    assert at == pytest.approx(below, rel=1e-3)

@@ -76,3 +76,7 @@ def test_a_log_of_repairs_leads_to_it(tmp_path):
     result = om.run_study({"model": {"kind": "overhaul", "lifetime": life, **costs}, "uncertainty": {"draws": 20}})
     assert result["solutions"][0]["decisions"]["interval"] == pytest.approx(427, rel=0.2)
     assert "overhaul" in " ".join(result["fits"][0]["notes"])
+
+
+def test_a_failure_rate_that_dies_away_is_warned_of():
+    assert 'repair = "minimal"' in om.solve(Overhaul(Weibull(0.8, 1000), 500, 100, 1000, 0.5)).findings["warning"]

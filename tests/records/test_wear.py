@@ -83,7 +83,24 @@ def test_a_table_that_cannot_be_used_is_named(change, message):
 )
 def test_fit_points_to_the_model(headers):
     table = readings().set_axis(headers, axis=1)
+    table.iloc[0, 1] = 0
     if "Date" in headers:
         table["Date"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(7 * table["Date"], "D")
     with pytest.raises(om.InputError, match='kind = "degradation"'):
         om.fit(table)
+
+
+def test_columns_are_told_by_their_values_too():
+    table, plain = readings(), fit_wear(readings())
+    odd = pd.DataFrame(
+        {
+            "Pad": table["asset"].str[1:].astype(int),
+            "Inspector": ["Ann", "Bo", "Cy"] * 24,
+            "Day": table["time"],
+            "Reading": [*range(1, 7)] * 12,
+            "Flank (mm)": table["wear"],
+        }
+    )
+    assert (fit_wear(odd).variance_rate, fit_wear(odd).columns["asset"]) == (pytest.approx(plain.variance_rate), "Pad")
+    with pytest.raises(om.InputError, match="is no time, but the study is in weeks"):
+        fit_wear({"table": table.rename(columns={"time": "Odometer (km)"}), "time_unit": "weeks"})

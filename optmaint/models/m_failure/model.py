@@ -14,11 +14,12 @@ from optmaint.models.m_failure import exact
 from optmaint.models.m_failure.system import Rates, System
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Choice, Decision, Decisions, Estimate, Integer, Labels, Metrics, Run
+from optmaint.problem import Choice, Continuous, Decision, Decisions, Estimate, Integer, Labels, Metrics, Run
 from optmaint.problem.abilities import Planar, Simulated
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 
 MOST_UNITS = 500
+MOST_VISITS_IN_A_WAIT = 500  # that are simulated, in the usual time to the trigger
 RULES = ("standard", "complete", "modified", "renewing")
 
 
@@ -72,9 +73,7 @@ class MFailureReplacement(Planar, Simulated):
             active = earlier["standby"] == "cold" and earlier["rule"] != "complete"
             return Decision.among(("youngest", "oldest"), "youngest", active)
         if name == "interval":
-            return replace(
-                waiting_time(self._intervals(self._system(earlier)), whole=self.lifetime.in_periods), optional=True
-            )
+            return replace(self._interval(self._system(earlier)), optional=True)
         return waiting_time(self._thresholds, active=earlier["rule"] in ("modified", "renewing"))
 
     @cached_property
@@ -87,15 +86,30 @@ class MFailureReplacement(Planar, Simulated):
         by_probability = lifetime.quantile(np.append(np.linspace(0, 1, 25)[1:-1], 1 - np.geomspace(1e-2, 1e-5, 4)))
         return distinct(np.append(by_time, by_probability), keep=by_time[:1])
 
-    def _intervals(self, system: System) -> FloatArray:
-        """Under a formula, any time. A simulated one is at least a tenth of the usual wait, as visits cost work."""
+    def _interval(self, system: System) -> Decision:
         lifetime, lives = self.lifetime, math.ceil(system.trigger / system.burning)
         if exact.has_formula(lifetime, system, counts_failed_time=True, is_timed=True):
             later = lifetime.mean_life * np.linspace(0.5, 2 * lives + 2, 24 * lives * system.cold)
-            return distinct(np.append(lifetime.landmarks, later), keep=lifetime.kinks)
+            return waiting_time(
+                distinct(np.append(lifetime.landmarks, later), lifetime.kinks), whole=lifetime.in_periods
+            )
+        # Every visit must be simulated, so the range starts not far below where visits cost what failed units do.
         wait = lifetime.mean_life * system.trigger / system.burning
+        balance = (
+            math.sqrt(2 * self.cost_visit * wait / system.trigger / self.cost_failed_unit)
+            if self.cost_failed_unit
+            else wait
+        )
         longest = max(4 * wait, lives * float(lifetime.age_at(3 * min(system.trigger / system.burning, 1))))
-        return np.geomspace(wait / 10, longest, 49)
+        shortest = wait / MOST_VISITS_IN_A_WAIT
+        decision = waiting_time(
+            np.geomspace(max(min(wait / 10, balance / 4), shortest), longest, 49), whole=lifetime.in_periods
+        )
+        return (
+            decision
+            if lifetime.in_periods
+            else replace(decision, allowed=Continuous(shortest, checks.LARGEST_NUMBER, True))
+        )
 
     def _system(self, decisions: Decisions) -> System:
         units = decisions["units"]

@@ -18,6 +18,7 @@ from optmaint.simulation.sampling import sampler_of
 # In mean lives. The paper's 24,000 years are about as many lamp lives.
 DEFAULT_HORIZON = 6_000
 MOST_LIVES = 2e11
+_VISITS_IN_A_LIFE = 50  # with more, a horizon is shorter, so that it takes no longer
 
 # Chains are run and folded into the regression a block at a time, so memory does not grow with the time simulated.
 _BLOCK = 64
@@ -31,7 +32,7 @@ def simulate(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The rates, their covariance, and how far each chain of the last block fell from them."""
     mean = lifetime.mean_life
-    time = run.effort * (run.horizon or DEFAULT_HORIZON * mean)
+    time = run.effort * (run.horizon or DEFAULT_HORIZON * min(mean, _VISITS_IN_A_LIFE * interval))
     lives = time / min(mean, interval) * system.units  # a visit takes about as long as a life of each unit
     if lives > MOST_LIVES:
         raise InputError(
@@ -51,8 +52,8 @@ def simulate(
     table = (sampler.starts, sampler.ages, sampler.slopes, sampler.guide)
     layout = (system.units, system.burning, system.trigger, system.rule == "renewing", system.rest_oldest)
     threshold = {"standard": math.inf, "complete": 0.0}.get(system.rule, float(threshold))
-    # An age of just so many steps has reached that threshold, however their sum was rounded.
-    threshold = max(threshold - 1e-6 * (lifetime.step or 0), 0.0)
+    # An age of just so many steps or intervals has reached that threshold, however their sum was rounded.
+    threshold = max(threshold - 1e-6 * (lifetime.step or (interval if interval < math.inf else 0)), 0.0)
     bands, times = (controls.origin, controls.bands_per_time), (threshold, float(interval), warm_up, length)
     kernel = kernels.cold if system.cold else kernels.hot
     threads = min(run.threads or cores(), math.ceil(lives / blocks / _LIVES_WORTH_A_THREAD), _BLOCK)

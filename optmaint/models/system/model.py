@@ -35,10 +35,10 @@ class System(Modular, Simulated, Preventive, Explained):
     Each block's decisions go by its name: "pumps.units", "pumps.standby", "pumps.age".
 
     >>> from optmaint import Weibull, solve
-    >>> pump = Block(Weibull(2.5, 9000), repair_time=48, cost_failure=12000, cost_preventive=3000, cost_ownership=0.9)
+    >>> pump = Block(Weibull(2.5, 9000), 48, 8, cost_failure=12000, cost_preventive=3000, cost_ownership=0.9)
     >>> plant = System({"pumps": pump}, cost_downtime=2000)
     >>> solve(plant, {"pumps.units": [1, 2, 3]}).advice
-    'pumps: Fit two units, both running. Replace each at age 4,948.'
+    'pumps: Fit two units, both running. Replace each at age 4,974.'
     """
 
     blocks: Mapping[str, Block]

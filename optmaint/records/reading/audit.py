@@ -16,7 +16,7 @@ from optmaint.records.reading.columns import Column, listing
 from optmaint.records.reading.lives import Lives
 from optmaint.records.reading.roles import is_log
 from optmaint.records.reading.times import time_evidence
-from optmaint.tables import units
+from optmaint.tables import Table, units
 
 _FEW_WORDS, _FEW_CODES = 12, 4
 _CHANCE = math.log(0.01)
@@ -169,9 +169,13 @@ def _as_log(asset: Column, cause: str, moments: Mapping[str, Column], options: O
     }
     cause = f"the values of {asset.shown} repeat {cause}"
     error = options.unclear(asset.table, cause, readings | {"for one life a row": {"asset": "none"}})
-    study = f'kind = "degradation" and readings = "{asset.table.name}"'
-    error.remedies.append(f"for readings of wear, which are no lives at all: a study with {study}")
+    error.remedies.append(for_wear(asset.table))
     return error
+
+
+def for_wear(table: Table) -> str:
+    study = f'kind = "degradation" and readings = "{table.name}"'
+    return f"for readings of wear, which are no lives at all: a study with {study}"
 
 
 def _steps(asset: Column, order_by: np.ndarray, *values: FloatArray) -> list[FloatArray]:

@@ -142,6 +142,7 @@ COUNTED = _names(
     "no num number of n total units items pieces pcs failures failed fails deaths returns suspensions suspended "
     "censored survivors removed withdrawn at risk ausfalle stuck nombre pannes fallos fallas"
 )
+WEAR = _names("wear degradation depth crack loss corrosion drift elongation flank usure desgaste", "verschlei")
 ASSET = _names(
     "asset unit equipment machine serial tag id system vehicle truck engine pump motor position item device anlage "
     "maschine equipement equipo"

@@ -19,7 +19,7 @@ from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
 from optmaint.study.running.tasks import Runner, Task
 
-_DEEPEST, _MOST_STEPS = 3, 12
+_DEEPEST, _DEEPEST_IF_EXACT, _MOST_STEPS = 3, 10, 12
 _STREAM = 4
 _Side = tuple[float, Decisions]  # a value of the key, and the best policy there
 
@@ -85,11 +85,29 @@ class _Locator:
             )
         return middle, error / slope if 0 < slope < math.inf else 0.0
 
+    def _bisected(self, low: _Side, high: _Side) -> float:
+        """Where the lower design stops being the best. A search for a finite time may itself end at "never", so the
+        two designs cannot be set against each other."""
+        (left, right), design = (low[0], high[0]), design_of(low[1], self._listed)
+        while right - left > 1e-5 * min(max(abs(left), abs(right)), high[0] - low[0]) > 1e-12 * (high[0] - low[0]):
+            middle = (left + right) / 2
+            left, right = (middle, right) if design_of(self._best(middle), self._listed) == design else (left, middle)
+        return right
+
     def between(self, low: _Side, high: _Side, depth: int = 0) -> list[Switch]:
         """A third design may be best at the crossing, which makes two switches (Eisner and Severance, 1976)."""
-        value, error = self._crossing(low, high)
+        is_exact, nevers = (
+            not self.plan.problem.is_noisy,
+            [list(side[1].values()).count(math.inf) for side in (low, high)],
+        )
+        value, error = (
+            (self._bisected(low, high), 0.0) if is_exact and nevers[0] != nevers[1] else self._crossing(low, high)
+        )
         designs, winner = [design_of(side[1], self._listed) for side in (low, high)], self._best(value)
-        if depth < _DEEPEST and design_of(winner, self._listed) not in designs:
+        if is_exact and nevers[0] != nevers[1] and (third := design_of(winner, self._listed)) not in designs:
+            first = Switch(at=value, stderr=0.0, below=designs[0], above=third)
+            return [first, *self.between((value, winner), high, depth)]
+        if depth < (_DEEPEST_IF_EXACT if is_exact else _DEEPEST) and design_of(winner, self._listed) not in designs:
             lead, doubt = self._lead(value, winner, self._best(value, designs[0]))
             if lead > 3 * doubt:
                 return self.between(low, (value, winner), depth + 1) + self.between((value, winner), high, depth + 1)
