@@ -135,10 +135,11 @@ class PairedScoring(PostReplication):
         others = sorted(ranks.keys() - {"auto"}, key=lambda name: (np.median(ranks[name]), name))
         leader = min(self._scores.values(), key=self._rank)
         problem = self.problem.starting_from(leader.decisions if self._rank(leader) < INFEASIBLE else None)
-        tasks = [
-            Task(f"reference-{place}", _search, (problem, replace(settings, budget=budget)))
-            for place, settings in enumerate([self._settings, *(entrants[name] for name in others[:1])], 1)
-        ]
+        searches = [replace(self._settings, budget=budget)]
+        # A sampler takes milliseconds a trial, so it keeps to the scale of the race however short that is.
+        shorter = min(budget, _LONGEST * (self._settings.budget or budget))
+        searches += [replace(entrants[name], budget=shorter) for name in others[:1]]
+        tasks = [Task(f"reference-{place}", _search, (problem, each)) for place, each in enumerate(searches, 1)]
         found = self._runner.run("finding the optimum", _Searched, tasks)
         self._proved = any(each.proved for each in found)
         return [each.policy for each in found if each.policy]
