@@ -29,6 +29,7 @@ class Picture(NamedTuple):
     title: str
     caption: str
     figure: Figure
+    explorer: dict[str, Any] | None = None  # the data of a front, which the page draws again to be explored
 
 
 def text(value: object, longest: int = 60, wrap: int | None = None) -> str:

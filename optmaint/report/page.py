@@ -1,25 +1,34 @@
-"""`report.html`: one file, with its figures inside it."""
+"""`report.html`: one file, with its figures and scripts inside it."""
 
 import base64
+import hashlib
 import itertools
 from collections.abc import Callable
+from importlib import resources
 from os import PathLike
 from pathlib import Path
+
+from markupsafe import Markup
 
 from optmaint.errors import InputError, in_place
 from optmaint.problem import Solution
 from optmaint.records.fit import Fit
+from optmaint.report import web
 from optmaint.report.blocks import printable
 from optmaint.report.results import as_result
+from optmaint.report.web.tables import PAGE_WIDTH, laid_out
 from optmaint.study.result import Result, load_result
 from optmaint.study.running.own_files import OwnFiles
 from optmaint.study.running.store import locked
 
 _LONGEST_STUDY = 20_000
+_SCRIPTS = ("elements", "tips", "tables")
+_FRONT_SCRIPTS = ("scatter", "limits", "comparison", "front")
 
 
-def _as_text(value: object) -> str:
-    return value.decode() if isinstance(value, bytes) else printable(value)
+def _as_text(value: object) -> object:
+    """Markup is ours: a figure, a script, or data that is escaped as JSON."""
+    return value if isinstance(value, Markup) else printable(value)
 
 
 def _page(result: Result, keep: Callable[[str, bytes], None]) -> str:
@@ -28,20 +37,39 @@ def _page(result: Result, keep: Callable[[str, bytes], None]) -> str:
 
     from optmaint.report.canvas import saved
     from optmaint.report.contents import contents
+    from optmaint.report.tips import tips_of
 
     shown, (summary, pictures) = [], contents(result)
     for picture in pictures:
         files = saved(picture.figure)
         for suffix, content in files.items():
             keep(f"figures/{picture.name}.{suffix}", content)
-        shown.append({"title": picture.title, "caption": picture.caption, "data": base64.b64encode(files["svg"])})
+        data = Markup(base64.b64encode(files["svg"]).decode())
+        shown.append(picture._asdict() | {"data": data, "tips": tips_of(picture.figure)})
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("optmaint.report", "."), autoescape=True, trim_blocks=True, finalize=_as_text
+        loader=jinja2.PackageLoader(web.__name__, "."), autoescape=True, trim_blocks=True, finalize=_as_text
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     study = result.run.get("study", "")
     lines = (study[:_LONGEST_STUDY] + "\n… the rest is in study.toml" * (len(study) > _LONGEST_STUDY)).splitlines()
+    tables = [laid_out(grid) for grid in summary.grids if not grid.specialist]
+    specialist_tables = [laid_out(grid) for grid in summary.grids if grid.specialist]
+    names = _SCRIPTS + _FRONT_SCRIPTS * any(each["explorer"] for each in shown)
+    script = "\n".join(resources.files(web).joinpath(f"{name}.js").read_text(encoding="utf-8") for name in names)
     return environment.get_template("page.html").render(
-        name=result["name"], summary=summary, pictures=shown, run=result.run, study=lines
+        name=result["name"],
+        summary=summary,
+        pictures=shown,
+        tables=tables,
+        specialist_tables=specialist_tables,
+        widths=sorted({each.width for each in tables + specialist_tables if each.width}),
+        optional_widths=sorted({width for each in tables + specialist_tables for width in each.optional}),
+        page_width=PAGE_WIDTH,
+        script=Markup(script),
+        # The page's policy lets no other script run.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        run=result.run,
+        study=lines,
     )
 
 

@@ -22,10 +22,10 @@ def console() -> Console:
 def show(title: str, summary: Summary) -> None:
     out = console()
     out.print(Text(printable(title), style="bold"), "", sep="\n")
-    for grid in summary.grids:
+    for grid in (each for each in summary.grids if not each.specialist):
         out.print(Text(printable(grid.title), style="bold"))
         out.print(_table(grid, out.width))
-        left_out = grid.left_out + max(len(grid.rows) - _MOST_ROWS, 0)
+        left_out = grid.left_out + len(grid.rows) - len(grid.listed_rows[:_MOST_ROWS])
         for line in filter(None, [f"… and {left_out:,} more rows" if left_out else "", grid.note]):
             out.print(Text(printable(line), style="dim"))
         out.print()
@@ -34,7 +34,7 @@ def show(title: str, summary: Summary) -> None:
 
 
 def _table(grid: Grid, width: int) -> Table:
-    rows = [[printable(cell, _LONGEST_CELL) for cell in row] for row in grid.rows[:_MOST_ROWS]]
+    rows = [[printable(cell, _LONGEST_CELL) for cell in row] for row in grid.listed_rows[:_MOST_ROWS]]
     table = Table(
         box=box.SIMPLE_HEAD,
         show_edge=False,

@@ -11,7 +11,7 @@ from optmaint.serialization import flat
 from optmaint.study.entries import Entry, Measured, StudyResult
 from optmaint.tables.writing import merged_keys
 
-MOST_ROWS = 100
+MOST_ROWS = 5000  # of a table that the page sorts and filters
 _MOST_COLUMNS = 6  # of a system's decisions
 
 
@@ -97,9 +97,9 @@ def chosen_keys(result: StudyResult, designs: Sequence[dict[str, Any]]) -> list[
 
 
 def entries_grid(
-    result: StudyResult, title: str, entries: Sequence[Entry], total: int | None = None, note: str = ""
+    result: StudyResult, title: str, entries: Sequence[Entry], total: int | None = None, limited: Sequence[str] = ()
 ) -> Grid:
-    """One row an entry: its case, the decisions that differ, the objectives, and then the other metrics."""
+    """One row an entry: its case, the decisions that differ, the objectives, the `limited` metrics, and the rest."""
     labels, entries = result.labels, entries[:MOST_ROWS]
     cases = [flat(entry.case) for entry in entries]
     case_keys = merged_keys(cases)
@@ -114,7 +114,8 @@ def entries_grid(
     keys = [key for key in keys if "." not in key or key in differing]
     unlisted = keys[_MOST_COLUMNS:] if any("." in key for key in keys) else []
     keys = keys[: len(keys) - len(unlisted)]
-    metrics = list(dict.fromkeys([*result.objectives, *(name for entry in entries for name in entry.metrics)]))
+    chief = list(dict.fromkeys([*result.objectives, *limited]))
+    metrics = list(dict.fromkeys([*chief, *(name for entry in entries for name in entry.metrics)]))
     flagged = any(_remark(entry) for entry in entries)
     rows = [
         [
@@ -137,10 +138,11 @@ def entries_grid(
         if key not in keys and f"decisions.{key}" not in case_keys and "." not in key
     ]
     plans = any(map(has_plan, entries))
-    notes = [note, f"All have {', '.join(shared)}." * bool(shared), "Each row's plan is in result.json." * plans]
+    notes = [f"All have {', '.join(shared)}." * bool(shared), "Each row's plan is in result.json." * plans]
     notes += [f"{counted(len(unlisted), 'more decision')} can be read in solutions.csv."] * bool(unlisted)
-    essential = len(headers) - len(metrics) + len(result.objectives)
-    return Grid(title, headers, rows, essential, " ".join(filter(None, notes)), (total or len(entries)) - len(entries))
+    essential = len(headers) - len(metrics) + len(chief)
+    note, left_out = " ".join(filter(None, notes)), (total or len(entries)) - len(entries)
+    return Grid(title, headers, rows, essential, note, left_out, filtered=total is not None)
 
 
 def _remark(entry: Entry) -> str:

@@ -22,7 +22,7 @@ KINDS = {
         ["map", "sweep"],
         "Each of the 4 cases",
     ),
-    "front": ('minimize = ["cost_rate", "visit_frequency"]\n' + AGE_STUDY, ["front"], "best compromise"),
+    "front": ('minimize = ["cost_rate", "visit_frequency"]\n' + AGE_STUDY, ["front"], "Choose among"),
     "race": (
         AGE_STUDY + '[compare]\nsolvers = ["auto", "random"]\nrepeats = 3\nbudget = 30',
         ["regret", "spread"],
@@ -97,9 +97,15 @@ def test_users_text_stays_text(cli, write, tmp_path):
     for place in (ran.out, page.text, drawn):
         assert all(name in place for name in names[:4])
         assert "\x1b" not in place
-    assert "script" not in page.tags
+    assert "<script>alert" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "x" not in page.links
     assert "'=1+1" in (tmp_path / "out/solutions.csv").read_text(encoding="utf-8")
+
+
+def test_theory_stands_apart_from_the_decision(cli, write, tmp_path):
+    ran, page = cli("run", write(AGE_STUDY), "--out", "out"), Page(tmp_path / "out/report.html")
+    assert page.text.index("The policy") < page.text.index("For specialists") < page.text.index("theorem 1")
+    assert "theorem" not in ran.out
 
 
 def test_a_large_fleet_has_a_small_page(cli, write, tmp_path):

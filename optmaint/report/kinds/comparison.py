@@ -8,7 +8,8 @@ from optmaint.problem.labels import figure
 from optmaint.report import canvas, significance, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture
-from optmaint.study.entries import Measured
+from optmaint.report.tips import tip
+from optmaint.study.entries import Entry, Measured
 from optmaint.study.kinds.race.post_replication import Reference
 from optmaint.study.kinds.race.race import RaceResult
 from optmaint.study.kinds.race.standings import NEGLIGIBLE, Standing
@@ -62,10 +63,25 @@ def summary(result: RaceResult) -> Summary:
         f"{wording.counted(standings[0].repeats, 'repeat')} with a budget of {figure(result.budget)} each. "
         f"Solved means {solved_means(result.tolerance, result.relative_to)}. Seconds are a repeat's median."
     )
-    grid = Grid(f"The solvers, by {regret_title(result)}", headers, rows, note=note)
+    grid = Grid(f"The solvers, by {regret_title(result)}", headers, rows, note=note, filtered=True)
     warnings = [f"{row.solver} failed: {row.error}" for row in standings if row.error]
     warnings += filter(None, [(result.reference or Reference()).warning])
-    return Summary(_verdict(result), [grid], warnings)
+    return Summary(_verdict(result), [grid, _repeats(result)], warnings)
+
+
+def _policy(entry: Entry) -> str:
+    keys = wording.simple_decisions(entry)
+    return wording.policy_name(entry.decisions, keys) if len(keys) <= _MOST_NAMED else ""
+
+
+def _repeats(result: RaceResult) -> Grid:
+    rows = [
+        [each.solver, figure(each.case.get("repeat")), figure(each.regret, 3), each.status, _policy(each)]
+        for each in result.solutions[: wording.MOST_ROWS]
+    ]
+    headers = ["solver", "repeat", regret_title(result), "status", *["answer"] * any(row[-1] for row in rows)]
+    left_out, listed = len(result.solutions) - len(rows), range(min(len(rows), 20))
+    return Grid("Each repeat", headers, rows, left_out=left_out, listed=listed, filtered=True, specialist=True)
 
 
 def _verdict(result: RaceResult) -> list[str]:
@@ -114,16 +130,16 @@ def _reference_sentences(result: RaceResult, best: Reference) -> list[str]:
 
 def pictures(result: RaceResult) -> Iterator[Picture]:
     solvers = [row.solver for row in result.standings if row.mean_regret_interval]
-    regrets = {
-        name: [each.regret or 0.0 for each in result.solutions if each.solver == name and each.status != "infeasible"]
+    repeats = {
+        name: [each for each in result.solutions if each.solver == name and each.status != "infeasible"]
         for name in solvers
     }
     if not solvers:
         return
-    floor = _FLOOR * (max(map(max, regrets.values())) or 1)
+    floor = _FLOOR * (max(each.regret or 0.0 for own in repeats.values() for each in own) or 1)
     if any(len(result.regret_by_budget[name]) > 1 for name in solvers):
         yield _by_budget(result, solvers, floor)
-    yield _spread(result, regrets, floor)
+    yield _spread(result, repeats, floor)
 
 
 def _by_budget(result: RaceResult, solvers: list[str], floor: float) -> Picture:
@@ -141,6 +157,10 @@ def _by_budget(result: RaceResult, solvers: list[str], floor: float) -> Picture:
                 label=canvas.text(name),
             )
             axes.fill_between(spent, low, high, color=COLOURS[style], alpha=0.12, linewidth=0)
+            for point, height in zip(curve, mean, strict=True):
+                half = " to ".join(figure(each, 3) for each in point.quartiles)
+                regret = f"mean regret {figure(point.mean, 3)}, middle half {half}"
+                tip(axes, point.spent, height, f"{name}, after a budget of {figure(point.spent, 4)}", regret)
     canvas.logarithmic(axes, "y")
     canvas.label(axes, "budget spent", regret_title(result))
     canvas.legend(drawing)
@@ -148,12 +168,22 @@ def _by_budget(result: RaceResult, solvers: list[str], floor: float) -> Picture:
     return Picture("regret", "Regret against the budget spent", caption, drawing)
 
 
-def _spread(result: RaceResult, regrets: dict[str, list[float]], floor: float) -> Picture:
+def _spread(result: RaceResult, repeats: dict[str, list[Entry]], floor: float) -> Picture:
+    regrets = {name: [each.regret or 0.0 for each in own] for name, own in repeats.items()}
     drawing, (axes,) = canvas.canvas(height=1.4 + 0.5 * len(regrets))
-    for place, values in enumerate(regrets.values()):
-        shown = np.maximum(values, floor)[:: len(values) // 300 + 1]
+    for place, (name, values) in enumerate(regrets.items()):
+        shown = np.maximum(values, floor)[:: (stride := len(values) // 300 + 1)]
         heights = place + np.linspace(-0.22, 0.22, len(shown))
         axes.plot(shown, heights, "o", color=COLOURS[place % len(COLOURS)], alpha=0.6, markersize=5)
+        for x, y, entry in zip(shown, heights, repeats[name][::stride], strict=True):
+            tip(
+                axes,
+                x,
+                y,
+                f"{name}, {wording.case_name(entry.case)}",
+                f"regret {figure(entry.regret, 3)}",
+                _policy(entry),
+            )
         mean = max(float(np.mean(values)), floor)
         axes.plot(mean, place, "|", color="black", markersize=24, markeredgewidth=2, label="mean")
     canvas.logarithmic(axes, "x")

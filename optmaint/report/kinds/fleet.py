@@ -1,7 +1,8 @@
 """A fleet, in words, tables and figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from optmaint.problem.labels import figure, measured
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import BLUE, COLOURS, Picture
+from optmaint.report.tips import on_bars
 from optmaint.report.wording import outcome_sentence, words
 from optmaint.solvers.algebraic.selection.options import LimitReport
 from optmaint.study.entries import Baseline, Entry
@@ -18,17 +20,20 @@ from optmaint.study.kinds.fleet.forecast import Forecast, Period
 from optmaint.study.kinds.fleet.overview import Histogram
 
 _LARGEST = 15
+_MOST_OVERDUE = 300
 
 
 def summary(result: FleetResult) -> Summary:
     count, largest = len(result.solutions), result.details.largest or result.solutions[:60]
-    whole = count <= len(largest)
+    whole = count <= wording.MOST_ROWS
     title = "The rows" if whole else f"The rows with the highest {words(result.objective)}"
-    grids = [wording.entries_grid(result, title, result.solutions if whole else largest, count), _totals(result)]
+    limited = [each.metric for each in result.limits or ()]
+    rows = wording.entries_grid(result, title, result.solutions if whole else largest, count, limited)
+    grids = [_totals(result)]
     if limits := result.limits:
         grids.append(_limits(result, limits))
     if result.advice:  # there is no plan
-        return Summary([result.advice, "The plan shown is the nearest one."], grids, _warnings(result))
+        return Summary([result.advice, "The plan shown is the nearest one."], [*grids, rows], _warnings(result))
     verdict = [
         f"Give {f'each of the {count:,} rows its own' if count > 1 else 'the one row its'} policy, as listed. "
         + outcome_sentence(
@@ -46,7 +51,7 @@ def summary(result: FleetResult) -> Summary:
     if forecast := result.forecast:
         verdict += _forecast_sentences(result, forecast)
         grids += _forecast_grids(result, forecast)
-    return Summary(verdict, grids, _warnings(result))
+    return Summary(verdict, [*grids, rows], _warnings(result))
 
 
 def _warnings(result: FleetResult) -> list[str]:
@@ -122,16 +127,19 @@ def _limit_sentences(result: FleetResult, limits: list[LimitReport]) -> list[str
     return [*(sentences or ["No limit binds."]), proof]
 
 
-def _forecast_sentences(result: FleetResult, forecast: Forecast) -> list[str]:
-    labels, first, overdue = result.labels, forecast.periods[0], len(forecast.overdue)
-    failures, planned = figure(first.failures, 3), figure(first.preventive_replacements, 3)
+def _work(result: FleetResult, period: Period) -> str:
+    failures, planned = figure(period.failures, 3), figure(period.preventive_replacements, 3)
     work = f"{failures} failure{'s' * (failures != '1')} and {planned} planned replacement{'s' * (planned != '1')}"
-    spending = f"{figure(first.spending, 4)} {labels.money}".strip()
+    return f"{work}, for {figure(period.spending, 4)} {result.labels.money}".strip() + "."
+
+
+def _forecast_sentences(result: FleetResult, forecast: Forecast) -> list[str]:
+    overdue = len(forecast.overdue)
     return [
         f"{overdue:,} {'is' if overdue == 1 else 'are'} already overdue, and should be replaced now."
         if overdue
         else "None is overdue.",
-        f"In the first period expect {work}, for {spending}.",
+        f"In the first period expect {_work(result, forecast.periods[0])}",
     ]
 
 
@@ -141,9 +149,17 @@ def _forecast_grids(result: FleetResult, forecast: Forecast) -> list[Grid]:
     periods = [[figure(value, 4) for value in astuple(period)] for period in forecast.periods[: wording.MOST_ROWS]]
     headers = [f"from{time}", f"to{time}", "failures", "planned replacements", f"spending{money}"]
     grids = [Grid("Forecast", headers, periods, left_out=len(forecast.periods) - len(periods))]
-    if rows := [[each.name, figure(each.current_age, 4), figure(each.age, 4)] for each in overdue[:20]]:
+    if rows := [[each.name, figure(each.current_age, 4), figure(each.age, 4)] for each in overdue[:_MOST_OVERDUE]]:
         headers = ["name", f"current age{time}", f"best age{time}"]
-        grids.append(Grid("Overdue, the most first", headers, rows, left_out=len(overdue) - len(rows)))
+        grids.append(
+            Grid(
+                "Overdue, the most first",
+                headers,
+                rows,
+                left_out=len(overdue) - len(rows),
+                listed=range(min(len(rows), 20)),
+            )
+        )
     return grids
 
 
@@ -152,21 +168,29 @@ def pictures(result: FleetResult) -> Iterator[Picture]:
     if len(designs := details.designs) > 1:
         keys = wording.telling_keys([each.decisions for each in designs])
         names = [wording.policy_name(each.decisions, keys) for each in designs]
-        bars = _bars(names, [each.rows for each in designs], "rows", whole=True)
+        counts = [each.rows for each in designs]
+        texts = [f"{name}: {wording.counted(count, 'row')}" for name, count in zip(names, counts, strict=True)]
+        bars = _bars(names, counts, "rows", texts, whole=True)
         yield Picture("allocation", "How many rows get each design", "", bars)
     if spread := details.spread:
         yield _spread(result, spread)
     if len(largest := details.largest[:_LARGEST]) > 1:
         names, values = [each.case["name"] for each in largest], [each.metrics[metric] for each in largest]
-        bars = _bars(names, values, labels.title(metric))
+        texts = [f"{each.case['name']}: {_policy(each)} {outcome_sentence(result, each)}" for each in largest]
+        bars = _bars(names, values, labels.title(metric), texts)
         yield Picture("largest", f"The rows with the highest {words(metric)}", "", bars)
     if forecast := result.forecast:
         yield _forecast(result, forecast.periods)
 
 
-def _bars(names: list[str], values: list[float], title: str, whole: bool = False) -> Any:
+def _policy(entry: Entry) -> str:
+    """Rows that were solved as arrays have no advice."""
+    return entry.advice or wording.policy_name(entry.decisions, wording.simple_decisions(entry)) + "."
+
+
+def _bars(names: list[str], values: Sequence[float], title: str, texts: list[str], whole: bool = False) -> Any:
     drawing, (axes,) = canvas.canvas(height=1.0 + 0.24 * len(names))
-    axes.barh(range(len(names)), values, height=0.65, color=BLUE)
+    on_bars(axes, axes.barh(range(len(names)), values, height=0.65, color=BLUE), texts)
     canvas.name_ticks(axes.yaxis, names)
     axes.invert_yaxis()
     if whole:
@@ -177,7 +201,11 @@ def _bars(names: list[str], values: list[float], title: str, whole: bool = False
 
 def _spread(result: FleetResult, spread: Histogram) -> Picture:
     drawing, (axes,) = canvas.canvas(height=3.0)
-    axes.bar(spread.edges[:-1], spread.rows, np.diff(spread.edges), align="edge", color=BLUE, edgecolor="white")
+    bars = axes.bar(spread.edges[:-1], spread.rows, np.diff(spread.edges), align="edge", color=BLUE, edgecolor="white")
+    spans = (f"{words(spread.decision)} {figure(low, 3)} to {figure(high, 3)}" for low, high in pairwise(spread.edges))
+    on_bars(
+        axes, bars, (f"{span}: {wording.counted(rows, 'row')}" for span, rows in zip(spans, spread.rows, strict=True))
+    )
     if spread.logarithmic:
         canvas.logarithmic(axes, "x")
     canvas.whole_ticks(axes.yaxis)
@@ -192,9 +220,12 @@ def _forecast(result: FleetResult, periods: list[Period]) -> Picture:
     starts, ends, failures, planned, spending = np.array([astuple(period) for period in periods]).T
     drawing, (work, money) = canvas.canvas(2, height=3.6)
     middles, width = (starts + ends) / 2, (ends - starts) * (0.8 if len(periods) < 60 else 1)
-    work.bar(middles, failures, width, color=COLOURS[1], label="failures")
-    work.bar(middles, planned, width, bottom=failures, color=BLUE, label="planned replacements")
-    money.bar(middles, spending, width, color=COLOURS[6])
+    texts = [
+        f"From {figure(each.from_, 4)} to {labels.duration(each.to)}, expect {_work(result, each)}" for each in periods
+    ]
+    on_bars(work, work.bar(middles, failures, width, color=COLOURS[1], label="failures"), texts)
+    on_bars(work, work.bar(middles, planned, width, bottom=failures, color=BLUE, label="planned replacements"), texts)
+    on_bars(money, money.bar(middles, spending, width, color=COLOURS[6]), texts)
     time = f"time from now ({labels.time})" if labels.time else "time from now"
     canvas.label(work, time, "expected in the period")
     canvas.label(money, time, f"spending ({labels.money})" if labels.money else "spending")

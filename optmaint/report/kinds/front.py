@@ -9,12 +9,15 @@ import numpy as np
 from optmaint.problem.labels import figure
 from optmaint.problem.solution import design_of
 from optmaint.report import canvas, plans, wording
-from optmaint.report.blocks import Summary
+from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture, text
+from optmaint.report.front.explorer import explorer
+from optmaint.report.front.steps import Step, step_grids, stops
 from optmaint.report.plans import plan_grids
+from optmaint.report.significance import listed
 from optmaint.report.wording import outcome_sentence, words
-from optmaint.serialization import read
-from optmaint.study.kinds.front import ExchangeRate, FrontResult
+from optmaint.study.entries import Baseline, Entry
+from optmaint.study.kinds.front import FrontResult
 
 _ROWS = 24
 
@@ -25,50 +28,73 @@ def summary(result: FrontResult) -> Summary:
         return Summary(
             [result.advice or ""], [wording.entries_grid(result, "The nearest miss", result.solutions)], warnings
         )
-    entries, labels, (first, *others) = result.solutions, result.labels, result.objectives
-    knee = entries[result.knee]
-    places = sorted({result.knee, *np.linspace(0, len(entries) - 1, _ROWS).round().astype(int).tolist()})
-    listed = [entries[place] for place in places]
-    note = f"These are {len(listed)} of its {len(entries):,} points, evenly spread. " * (len(listed) < len(entries))
-    note += f"A price is the {words(first)} that the next point pays for each unit of that objective."
-    grid = wording.entries_grid(result, "The front", listed, note=note)
-    prices = [
-        [figure(entry.findings["exchange_rates"].get(name, {}).get("rate"), 3) for name in others] for entry in listed
-    ]
-    grid = replace(
-        grid,
-        essential=grid.essential + len(others),
-        headers=[*grid.headers[: grid.essential], *(f"price of {words(name)}" for name in others)],
-        rows=[[*row[: grid.essential], *its] for row, its in zip(grid.rows, prices, strict=True)],
-    )
-
-    def amount(name: str, text: str) -> str:
-        return wording.amount(labels, name, text)
-
-    names = [words(name) for name in result.objectives]
-    values = ", ".join(f"{words(name)} {amount(name, wording.value_of(knee, name))}" for name in result.objectives)
-    verdict = [
-        f"{knee.advice} That is the best compromise between {', '.join(names[:-1])} and {names[-1]}.",
-        f"It is the knee of the front, with {values}.",
-    ]
+    entries, labels = result.solutions, result.labels
+    knee, verdict = entries[result.knee], _choice(result)
     if len(entries) == 1:
-        verdict[0] = f"One policy is best in every objective, so there is nothing to trade. {knee.advice}"
+        verdict = [f"One policy is best in every objective, so there is nothing to trade. {knee.advice}"]
+        verdict.append(f"It has {_values(result, knee)}.")
     if knee.baseline:
-        verdict.append(outcome_sentence(result, knee))
-    for name, step in read(dict[str, ExchangeRate], knee.findings["exchange_rates"]).items():
-        change = abs(entries[step.to].metrics[name] - knee.metrics[name])
-        way = "Cutting" if result.minimizes(name) else "Raising"
-        gain, price = amount(name, figure(change, 3)), amount(first, figure(change * step.rate, 3))
-        harm = "raise" if result.minimizes(first) else "lower"
-        verdict.append(f"{way} {words(name)} by a further {gain} would {harm} {words(first)} by {price}.")
+        whose = "Policy 1's" if len(entries) > 1 else "Its"
+        verdict.append(outcome_sentence(result, _against(result, entries[0], knee.baseline), whose))
     for name, end in (result.ends_at or {}).items():
+        where = f"{words(name)} of {wording.amount(labels, name, figure(end, 4))}"
         verdict.append(
-            f"The front would go on for ever, and is cut off at a {words(name)} of {amount(name, figure(end, 4))}. "
+            f"The front would go on for ever, and is cut off at a {where}. "
             f"A constraint on {name} moves that end, and the knee with it."
         )
     if reason := knee.findings.get("reason"):
         verdict.append(f"These points are not proved to be unbeaten, since {reason}.")
-    return Summary(verdict, [grid, *plan_grids(knee)], [result.warning] if result.warning else [])
+    at_the_knee = [replace(grid, title=f"{grid.title}, at the knee") for grid in plan_grids(knee)]
+    return Summary(verdict, [*step_grids(result), _listing(result), *at_the_knee], list(filter(None, [result.warning])))
+
+
+def _values(result: FrontResult, entry: Entry) -> str:
+    amounts = {name: wording.amount(result.labels, name, wording.value_of(entry, name)) for name in result.objectives}
+    return listed([f"{words(name)} {amount}" for name, amount in amounts.items()], "and")
+
+
+def _against(result: FrontResult, entry: Entry, practice: Baseline) -> Entry:
+    usual = practice.metrics[result.objective]
+    saving = Step(result, practice, entry).gain(result.objective)
+    return replace(
+        entry, baseline=replace(practice, saving=saving, saving_share=saving / abs(usual) if usual else None)
+    )
+
+
+def _choice(result: FrontResult) -> list[str]:
+    """Which policy is best depends on the reader's own prices, so none is recommended."""
+    entries, (first, *others) = result.solutions, result.objectives
+    sentences = [
+        f"Choose among {len(entries):,} policies, by what {listed([words(name) for name in others], 'and')} "
+        f"{'is' if len(others) == 1 else 'are'} worth to you.",
+        f"Policy 1 has the {'lowest' if result.minimizes(first) else 'highest'} {words(first)}. {entries[0].advice} "
+        f"It has {_values(result, entries[0])}.",
+    ]
+    for name in others:
+        if len(way := stops(result, name)) > 1:
+            step, number = Step(result, way[0], way[1]), list(entries).index(way[1]) + 1
+            sentences.append(f"From there, policy {number} {step.told(first)} and {step.priced(name)}.")
+    if result.knee:
+        step = Step(result, entries[0], knee := entries[result.knee])
+        changes = "; ".join([step.told(first), *map(step.priced, others)])
+        shared = sum(bool(step.price(name)) for name in others) > 1
+        sentences.append(
+            f"Policy {result.knee + 1} is the knee, where the front bends most; that does not make it the best. "
+            f"{knee.advice} Against policy 1, it {changes}.{' Each price bears the whole change.' * shared}"
+        )
+    return sentences
+
+
+def _listing(result: FrontResult) -> Grid:
+    grid = wording.entries_grid(result, "The front", result.solutions, len(result.solutions))
+    spread = np.linspace(0, len(grid.rows) - 1, _ROWS).round().astype(int).tolist()
+    return replace(
+        grid,
+        headers=["policy", *grid.headers],
+        rows=[[str(number), *row] for number, row in enumerate(grid.rows, 1)],
+        essential=grid.essential + 1,
+        listed=sorted({min(result.knee or 0, spread[-1]), *spread}),
+    )
 
 
 def pictures(result: FrontResult) -> Iterator[Picture]:
@@ -93,5 +119,5 @@ def pictures(result: FrontResult) -> Iterator[Picture]:
     canvas.legend(drawing)
     caption = "No policy is better than one of these in every objective."
     caption += " A point that looks beaten in one panel wins in another." * (len(others) > 1)
-    yield Picture("front", "The Pareto front", caption, drawing)
+    yield Picture("front", "The Pareto front", caption, drawing, explorer(result, names))
     yield from (each._replace(title=f"{each.title}, at the knee") for each in plans.pictures(result, knee))

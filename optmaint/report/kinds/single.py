@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.problem.labels import figure
+from optmaint.problem.labels import figure, measured
 from optmaint.problem.solution import design_of
 from optmaint.report import canvas, plans, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, GREY, MARKERS, Picture, numbers, text
 from optmaint.report.plans import plan_grids, records_grid
 from optmaint.report.system import blocks as system_blocks
+from optmaint.report.tips import tip
 from optmaint.report.wording import outcome_sentence, shown, value_of, warnings_of, words
 from optmaint.serialization import flat, read, restored
 from optmaint.study.entries import Entry, Measured
@@ -42,6 +43,7 @@ _TOLD_ELSEWHERE = (
     "failed_evaluations",
     "listed",
 )
+_FOR_SPECIALISTS = ("theorem_", "gap", "bound")
 
 
 def summary(result: SingleResult) -> Summary:
@@ -135,8 +137,11 @@ def _findings_grids(entry: Entry) -> list[Grid]:
             grids.append(records_grid(name, value))
         else:
             rest[name] = value
-    rows = [[words(name), shown(value)] for name, value in flat(rest).items() if value is not None]
-    return [*grids, Grid("Findings", ["", ""], rows)] if rows else grids
+    for title, is_specialist in (("Findings", False), ("Theory and proof", True)):
+        own = {name: value for name, value in rest.items() if name.startswith(_FOR_SPECIALISTS) == is_specialist}
+        if rows := [[words(name), shown(value)] for name, value in flat(own).items() if value is not None]:
+            grids.append(Grid(title, ["", ""], rows, specialist=is_specialist))
+    return grids
 
 
 def pictures(result: SingleResult) -> Iterator[Picture]:
@@ -166,6 +171,10 @@ def _curve(result: SingleResult, entry: Entry, curve: Profile, name: str) -> Pic
     points, values, errors = curve.points, numbers(curve.values), curve.errors
     drawing, (axes,) = canvas.canvas()
     axes.plot(points, values, color=BLUE, linewidth=2, marker="o" if len(points) < 60 else None, markersize=3.5)
+    for place in range(0, len(points), len(points) // 150 + 1):
+        value = wording.amount(labels, metric, measured(float(values[place]), float(errors[place])))
+        lines = f"{words(decision)} {figure(points[place], 4)}", f"{words(metric)} {value}"
+        tip(axes, points[place], values[place], *lines, "It breaks a limit." * (not curve.feasible[place]))
     shade: dict[str, Any] = {"linewidth": 0, "alpha": 0.15}
     if errors.any():
         band = values - 2 * errors, values + 2 * errors
@@ -272,6 +281,9 @@ def _designs(result: SingleResult, designs: list[Design], keys: list[str]) -> Pi
             label = text(f"{words(series)} {shown(name)}") if series and name is not None else None
             shape, size = MARKERS[style] + "-" * numeric, 5 if numeric else 8
             axes.errorbar(places, heights, 2 * errors, fmt=shape, color=COLOURS[style], markersize=size, label=label)
+            for at, height in zip(places, heights, strict=True):
+                policy = wording.policy_name(line[at].decisions, list(wording.simple_decisions(line[at]))[:8])
+                tip(axes, at, height, policy, f"{words(metric)} {value_of(line[at], metric)}")
             if blocked := [(at, line[at].metrics[metric]) for at in places if not line[at].feasible]:
                 axes.plot(*zip(*blocked, strict=True), "x", color="black", markersize=10, label="breaks a limit")
         if key in designs[0].decisions:

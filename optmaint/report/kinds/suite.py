@@ -10,6 +10,7 @@ from optmaint.report import canvas, significance, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture, text
 from optmaint.report.kinds.comparison import solved_means
+from optmaint.report.tips import tip
 from optmaint.study.kinds.suite.suite import SuiteResult
 
 _MOST_DRAWN = 40  # problems
@@ -71,7 +72,7 @@ def _by_problem(result: SuiteResult, order: list[str]) -> Grid:
         rows.append([problem.name, figure(problem.budget), *cells])
     note = "Each regret is in its own problem's units. A dash means no feasible answer."
     left_out = len(result.problems) - len(shown)
-    return Grid("Mean regret by problem", ["problem", "budget", *order], rows, 3, note, left_out)
+    return Grid("Mean regret by problem", ["problem", "budget", *order], rows, 3, note, left_out, filtered=True)
 
 
 def pictures(result: SuiteResult) -> Iterator[Picture]:
@@ -90,6 +91,8 @@ def pictures(result: SuiteResult) -> Iterator[Picture]:
         }
         axes.plot(spent, solved, "-" if style == place else "--", **look)
         axes.fill_between(spent, low, high, color=COLOURS[style], alpha=0.12, linewidth=0)
+        for x, y, least, most in zip(spent, solved, low, high, strict=True):
+            tip(axes, x, y, f"{name}, after {x:.0%} of the budget", f"{y:.0%} solved ({least:.0%} to {most:.0%})")
     axes.set(xlim=(0, 1), ylim=(0, 1))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(lambda value, _: f"{value:.0%}")
@@ -109,6 +112,7 @@ def _solved(result: SuiteResult, order: list[str]) -> Picture:
     axes.pcolormesh(range(len(order)), range(len(problems)), shares, shading="nearest", cmap="Blues", vmin=0, vmax=1.15)
     for (row, column), share in np.ndenumerate(shares):
         axes.text(column, row, f"{share:.0%}", ha="center", va="center", color="white" if share > 0.65 else "black")
+        tip(axes, column, row, f"{order[column]} on {problems[row].name}", f"{share:.0%} solved", width=1, height=1)
     canvas.name_ticks(axes.xaxis, order, wrap=12)
     canvas.name_ticks(axes.yaxis, [each.name for each in problems], most=_MOST_DRAWN)
     axes.set(xlim=(-0.5, len(order) - 0.5), ylim=(len(problems) - 0.5, -0.5))

@@ -16,6 +16,7 @@ from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture, numbers, text
 from optmaint.report.plans import plan_grids
+from optmaint.report.tips import tip
 from optmaint.report.wording import outcome_sentence, shown, warnings_of, words
 from optmaint.study.entries import Entry
 from optmaint.study.kinds.single.single import SweepResult
@@ -136,6 +137,7 @@ def _map(result: SweepResult, values: dict[str, list[str]], keys: list[str]) -> 
         for entry in entries:
             row, column = (values[key].index(shown(entry.case[key])) for key in (up, across))
             cells[row, column] = designs.index(names[id(entry)]) % len(_PALE)
+            tip(axes, column, row, *_told(result, entry), width=1, height=1)
             if len(values[across]) * columns <= 8 and len(values[up]) <= 10:
                 words_in_it = _cell_text(entry, names[id(entry)], 100 // (len(values[across]) * columns))
                 axes.text(column, row, words_in_it, ha="center", va="center", fontsize=8.5)
@@ -153,6 +155,12 @@ def _map(result: SweepResult, values: dict[str, list[str]], keys: list[str]) -> 
         canvas.legend(drawing, [Patch(color=colour, label=text(name or "a planned time")) for colour, name in shades])
     caption = f"These are the first {count} of {len(groups):,} maps." * (count < len(groups))
     return Picture("map", f"The best policy by {words(across)} and {words(up)}", caption, drawing)
+
+
+def _told(result: SweepResult, entry: Entry) -> list[str]:
+    if entry.status == "infeasible":
+        return [f"With {wording.case_name(entry.case)}:", "No policy meets the constraints."]
+    return [f"With {wording.case_name(entry.case)}:", entry.advice or "", outcome_sentence(result, entry)]
 
 
 def _cell_text(entry: Entry, design: str, width: int) -> str:
@@ -184,6 +192,10 @@ def _lines(result: SweepResult, values: dict[str, list[str]], keys: list[str], n
             "marker": MARKERS[style] if len(places) < 40 else None,
             "label": text(name) or None,
         }
+        for place, height, entry in zip(places, heights, feasible, strict=True):
+            tip(panels[0], *((place, height) if numeric else (height, place)), *_told(result, entry))
+            if moving:
+                tip(panels[1], place, numbers([entry.decisions.get(moving[-1])])[0], *_told(result, entry))
         if not numeric:
             panels[0].plot(heights, places, linestyle="none", markersize=8, **look)
             continue

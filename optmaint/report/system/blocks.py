@@ -11,6 +11,7 @@ from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid
 from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, Picture
 from optmaint.report.system.diagram import diagram
+from optmaint.report.tips import on_bars
 from optmaint.report.wording import MOST_ROWS, shown, words
 from optmaint.study.entries import Entry, StudyResult
 
@@ -112,7 +113,8 @@ def _bars(names: list[str]) -> tuple[Any, Any]:
 def _blame(system: Breakdown, blamed_for: str) -> Picture:
     blocks = sorted(system.blocks, key=lambda each: -(each.blame or 0))[:_MOST_BARS]
     drawing, axes = _bars([each.name for each in blocks])
-    axes.barh(range(len(blocks)), [100 * (each.blame or 0) for each in blocks], height=0.65, color=BLUE)
+    bars = axes.barh(range(len(blocks)), [100 * (each.blame or 0) for each in blocks], height=0.65, color=BLUE)
+    on_bars(axes, bars, (f"{each.name}: {wording.share(each.blame or 0.0)}" for each in blocks))
     canvas.label(axes, f"part of the {blamed_for} (%)")
     caption = "Each block's part is in proportion to what the system would gain if that block never failed."
     return Picture("downtime", f"Which blocks cause the {blamed_for}", caption, drawing)
@@ -129,7 +131,9 @@ def _money(result: StudyResult, system: Breakdown) -> Picture:
     (drawing, axes), left = _bars([name for name, _ in rows]), np.zeros(len(rows))
     for kind, colour in zip((*_KINDS, "downtime", "outages"), (*COLOURS[:5], CHOSEN, COLOURS[5]), strict=True):
         if (amounts := np.array([costs.get(kind, 0.0) for _, costs in rows])).any():
-            axes.barh(range(len(rows)), amounts, left=left, height=0.65, color=colour, label=kind)
+            bars = axes.barh(range(len(rows)), amounts, left=left, height=0.65, color=colour, label=kind)
+            spent = (wording.amount(result.labels, "cost_rate", figure(each, 4)) for each in amounts)
+            on_bars(axes, bars, (f"{name}, {kind}: {each}" for (name, _), each in zip(rows, spent, strict=True)))
             left += amounts
     axes.set_xlim(0, 1.04 * left.max())
     canvas.label(axes, result.labels.title("cost_rate"))

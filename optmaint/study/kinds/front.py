@@ -25,7 +25,7 @@ from optmaint.study.result import Result
 from optmaint.study.running.tasks import Runner, Task, Traced, batches
 
 # Two simulated values are told apart when they differ by this many standard errors.
-_DISTINCT = 2.5
+DISTINCT = 2.5
 
 
 @dataclass(kw_only=True)
@@ -138,7 +138,7 @@ def _efficient(problem: Problem, entries: list[Entry]) -> list[Entry]:
     kept = np.isin(np.arange(len(entries)), dominance.efficient(values)) | errors.any()
 
     def noise(place: Any) -> FloatArray:
-        return _DISTINCT * np.hypot(errors, errors[place])
+        return DISTINCT * np.hypot(errors, errors[place])
 
     # The least simple go first, so that of two that tie, the simpler stays.
     for place in np.flatnonzero(kept)[::-1]:

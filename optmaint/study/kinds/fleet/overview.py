@@ -11,7 +11,7 @@ from optmaint.problem import Decisions
 from optmaint.problem.solution import design_of
 from optmaint.study.entries import Details, Entry
 
-_LARGEST = 60
+_LARGEST = 300
 _SAMPLE = 50_000
 
 

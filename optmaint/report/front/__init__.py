@@ -1,0 +1,1 @@
+"""Reading a Pareto front: what each step along it costs, and its data for the page."""
