@@ -1,5 +1,7 @@
 """The command line. The library is imported inside the commands, so that `--help` is instant."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,6 +13,7 @@ import typer
 
 import optmaint
 from optmaint.errors import InputError, InputWarning, SolverError
+from optmaint.numerics.threads import load_blas_without_threads
 
 if TYPE_CHECKING:
     from optmaint.study.result import Result
@@ -91,6 +94,7 @@ def run(
 ) -> None:
     """Run a study, or resume it."""
     with _plain_errors(resumable=True):
+        load_blas_without_threads()
         from optmaint.progress import progress_display
         from optmaint.report import page
         from optmaint.study import execution
@@ -213,4 +217,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A console with an old code page cannot show ± or ≤, which is no reason to lose the result.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports make many objects and no garbage. Sifting them often, and again at the exit, takes a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="optmaint")

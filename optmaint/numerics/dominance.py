@@ -1,8 +1,13 @@
 """Sets of points with several values, all to be minimised."""
 
+import functools
+import operator
+
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
+
+_PAIRS_AT_ONCE = 200_000
 
 
 def rounded(values: FloatArray) -> FloatArray:
@@ -26,7 +31,13 @@ def efficient(values: FloatArray) -> IntArray:
 
 def dominated(points: FloatArray, front: FloatArray) -> np.ndarray:
     """Whether each point is at best as good in every value as some row of `front`."""
-    return np.array([(front <= point).all(axis=1).any() for point in points], dtype=bool)
+    found, step = np.zeros(len(points), dtype=bool), max(_PAIRS_AT_ONCE // max(len(front), 1), 1)
+    columns = np.ascontiguousarray(front.T)
+    for start in range(0, len(points), step):
+        pairs = zip(columns, points[start : start + step].T, strict=True)
+        beats = functools.reduce(operator.iand, (column <= values[:, None] for column, values in pairs))
+        found[start : start + step] = beats.any(axis=1)
+    return found
 
 
 def normalised(values: FloatArray, frame: FloatArray | None = None) -> FloatArray:

@@ -32,6 +32,8 @@ class Simulated(Ability):
     # The shortest run that has a standard error, and the longest that is worth waiting for, in horizons.
     least_effort = 0.25
     most_effort = math.inf
+    # Whether its runs' errors are so well known that a measurement may be made in parts, and end when it is precise.
+    can_pool_runs = False
 
     @abstractmethod
     def is_exact(self, decisions: Decisions) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
@@ -229,6 +229,8 @@ def _rates(spans: FloatArray, gains: FloatArray) -> dict[str, Any]:
             return float(spans @ (np.log(gains * shape / mean) - special.digamma(shape * spans)))
 
         guess = math.log(mean**2 / variance)
+        from scipy import optimize
+
         shape = math.exp(optimize.brentq(score, guess - 20, guess + 12, xtol=1e-13))
         information = shape**2 * (spans**2 @ special.polygamma(1, shape * spans)) - shape * total
         variance, method = mean**2 / shape, "maximum likelihood"

@@ -20,6 +20,7 @@ from optmaint.report.blocks import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#7f7f7f", "#1d2733")
+_DPI = 130
 MARKERS = "osD^vP<X"
 BLUE, CHOSEN, GREY = COLOURS[0], "#d55e00", "#6b7785"
 
@@ -118,8 +119,12 @@ def saved(drawing: Figure) -> dict[str, bytes]:
     with warnings.catch_warnings(), style.defaults(files=True):
         matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "optmaint"})
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        # Left to `savefig`, the layout would cost one more drawing for each file.
+        if engine := drawing.get_layout_engine():
+            drawing.set_dpi(_DPI)
+            engine.execute(drawing)
+            drawing.set_layout_engine(None)
         for suffix, metadata in (("png", {"Software": None}), ("svg", {"Date": None, "Creator": None})):
-            drawing.savefig(content := io.BytesIO(), format=suffix, dpi=130, metadata=metadata)
-            drawing.set_layout_engine("none")
+            drawing.savefig(content := io.BytesIO(), format=suffix, dpi=_DPI, metadata=metadata)
             files[suffix] = content.getvalue()
     return files

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.simulation.compiling import inlined
+from optmaint.simulation.compiling import helper, inlined
 from optmaint.simulation.sampling import CELLS
 
 Table = tuple[FloatArray, FloatArray, FloatArray, IntArray]  # a Sampler's fields
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # a counter's step
+_IN_A_CELL = np.uint64(2**53 // CELLS)
 
 
 @inlined
@@ -38,3 +39,14 @@ def draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray,
             else:
                 last = middle - np.uint64(1)
     return ages[piece] + slopes[piece] * (probability - starts[piece])
+
+
+@helper
+def draw_by_cell(counter: Any, cells: FloatArray, table: Table) -> float:
+    """As `draw`, but in a cell that is one straight piece it reads one place in memory, not four."""
+    random = mix(counter) >> np.uint64(11)
+    cell = np.uint64(2) * (random // _IN_A_CELL)
+    slope = cells[cell + np.uint64(1)]
+    if slope < 0:
+        return draw(counter, table[0], table[1], table[2], table[3])
+    return cells[cell] + slope * np.int64(random % _IN_A_CELL)

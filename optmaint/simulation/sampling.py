@@ -25,6 +25,14 @@ class Sampler:
     guide: IntArray
 
     @functools.cached_property
+    def cells(self) -> FloatArray:
+        """Each cell's first age, and its slope for a step of 2⁻⁵³; or −1 for the slope if it has several pieces."""
+        edges, piece = np.arange(CELLS + 1) / CELLS, self.guide[:-1]
+        ages = self.ages[piece] + self.slopes[piece] * (edges[:-1] - self.starts[piece])
+        slopes = np.where(self.starts[piece + 1] >= edges[1:], self.slopes[piece] * 2.0**-53, -1)
+        return np.column_stack([ages, slopes]).ravel()
+
+    @functools.cached_property
     def squared_variation(self) -> float:
         """The variance over the squared mean."""
         masses = np.diff(self.starts)

@@ -12,7 +12,7 @@ from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic.calendars import milp as calendars
 from optmaint.solvers.algebraic.plans import Engine, Milp
 from optmaint.solvers.algebraic.policies import PolicyModel
-from optmaint.solvers.algebraic.selection import milp as selection
+from optmaint.solvers.algebraic.selection import whole as selection
 from optmaint.solvers.auto import has_independent_parts
 from optmaint.solvers.branches import branches_of
 from optmaint.solvers.claims import solution_of

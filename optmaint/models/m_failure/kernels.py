@@ -1,7 +1,10 @@
 """The compiled event loops.
 
-A kernel runs independent chains, each from a new system through a warm-up, and writes a row of `totals` for each:
-time, visits, replacements, failures and time spent failed. Measuring starts and ends at a visit.
+A kernel runs `LANES` independent chains side by side, each from a new system through a warm-up. Its `totals` are a
+vector each of time, visits, failures and time spent failed, and its `tally` counts the units that were replaced.
+Measuring starts and ends at a visit. A step takes every chain to its next visit with hardly a branch, since one on
+random data is mispredicted half the time. Only the units that are replaced are then handled singly. A set of chains,
+such as those that are still `running`, is a whole number with a bit for each.
 
 Random numbers are a hash of (chain, renewal of the whole system, socket, life in that socket). So they depend on no
 thread, and two policies that have drifted apart are in step again after their next complete renewals.
@@ -14,160 +17,233 @@ import numpy as np
 
 from optmaint.models.m_failure.control_variates import BANDS
 from optmaint.numerics.arrays import FloatArray
-from optmaint.simulation.compiling import compiled, inlined
-from optmaint.simulation.draws import GOLDEN, Table, draw, mix
+from optmaint.simulation.compiling import compiled, helper
+from optmaint.simulation.draws import GOLDEN, Table, draw_by_cell, mix
+from optmaint.simulation.lanes import (
+    LANES,
+    among,
+    bits,
+    every,
+    list_elements,
+    load,
+    maximum,
+    minimum,
+    scatter,
+    store,
+    where,
+    whole_part,
+)
 
 Bands = tuple[float, float]  # the age at which the bands start, and bands per unit of time
-Layout = tuple[int, int, int, bool, bool]  # units, burning, trigger, the renewing rule?, the oldest rest?
+# Units, burning, trigger; whether the rule is "renewing", whether the oldest rest, and whether failures can coincide.
+Layout = tuple[int, int, int, bool, bool, bool]
 Times = tuple[float, float, float, float]  # threshold, interval, warm-up, length
 
 _SOCKET_STRIDE = np.uint64(0xD1B54A32D192ED03)
-_BATCH = 256
+_ALL = 2**LANES - 1
+_FIRST_ELEMENTS = np.arange(LANES, dtype=np.uint32)
+_TALLY_STARTS = _FIRST_ELEMENTS * np.uint32(2 * BANDS)
 
 
-@inlined
-def _nth_smallest(values: FloatArray, rank: int, least: FloatArray) -> float:
-    """Selection by minima and maxima alone: a branch on random data is mispredicted half the time."""
-    if rank <= 4:
-        first = second = third = fourth = math.inf
-        for place in range(len(values)):
-            value = values[place]
-            first, value = min(first, value), max(first, value)
-            second, value = min(second, value), max(second, value)
-            third, value = min(third, value), max(third, value)
-            fourth = min(fourth, value)
-        return (first, second, third, fourth)[rank - 1]
-    least[:] = math.inf
-    for place in range(len(values)):
-        value = values[place]
-        if rank <= 12 or value < least[rank - 1]:
-            for slot in range(rank):
-                least[slot], value = min(least[slot], value), max(least[slot], value)
-    return least[rank - 1]
+@helper
+def _insert(least: FloatArray, first: int, end: int, value: Any) -> None:
+    """Put a value among the sorted ones from `first` to `end`, and drop the largest."""
+    for rank in range(first, end):
+        held = load(least, rank)
+        store(least, rank, minimum(held, value))
+        value = maximum(held, value)
 
 
-@inlined
-def _fate(life: float, age: float, bands: Bands) -> Any:
-    """The column in which `controls.py` counts a unit that is removed at `age`."""
+@helper
+def _soonest(began: FloatArray, lives: FloatArray, first: int, end: int, count: int, least: FloatArray) -> None:
+    """Put in `least`, in order, the first `count` times at which units from `first` to `end` fail."""
+    for rank in range(4, count):
+        store(least, rank, every(math.inf))
+    one = two = three = four = every(math.inf)
+    for unit in range(first, end):
+        value = load(began, unit) + load(lives, unit)
+        one, value = minimum(one, value), maximum(one, value)
+        two, value = minimum(two, value), maximum(two, value)
+        three, value = minimum(three, value), maximum(three, value)
+        four, value = minimum(four, value), maximum(four, value)
+        _insert(least, 4, count, value)
+    store(least, 0, one)
+    store(least, 1, two)
+    store(least, 2, three)
+    store(least, 3, four)
+
+
+@helper
+def _fate(life: Any, age: Any, bands: Bands) -> Any:
+    """The place in its chain's tally, as `control_variates.py` reads it, of a unit that is removed at `age`."""
     origin, per_time = bands
-    died_in = np.int64(min(max((life - origin) * per_time, 0.0), BANDS - 1.0))
-    seen_to = np.int64(min(max((age - origin) * per_time, 0.0), BANDS - 1.0))
-    return np.uint64(min(2 * died_in, 2 * seen_to + 1))
+    died_in = whole_part(minimum(maximum((life - origin) * per_time, 0.0), BANDS - 1.0))
+    seen_to = whole_part(minimum(maximum((age - origin) * per_time, 0.0), BANDS - 1.0))
+    return load(_TALLY_STARTS, 0) + minimum(2 * died_in, 2 * seen_to + 1)
 
 
-@inlined
-def _count_fates(
-    lives: FloatArray, ages: FloatArray, count: int, bands: Bands, columns: Any, tally: FloatArray
+@helper
+def _record(
+    totals: FloatArray, running: int, time: Any, now: Any, least: FloatArray, trigger: int, beyond: Any
 ) -> None:
-    """In batches, since in the event loop every later load would wait for the address of each count."""
-    for place in range(count):
-        columns[place] = _fate(lives[place], ages[place], bands)
-    for place in range(count):
-        tally[columns[place]] += 1
+    """Add a visit to the totals. The failures are the first ones in `least`, and so many `beyond` the trigger."""
+    failures, failed_time = beyond, every(0.0)
+    for rank in range(trigger):
+        failures += where(load(least, rank) <= now, 1.0, 0.0)
+        failed_time += maximum(now - load(least, rank), 0.0)
+    store(totals, 0, time)
+    store(totals, 1, load(totals, 1) + where(among(running), 1.0, 0.0))
+    store(totals, 2, load(totals, 2) + where(among(running), failures, 0.0))
+    store(totals, 3, load(totals, 3) + where(among(running), failed_time, 0.0))
+
+
+@helper
+def _beyond(began: FloatArray, lives: FloatArray, units: int, trigger: int, now: Any) -> Any:
+    """The failures past the trigger, which there are only if some coincide."""
+    failures = every(0.0)
+    for unit in range(units):
+        failures += where(load(began, unit) + load(lives, unit) <= now, 1.0, 0.0)
+    return maximum(failures - trigger, 0.0)
+
+
+@helper
+def _clear(array: Any) -> None:
+    for place in range(len(array)):
+        array[place] = 0
 
 
 @compiled
 def hot(
-    keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
+    keys: Any,
+    table: Table,
+    cells: FloatArray,
+    bands: Bands,
+    layout: Layout,
+    times: Times,
+    totals: FloatArray,
+    tally: Any,
 ) -> None:
-    units, _, trigger, renewing, _ = layout
+    units, _, trigger, renewing, _, coinciding = layout
     threshold, interval, warm_up, length = times
-    starts, ages, slopes, guide = table
-    age_limit = math.inf if renewing else threshold
-    born, lives, dies, due = np.empty(units), np.empty(units), np.empty(units), np.empty(units)
-    counters, chosen, least = np.empty(units, np.uint64), np.empty(units + 1, np.uint64), np.empty(trigger)
-    room = _BATCH + units
-    ended_lives, ended_ages, columns = np.empty(room), np.empty(room), np.empty(room, np.uint64)
-    for chain in range(len(keys)):
-        # The first visit, at time zero, installs every unit.
-        born[:], lives[:], dies[:], due[:] = 0.0, 0.0, 0.0, 0.0
-        cycle, now, renewed, count, tally = keys[chain], 0.0, 0.0, units, fates[chain]
-        for span in (warm_up, length):
-            start, visits, replacements, failures, failed_time, ended = now, 0, 0, 0, 0.0, 0
-            tally[:] = 0.0
-            while visits == 0 or now - start < span:
-                now = min(_nth_smallest(dies, trigger, least), now + interval)
-                cutoff = math.inf if renewing and (count < units or now - renewed >= threshold) else now
-                count = 0
+    age_limit, size = math.inf if renewing else threshold, (units + 1) * LANES
+    # The first visit, at time zero, installs every unit.
+    born, lives, least = np.zeros(size), np.zeros(size), np.zeros(size + 4 * LANES)
+    counters, fates, removed = np.zeros(size, np.uint64), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
+    cycle, now, renewed, patched = load(keys, 0), every(0.0), every(0.0), 0
+    for span in (warm_up, length):
+        _clear(totals)
+        _clear(tally)
+        start, running = now, _ALL
+        while running:
+            _soonest(born, lives, 0, units, trigger, least)
+            now = where(among(running), minimum(load(least, trigger - 1), now + interval), now)
+            beyond = _beyond(born, lives, units, trigger, now) if coinciding else every(0.0)
+            _record(totals, running, now - start, now, least, trigger, beyond)
+            cutoff = where(among(patched | bits(now - renewed >= threshold)), math.inf, now) if renewing else now
+            cutoff, count, complete = where(among(running), cutoff, -1.0), 0, running
+            for unit in range(units):
+                since, life = load(born, unit), load(lives, unit)
+                due = since + minimum(life, age_limit) <= cutoff
+                store(fates, unit, _fate(life, now - since, bands))
+                store(born, unit, where(due, now, since))
+                count, complete = list_elements(removed, count, unit, bits(due)), complete & bits(due)
+            patched = (patched | running) & ~complete
+            if complete:
+                anew = among(complete)
+                cycle, renewed = where(anew, cycle + GOLDEN, cycle), where(anew, now, renewed)
+                counter = mix(cycle)
                 for unit in range(units):
-                    chosen[np.uint64(count)] = unit
-                    count += due[unit] <= cutoff
-                if count == units:
-                    cycle += GOLDEN
-                    renewed, counter = now, mix(cycle)
-                    for unit in range(units):
-                        counters[unit] = counter + np.uint64(unit) * _SOCKET_STRIDE
-                for place in range(count):
-                    socket = chosen[place]
-                    failures += dies[socket] <= now
-                    failed_time += max(now - dies[socket], 0.0)
-                    slot = np.uint64(ended + place)
-                    ended_lives[slot], ended_ages[slot] = lives[socket], now - born[socket]
-                    counters[socket] += GOLDEN
-                    life = draw(counters[socket], starts, ages, slopes, guide)
-                    born[socket], lives[socket] = now, life
-                    dies[socket], due[socket] = now + life, now + min(life, age_limit)
-                visits, replacements, ended = visits + 1, replacements + count, ended + count
-                if ended >= _BATCH or now - start >= span:
-                    _count_fates(ended_lives, ended_ages, ended, bands, columns, tally)
-                    ended = 0
-            row = totals[chain]
-            row[0], row[1], row[2], row[3], row[4] = now - start, visits, replacements, failures, failed_time
+                    store(counters, unit, where(anew, counter, load(counters, unit)))
+                    counter += _SOCKET_STRIDE
+            for place in range(count):
+                socket = removed[place]
+                tally[fates[socket]] += 1
+                counters[socket] = fresh = counters[socket] + GOLDEN
+                lives[socket] = draw_by_cell(fresh, cells, table)
+            running = bits(now - start < span)
+
+
+@helper
+def _oldest_first(ages: FloatArray, lives: FloatArray, units: int) -> None:
+    """A bubble sort, since only the few units that rested can be out of order."""
+    moved = _ALL
+    while moved:
+        age, life, moved = load(ages, 0), load(lives, 0), 0
+        for unit in range(1, units):
+            next_age, next_life = load(ages, unit), load(lives, unit)
+            swap = age < next_age
+            store(ages, unit - 1, maximum(age, next_age))
+            store(lives, unit - 1, where(swap, next_life, life))
+            age, life, moved = minimum(age, next_age), where(swap, life, next_life), moved | bits(swap)
+        store(ages, units - 1, age)
+        store(lives, units - 1, life)
 
 
 @compiled
 def cold(
-    keys: Any, table: Table, bands: Bands, layout: Layout, times: Times, totals: FloatArray, fates: FloatArray
+    keys: Any,
+    table: Table,
+    cells: FloatArray,
+    bands: Bands,
+    layout: Layout,
+    times: Times,
+    totals: FloatArray,
+    tally: Any,
 ) -> None:
-    units, burning, trigger, renewing, rest_oldest = layout
+    units, burning, trigger, renewing, rest_oldest, coinciding = layout
     threshold, interval, warm_up, length = times
-    starts, ages, slopes, guide = table
-    # The units that outlast a visit are kept in order of age, oldest first.
-    age, life, lit, dies, failed = np.empty(units), np.empty(units), np.empty(units), np.empty(units), np.empty(units)
-    for chain in range(len(keys)):
-        cycle, now, kept, tally = keys[chain], 0.0, 0, fates[chain]
-        for span in (warm_up, length):
-            start, visits, replacements, failures, failed_time = now, 0, 0, 0, 0.0
-            tally[:] = 0.0
-            while visits == 0 or now - start < span:
-                patched = kept > 0
-                if not patched:
-                    cycle += GOLDEN
-                    renewed, counter = now, mix(cycle)
-                for unit in range(kept, units):
-                    counter += GOLDEN
-                    age[unit], life[unit] = 0.0, draw(counter, starts, ages, slopes, guide)
+    size, first = (units + 1) * LANES, units - burning if rest_oldest else 0
+    ages, lives, left, lit = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    counters, fates, listed = np.zeros(size, np.uint64), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
+    least, counter = np.zeros(size + 4 * LANES), load(keys, 0)
+    cycle, now, renewed, patched, complete = load(keys, 0), every(0.0), every(0.0), 0, _ALL
+    # The units that outlast a visit move to the front, oldest first. The first element after them is `free`.
+    free = load(_FIRST_ELEMENTS, 0)
+    for span in (warm_up, length):
+        _clear(totals)
+        _clear(tally)
+        start, running = now, _ALL
+        while running:
+            anew = among(complete)
+            cycle, renewed = where(anew, cycle + GOLDEN, cycle), where(anew, now, renewed)
+            counter, count = where(anew, mix(cycle), counter), 0
+            for unit in range(units):
+                empty = free < (unit + 1) * LANES
+                counter = where(empty, counter + GOLDEN, counter)
+                store(counters, unit, counter)
+                store(ages, unit, where(empty, 0.0, load(ages, unit)))
+                count = list_elements(listed, count, unit, bits(empty))
+            for place in range(count):
+                lives[listed[place]] = draw_by_cell(counters[listed[place]], cells, table)
+            if rest_oldest:
+                _oldest_first(ages, lives, units)
 
-                # The oldest units burn, and the next oldest is the next spare; or the same from the young end.
-                lit[:], dies[:], failed[:] = math.inf, math.inf, math.inf
-                switched_on, down, latest = 0, 0, now + interval
-                while down < trigger and now < latest:
-                    while switched_on < burning + down:
-                        unit = units - 1 - switched_on if rest_oldest else switched_on
-                        lit[unit], dies[unit] = now, now + (life[unit] - age[unit])
-                        switched_on += 1
-                    now = latest
-                    for unit in range(units):
-                        now = min(now, dies[unit])
-                    for unit in range(units):
-                        if dies[unit] <= now:
-                            dies[unit], failed[unit], down = math.inf, now, down + 1
+            # The oldest units burn, and the next oldest is the next spare; or the same from the young end.
+            for unit in range(units):
+                store(left, unit, load(lives, unit) - load(ages, unit))
+                store(lit, unit, now if first <= unit < first + burning else every(math.inf))
+            _soonest(lit, left, first, first + burning, trigger, least)
+            for down in range(1, trigger):
+                spare = first - down if rest_oldest else burning + down - 1
+                store(lit, spare, load(least, down - 1))
+                _insert(least, down, trigger, load(lit, spare) + load(left, spare))
+            now = where(among(running), minimum(load(least, trigger - 1), now + interval), now)
+            beyond = _beyond(lit, left, units, trigger, now) if coinciding else every(0.0)
+            _record(totals, running, now - start, now, least, trigger, beyond)
 
-                age_limit = threshold
-                if renewing:
-                    age_limit = 0.0 if patched or now - renewed >= threshold else math.inf
-                kept = 0
-                for unit in range(units):
-                    its_age, its_life = age[unit] + max(now - lit[unit], 0.0), life[unit]
-                    if failed[unit] <= now or its_age >= age_limit:
-                        failed_time += max(now - failed[unit], 0.0)
-                        tally[_fate(its_life, its_age, bands)] += 1
-                        continue
-                    place = kept
-                    while place > 0 and age[place - 1] < its_age:
-                        age[place], life[place] = age[place - 1], life[place - 1]
-                        place -= 1
-                    age[place], life[place], kept = its_age, its_life, kept + 1
-                visits, replacements, failures = visits + 1, replacements + units - kept, failures + down
-            row = totals[chain]
-            row[0], row[1], row[2], row[3], row[4] = now - start, visits, replacements, failures, failed_time
+            renews = among(patched | bits(now - renewed >= threshold))
+            age_limit = where(renews, 0.0, math.inf) if renewing else every(threshold)
+            count, complete, free = 0, running, load(_FIRST_ELEMENTS, 0)
+            for unit in range(units):
+                since = load(lit, unit)
+                age, life = load(ages, unit) + maximum(now - since, 0.0), load(lives, unit)
+                due = running & (bits(since + load(left, unit) <= now) | bits(age >= age_limit))
+                store(fates, unit, _fate(life, age, bands))
+                count, complete = list_elements(listed, count, unit, due), complete & due
+                if due != _ALL:
+                    scatter(ages, free, age)
+                    scatter(lives, free, life)
+                    free = where(among(due), free, free + LANES)
+            for place in range(count):
+                tally[fates[listed[place]]] += 1
+            patched, running = (patched | running) & ~complete, bits(now - start < span)

@@ -17,10 +17,12 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Choice, Continuous, Decision, Decisions, Estimate, Integer, Labels, Metrics, Run
 from optmaint.problem.abilities import Planar, Simulated
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+from optmaint.simulation.reuse import reusable
 
 MOST_UNITS = 500
 MOST_VISITS_IN_A_WAIT = 500  # that are simulated, in the usual time to the trigger
 RULES = ("standard", "complete", "modified", "renewing")
+_ZERO_AND_UNITS = np.eye(4, 5, 1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class MFailureReplacement(Planar, Simulated):
 
     decision_names = ("units", "trigger", "rule", "standby", "resting", "threshold", "interval")
     plane = ("threshold", "interval")
+    can_pool_runs = True
     metric_names = (*MAINTENANCE_METRICS, "maintenance_cost_rate", "energy_rate")
 
     def __post_init__(self) -> None:
@@ -151,15 +154,15 @@ class MFailureReplacement(Planar, Simulated):
 
         system = self._system(decisions)
         threshold, interval = (decisions.get(name, math.inf) for name in self.plane)
-        rates, covariance, residuals = simulate(self.lifetime, system, threshold, interval, run)
+        rates, covariance, residuals = reusable(simulate, self.lifetime, system, threshold, interval, run)
         # Every metric is affine in the rates, so unit rates reveal its gradient.
-        at_zero, at_units = (self._metrics(system, Rates(*each)) for each in (np.zeros(4), np.eye(4)))
-        gradients = {name: at_units[name] - at_zero[name] for name in at_zero}
-        return Estimate(
-            {name: float(value) for name, value in self._metrics(system, Rates(*rates)).items()},
-            {name: math.sqrt(max(slope @ covariance @ slope, 0.0)) for name, slope in gradients.items()},
-            {name: residuals @ slope for name, slope in gradients.items()},
-        )
+        metrics = self._metrics(system, Rates(*np.column_stack([rates, _ZERO_AND_UNITS])))
+        table = np.array(list(metrics.values()))
+        gradients = table[:, 2:] - table[:, 1:2]
+        errors = np.sqrt(np.maximum((gradients @ covariance * gradients).sum(axis=1), 0.0))
+        columns = (table[:, 0].tolist(), errors.tolist(), gradients @ residuals.T)
+        values, stderr, deviations = (dict(zip(metrics, each, strict=True)) for each in columns)
+        return Estimate(values, stderr, deviations)
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         rule, threshold, trigger = decisions["rule"], decisions.get("threshold", math.inf), decisions["trigger"]

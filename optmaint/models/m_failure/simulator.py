@@ -1,7 +1,9 @@
 """Simulating one system: how many chains to run, and how long to warm each up."""
 
+import functools
 import math
 import os
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from optmaint.models.m_failure.system import Rates, System
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Run
 from optmaint.simulation.estimator import RatioEstimator, cores, pool
+from optmaint.simulation.lanes import LANES
 from optmaint.simulation.sampling import sampler_of
 
 # In mean lives. The paper's 24,000 years are about as many lamp lives.
@@ -22,6 +25,9 @@ _VISITS_IN_A_LIFE = 50  # with more, a horizon is shorter, so that it takes no l
 
 # Chains are run and folded into the regression a block at a time, so memory does not grow with the time simulated.
 _BLOCK = 64
+_GROUPS = _BLOCK // LANES
+_FEW_BLOCKS = 8
+_BLOCKS_AT_ONCE = 8  # that threads share
 _LIVES_IN_A_CHAIN = 100_000  # of all its units; more time than that goes into more chains
 _LIVES_WORTH_A_THREAD = 200_000
 _TOTALS = 1 + len(Rates._fields)
@@ -42,7 +48,8 @@ def simulate(
         )
     warm_up = _warm_up(lifetime, system)
     longest = max(_LIVES_IN_A_CHAIN / system.units * mean, 20 * warm_up)
-    blocks = math.ceil(time / (_BLOCK * longest))
+    # More chains tell the standard error better, so long as their warm-ups are a small part of the work.
+    blocks = max(math.ceil(time / (_BLOCK * longest)), min(int(time / (_BLOCK * 50 * max(warm_up, mean))), _FEW_BLOCKS))
     length = time / (_BLOCK * blocks)
     # A share of a long chain goes to its warm-up too, so that any bias shrinks faster than the standard error.
     warm_up = max(warm_up, length / 50) if warm_up else 0.0
@@ -50,30 +57,48 @@ def simulate(
     sampler = sampler_of(lifetime)
     controls = controls_for(lifetime, system.burning, system.trigger)
     table = (sampler.starts, sampler.ages, sampler.slopes, sampler.guide)
-    layout = (system.units, system.burning, system.trigger, system.rule == "renewing", system.rest_oldest)
+    layout = (
+        system.units,
+        system.burning,
+        system.trigger,
+        system.rule == "renewing",
+        system.rest_oldest,
+        bool(lifetime.step),
+    )
     threshold = {"standard": math.inf, "complete": 0.0}.get(system.rule, float(threshold))
     # An age of just so many steps or intervals has reached that threshold, however their sum was rounded.
     threshold = max(threshold - 1e-6 * (lifetime.step or (interval if interval < math.inf else 0)), 0.0)
     bands, times = (controls.origin, controls.bands_per_time), (threshold, float(interval), warm_up, length)
     kernel = kernels.cold if system.cold else kernels.hot
-    threads = min(run.threads or cores(), math.ceil(lives / blocks / _LIVES_WORTH_A_THREAD), _BLOCK)
+    threads = min(run.threads or cores(), math.ceil(lives / _LIVES_WORTH_A_THREAD), _BLOCK)
 
     estimator = RatioEstimator(_TOTALS, CONTROLS)
-    totals, fates = np.empty((_BLOCK, _TOTALS)), np.empty((_BLOCK, 2 * BANDS))
-    for block in range(blocks):
-        keys = np.random.SeedSequence(run.seed, spawn_key=(*run.stream, block)).generate_state(_BLOCK, np.uint64)
+    for first in range(0, blocks, _BLOCKS_AT_ONCE):
+        last = min(first + _BLOCKS_AT_ONCE, blocks)
+        keys = np.concatenate([_keys(run.seed, (*run.stream, block)) for block in range(first, last)])
+        totals, tallies = np.empty((len(keys), 4 * LANES)), np.empty((len(keys), LANES * 2 * BANDS), np.uint32)
 
-        def work(chains: slice, keys: np.ndarray = keys) -> None:
-            kernel(keys[chains], table, bands, layout, times, totals[chains], fates[chains])
+        def work(group: int, keys: Any = keys, totals: Any = totals, tallies: Any = tallies) -> None:
+            kernel(keys[group], table, sampler.cells, bands, layout, times, totals[group], tallies[group])
 
-        if threads == 1:
-            work(slice(None))
-        else:
-            share = max(_BLOCK // (8 * threads), 1)
-            list(pool(threads, os.getpid()).map(work, (slice(at, at + share) for at in range(0, _BLOCK, share))))
-        estimator.add(totals, fates @ controls.values)
-        run.advance((block + 1) / blocks)
+        list((map if threads == 1 else pool(threads, os.getpid()).map)(work, range(len(keys))))
+        for block in range(0, len(keys), _GROUPS):
+            estimator.add(*_chains(totals[block : block + _GROUPS], tallies[block : block + _GROUPS], controls.values))
+        run.advance(last / blocks)
     return estimator.rates()
+
+
+@functools.lru_cache(maxsize=256)
+def _keys(seed: int, stream: tuple[int, ...]) -> np.ndarray:
+    """Of a block's chains, with a row for each group that runs side by side."""
+    return np.random.SeedSequence(seed, spawn_key=stream).generate_state(_BLOCK, np.uint64).reshape(_GROUPS, LANES)
+
+
+def _chains(totals: FloatArray, tallies: np.ndarray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """From the groups of a block: each chain's time and totals, in the order of `Rates`, and its controls."""
+    fates = tallies.reshape(_BLOCK, -1).astype(float)
+    time, visits, failures, failed_time = totals.reshape(_GROUPS, -1, LANES).swapaxes(0, 1).reshape(-1, _BLOCK)
+    return np.array([time, visits, fates.sum(axis=1), failures, failed_time]).T, fates @ values
 
 
 def _warm_up(lifetime: Lifetime, system: System) -> float:

@@ -1,5 +1,6 @@
 """Tabulating a whole search space, finely where it is efficient. Fronts and fleets choose from the result."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +21,6 @@ from optmaint.solvers.search import Search
 _RESOLUTION = 0.004
 _MOST_ROUNDS = 10
 _SIMULATION_ROUNDS = 5
-_CURVE = np.linspace(0, 1, 201)[:, None]
 
 
 @dataclass
@@ -30,9 +30,10 @@ class Discretization:
     problem: Problem
     tables: list[Table]
     doubts: dict[int, dict[str, FloatArray]] = field(default_factory=dict)  # by the table's place
+    names: tuple[str, ...] = ()  # of the metrics, if not all are wanted
 
     def __post_init__(self) -> None:
-        names, sizes = self.problem.model.metric_names, [len(table.points) for table in self.tables]
+        names, sizes = self.names or self.problem.model.metric_names, [len(table.points) for table in self.tables]
         self.table_of = np.repeat(np.arange(len(sizes)), sizes)
         self.starts = np.cumsum([0, *sizes])
         self.metrics = {name: np.concatenate([[], *(table.metrics[name] for table in self.tables)]) for name in names}
@@ -103,8 +104,11 @@ class Discretization:
         return hopes
 
 
-def discretize(search: Search, *, ends: bool = False) -> Discretization:
-    """With `ends`, the tables reach to the least value that is allowed, and are left for the caller to refine."""
+def discretize(search: Search, *, ends: bool = False, steps: int = 200) -> Discretization:
+    """With `ends`, the tables reach to the least value that is allowed, and are left for the caller to refine.
+
+    A simulated design's curve is read in so many `steps`.
+    """
     problem = search.problem
     tables = tabulate(search, [branch for branch in plain_branches(problem) if problem.is_exact(branch.fixed)], 0.4)
     if ends:
@@ -113,7 +117,7 @@ def discretize(search: Search, *, ends: bool = False) -> Discretization:
         if (finer := _refined(search, Discretization(problem, tables))) is None:
             break
         tables = finer
-    return _with_simulated(search, tables) if problem.is_noisy else Discretization(problem, tables)
+    return _with_simulated(search, tables, steps) if problem.is_noisy else Discretization(problem, tables)
 
 
 def _with_lowest(search: Search, table: Table) -> Table:
@@ -153,31 +157,41 @@ def _refined(search: Search, known: Discretization) -> list[Table] | None:
     return tables if grown else None
 
 
-def _with_simulated(search: Search, exact: list[Table]) -> Discretization:
+def _with_simulated(search: Search, exact: list[Table], steps: int) -> Discretization:
     """Screen every simulated design, and then run only where the front could be."""
     surrogate = Surrogate(search)
     surrogate.screen(0.3)
 
-    def predicted() -> Discretization:
-        tables, doubts = zip(*map(_read, surrogate.metamodels), strict=True) if surrogate.metamodels else ((), ())
-        return Discretization(search.problem, [*exact, *tables], dict(enumerate(doubts, len(exact))))
+    problem, curve = search.problem, np.linspace(0, 1, steps + 1)[:, None]
+    goals = tuple(
+        dict.fromkeys([each.metric for each in problem.objectives] + [each.metric for each in problem.limits])
+    )
+    # A design is read again only after it has had another run.
+    read = functools.cache(lambda metamodel, names, attempts: _read(metamodel, metamodel.snapped(curve), names))
+
+    def predicted(names: tuple[str, ...]) -> Discretization:
+        readings = [read(each, names, each.attempts) for each in surrogate.metamodels]
+        doubts = {place: sd for place, (_, sd) in enumerate(readings, len(exact))}
+        return Discretization(problem, [*exact, *(table for table, _ in readings)], doubts, names)
 
     for rounds_left in range(_SIMULATION_ROUNDS, 0, -1):
-        runs = _doubtful_runs(predicted(), surrogate.metamodels)
+        runs = _doubtful_runs(predicted(goals), surrogate.metamodels, curve)
         share = search.remaining / rounds_left
         with search.allowing(share):
             for metamodel, site in runs:
                 surrogate.measure(metamodel, site, surrogate.whole_runs(share / len(runs)))
-    return predicted()
+    return predicted(tuple(problem.model.metric_names))
 
 
-def _doubtful_runs(known: Discretization, metamodels: list[Metamodel]) -> list[tuple[Metamodel, FloatArray]]:
+def _doubtful_runs(
+    known: Discretization, metamodels: list[Metamodel], curve: FloatArray
+) -> list[tuple[Metamodel, FloatArray]]:
     """Sites along the stretches that may be efficient, those that are least known first."""
     hopes, runs = known.hopeful(2.0), []
     sizes = np.abs(known.values[hopes]).mean(axis=0) + 1e-300 if hopes.any() else []
     for place, metamodel in enumerate(metamodels, len(known.tables) - len(metamodels)):
         if (rows := hopes[known.table_of == place]).any():
-            sites = metamodel.snapped(np.round(_sites(metamodel)[rows] * 20) / 20)
+            sites = metamodel.snapped(np.round(metamodel.snapped(curve)[rows] * 20) / 20)
             doubts = [
                 metamodel.process(goal.metric).sd(sites) / size
                 for goal, size in zip(known.problem.objectives, sizes, strict=True)
@@ -186,15 +200,12 @@ def _doubtful_runs(known: Discretization, metamodels: list[Metamodel]) -> list[t
     return [(metamodel, site) for _, metamodel, site in sorted(runs, key=lambda run: -run[0])]
 
 
-def _sites(metamodel: Metamodel) -> FloatArray:
-    return metamodel.snapped(_CURVE)
-
-
-def _read(metamodel: Metamodel) -> tuple[Table, dict[str, FloatArray]]:
-    sites, names = _sites(metamodel), metamodel.problem.model.metric_names
-    points = np.array(
-        [[*metamodel.policy(site).values()][-1] for site in sites] if metamodel.branch.free else [0.0], dtype=float
+def _read(metamodel: Metamodel, sites: FloatArray, names: Sequence[str]) -> tuple[Table, dict[str, FloatArray]]:
+    failing, curves = (
+        np.where(metamodel.fails_at(sites), math.nan, 0),
+        {name: metamodel.process(name).mean_and_sd(sites) for name in names},
     )
-    failing = np.where(metamodel.fails_at(sites), math.nan, 0)
-    table = Table(metamodel.branch, points, {name: metamodel.process(name).mean(sites) + failing for name in names})
-    return table, {name: metamodel.process(name).sd(sites) * metamodel.varies(name) for name in names}
+    table = Table(
+        metamodel.branch, metamodel.values(sites), {name: mean + failing for name, (mean, _) in curves.items()}
+    )
+    return table, {name: sd * metamodel.varies(name) for name, (_, sd) in curves.items()}

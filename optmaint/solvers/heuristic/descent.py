@@ -5,7 +5,7 @@ import warnings
 from contextlib import suppress
 
 import numpy as np
-from scipy import optimize
+import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.solvers.heuristic.landscape import Landscape, Point
@@ -58,7 +58,7 @@ class Slice:
         prices = np.zeros(len(values) - 1)
         if inside.any() and len(binding):
             with suppress(RuntimeError):
-                prices[binding] = optimize.nnls(slopes[1 + binding][:, inside].T, -slopes[0, inside])[0]
+                prices[binding] = scipy.optimize.nnls(slopes[1 + binding][:, inside].T, -slopes[0, inside])[0]
         return prices
 
 
@@ -79,12 +79,12 @@ def descend(landscape: Landscape, place: FloatArray, tolerance: float = 1e-13, a
             "jac": lambda x: -line.slopes(x)[moving],
         }
         sparse = len(line.start) > _MOST_DENSE and not len(moving)
-        last = optimize.minimize(
+        last = scipy.optimize.minimize(
             lambda x: np.nan_to_num((line.values(x)[0] - first[0]) / size, nan=1.0),
             line.start,
             jac=lambda x: line.slopes(x)[0] / size,
             method="L-BFGS-B" if sparse else "SLSQP",
-            bounds=optimize.Bounds(line.low, line.high),
+            bounds=scipy.optimize.Bounds(line.low, line.high),
             constraints=[limits] * bool(len(moving)),
             options={"ftol": tolerance, "maxiter": 1000} | ({"gtol": 1e-12} if sparse else {}),
         ).x
@@ -116,12 +116,12 @@ def interpolate(landscape: Landscape, place: FloatArray, radius: float, allowanc
             worst[0] = np.fmax(worst[0], found := line.values(x))
             return np.where(np.isnan(found), worst[0] + 0.1 * np.abs(worst[0] - first) + 1e-9, found)
 
-        limits = optimize.NonlinearConstraint(lambda x: values(x)[1:], -np.inf, -100 * _MARGIN)
-        optimize.minimize(
+        limits = scipy.optimize.NonlinearConstraint(lambda x: values(x)[1:], -np.inf, -100 * _MARGIN)
+        scipy.optimize.minimize(
             lambda x: values(x)[0],
             line.start,
             method="COBYQA",
-            bounds=optimize.Bounds(line.low, line.high),
+            bounds=scipy.optimize.Bounds(line.low, line.high),
             constraints=[limits] * (len(first) > 1),
             options={"initial_tr_radius": radius, "final_tr_radius": 1e-5, "maxfev": 10**6, "feasibility_tol": 0},
         )

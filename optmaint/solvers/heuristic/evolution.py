@@ -4,7 +4,7 @@ import math
 import warnings
 
 import numpy as np
-from scipy import optimize
+import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
@@ -59,7 +59,7 @@ def evolve(landscape: Landscape, population: int, allowance: float, *, separable
         )
 
     with landscape.stage(allowance) as best:
-        optimize.differential_evolution(
+        scipy.optimize.differential_evolution(
             values,
             [(0, 1)] * len(coordinates),
             strategy="rand1bin" if separable else "currenttobest1bin",

@@ -12,7 +12,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Objective
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.algebraic.policies import add_decision_variables, add_named
-from optmaint.solvers.algebraic.selection.milp import one_a_row
+from optmaint.solvers.algebraic.selection.models import one_a_row
 from optmaint.solvers.algebraic.selection.scaling import SIZE
 from optmaint.solvers.modular.aims import Aims, Pick, Plan
 from optmaint.solvers.modular.planner import Planner

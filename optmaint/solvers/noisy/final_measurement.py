@@ -11,6 +11,7 @@ DEFAULT_PRECISION = 2e-4
 FINEST_PRECISION = 1e-6
 # A heavy tail can take hours to reach the default, which nobody asked for. A precision that was asked for is reached.
 _MOST_UNASKED_EFFORT = 2_000
+_PARTS = 1_000  # a stream that no stage reaches
 
 
 def relative_error(estimate: Estimate) -> float:
@@ -40,5 +41,34 @@ def measure_precisely(
         shortfall = math.sqrt(most) if wary and not shortfall else shortfall
         if (stage and shortfall <= 1) or effort >= most or estimate.has_failed:
             break
+        if model.can_pool_runs and 2 * effort < effort * shortfall**2 < most / 1.5:
+            return _in_parts(problem, decisions, precision or DEFAULT_PRECISION, run, effort * shortfall**2, most)
         effort = min(math.ceil(effort * max(1.5 * shortfall**2, 1)), most)
     return estimate
+
+
+def _in_parts(
+    problem: Problem, decisions: Decisions, precision: float, run: Run, needed: float, most: float
+) -> Estimate:
+    """The first part is too short on purpose. It tells well how much more is `needed`, so little is done in excess."""
+    parts: list[tuple[Estimate, float]] = []
+    done, effort = 0.0, 0.7 * needed
+    while True:
+        part = replace(run, stream=(*run.stream, _PARTS, len(parts)), effort=effort)
+        parts.append((problem.evaluate(decisions, part), effort))
+        done, estimate = done + effort, _pooled(parts)
+        if (shortfall := relative_error(estimate) / precision) <= 1 or done >= most:
+            return estimate
+        effort = max(min(1.06 * done * shortfall**2, most) - done, done / 10)
+
+
+def _pooled(parts: list[tuple[Estimate, float]]) -> Estimate:
+    total, names = sum(effort for _, effort in parts), parts[0][0].metrics
+    # As a first value and departures from it, so that a constant keeps every digit.
+    metrics = {
+        name: first + sum((each.metrics[name] - first) * effort / total for each, effort in parts)
+        for name, first in names.items()
+    }
+    return Estimate(
+        metrics, {name: math.hypot(*(each.stderr[name] * effort / total for each, effort in parts)) for name in names}
+    )

@@ -18,5 +18,8 @@ def knowledge_gradient(scores: FloatArray, shifts: FloatArray, rival: float) -> 
     `shifts` is how far each of the `scores` (rows) moves for one standard deviation of the run at each site (columns).
     """
     now = min(scores.min(), rival)
-    then = (scores[:, None, None] - now + shifts[:, :, None] * _OUTCOMES).min(axis=0)
+    # Most options are so far behind that no outcome could make them the best.
+    reach = _OUTCOMES[-1] * np.abs(shifts).max(axis=1)
+    near = scores - reach <= (scores + reach).min()
+    then = (scores[near, None, None] - now + shifts[near, :, None] * _OUTCOMES).min(axis=0)
     return -np.minimum(then, rival - now if math.isfinite(rival) else math.inf) @ _CHANCES

@@ -1,5 +1,7 @@
 """One simulated design as the surrogate sees it: its runs, and a Gaussian process for each metric."""
 
+import functools
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,9 +15,21 @@ from optmaint.solvers.noisy.common_random_numbers import CommonRandomNumbers
 from optmaint.solvers.noisy.gaussian_process import GaussianProcess
 from optmaint.solvers.noisy.knowledge_gradient import knowledge_gradient
 
-_SITES = 41
+_SITES, _NONE = 41, np.zeros(1)
 # A limit counts as met when it holds by this many standard deviations, so that a precise measurement will agree.
 CAUTION = 2.5
+
+
+@functools.lru_cache(maxsize=64)
+def _places(landmarks: bytes, values: bytes) -> FloatArray:
+    """The smoothed share of the landmarks below each value. Most designs have the same range, hence the cache."""
+    grid = np.frombuffer(landmarks)
+    order, reach = np.arange(len(grid)), len(grid) // 6
+    widths = (grid[np.minimum(order + reach, len(grid) - 1)] - grid[np.maximum(order - reach, 0)]) / 2
+    if grid[-1] - grid[0] < 50 * np.median(widths):
+        widths = np.maximum(widths, np.median(widths))
+    places = special.ndtr((np.frombuffer(values)[:, None] - grid) / widths).mean(axis=1)
+    return (places - places[0]) / (places[-1] - places[0])
 
 
 class _Axis:
@@ -26,14 +40,9 @@ class _Axis:
         grid = variable.grid
         self._values = variable.at(np.linspace(0, 1, 2049))
         if variable.landmarks is None or len(grid) < 8:
-            self._places = np.linspace(0, 1, len(self._values))
+            self._places: FloatArray = np.linspace(0, 1, len(self._values))
             return
-        order, reach = np.arange(len(grid)), len(grid) // 6
-        widths = (grid[np.minimum(order + reach, len(grid) - 1)] - grid[np.maximum(order - reach, 0)]) / 2
-        if grid[-1] - grid[0] < 50 * np.median(widths):
-            widths = np.maximum(widths, np.median(widths))
-        places = special.ndtr((self._values[:, None] - grid) / widths).mean(axis=1)
-        self._places = (places - places[0]) / (places[-1] - places[0])
+        self._places = _places(np.asarray(grid, float).tobytes(), np.asarray(self._values, float).tobytes())
 
     def value(self, place: Numbers) -> Numbers:
         return np.interp(place, self._places, self._values)
@@ -43,7 +52,7 @@ class _Axis:
 
     def snapped(self, place: Numbers) -> Numbers:
         if not isinstance(self.variable, Integer):
-            return np.clip(place, 0, 1)
+            return np.minimum(np.maximum(place, 0.0), 1.0)
         return np.interp(np.round(self.value(place)), self._values, self._places)
 
 
@@ -62,7 +71,9 @@ class Metamodel:
         self._axes = [_Axis(variable) for variable in branch.free.values()]
         self._runs: list[_Run] = []
         self._failed: list[FloatArray] = []
+        self._pairs: list[tuple[int, int]] = []  # each run, and the nearest earlier one on its stream
         self._processes: dict[str, GaussianProcess] = {}
+        self._earlier: dict[str, GaussianProcess] = {}
         self._posterior: _Posterior | None = None
 
     def spread_out(self, count: int) -> FloatArray:
@@ -78,16 +89,21 @@ class Metamodel:
     def snapped(self, points: FloatArray) -> FloatArray:
         if not self._axes:
             return np.zeros((1, 1))
+        if len(self._axes) == 1:
+            line = np.sort(self._axes[0].snapped(points[:, 0]))
+            return np.concatenate([line[:1], line[1:][line[1:] > line[:-1]]])[:, None]
         snapped = np.column_stack([axis.snapped(column) for axis, column in zip(self._axes, points.T, strict=True)])
         return np.unique(snapped, axis=0)
 
     def around(self, centre: FloatArray, radius: float) -> FloatArray:
-        return self.snapped(np.vstack([centre, centre + radius * (2 * self._pattern - 1)]))
+        return self.snapped(centre + radius * self._pattern)
 
     @cached_property
     def _pattern(self) -> FloatArray:
-        dimensions = len(centre := self.sites[0])
-        return np.linspace(0, 1, 33)[:, None] if len(centre) == 1 else np.random.default_rng(0).random((48, dimensions))
+        """Steps from a centre, the centre among them."""
+        if (dimensions := len(self.sites[0])) == 1:
+            return np.linspace(-1, 1, 33)[:, None]
+        return np.vstack([np.zeros(dimensions), 2 * np.random.default_rng(0).random((48, dimensions)) - 1])
 
     @cached_property
     def sites(self) -> FloatArray:
@@ -98,10 +114,21 @@ class Metamodel:
         places = zip(self.branch.free, self._axes, point, strict=False)
         return self.branch.fixed | {name: axis.variable.value(axis.value(place)) for name, axis, place in places}
 
+    def values(self, points: FloatArray) -> FloatArray:
+        """Of the last decision, at points that are snapped."""
+        if not self._axes:
+            return np.zeros(1)
+        values = np.asarray(self._axes[-1].value(points[:, -1]))
+        return np.round(values) if isinstance(self._axes[-1].variable, Integer) else values
+
     def point(self, policy: Decisions) -> FloatArray:
         return np.array(
             [axis.place(policy[name]) for name, axis in zip(self.branch.free, self._axes, strict=True)] or [0.0]
         )
+
+    @property
+    def attempts(self) -> int:
+        return len(self._runs) + len(self._failed)
 
     @property
     def has_runs(self) -> bool:
@@ -109,13 +136,18 @@ class Metamodel:
 
     def runs_at(self, point: FloatArray, effort: float) -> int:
         points = [*(run.point for run in self._runs if run.effort == effort), *self._failed]
-        return sum(bool(np.abs(each - point).max() < 1e-9) for each in points)
+        return int((np.abs(np.array(points) - point).max(axis=1) < 1e-9).sum()) if points else 0
 
     def add(self, point: FloatArray, estimate: Estimate, effort: float, stream: int) -> None:
         if estimate.has_failed:
             self._failed.append(point)
         else:
+            if earlier := [place for place, run in enumerate(self._runs) if run.stream == stream]:
+                here = point.tolist()
+                nearest = min(earlier, key=lambda place: math.dist(self._runs[place].point.tolist(), here))
+                self._pairs.append((len(self._runs), nearest))
             self._runs.append(_Run(point, effort, stream, estimate))
+        self._earlier |= self._processes
         self._processes, self._posterior = {}, None
 
     def fails_at(self, points: FloatArray) -> np.ndarray:
@@ -133,26 +165,32 @@ class Metamodel:
 
     def process(self, metric: str) -> GaussianProcess:
         if metric not in self._processes:
-            points, efforts, streams, estimates = zip(*self._runs, strict=True)
+            points, efforts, _, estimates = zip(*self._runs, strict=True)
             values, errors = np.array([(each.metrics[metric], each.stderr[metric]) for each in estimates]).T
-            shared = CommonRandomNumbers(
-                np.array(points), streams, [each.residuals.get(metric, np.zeros(1)) for each in estimates]
+            shared = CommonRandomNumbers(self._pairs, [each.residuals.get(metric, _NONE) for each in estimates])
+            self._processes[metric] = GaussianProcess(
+                np.array(points), values, errors, np.array(efforts), shared, self._earlier.get(metric)
             )
-            self._processes[metric] = GaussianProcess(np.array(points), values, errors, np.array(efforts), shared)
         return self._processes[metric]
 
-    def scores(self, points: FloatArray, caution: float = CAUTION) -> FloatArray:
-        """The expected scores, with each constrained metric `caution` standard deviations on its bad side."""
+    def scores(self, points: FloatArray, caution: float = CAUTION, means: FloatArray | None = None) -> FloatArray:
+        """The expected scores, with each constrained metric `caution` standard deviations on its bad side.
+
+        The objective's `means` at the points may be given, if they are known.
+        """
         objective = self.problem.objective.metric
-        metrics = {objective: self.process(objective).mean(points)}
+        metrics = {objective: self.process(objective).mean(points) if means is None else means}
         for limit in self.problem.limits:
-            process = self.process(limit.metric)
+            mean, sd = self.process(limit.metric).mean_and_sd(points)
             sides = sum(each.sign for each in self.problem.limits if each.metric == limit.metric)
-            metrics[limit.metric] = process.mean(points) + caution * sides * process.sd(points)
-        return np.where(self.fails_at(points), 1e300, self.problem.score(metrics))
+            metrics[limit.metric] = mean + caution * sides * sd
+        scores = np.asarray(self.problem.score(metrics))
+        return np.where(self.fails_at(points), 1e300, scores) if self._failed else scores
 
     def best_point(self, caution: float = CAUTION) -> FloatArray:
-        points = np.vstack([self.sites, *(run.point for run in self._runs)])
+        if not self._axes:
+            return self.sites[0]
+        points = np.concatenate([self.sites, [run.point for run in self._runs]])
         for radius in (0.04, 0.003) if len(self._axes) < 2 else (0.2, 0.1, 0.05, 0.02, 0.01, 0.004):
             points = self.around(points[self.scores(points, caution).argmin()], radius)
         return points[self.scores(points, caution).argmin()]
@@ -168,20 +206,23 @@ class _Posterior:
     """What the runs so far say about a design."""
 
     def __init__(self, metamodel: Metamodel) -> None:
-        process = metamodel.process(metamodel.problem.objective.metric)
-        self.point = metamodel.best_point()
-        self.score = float(metamodel.scores(self.point[None])[0])
-        self.sd = float(process.sd(self.point[None])[0])
+        self._process = metamodel.process(metamodel.problem.objective.metric)
+        self.point = point = metamodel.best_point()
         # Late in a search the optimum moves by little, so the options must be fine beside it.
-        options = np.vstack([metamodel.sites, metamodel.around(self.point, 0.05), metamodel.around(self.point, 0.008)])
-        self._scores = metamodel.scores(options)
-        self.hope = float((metamodel.scores(options, caution=-3) - 3.5 * process.sd(options)).min())
-        self.sites = (
-            metamodel.sites if len(self.point) == 1 else np.vstack([metamodel.sites, metamodel.around(self.point, 0.2)])
-        )
-        self._covariance = process.covariance(options, self.sites)
-        self._site_variance, self._noise = process.sd(self.sites) ** 2, process.unit_variance(self.sites)
+        near = [metamodel.around(point, radius) for radius in (0.05, 0.008)]
+        self._options = np.concatenate([point[None], metamodel.sites, *near])
+        means, sds = self._process.mean_and_sd(self._options)
+        self._scores = metamodel.scores(self._options, means=means)
+        self.score, self.sd = float(self._scores[0]), float(sds[0])
+        self.hope = float((metamodel.scores(self._options, -3, means) - 3.5 * sds).min())
+        self.sites = metamodel.sites if len(point) == 1 else np.vstack([metamodel.sites, metamodel.around(point, 0.2)])
+
+    @cached_property
+    def _spreads(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The covariance of the options with the sites; and at the sites, the variance and that of a unit run."""
+        process, sites = self._process, self.sites
+        return process.covariance(self._options, sites), process.sd(sites) ** 2, process.unit_variance(sites)
 
     def knowledge_gradient(self, rival: float, effort: float) -> FloatArray:
-        shifts = self._covariance / np.sqrt(self._site_variance + self._noise / effort)
-        return knowledge_gradient(self._scores, shifts, rival)
+        covariance, variance, noise = self._spreads
+        return knowledge_gradient(self._scores, covariance / np.sqrt(variance + noise / effort), rival)

@@ -7,7 +7,7 @@ much the common random numbers help.
 """
 
 import numpy as np
-from scipy import linalg, spatial
+import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray, IntArray
 
@@ -20,7 +20,7 @@ _LEAST = 1e-8
 def _signals(first: FloatArray, second: FloatArray) -> list[FloatArray]:
     size = first.shape[1]
     linear = first @ second.T / size
-    distances = spatial.distance.cdist(first, second) / np.sqrt(size)
+    distances = scipy.spatial.distance.cdist(first, second) / np.sqrt(size)
     squares = first**2, second**2
     return [
         linear,
@@ -41,7 +41,7 @@ class Design:
         self.blocks = np.unique(blocks, return_inverse=True)[1]
         self.together = (self.blocks[:, None] == self.blocks).astype(float)
         signals, shared = _signals(points, points), self.together / efforts
-        distances = spatial.distance.cdist(points, points) / np.sqrt(points.shape[1])
+        distances = scipy.spatial.distance.cdist(points, points) / np.sqrt(points.shape[1])
         # The further from the centre, the less a quadratic holds.
         misfit = (points**2).mean(axis=1) ** 3
         noises = [shared * signals[0], shared * np.exp(-distances), np.diag(1 / efforts), np.diag(misfit)]
@@ -128,8 +128,8 @@ class MixedModel:
 
 def _inverse(covariance: FloatArray) -> FloatArray:
     for jitter in (1e-9, 1e-6, 1e-3, 1):
-        factor, failed = linalg.lapack.dpotrf(covariance + jitter * np.eye(len(covariance)), lower=True)
+        factor, failed = scipy.linalg.lapack.dpotrf(covariance + jitter * np.eye(len(covariance)), lower=True)
         if not failed:
             break
-    half = linalg.lapack.dpotri(factor, lower=True)[0]
+    half = scipy.linalg.lapack.dpotri(factor, lower=True)[0]
     return half + np.tril(half, -1).T

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import optimize, spatial
+import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Estimate
@@ -116,7 +116,7 @@ class ResponseSurface:
         breach = np.maximum(goals[:, 1:] - 1e-9, 0).sum(axis=1)
         if self._failed.any():
             # A point is taken to fail if most of the three nearest runs did.
-            nearest = np.argsort(spatial.distance.cdist(features[1:], self._tried), axis=1)[:, :3]
+            nearest = np.argsort(scipy.spatial.distance.cdist(features[1:], self._tried), axis=1)[:, :3]
             breach += 1e9 * (self._failed[nearest].mean(axis=1) > 0.5)
         return points[np.lexsort([goals[:, 0] + _WARINESS * self.models[0].doubts(features), breach])[0]]
 
@@ -162,12 +162,12 @@ class ResponseSurface:
 
         limits = {"type": "ineq", "fun": lambda x: -values(x)[0, 1:] - 1e-4, "jac": lambda x: -values(x)[1:, 1:].T}
         low, high = np.minimum(self._low - point, 0)[free] / radii, np.maximum(self._high - point, 0)[free] / radii
-        x = optimize.minimize(
+        x = scipy.optimize.minimize(
             lambda x: (values(x)[0, 0], values(x)[1:, 0].copy()),
             np.zeros(len(radii)),
             jac=True,
             method="SLSQP" if len(sizes) > 1 else "L-BFGS-B",
-            bounds=optimize.Bounds(low, high),
+            bounds=scipy.optimize.Bounds(low, high),
             constraints=[limits] * (len(sizes) > 1),
             options={"maxiter": 20, "ftol": 1e-5},
         ).x

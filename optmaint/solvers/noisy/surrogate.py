@@ -183,10 +183,7 @@ class Surrogate:
             lines = (each for each in self.metamodels if each.branch.fixed == fixed and len(each.branch.free) == 1)
             if not (line := next(lines, None)):
                 return {}
-            values, scores = (
-                np.array([line.policy(place)[name] for place in places[:, None]]),
-                line.scores(places[:, None]),
-            )
+            values, scores = line.values(places[:, None]), line.scores(places[:, None])
         return {name: near_optimal_range(values, scores, decisions[name], variable.never)}
 
 

@@ -17,7 +17,6 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Limit, Objective
 from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection.hulls import best_curves
 from optmaint.solvers.algebraic.selection.milp import Picked, relaxed, select
 from optmaint.solvers.algebraic.selection.options import Columns, LimitReport, Options
 from optmaint.solvers.noisy.metamodel import CAUTION
@@ -95,6 +94,8 @@ class Allocation:
 
     def best_of_many(self, goal: Objective, limits: Sequence[Limit]) -> Allotment:
         """As `best`, for many unlike rows with several curves each. A curve that is not convex may leave a gap."""
+        from optmaint.solvers.algebraic.selection.hulls import best_curves
+
         priced, room = self._priced(goal, limits, self.gap), _room(limits)
         if priced.bound == math.inf or priced.prices is None:
             return priced

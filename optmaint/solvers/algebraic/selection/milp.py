@@ -6,29 +6,23 @@ only a core of the cheapest, which grows until the bound proves that no option o
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import moocore
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
 
-from optmaint.errors import SolverError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Limit
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic import engines
 from optmaint.solvers.algebraic.answer import Ending
 from optmaint.solvers.algebraic.selection.curves import Plan, best_on_curves
 from optmaint.solvers.algebraic.selection.lagrangian import row_minima
-from optmaint.solvers.algebraic.selection.scaling import CAP, SIZE, Scaled, scaled, weighted
+from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled, weighted
 
 _FIRST_CORE, _FEW_BLENDS, _FEW = 150, 12, 30
-# An amount this many times the usual one of its metric is meant to bar its option.
-_BARRED = 1e9
 
 
 class Picked(NamedTuple):
@@ -66,7 +60,7 @@ def select(
     weights: Mapping[str, float],
     limits: Sequence[Limit],
     *,
-    engine: str = engines.HIGHS,
+    engine: str = "highs",
     gap: float = 1e-9,
     time_limit: float = math.inf,
 ) -> Picked:
@@ -160,72 +154,6 @@ def _solve_core(
             settled + ending.value, settled + ending.bound, ending.timed_out
         )
 
-    model = one_a_row(rows[free], problem.counts)
-    model.margin = pyo.Param(initialize=0.0, mutable=True)
-    model.limits = pyo.Constraint(
-        range(len(room)), rule=lambda _, at: _total(model, SIZE * uses[at, free]) <= SIZE * (room[at] - model.margin)
-    )
-    model.objective = pyo.Objective(expr=_total(model, SIZE * costs[free]) + SIZE * (settled + base))
-    first = ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
-    while ending.found:
-        copies[free] = np.round([variable.value for variable in model.copies.values()])
-        if (breach := (uses @ copies - problem.room).max(initial=0)) <= 0:
-            return (copies, 0 * copies), Ending(float(costs @ copies), first.bound / SIZE - base, ending.timed_out)
-        if model.margin.value > 1e-4:
-            raise SolverError("the MILP's plans break a limit by more than rounding; try another Pyomo solver")
-        model.margin = 4 * max(model.margin.value, breach, 1e-9)  # the plan met a limit by the solver's tolerance only
-        ending = engines.minimise(model, engine, gap=gap, time_limit=seconds)
-    return None, Ending(math.inf, first.bound / SIZE - base, ending.timed_out)
+    from optmaint.solvers.algebraic.selection.models import best_of_free
 
-
-def _total(model: Any, amounts: FloatArray) -> LinearExpression:
-    return LinearExpression(linear_coefs=amounts.tolist(), linear_vars=list(model.copies.values()))
-
-
-def one_a_row(rows: IntArray, counts: IntArray) -> Any:
-    """A model in which each row's `copies` of its options add up to its count."""
-    model = pyo.ConcreteModel()
-    model.copies = pyo.Var(range(len(rows)), domain=pyo.Integers, bounds=lambda _, place: (0, int(counts[rows[place]])))
-    model.one_a_row = pyo.ConstraintList()
-    for places in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1):
-        model.one_a_row.add(
-            pyo.quicksum(model.copies[place] for place in places.tolist()) == int(counts[rows[places[0]]])
-        )
-    return model
-
-
-def whole_model(
-    selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]
-) -> tuple[Any, Callable[[], Any]]:
-    """The MILP with every option that is not barred, for users to add to; and how to read its policy."""
-    policy = selection.policy
-    assert policy
-    for options in (np.flatnonzero(~_barred(selection)), np.arange(len(selection.rows))):
-        usable = Selection(selection.rows[options], {name: each[options] for name, each in selection.amounts.items()})
-        if (best := select(usable, weights, limits, gap=1e-3, time_limit=10)).copies is not None:
-            break
-    model = one_a_row(selection.rows[options], selection.row_counts)
-    for metric, amounts in selection.amounts.items():
-        name = f"log_{metric}" if metric in selection.logarithmic else metric
-        model.add_component(name + "_" * hasattr(model, name), pyo.Expression(expr=_total(model, amounts[options])))
-    model.limits = pyo.ConstraintList()
-    for limit in limits:
-        uses = limit.sign * selection.amounts[limit.metric][options]
-        size = abs(limit.bound) or float(np.abs(uses[uses != 0]).min(initial=1.0))
-        model.limits.add(
-            _total(model, SIZE * np.clip(uses / size, -CAP, CAP)) <= SIZE * limit.sign * limit.bound / size
-        )
-    costs = weighted(selection, weights)[options]
-    size = max(abs(best.value) if best.copies is not None else 0.0, float(np.abs(costs).max()) / 1e12) or 1.0
-    model.objective = pyo.Objective(expr=_total(model, SIZE * costs / size))
-    return model, lambda: policy(options[[variable.value > 0.5 for variable in model.copies.values()]])
-
-
-def _barred(selection: Selection) -> np.ndarray:
-    """The options with an amount that dwarfs the least of their row, unless that would leave the row none."""
-    rows = selection.rows
-    starts, barred = np.searchsorted(rows, np.arange(rows[-1] + 1)), np.zeros(len(rows), dtype=bool)
-    for metric in selection.amounts.keys() - selection.logarithmic:
-        if (sizes := np.abs(selection.amounts[metric])).any():
-            barred |= sizes > _BARRED * np.maximum(np.minimum.reduceat(sizes, starts), sizes[sizes > 0].min())[rows]
-    return barred & ~np.logical_and.reduceat(barred, starts)[rows]
+    return best_of_free(problem, free, copies, engine, gap, seconds)

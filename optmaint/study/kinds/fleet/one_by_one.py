@@ -14,6 +14,7 @@ from optmaint.problem.abilities import Simulated
 from optmaint.problem.structures import Calendars
 from optmaint.progress import Progress
 from optmaint.serialization import Json, read
+from optmaint.simulation.reuse import reusing_simulations
 from optmaint.solvers.algebraic.plans import Engine, milps_of
 from optmaint.solvers.algebraic.selection.options import Columns, Options
 from optmaint.solvers.auto import can_enumerate
@@ -30,6 +31,7 @@ from optmaint.study.running.tasks import Runner, Task, batches, digest
 MOST_KINDS = 50_000
 _QUICK_ROWS_IN_A_TASK = 50
 _OPTIONS_STREAM = 6
+_SIMULATED_STEPS = 50  # finer ones differ by less than the noise, and only slow the MILP
 _STEPPED = "a row's plans are taken from a stepped front, so one between its steps may be better"
 _Job = tuple[int, Problem, Sequence[Any]]  # a kind of row, its problem, and the arguments that follow the settings
 
@@ -58,6 +60,7 @@ class _Batch:
     results: list[Json]
 
 
+@reusing_simulations()
 def _batch(work: Callable[..., Any], jobs: list[tuple[str, tuple[Any, ...]]], *, progress: Progress) -> _Batch:
     results = []
     for place, arguments in jobs:
@@ -87,7 +90,7 @@ def _tabulated(problem: Problem, settings: Settings) -> _Tabulated:
     if offers_a_front(problem) or (problem.is_own and not can_enumerate(problem, settings.start(problem)[0].budget)):
         return _from_its_front(problem, settings)
     search = settings.start(problem)[0]
-    known = discretize(search, ends=not problem.is_noisy)
+    known = discretize(search, ends=not problem.is_noisy, steps=_SIMULATED_STEPS)
     places, refinable = known.efficient(), known.on_a_curve & ~np.isin(known.table_of, list(known.doubts))
     if not problem.is_noisy:  # a bound needs the whole of each curve
         curves = np.isin(known.table_of, known.table_of[open_cells := known.open_cells])

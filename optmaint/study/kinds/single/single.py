@@ -7,6 +7,7 @@ from typing import Self
 from optmaint.problem import Decisions, Problem
 from optmaint.progress import Progress
 from optmaint.serialization import flat, plain
+from optmaint.simulation.reuse import reusing_simulations
 from optmaint.solvers.solve import Settings, solve_with
 from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
@@ -37,6 +38,7 @@ class _Solved(Traced):
     details: Profiles
 
 
+@reusing_simulations()
 def _solve(
     problem: Problem, settings: Settings, practice: Decisions | None, label: str, alone: bool, *, progress: Progress
 ) -> _Solved:

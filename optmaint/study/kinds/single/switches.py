@@ -13,6 +13,7 @@ from optmaint.problem import Decisions
 from optmaint.problem.solution import design_of
 from optmaint.progress import Progress
 from optmaint.serialization import Json
+from optmaint.simulation.reuse import reusing_simulations
 from optmaint.solvers.claims import listed_numbers
 from optmaint.solvers.solve import run_search
 from optmaint.study.entries import Entry
@@ -47,14 +48,17 @@ class _Locator:
     def __init__(self, plan: Plan, key: str, threads: int | None) -> None:
         self.plan, self.key, self.settings = plan, key, replace(plan.settings, threads=threads)
         self._listed = listed_numbers(plan.problem)
+        self._found: dict[str, Decisions] = {}
 
     def _at(self, value: float) -> Plan:
         return self.plan.with_values({self.key: value})
 
     def _best(self, value: float, design: Decisions | None = None) -> Decisions:
-        plan = self._at(value)
-        problem = plan.pose(plan.model, plan.study.decisions | (design or {}), plan.study.constraints)
-        return run_search(problem, self.settings)[1].decisions
+        if (key := repr((value, design))) not in self._found:
+            plan = self._at(value)
+            problem = plan.pose(plan.model, plan.study.decisions | (design or {}), plan.study.constraints)
+            self._found[key] = run_search(problem, self.settings)[1].decisions
+        return self._found[key]
 
     def _lead(self, value: float, first: Decisions, second: Decisions) -> tuple[float, float]:
         """By how much the first policy is better than the second, and the standard error of that."""
@@ -114,6 +118,7 @@ class _Locator:
         return [Switch(at=value, stderr=error, below=designs[0], above=designs[1])]
 
 
+@reusing_simulations()
 def _locate(plan: Plan, key: str, low: _Side, high: _Side, threads: int | None, *, progress: Progress) -> _Located:
     return _Located(_Locator(plan, key, threads).between(low, high))
 
