@@ -1,5 +1,7 @@
 """Grouping 500 components, and how the time grows from 50."""
 
+from functools import partial
+
 import numpy as np
 from timing import report, timed
 
@@ -20,13 +22,14 @@ def main():
     group(5, 100, 0)
     # Each run has its own seed, so that none finds its renewal functions in the cache.
     for seed, cost_setup in enumerate((10, 1000), 1):
-        small = timed(lambda seed=seed, cost_setup=cost_setup: group(50, cost_setup, 10 + seed))[0]
-        large, solution = timed(lambda seed=seed, cost_setup=cost_setup: group(500, cost_setup, seed))
+        # Ten small groups have as many components as the large one, which evens out their luck.
+        small = np.mean([timed(partial(group, 50, cost_setup, 100 * seed + each))[0] for each in range(10)])
+        large, solution = timed(partial(group, 500, cost_setup, seed))
         report(
             f"set-up cost {cost_setup}: seconds for 500 components ({len(solution.decisions['groups'])} groups)", large
         )
         report(f"set-up cost {cost_setup}: gap", solution.findings["gap"], at_most=1e-3)
-        report(f"set-up cost {cost_setup}: time for 500 over 50", large / small, at_most=12)
+        report(f"set-up cost {cost_setup}: time for 500 over 50", large / small, at_most=11)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,17 +26,22 @@ def announce(message: str) -> None:
 @contextmanager
 def progress_display(*, after: float = 0, in_logs: bool = True) -> Iterator[Progress]:
     """A bar in a terminal, `after` so many seconds; and elsewhere a line every few seconds."""
-    stream, last, bar = sys.stderr, time.monotonic(), list[Any]()
+    stream, began, bar = sys.stderr, time.monotonic(), list[Any]()
     in_terminal = bool(stream and stream.isatty())
 
-    def log(stage: str, fraction: float) -> None:
-        nonlocal last
-        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
-            print(f"{stage}: {fraction:.0%}", file=stream)
+    latest, ended = ("starting", 0.0), threading.Event()
+
+    def note(stage: str, fraction: float) -> None:
+        nonlocal latest
+        latest = stage, fraction
+
+    def log() -> None:
+        """From a thread, since a MILP solver may work for minutes without a word."""
+        while not ended.wait(_SECONDS_BETWEEN_LINES):
+            print(f"{latest[0]}: {latest[1]:.0%}, after {time.monotonic() - began:.0f} s", file=stream)
 
     def draw(stage: str, fraction: float) -> None:
-        if not bar and time.monotonic() - last >= after:
+        if not bar and time.monotonic() - began >= after:
             from rich import console, progress
 
             columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
@@ -50,7 +56,10 @@ def progress_display(*, after: float = 0, in_logs: bool = True) -> Iterator[Prog
     with ExitStack() as stack:
         if in_terminal:
             draw("starting", 0)
-        yield draw if in_terminal else log if in_logs else quiet
+        elif in_logs:
+            threading.Thread(target=log, daemon=True).start()
+            stack.callback(ended.set)
+        yield draw if in_terminal else note
 
 
 def progress_in_python() -> Any:

@@ -107,7 +107,7 @@ def test_no_feasible_solution_is_status_3(cli, write):
         ("seed=-1", "seed: must be at least 0"),
         ("sweep.cost_visit=[1,2]", "did you mean 'model.cost_visit'?"),
         ("sweep.model.cost_visit=[1,-2]", "model.cost_visit = -2: model.cost_visit: must be at least 0"),
-        ("baseline.rule=complete", "baseline.units: must be given"),
+        ("baseline={ rule = 'complete' }", "baseline.units: must be given"),
     ],
 )
 def test_bad_input_names_the_file_the_key_and_the_cause(cli, tmp_path, assignment, message):

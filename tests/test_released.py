@@ -16,7 +16,7 @@ FOLDERS = sorted((Path(__file__).parent / "released").glob("format-*/*"))
 FINISHED = [each for each in FOLDERS if (each / "result.json").exists()]
 # Format 1 cannot tell which case the work of the one belongs to, and stored a false claim in the other.
 DONE_AGAIN = ("reordered", "false-claim")
-STUDIES = [each for each in FINISHED if each.name not in ("fit", *DONE_AGAIN)]
+STUDIES = [each for each in FINISHED if each.name not in ("fit", "mixed-fleet", *DONE_AGAIN)]
 FORMAT_1 = FOLDERS[0].parent
 
 
@@ -46,11 +46,14 @@ def test_it_resumes_to_the_same_result_and_repeats_no_work(folder, cli):
     copy = Path(shutil.copytree(folder, "copy"))
     result = cli("run", copy / "study.toml", "--out", copy, "--json").json
     assert holds(result, json.loads((folder / "result.json").read_bytes()))
-    assert (copy / "tasks.jsonl").read_bytes() == (folder / "tasks.jsonl").read_bytes()
+    assert tasks(copy) == tasks(folder)
 
 
 def tasks(folder):
-    return (folder / "tasks.jsonl").read_bytes().splitlines()
+    """Format 1 did not store a fleet's allocation, so that is new."""
+    return [
+        line for line in (folder / "tasks.jsonl").read_bytes().splitlines() if b'allocation", "outcome"' not in line
+    ]
 
 
 @pytest.mark.parametrize("kind", ["sweep", "race", "front", "fleet"])
@@ -60,7 +63,15 @@ def test_a_half_finished_one_does_only_the_rest(kind, cli):
     result = cli("run", copy / "study.toml", "--out", copy, "--json").json
     expected = json.loads((whole / "result.json").read_bytes())["solutions"]
     assert holds(result["solutions"], expected)
-    assert (tasks(copy)[:3], len(tasks(copy))) == (tasks(half), len(tasks(whole)))
+    # This fleet's rows are now arrays, which leave no task.
+    assert (tasks(copy)[:3], len(tasks(copy))) == (tasks(half), len(tasks(half if kind == "fleet" else whole)))
+
+
+def test_stored_work_goes_to_no_wrong_row_now_that_some_rows_are_arrays(cli):
+    copy = Path(shutil.copytree(FORMAT_1 / "mixed-fleet", "copy"))
+    expected = [each["decisions"] for each in json.loads((copy / "result.json").read_bytes())["solutions"]]
+    result = cli("run", copy / "study.toml", "--out", copy, "--json").json
+    assert holds([each["decisions"] for each in result["solutions"]], expected)
 
 
 @pytest.mark.parametrize("stored", ["reordered", "half-reordered"])

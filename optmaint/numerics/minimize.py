@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -125,6 +126,24 @@ def narrow(curve: Curve, low: FloatArray, high: FloatArray) -> tuple[FloatArray,
     step = np.nan_to_num((before - after) / (before + after - 2 * least) * (high - low) / 4)
     seen(np.clip(middle + step, low, high)[..., None])
     return point, value
+
+
+@with_limits
+def smooth_minima(curve: Callable[..., Any], low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """As `zoom`, for many curves that are smooth in their brackets. The `curve` takes and gives a row for each."""
+    rows = np.arange(len(low))
+    for _ in range(2):
+        start, width = low, high - low
+        values = curve(points := start[:, None] + width[:, None] * LOBATTO_NODES)
+        best = values.argmin(axis=1)
+        low, high = (points[rows, np.clip(best + step, 0, ORDER)] for step in (-1, 1))
+    rise = (values - values[rows, best, None]).T
+    slope, curvature, place = _TO_SLOPE @ rise, _TO_CURVATURE @ rise, 2 * LOBATTO_NODES[best] - 1
+    for _ in range(5):
+        tilt, bend = (chebyshev.chebval(place, each, tensor=False) for each in (slope, curvature))
+        place = np.clip(np.where(bend > 0, place - tilt / bend, place), -1, 1)
+    point = np.clip(start + width * (place + 1) / 2, low, high)
+    return point, curve(point[:, None])[:, 0]
 
 
 def brent(curve: Curve, low: float, high: float) -> tuple[float, float]:

@@ -80,7 +80,7 @@ def _divisible(left: FloatArray, right: FloatArray) -> Any:
     return right - left > 1e-12 * right
 
 
-def _refine(
+def refine(
     function: Callable[[FloatArray], FloatArray],
     edges: FloatArray,
     allowed: Callable[[FloatArray, FloatArray], Numbers],
@@ -106,7 +106,7 @@ def _refine(
 
 def approximate(function: Callable[[FloatArray], FloatArray], edges: FloatArray, tolerance: float) -> Piecewise:
     """`function` to an absolute `tolerance`, starting from the panels between `edges`."""
-    edges, values = _refine(function, edges, lambda widths, values: tolerance)
+    edges, values = refine(function, edges, lambda widths, values: tolerance)
     return interpolate(edges, values[0])
 
 
@@ -123,7 +123,7 @@ def antiderivatives(
         with np.errstate(over="ignore"):
             return tolerance * np.maximum(so_far, floor * so_far[:, -1:]) / widths
 
-    edges, values = _refine(function, edges, allowed)
+    edges, values = refine(function, edges, allowed)
     return [interpolate(edges, each).antiderivative() for each in values]
 
 

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
+from typing import Any
+
+import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.serialization import UNSTORED
@@ -48,6 +51,13 @@ class Estimate:
     @classmethod
     def failed(cls, names: Sequence[str], causes: Sequence[str]) -> "Estimate":
         return cls(dict.fromkeys(names, math.nan), dict.fromkeys(names, 0.0), failures=causes)
+
+    def as_lists(self) -> list[dict[str, Any]]:
+        return [self.metrics, self.stderr, {name: np.asarray(each).tolist() for name, each in self.residuals.items()}]
+
+    @classmethod
+    def from_lists(cls, tables: list[dict[str, Any]]) -> "Estimate":
+        return cls(tables[0], tables[1], {name: np.array(each) for name, each in tables[2].items()})
 
     @property
     def has_failed(self) -> bool:

@@ -1,6 +1,7 @@
 """A model with a search space, objectives and constraints: all that a solver sees."""
 
 import copy
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from optmaint import checks
+from optmaint.checkpoints import Step
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.numerics.minimize import INFEASIBLE
@@ -175,7 +177,10 @@ class Problem:
         if self.is_own:
             return self.evaluate_all([(decisions, run)])[0]
         if isinstance(self.model, Simulated) and not self.model.is_exact(decisions):
-            return self.model.simulate(decisions, replace(run or Run(), horizon=self.horizon))
+            model, run = self.model, replace(run or Run(), horizon=self.horizon)
+            asked = [decisions, run.seed, run.stream, run.effort]
+            simulate = functools.partial(model.simulate, decisions, run)
+            return Step(simulate, lambda: asked, Estimate.as_lists, Estimate.from_lists, worth_storing=0.1)()
         return Estimate.exact(self.model.metrics(decisions))
 
     def evaluate_all(self, requests: Sequence[tuple[Decisions, Run | None]]) -> list[Estimate]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self, TypeVar
 
-from optmaint.problem import Decisions, Labels, Solution, Status
+from optmaint.problem import Decisions, Labels, Objective, Solution, Status
 from optmaint.records.summary import FitPlot, FitSummary
 from optmaint.serialization import UNSTORED, Json, plain
 
@@ -27,6 +27,28 @@ class Baseline(Measured):
     runs_to_failure: bool
     saving: float
     saving_share: float | None
+
+    @classmethod
+    def beside(
+        cls,
+        chosen: Measured,
+        practice: Decisions,
+        metrics: dict[str, float],
+        stderr: dict[str, float],
+        goal: Objective,
+        runs_to_failure: bool,
+    ) -> Self:
+        usual = metrics[goal.metric]
+        saving = goal.sign * (usual - chosen.metrics[goal.metric]) if practice != chosen.decisions else 0.0
+        share = saving / abs(usual) if usual else None
+        return cls(
+            decisions=practice,
+            metrics=metrics,
+            stderr=stderr,
+            runs_to_failure=runs_to_failure,
+            saving=saving,
+            saving_share=share,
+        )
 
 
 @dataclass

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 R = TypeVar("R", bound=StudyResult)
+_MOST_HELD = 50_000  # solutions. More are made again whenever they are read
 
 
 @dataclass(repr=False)
@@ -42,7 +43,9 @@ class Result:
         header = {"format": FORMAT, "name": name, "objectives": goals, "labels": plain((problem or found).labels)}
         (fields, details), rows = found.to_json(), found.solutions
         entries = Lazy(lambda place: rows[place].to_json(), len(rows))
-        return cls(header | fields, entries if isinstance(rows, Lazy) else list(entries), details)
+        return cls(
+            header | fields, entries if isinstance(rows, Lazy) and len(rows) > _MOST_HELD else list(entries), details
+        )
 
     def typed(self, kind: type[R]) -> R:
         found = read(kind, self.fields | {"details": self.details})

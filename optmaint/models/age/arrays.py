@@ -11,10 +11,10 @@ from scipy import special
 from optmaint.checks import unchecked
 from optmaint.lifetimes import FAMILIES, Lifetime, Weibull
 from optmaint.lifetimes.base import LAST_HAZARD
-from optmaint.models.age.model import AgeReplacement
+from optmaint.models.age.model import MENDED_LIVES, AgeReplacement
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, with_limits
-from optmaint.numerics.minimize import TIE, rising_roots
+from optmaint.numerics.minimize import rising_roots
 
 ARRAY_FAMILIES = [name for name in FAMILIES if name not in ("piecewise-linear", "discrete", "fixed")]
 # The cumulative hazards that cut each life into cells, in each of which a Gauss rule is exact to rounding.
@@ -24,16 +24,29 @@ _CELLS = np.concatenate(
 
 
 class AgeArrays(AgeReplacement):
-    """Ages are arrays with one row an asset. Failures are replaced, and either all rows are discounted or none."""
+    """Ages are arrays with one row an asset. Either all rows are discounted or none, and repaired ones are not."""
 
     @classmethod
-    def of(cls, distribution: str, parameters: Mapping[str, FloatArray], keys: Mapping[str, FloatArray]) -> "AgeArrays":
+    def of(
+        cls,
+        distribution: str,
+        parameters: Mapping[str, FloatArray],
+        keys: Mapping[str, FloatArray],
+        on_failure: str = "replace",
+    ) -> "AgeArrays":
         lifetime: Lifetime = unchecked(FAMILIES[distribution], {key: each[:, None] for key, each in parameters.items()})
-        return unchecked(cls, {"lifetime": lifetime, **{key: each[:, None] for key, each in keys.items()}})
+        return unchecked(
+            cls, {"lifetime": lifetime, "on_failure": on_failure, **{key: each[:, None] for key, each in keys.items()}}
+        )
 
     @cached_property
     def cells(self) -> FloatArray:
-        return np.maximum.accumulate(self.lifetime.age_at(_CELLS), axis=1)
+        cells = np.maximum.accumulate(self.lifetime.age_at(_CELLS), axis=1)
+        return np.hstack([cells, cells[:, -1:] * MENDED_LIVES]) if self.repairs else cells
+
+    @property
+    def limiting_hazard(self) -> Any:
+        return self.lifetime.hazard(np.full(np.shape(self.cost_failure), math.inf))
 
     def time_lived(self, age: FloatArray) -> FloatArray:
         if type(self.lifetime).restricted_mean is not Lifetime.restricted_mean:
@@ -78,16 +91,28 @@ class AgeArrays(AgeReplacement):
         return before + self._between(integrands, np.take_along_axis(self._edges, cell, axis=1), age)
 
     @with_limits
-    def dip(self) -> FloatArray:
-        """A column with the age at which each cost rate stops falling: eq. 3. These families have at most one such."""
+    def dip(self) -> tuple[FloatArray, int]:
+        """A column with the age at which each cost rate stops falling (eq. 3), and the evaluations that it took a row.
+
+        These families have at most one such age.
+        """
         if isinstance(self.lifetime, Weibull) and not np.any(self.discount_rate) and not np.any(self.lifetime.location):
-            return self._weibull_dip(self.lifetime)
+            if not self.repairs:
+                return self._weibull_dip(self.lifetime), 0
+            wear = np.maximum(self.lifetime.shape - 1, 0.0)
+            return np.asarray(self.lifetime.age_at(self.cost_preventive / self.cost_failure / wear)), 0
+        spent = 0
+
+        def slope(age: FloatArray) -> Any:
+            nonlocal spent
+            spent += age.shape[1]
+            return self.slope({"age": age})
+
         cells = np.maximum(self.cells, 1e-200)
-        rising = self.slope({"age": cells}) > 0
+        rising = slope(cells) > 0
         place = rising.argmax(axis=1)[:, None]
         low, high = (np.take_along_axis(cells, each, axis=1) for each in (np.maximum(place - 1, 0), place))
-        middle = rising_roots(lambda age: self.slope({"age": age}), low, high)
-        return np.where(rising.any(axis=1, keepdims=True), middle, math.inf)
+        return np.where(rising.any(axis=1, keepdims=True), rising_roots(slope, low, high), math.inf), spent
 
     def _weibull_dip(self, lifetime: Weibull) -> FloatArray:
         """Newton's method on eq. 3, in the logarithms of its left side and of H, in which it is nearly straight."""
@@ -105,13 +130,3 @@ class AgeArrays(AgeReplacement):
             # The curve is concave, so the steps only rise, and each squares the error.
             left = left[((step > 1e-7) & (hazard[left] < 2 * LAST_HAZARD))[:, 0]]
         return lifetime.age_at(np.where(hazard < 2 * LAST_HAZARD, hazard, math.inf))
-
-    @with_limits
-    def best_of(self, ages: FloatArray) -> tuple[FloatArray, dict[str, FloatArray]]:
-        """Each row's best age among its `ages`, and the metrics there. "Never" must come last, and wins a tie."""
-        metrics = self.metrics({"age": ages})
-        costs = np.fmin(metrics["cost_rate"], math.inf)
-        best = (costs * np.where(np.isinf(ages), 1, 1 + TIE)).argmin(axis=1)[:, None]
-        return np.take_along_axis(ages, best, 1)[:, 0], {
-            name: np.take_along_axis(each, best, 1)[:, 0] for name, each in metrics.items()
-        }

@@ -17,6 +17,9 @@ from optmaint.problem import Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Differentiable, Explained, Preventive
 from optmaint.problem.model import is_never
 
+# A mended unit lives on, to these multiples of the age at which it would surely have failed once.
+MENDED_LIVES = np.geomspace(1.2, 1e9, 48)
+
 
 @dataclass(frozen=True)
 class AgeReplacement(Preventive, Differentiable, Explained):
@@ -46,6 +49,10 @@ class AgeReplacement(Preventive, Differentiable, Explained):
     def repairs(self) -> bool:
         return self.on_failure == "minimal-repair"
 
+    @property
+    def limiting_hazard(self) -> Any:
+        return self.lifetime.limiting_hazard
+
     @cached_property
     def _discounts(self) -> bool:
         return bool(np.any(self.discount_rate))
@@ -58,7 +65,7 @@ class AgeReplacement(Preventive, Differentiable, Explained):
     def metrics(self, decisions: Decisions) -> Metrics:
         age = np.asarray(decisions["age"], dtype=float)
         if self.repairs:
-            failures = np.where(np.isinf(age), self.lifetime.limiting_hazard, self.repairs_by(age) / age)
+            failures = np.where(np.isinf(age), self.limiting_hazard, self.repairs_by(age) / age)
             preventive = replacements = 1 / age
         else:
             survives = self.lifetime.sf(age)
@@ -107,7 +114,7 @@ class AgeReplacement(Preventive, Differentiable, Explained):
 
     def repairs_by(self, age: FloatArray) -> FloatArray:
         """H(t), continued at the limiting failure rate where a distribution's own tail has underflowed."""
-        repairs, limit = self.lifetime.cumulative_hazard(age), self.lifetime.limiting_hazard
+        repairs, limit = self.lifetime.cumulative_hazard(age), self.limiting_hazard
         if np.ndim(limit) or math.isinf(limit) or not np.any(lost := np.isinf(repairs) & np.isfinite(age)):
             return repairs
         last = self.landmarks[-1]
@@ -136,8 +143,7 @@ class AgeReplacement(Preventive, Differentiable, Explained):
         marks = self.lifetime.landmarks
         if not self.repairs:
             return marks
-        # A mended unit lives on, far past the age at which it would surely have failed once.
-        marks = np.append(marks, marks[-1] * np.geomspace(1.2, 1e9, 48))
+        marks = np.append(marks, marks[-1] * MENDED_LIVES)
         return marks[self.lifetime.cumulative_hazard(marks) < 1e30]
 
     def decision(self, name: str, earlier: Decisions) -> Decision:

@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError, in_place
 from optmaint.lifetimes.base import distinct
+from optmaint.lifetimes.renewal_by_shape import renewals_together
 from optmaint.models.group import rates, schedules
 from optmaint.models.group.component import Component
 from optmaint.models.timing import calendar_landmarks, least, waiting_time
@@ -103,6 +104,10 @@ class ComponentGroup(Preventive, Structured, Separable, Explained):
         return rates.RenewAll(self.components)
 
     @cached_property
+    def _on_calendar(self) -> Callable[[Component, Numbers], rates.Rates]:
+        return functools.partial(rates.on_calendar, renewals_together([each.lifetime for each in self.components]))
+
+    @cached_property
     def _names(self) -> list[str]:
         return [component.name for component in self.components]
 
@@ -110,7 +115,7 @@ class ComponentGroup(Preventive, Structured, Separable, Explained):
         if decisions["schedule"] == "common" and self.on_failure == "renew-all":
             return self._renew_all.rates(decisions["interval"])
         calendars, times = schedules.unpacked(decisions, self._names)
-        part = rates.at_own_age if decisions["schedule"] == "individual" else rates.on_calendar
+        part = rates.at_own_age if decisions["schedule"] == "individual" else self._on_calendar
         return rates.total([*map(rates.planned_stops, calendars), *map(part, self.components, times)])
 
     def _metrics(self, found: rates.Rates, summed: Numbers) -> Metrics:
@@ -134,7 +139,7 @@ class ComponentGroup(Preventive, Structured, Separable, Explained):
     def structure(self, earlier: Decisions) -> Calendars:
         # Ages of their own are calendars that cost nothing to keep.
         alone = earlier["schedule"] == "individual"
-        part = rates.at_own_age if alone else rates.on_calendar
+        part = rates.at_own_age if alone else self._on_calendar
 
         def component_metrics(place: int, interval: FloatArray) -> Metrics:
             component = self.components[place]

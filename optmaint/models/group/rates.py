@@ -1,11 +1,12 @@
 """The long-run rates of a group of components under each way of replacing them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from optmaint.lifetimes import Lifetime
 from optmaint.lifetimes.renewal import renewals_of
 from optmaint.models.group.component import Component
 from optmaint.numerics import panels
@@ -28,12 +29,18 @@ def at_own_age(component: Component, age: Numbers) -> Rates:
 
 
 @with_limits
-def on_calendar(component: Component, interval: Numbers) -> Rates:
-    """Block replacement of one component. The planned stops are left to the calendar that it shares."""
+def on_calendar(
+    known: Mapping[Lifetime, Callable[[Numbers], Numbers]], component: Component, interval: Numbers
+) -> Rates:
+    """Block replacement of one component. The planned stops are left to the calendar that it shares.
+
+    Its renewal function may be among the `known` ones.
+    """
     interval = np.asarray(interval, dtype=float)
     lifetime = component.lifetime
+    renewals = known.get(lifetime) or renewals_of(lifetime)
     never = np.isinf(interval)
-    failures = np.where(never, 1 / lifetime.mean_life, renewals_of(lifetime)(np.where(never, 0, interval)) / interval)
+    failures = np.where(never, 1 / lifetime.mean_life, renewals(np.where(never, 0, interval)) / interval)
     cost = component.cost_failure * failures + component.cost_preventive / interval
     return Rates(cost, failures, failures + 1 / interval, failures)
 

@@ -29,7 +29,7 @@ _GROUPS = _BLOCK // LANES
 _FEW_BLOCKS = 8
 _BLOCKS_AT_ONCE = 8  # that threads share
 _LIVES_IN_A_CHAIN = 100_000  # of all its units; more time than that goes into more chains
-_LIVES_WORTH_A_THREAD = 200_000
+_LIVES_WORTH_A_THREAD = 1_500_000
 _TOTALS = 1 + len(Rates._fields)
 
 

@@ -9,7 +9,9 @@ from typing import Any
 
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.core import Constraint, Objective, Param, Var
 
+from optmaint.checkpoints import Step
 from optmaint.errors import SolverError
 from optmaint.solvers.algebraic.answer import Ending
 
@@ -71,11 +73,32 @@ def minimise(
             return Ending(math.inf, -math.inf, False)
         return read_ending(results, engine)
 
-    *finer, last = _ATTEMPTS[engine]
-    for options in finer if linear else []:  # spatial branching cannot close a gap to so fine a tolerance
-        with suppress(SolverError):
-            return attempt(options)
-    return attempt(last)
+    def solve() -> Ending:
+        *finer, last = _ATTEMPTS[engine]
+        for options in finer if linear else []:  # spatial branching cannot close a gap to so fine a tolerance
+            with suppress(SolverError):
+                return attempt(options)
+        return attempt(last)
+
+    def stored(ending: Ending) -> list[Any]:
+        return [list(ending), [each.value for each in model.component_data_objects(Var)]]
+
+    def restored(record: list[Any]) -> Ending:
+        for variable, value in zip(model.component_data_objects(Var), record[1], strict=True):
+            variable.set_value(value, skip_validation=True)
+        return Ending(*record[0])
+
+    return Step(solve, lambda: [engine, gap, absolute_gap, *_outline(model)], stored, restored, worth_storing=2)()
+
+
+def _outline(model: Any) -> Iterator[Any]:
+    """All that a solution depends on. After a time limit, a resumed search may come to another model than before."""
+    for each in model.component_data_objects((Constraint, Objective), active=True):
+        yield str(each.expr)
+    for each in model.component_data_objects(Var):
+        yield each.bounds, each.fixed and each.value
+    for each in model.component_objects(Param):
+        yield list(each.extract_values().values())
 
 
 def read_ending(results: Any, engine: str) -> Ending:

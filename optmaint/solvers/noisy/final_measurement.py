@@ -11,6 +11,7 @@ DEFAULT_PRECISION = 2e-4
 FINEST_PRECISION = 1e-6
 # A heavy tail can take hours to reach the default, which nobody asked for. A precision that was asked for is reached.
 _MOST_UNASKED_EFFORT = 2_000
+_LONGEST_PART = 10_000  # some seconds' work, which is all that an interruption can then lose
 _PARTS = 1_000  # a stream that no stage reaches
 
 
@@ -41,7 +42,7 @@ def measure_precisely(
         shortfall = math.sqrt(most) if wary and not shortfall else shortfall
         if (stage and shortfall <= 1) or effort >= most or estimate.has_failed:
             break
-        if model.can_pool_runs and 2 * effort < effort * shortfall**2 < most / 1.5:
+        if getattr(model, "can_pool_runs", False) and 2 * effort < effort * shortfall**2 < most / 1.5:
             return _in_parts(problem, decisions, precision or DEFAULT_PRECISION, run, effort * shortfall**2, most)
         effort = min(math.ceil(effort * max(1.5 * shortfall**2, 1)), most)
     return estimate
@@ -54,12 +55,18 @@ def _in_parts(
     parts: list[tuple[Estimate, float]] = []
     done, effort = 0.0, 0.7 * needed
     while True:
-        part = replace(run, stream=(*run.stream, _PARTS, len(parts)), effort=effort)
+        effort = min(effort, _LONGEST_PART)
+
+        def advance(share: float, done: float = done, effort: float = effort, needed: float = needed) -> None:
+            run.advance(min((done + share * effort) / needed, 1))
+
+        part = replace(run, stream=(*run.stream, _PARTS, len(parts)), effort=effort, advance=advance)
         parts.append((problem.evaluate(decisions, part), effort))
         done, estimate = done + effort, _pooled(parts)
         if (shortfall := relative_error(estimate) / precision) <= 1 or done >= most:
             return estimate
-        effort = max(min(1.06 * done * shortfall**2, most) - done, done / 10)
+        needed = min(1.06 * done * shortfall**2, most)
+        effort = max(needed - done, done / 10)
 
 
 def _pooled(parts: list[tuple[Estimate, float]]) -> Estimate:

@@ -14,14 +14,6 @@ def add_baseline(entry: Entry, problem: Problem, practice: Decisions | None, set
         if estimate.has_failed:
             entry.findings["warning"] = f"the baseline's evaluation failed: {next(iter(estimate.failures), 'NaN')}"
             return entry
-        usual, sign = estimate.metrics[metric := problem.objective.metric], problem.objective.sign
-        saving = sign * (usual - entry.metrics[metric]) if practice != entry.decisions else 0.0
-        entry.baseline = Baseline(
-            decisions=practice,
-            metrics=visible(estimate.metrics),
-            stderr=visible(estimate.stderr),
-            runs_to_failure=practice == problem.run_to_failure,
-            saving=saving,
-            saving_share=saving / abs(usual) if usual else None,
-        )
+        metrics, stderr, unplanned = visible(estimate.metrics), visible(estimate.stderr), problem.run_to_failure
+        entry.baseline = Baseline.beside(entry, practice, metrics, stderr, problem.objective, practice == unplanned)
     return entry

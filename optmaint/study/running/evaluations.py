@@ -1,10 +1,12 @@
-"""Dear evaluations of a user's model: stored one by one, and shared among the workers.
+"""Expensive evaluations of a user's model, and a search's long steps: stored one by one. The first are also shared
+among the workers.
 
 A task makes the same calls in the same order whenever it runs. So a killed one is resumed by running it again, with
 the results of its dear calls read back by their number.
 """
 
 import hashlib
+import itertools
 import json
 import os
 import time
@@ -17,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from optmaint.checkpoints import Step
 from optmaint.problem import Estimate, Run
 from optmaint.problem.calls import Arguments, Failure, in_turn
 from optmaint.serialization import Json
@@ -65,6 +68,23 @@ class Journal:
             distributed.get_worker().log_event(self.topic, line)
         elif self.path:
             append(self.path, line, flush=record["seconds"] > _WORTH_FLUSHING)
+
+
+class Steps:
+    """The keeper of one task's long steps."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal, self._numbers = journal, itertools.count()
+
+    def __call__(self, step: Step[Any]) -> Any:
+        record = self._journal.earlier.get(number := next(self._numbers))
+        if record and record.get("call") == _name("step", [step.name()]):
+            return step.restored(record["result"])
+        began, result = time.perf_counter(), step.compute()
+        if (seconds := time.perf_counter() - began) > step.worth_storing:
+            name = _name("step", [step.name()])
+            self._journal.write({"number": number, "call": name, "seconds": seconds, "result": step.stored(result)})
+        return result
 
 
 class Evaluator:
@@ -127,7 +147,7 @@ def _listed(value: Any) -> Json:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
-def _name(method: str, arguments: Arguments) -> str:
+def _name(method: str, arguments: Sequence[Any]) -> str:
     parts = [
         (each.seed, each.stream, each.effort, each.horizon) if isinstance(each, Run) else each for each in arguments
     ]

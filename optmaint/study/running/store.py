@@ -33,6 +33,7 @@ from optmaint.study.running.own_files import (
 
 FORMAT = 1
 LOCK_FILE = ".lock"
+STEPS_FILE = ".steps"  # of the unfinished tasks; it goes when the study ends
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "optuna", "cmaes")
 
 
@@ -50,6 +51,10 @@ class Store:
         """For the evaluations of a task on a user's model."""
         return Journal(key)
 
+    def steps(self, key: str) -> Journal | None:
+        """For the long steps of any task."""
+        return None
+
 
 class Folder(Store):
     """A locked results folder."""
@@ -66,6 +71,13 @@ class Folder(Store):
 
     def journal(self, key: str) -> Journal:
         return Journal(key, (self.path / EVALUATIONS_FILE).absolute(), self._evaluations.pop(key, {}))
+
+    @cached_property
+    def _steps(self) -> dict[str, dict[int, Any]]:
+        return read_evaluations(path, self.finished) if (path := self.path / STEPS_FILE).exists() else {}
+
+    def steps(self, key: str) -> Journal | None:
+        return Journal(key, (self.path / STEPS_FILE).absolute(), self._steps.pop(key, {}))
 
     def _read_log(self) -> None:
         """Load every whole line, and cut off what a crash or a full disk left of the last."""
@@ -166,12 +178,14 @@ def open_folder(
         if overwrite:
             files.remove_all()
         if overwrite or read_run(path) is None:
+            (path / STEPS_FILE).unlink(missing_ok=True)
             record = {"format": FORMAT, **run, "fingerprint": fingerprint(study), "versions": _versions()}
             files.write(RUN_FILE, json.dumps(record, indent=2))
         for name, content in {STUDY_FILE: study.encode(), **copies}.items():
             if not (path / name).exists() or overwrite or (name != STUDY_FILE and not is_intact_copy(path / name)):
                 files.write(name, content)
         yield Folder(files)
+        (path / STEPS_FILE).unlink(missing_ok=True)
 
 
 def _edited(path: Path) -> Iterator[str]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeVar
 
+from optmaint.checkpoints import KEEPER
 from optmaint.errors import in_place
 from optmaint.numerics.threads import one_blas_thread
 from optmaint.problem.calls import CALLER, Arguments, in_turn
@@ -14,7 +15,7 @@ from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json, flat, plain, read
 from optmaint.solvers.search import Search
 from optmaint.study.entries import Row
-from optmaint.study.running.evaluations import Evaluator, Journal, Sharing, read_call, timed_call
+from optmaint.study.running.evaluations import Evaluator, Journal, Sharing, Steps, read_call, timed_call
 from optmaint.study.running.store import Store
 
 T = TypeVar("T")
@@ -40,6 +41,7 @@ class Task(Generic[T]):
     arguments: tuple[Any, ...]
     place: str = ""  # names the task in an error
     journal: Journal | None = None  # if it runs a user's model
+    steps: Journal | None = None  # if there is a folder to keep them in
 
     def __call__(self, progress: Progress = quiet) -> Json:
         with _ONE_AT_A_TIME:
@@ -47,11 +49,13 @@ class Task(Generic[T]):
 
     def run(self, progress: Progress, sharing: Sharing | None = None) -> Json:
         usual = CALLER.set(Evaluator(self.journal, sharing) if self.journal else in_turn)
+        keeper = KEEPER.set(Steps(self.steps) if self.steps else None)
         try:
             with one_blas_thread(), in_place(self.place):
                 return plain(self.function(*self.arguments, progress=progress))
         finally:
             CALLER.reset(usual)
+            KEEPER.reset(keeper)
 
 
 @dataclass(kw_only=True)
@@ -91,21 +95,32 @@ class Runner:
         tasks = [Task(str(place), _wrapped_call, (model, method, each)) for place, each in enumerate(calls)]
         return ((int(task.key), *read_call(outcome["call"])) for task, outcome in self.execute(tasks, quiet))
 
-    def run(self, stage: str, kind: type[T], tasks: Sequence[Task[T]]) -> list[T]:
-        """Outcomes pass through their stored form in any case, so an unbroken run sees what a resumed one does."""
+    def run(self, stage: str, kind: type[T], tasks: Sequence[Task[T]], *, here: bool = False) -> list[T]:
+        """Outcomes pass through their stored form in any case, so an unbroken run sees what a resumed one does.
+
+        Tasks that cannot be sent to a worker are run `here`.
+        """
         tasks = [replace(task, key=self.prefix + task.key) for task in tasks]
         waiting = list({task.key: task for task in tasks if task.key not in self.store.finished}.values())
+        done = len(tasks) - len(waiting)
+
+        def progress(its_stage: str, fraction: float) -> None:
+            self.progress(its_stage if len(tasks) == 1 else stage, (done + fraction) / len(tasks))
+
         if waiting:
-            self.progress(stage, 1 - len(waiting) / len(tasks))
+            progress(stage, 0)
+            waiting = [replace(task, steps=self.store.steps(task.key)) for task in waiting]
             if self.runs_own_models:
                 waiting = [replace(task, journal=self.store.journal(task.key)) for task in waiting]
-            progress = self.progress if len(tasks) == 1 else quiet
-            if self.runs_own_models and self.has_workers and len(waiting) == 1:
+            if here:
+                finishing: Iterator[tuple[Task, Json]] = ((task, task(progress)) for task in waiting)
+            elif self.runs_own_models and self.has_workers and len(waiting) == 1:
                 # One task would keep only one worker busy, so it runs here, and its evaluations there.
-                finishing: Iterator[tuple[Task, Json]] = iter([(waiting[0], waiting[0].run(progress, self._share))])
+                finishing = iter([(waiting[0], waiting[0].run(progress, self._share))])
             else:
                 finishing = self.execute(waiting, progress)
-            for done, (task, outcome) in enumerate(finishing, len(tasks) - len(waiting) + 1):
+            for task, outcome in finishing:
                 self.store.keep(task.key, outcome)
-                self.progress(stage, done / len(tasks))
+                done += 1
+                progress(stage, 0)
         return [read(kind, self.store.finished[task.key]) for task in tasks]

@@ -18,7 +18,7 @@ from optmaint import checks, pickling
 from optmaint.errors import InputError
 from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json
-from optmaint.study.running.evaluations import append
+from optmaint.study.running.evaluations import Journal, append
 from optmaint.study.running.store import Store
 from optmaint.study.running.tasks import Executor, Runner, Task
 
@@ -112,14 +112,17 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise InputError(f"no Dask scheduler answers at {address} ({error})", "--scheduler") from None
     call, topics = _remote_call(optmaint.__version__), dict[Path, str]()
 
-    def reporting(task: Task) -> Task:
-        """With its dear evaluations sent home as events."""
-        if not task.journal or not (path := task.journal.path):
-            return task
+    def sent_home(journal: Journal | None) -> Journal | None:
+        """What a task stores on its way comes as events."""
+        if not journal or not (path := journal.path):
+            return journal
         if path not in topics:
             topics[path] = f"optmaint-{uuid.uuid4()}"
             client.subscribe_topic(topics[path], lambda event: append(path, event[1]))
-        return replace(task, journal=replace(task.journal, topic=topics[path]))
+        return replace(journal, topic=topics[path])
+
+    def reporting(task: Task) -> Task:
+        return replace(task, journal=sent_home(task.journal), steps=sent_home(task.steps))
 
     def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Json]]:
         waiting, running, finishing = iter(tasks), {}, distributed.as_completed(loop=client.loop)

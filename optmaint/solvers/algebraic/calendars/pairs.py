@@ -49,14 +49,15 @@ def on_separate_calendars(costs: Costs, sites: FloatArray, table: FloatArray, us
     return _with_no_calendar(sites, (item, site, np.ones(len(item)), table[useful]), costs.alone)
 
 
-def shortlisted(costs: Costs, variable: Variable, gap: float, deadline: float) -> Pairs:
+def shortlisted(costs: Costs, variable: Variable, gap: float, deadline: float) -> tuple[Pairs, float]:
+    """And a bound on all plans, which is infinite if the best plan among the pairs is one."""
     if costs.calendars.jumps and isinstance(variable, Continuous):  # the best intervals lie just before the jumps
         dips = np.concatenate([*Multiples(costs, variable).dips, first_sites(costs, variable)])
         table = costs.items(sites := np.unique(dips[(dips >= variable.low) & (dips <= variable.high)]))
         own = np.minimum((table + np.maximum(costs.opening(sites), 0)).min(axis=1), costs.alone)
-        return on_separate_calendars(costs, sites, table, table <= own[:, None])
+        return on_separate_calendars(costs, sites, table, table <= own[:, None]), math.inf
     found = shortlist(costs, variable, min(gap / 2, 1e-7), deadline)
-    return on_separate_calendars(costs, found.sites, found.floors, found.useful)
+    return on_separate_calendars(costs, found.sites, found.floors, found.useful), found.bound
 
 
 def on_a_grid(costs: Costs, variable: Variable, limits: Sequence[Limit]) -> Pairs:

@@ -72,7 +72,7 @@ class _Planner:
             bases, bound = (multiples := Multiples(costs, variable)).best_base(self.gap / 2, self.deadline)
             pairs = on_one_calendar(costs, bases, multiples.dips)
         else:
-            pairs = shortlisted(costs, variable, self.gap, self.deadline)
+            pairs, bound = shortlisted(costs, variable, self.gap, self.deadline)
         picked, ending = self.solve(pairs, [], self.gap / 2)
         if picked is None:
             return Answer(None, None, True), -math.inf

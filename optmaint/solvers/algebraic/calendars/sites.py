@@ -84,6 +84,8 @@ class Shortlist:
     sites: FloatArray
     floors: FloatArray  # one row an item
     useful: np.ndarray  # whether the item could be at the site in a best plan
+    # If the shortest path has proved its plan, the bound that did. Only that plan is then listed, at its true costs.
+    bound: float = math.inf
 
 
 def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> Shortlist:
@@ -117,11 +119,12 @@ def shortlist(costs: Costs, variable: Variable, gap: float, deadline: float) -> 
         doubt = (sag * (useful[:, left] | useful[:, right])).sum(axis=0)[kept]
         cells, room = cells[kept], (_MOST_SITES - kept.sum()) // (_SPLITS - 1)
         split = np.argsort(-doubt)[: max(min(room, np.count_nonzero(doubt)), 0)]
-        if (
-            upper - min(through.min(), alone.sum()) <= gap * abs(upper)
-            or len(split) == 0
-            or time.monotonic() > deadline
-        ):
+        if upper - (bound := min(through.min(), alone.sum())) <= gap * abs(upper):
+            its = true[:, opened[::-1]]
+            return Shortlist(
+                sites[opened[::-1]], its, its == its.min(axis=1, keepdims=True, initial=math.inf), float(bound)
+            )
+        if len(split) == 0 or time.monotonic() > deadline:
             break
         cuts = np.geomspace(cells[split, 0], cells[split, 1], _SPLITS + 1).T
         cuts = np.round(cuts) if whole else cuts

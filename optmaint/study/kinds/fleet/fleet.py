@@ -15,11 +15,14 @@ from optmaint.problem.goals import read_limits
 from optmaint.solvers.algebraic.selection.options import Columns, LimitReport
 from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds.fleet.arrays.ages import RepairRegister
+from optmaint.study.kinds.fleet.arrays.blocks import BlockRegister
+from optmaint.study.kinds.fleet.arrays.register import Register
+from optmaint.study.kinds.fleet.arrays.selection import registers
 from optmaint.study.kinds.fleet.forecast import Forecast, forecast
 from optmaint.study.kinds.fleet.groups import Group, Plans, doubt_of
 from optmaint.study.kinds.fleet.one_by_one import OneByOne, offers_a_front
 from optmaint.study.kinds.fleet.overview import Overview, overview
-from optmaint.study.kinds.fleet.register import Register, registers
 from optmaint.study.kinds.fleet.sharing import Claim, share
 from optmaint.study.kinds.fleet.sites import CURRENT_AGE, Sites
 from optmaint.study.kinds.job import Job
@@ -67,7 +70,9 @@ class Fleet(Job):
         rest = np.ones(len(sites), dtype=bool)
         for group in self.groups:
             rest[group.places] = False
-        self.groups += [OneByOne(sites, np.flatnonzero(rest))] if rest.any() else []
+        # Folders from before such rows were arrays hold tasks that count them among the rest.
+        label = "-rest" * any(isinstance(each, BlockRegister | RepairRegister) for each in self.groups)
+        self.groups += [OneByOne(sites, np.flatnonzero(rest), label)] if rest.any() else []
         self.problem = self.groups[0].problem
         self.shares = shares_of(self.problem.model)
         limits = read_limits(sites.plan.study.constraints, self.problem.model.metric_names)
@@ -152,7 +157,11 @@ class Fleet(Job):
             return {name: each / len(last) if name in self.shares else each for name, each in sums.items()}
 
         entries, usual = Lazy(entry, len(last)), [each.practice for each in plans if each.practice]
-        samples = np.concatenate([group.places[: 1 if isinstance(group, Register) else None] for group in self.groups])
+        alike = dict[int, int]()  # rows that stand for so many, of the same columns and design
+        for group in self.groups:
+            places = group.places
+            alike |= {places.item(0): len(places)} if isinstance(group, Register) else dict.fromkeys(places.tolist(), 1)
+        samples = list(alike)
         result = FleetResult(
             **vars(claim),
             solutions=entries,
@@ -162,7 +171,7 @@ class Fleet(Job):
             # All rows are measured on common random numbers, so each gets what it would alone. Their errors then add.
             totals_stderr=total([each.stderr for each in plans]),
             baseline=FleetBaseline(total(usual), study.baseline is None) if len(usual) == len(plans) else None,
-            details=overview(entries, metrics[self.problem.objective.metric], last),
+            details=overview(entries, metrics[self.problem.objective.metric], last, alike),
         )
         if now is not None and study.forecast:
             result.forecast = forecast(self.sites, self.groups, now, last, study.forecast, runner.progress)

@@ -10,9 +10,9 @@ from optmaint.models.age.workload import workload
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.progress import Progress
 from optmaint.study.file.spec import ForecastSection
+from optmaint.study.kinds.fleet.arrays.register import Register
 from optmaint.study.kinds.fleet.groups import Group
 from optmaint.study.kinds.fleet.one_by_one import OneByOne
-from optmaint.study.kinds.fleet.register import Register
 from optmaint.study.kinds.fleet.sites import Sites
 
 _CHUNK = 250
@@ -43,7 +43,7 @@ class Forecast:
 def _batches(groups: Sequence[Group]) -> Iterator[tuple[IntArray, AgeReplacement]]:
     for group in groups:
         if isinstance(group, Register):
-            yield from ((group.places[part], model) for part, model in group.models(chunk=_CHUNK))
+            yield from ((group.places[part], model) for part, model in group.models(group.kinds, _CHUNK))
         elif isinstance(group, OneByOne):
             order = np.argsort(group.kinds, kind="stable")
             for problem, rows in zip(

@@ -45,8 +45,8 @@ class Group(ABC):
         """The exact metrics at each option's row of `points`."""
 
     @abstractmethod
-    def adopt(self, options: Options, runner: Runner) -> Plans:
-        """The plans when each row takes its option."""
+    def adopt(self, designs: IntArray, points: FloatArray, runner: Runner) -> Plans:
+        """The plans when each row takes the option of this design and point."""
 
 
 def doubt_of(groups: Sequence[Group]) -> str | None:

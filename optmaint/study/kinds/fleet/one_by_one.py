@@ -139,8 +139,8 @@ def _from_its_front(problem: Problem, settings: Settings) -> _Tabulated:
 
 
 class OneByOne(Group):
-    def __init__(self, sites: Sites, places: IntArray) -> None:
-        self.sites, self.places = sites, places
+    def __init__(self, sites: Sites, places: IntArray, label: str = "") -> None:
+        self.sites, self.places, self._label = sites, places, label  # the label goes into its tasks' keys
         first: dict[str, int] = {}
         firsts = [first.setdefault(repr(sites.own_keys(place)), place) for place in places.tolist()]
         if len(first) > MOST_KINDS:
@@ -170,7 +170,7 @@ class OneByOne(Group):
             for kind, problem, more in jobs
         ]
         tasks = [
-            Task(f"{stage}{key}-{start}", _batch, (work, each))
+            Task(f"{stage}{self._label}{key}-{start}", _batch, (work, each))
             for start, each in batches(named, 1 if slow else _QUICK_ROWS_IN_A_TASK)
         ]
         return [each for batch in runner.run(stage, _Batch, tasks) for each in batch.results]
@@ -221,8 +221,8 @@ class OneByOne(Group):
             name: np.array([np.broadcast_to(row[name], points.shape[1]) for row in rows]) for name in options.metrics
         }
 
-    def adopt(self, options: Options, runner: Runner) -> Plans:
-        picks = np.column_stack([options.kind, options.design, options.point])
+    def adopt(self, designs: IntArray, points: FloatArray, runner: Runner) -> Plans:
+        picks = np.column_stack([self.kinds, designs, points])
         chosen, which = np.unique(picks, axis=0, return_inverse=True)
         jobs = [
             (kind, self.problems[kind], [self._practices[kind], self._policy(kind, design, point)])

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +38,11 @@ class Overview(Details):
     designs: list[DesignCount] = field(default_factory=list)
 
 
-def overview(entries: Sequence[Entry], objective: FloatArray, last: FloatArray) -> Overview:
-    """`last` is each row's last decision, such as its age, where that is a number."""
+def overview(entries: Sequence[Entry], objective: FloatArray, last: FloatArray, samples: dict[int, int]) -> Overview:
+    """`last` is each row's last decision, such as its age, where that is a number.
+
+    `samples` has the places of some rows, and how many rows have the design of each.
+    """
     largest = np.argsort(-objective, kind="stable")[:_LARGEST].tolist()
     found = Overview(largest=[entries[place] for place in largest], never=int(np.isinf(last).sum()))
     if len(finite := last[np.isfinite(last) & (last > 0)]) > 1 and finite.min() < finite.max():
@@ -47,6 +51,8 @@ def overview(entries: Sequence[Entry], objective: FloatArray, last: FloatArray) 
         name = next(reversed(entries[int(np.argmax(last == finite[0]))].decisions))
         found.spread = Histogram(name, edges, np.histogram(finite, edges)[0].tolist(), logarithmic)
     if len(entries) <= _SAMPLE:
-        designs = Counter(tuple(design_of(entry.decisions, never=False).items()) for entry in entries)
+        designs = Counter[tuple[Any, ...]]()
+        for place, rows in samples.items():
+            designs[tuple(design_of(entries[place].decisions, never=False).items())] += rows
         found.designs = [DesignCount(dict(design), rows) for design, rows in designs.most_common(12) if design]
     return found

@@ -3,18 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Limit, Objective, Status
+from optmaint.progress import Progress
 from optmaint.solvers.algebraic.answer import Answer
 from optmaint.solvers.algebraic.selection.options import Columns, LimitReport, Options
 from optmaint.solvers.claims import unproved
 from optmaint.solvers.search import no_optimum
 from optmaint.study.file.spec import FleetSection
 from optmaint.study.kinds.fleet.groups import Group, Plans, doubt_of
-from optmaint.study.running.tasks import Runner
+from optmaint.study.running.tasks import Runner, Task
+
+if TYPE_CHECKING:
+    from optmaint.solvers.algebraic.selection.allocation import Allocation
 
 
 @dataclass(kw_only=True)
@@ -60,10 +65,40 @@ def share(
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     allocation = Allocation(table(), np.bincount(kinds), evaluate, engine, section.gap, section.time_limit)
-    runner.progress("allocating", 0)
-    found, reason = allocation.best(goal, limits), doubt_of(groups)
+    is_own = any(group.problem.is_own for group in groups)
+    task = Task("allocation", _allocate, (allocation, goal, limits, doubt_of(groups), is_own))
+    (found,) = runner.run("allocating", _Allocated, [task], here=True)
+    dealt = _dealt(np.array(found.kind), np.array(found.copies), kinds)
+    designs, splits = np.array(found.design), np.split(dealt, np.cumsum([len(each.kinds) for each in groups]))
+    plans = [group.adopt(designs[its], found.point[its], runner) for group, its in zip(groups, splits, strict=False)]
+    return plans, found.claim, found.status
+
+
+@dataclass
+class _Allocated:
+    """So many `copies` of the options of each `kind`, `design` and `point`."""
+
+    claim: Claim
+    status: Status | None
+    kind: list[int]
+    design: list[int]
+    point: FloatArray
+    copies: list[int]
+
+
+def _allocate(
+    allocation: "Allocation",
+    goal: Objective,
+    limits: Sequence[Limit],
+    reason: str | None,
+    is_own: bool,
+    *,
+    progress: Progress,
+) -> _Allocated:
+    found = allocation.best(goal, limits)
     status: Status | None = None
     if found.options is not None:
+        progress("pricing the limits", 0)
         claim = Claim(gap=found.gap, bound=goal.sign * found.bound, timed_out=found.timed_out)
         claim.limits = allocation.price_limits(goal, limits, found)
         if not allocation.simulated:
@@ -71,20 +106,20 @@ def share(
                 claim.gap = claim.bound = None
             claim.reason = reason or Answer(None, found.gap, found.timed_out).doubt
             status = "feasible" if claim.reason else "optimal"
-        elif reason and any(group.problem.is_own for group in groups):
+        elif reason and is_own:
             claim.gap, claim.bound, claim.reason = None, None, reason
     elif found.timed_out:
         raise TimeoutError("the time limit ended the search before it found any plan; raise fleet.time_limit")
     else:
+        progress("finding the nearest plan", 0)
         reason = reason or (None if found.bound == math.inf else "the limits can be met or missed by rounding alone")
         found, rows, advice = allocation.diagnose(limits)
         claim, status = Claim(gap=None, limits=rows, advice=advice), "infeasible"
         if reason or allocation.simulated:
             claim.reason, claim.warning = unproved(reason).values()
-    assert found.options and found.copies is not None
-    splits = np.split(_dealt(found.options.kind, found.copies, kinds), np.cumsum([len(each.kinds) for each in groups]))
-    picks = (replace(found.options.taking(its), kind=group.kinds) for group, its in zip(groups, splits, strict=False))
-    return [group.adopt(each, runner) for group, each in zip(groups, picks, strict=True)], claim, status
+    picks = found.options
+    assert picks and found.copies is not None
+    return _Allocated(claim, status, picks.kind.tolist(), picks.design.tolist(), picks.point, found.copies.tolist())
 
 
 def _as_good_as_zero(options: Options) -> np.ndarray:

@@ -1,0 +1,93 @@
+"""Block replacement for many assets of one lifetime family at once. Every parameter is a column, one row an asset."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optmaint.checks import unchecked
+from optmaint.lifetimes import FAMILIES
+from optmaint.lifetimes.renewal_by_shape import SHAPED_FAMILIES, Span
+from optmaint.models.block.model import BlockReplacement
+from optmaint.numerics.arrays import FloatArray, with_limits
+from optmaint.numerics.minimize import smooth_minima
+from optmaint.numerics.panels import ORDER
+from optmaint.problem import Decisions, Metrics
+
+_NOISE = 1e-10  # of a cost rate
+
+
+class BlockArrays(BlockReplacement):
+    """Intervals are arrays with one row an asset. All the assets are in one `span`, and have no use duration."""
+
+    span: Span
+    weights: FloatArray
+    mean_lives: FloatArray
+
+    @classmethod
+    def of(
+        cls,
+        distribution: str,
+        parameters: Mapping[str, FloatArray],
+        keys: Mapping[str, FloatArray],
+        span: Span,
+        weights: FloatArray,
+    ) -> "BlockArrays":
+        columns: dict[str, Any] = {key: each[:, None] for key, each in keys.items()}
+        columns["lifetime"] = unchecked(
+            FAMILIES[distribution], {key: each[:, None] for key, each in parameters.items()}
+        )
+        means = parameters[SHAPED_FAMILIES[distribution].scale] * np.exp(weights @ np.log(span.mean_lives))
+        return unchecked(cls, columns | {"span": span, "weights": weights, "mean_lives": means[:, None]})
+
+    def _taking(self, rows: np.ndarray) -> "BlockArrays":
+        def taken(item: Any) -> Any:
+            return unchecked(
+                type(item),
+                {key: each[rows] if isinstance(each, np.ndarray) else each for key, each in vars(item).items()},
+            )
+
+        fewer: BlockArrays = taken(self)
+        vars(fewer)["lifetime"] = taken(self.lifetime)
+        return fewer
+
+    @with_limits
+    def metrics(self, decisions: Decisions) -> Metrics:
+        interval = decisions["interval"]
+        lives = np.where(np.isinf(interval), 1, interval / self.mean_lives)
+        return self._given(interval, np.einsum("ik,kij->ij", self.weights, self.span.later_failures(lives)))
+
+    def _given(self, interval: FloatArray, later: FloatArray) -> Metrics:
+        """From the failures after the first, which are at most F² / S."""
+        failed = self.lifetime.cdf(interval)
+        renewals = failed + np.clip(later, 0.0, failed**2 / (1 - failed))
+        failures = np.where(np.isinf(interval), 1 / self.mean_lives, renewals / interval)
+        return self._metrics(lambda failure, block: failure * failures + block / interval)
+
+    @property
+    def grid(self) -> FloatArray:
+        return self.mean_lives * self.span.grid
+
+    @with_limits
+    def dip(self, low: float, high: float) -> tuple[FloatArray, FloatArray]:
+        """A column with the lowest local minimum from `low` to `high`, and the evaluations that each row took."""
+        grid, everyone = self.grid, np.arange(len(self.weights))
+        costs = np.asarray(self._given(grid, self.weights @ self.span.on_the_grid)["cost_rate"])
+        scanned = np.where((grid >= low) & (grid <= high), costs, math.inf)
+        best, least = grid[everyone, scanned.argmin(axis=1)], scanned.min(axis=1)
+        # Between its neighbours a resolved dip falls by less than it rises to them.
+        before, middle, after = costs[:, :-2], costs[:, 1:-1], costs[:, 2:]
+        is_dip = (middle <= before) & (middle <= after) & (grid[:, 2:] > low) & (grid[:, :-2] < high)
+        hopes = np.where(is_dip, 2 * middle - np.maximum(before, after), math.inf)
+        spent, margin = np.full(len(grid), grid.shape[1]), 0.0
+        while len(rows := np.flatnonzero(hopes.min(axis=1) < least * (1 - margin))):
+            places, some = hopes[rows].argmin(axis=1), self._taking(rows)
+            ends = (np.clip(grid[rows, places + step], low, high) for step in (0, 2))
+            found, cost = smooth_minima(
+                lambda interval, some=some: some.metrics({"interval": interval})["cost_rate"], *ends
+            )
+            best[rows], least[rows] = np.where(cost <= least[rows], found, best[rows]), np.minimum(cost, least[rows])
+            hopes[rows, places], margin = math.inf, _NOISE
+            spent[rows] += 2 * ORDER + 3
+        return best[:, None], spent

@@ -1,0 +1,1 @@
+"""The rows of a fleet that are solved together, as arrays."""

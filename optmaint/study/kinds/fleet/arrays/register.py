@@ -1,0 +1,171 @@
+"""Rows of one model and one lifetime family, whose one decision is a time."""
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from optmaint import checks
+from optmaint.lifetimes import FAMILIES
+from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
+from optmaint.numerics.minimize import TIE
+from optmaint.problem import Choice, Decisions, Objective, Problem, Range, Status, Variable
+from optmaint.solvers.algebraic.selection.options import Columns, Options
+from optmaint.solvers.search import no_optimum
+from optmaint.study.entries import Baseline, Entry
+from optmaint.study.kinds.fleet.groups import Group, Plans
+from optmaint.study.kinds.fleet.sites import Sites
+from optmaint.study.running.tasks import Runner
+
+# Rows are solved so many at a time, which bounds the memory and keeps the arrays in the processor's cache.
+CHUNK = 2_500
+
+
+class Register(Group):
+    decision: ClassVar[str]
+    earlier: ClassVar[Decisions] = {}  # the decisions before it
+    defaults: ClassVar[dict[str, float | None]]  # of the model's numeric keys
+    is_detailed = True  # whether a row has advice and a baseline of its own
+
+    def __init__(self, sites: Sites, family: str, shared: dict[str, Any], places: IntArray) -> None:
+        self.sites, self.family, self.places, self.kinds = sites, family, places, np.arange(len(places))
+        lifetime, model = {"location": 0.0} | shared, self.defaults | sites.plan.study.model
+        keys = checks.keys_of(FAMILIES[family])
+        self.parameters = {key: sites.column(f"lifetime.{key}", lifetime.get(key), places) for key in keys}
+        self.keys = {key: sites.column(key, model[key], places) for key in self.defaults}
+        self.problem = self._checked()
+        self._unbounded: set[int] = set()
+
+    @abstractmethod
+    def models(self, rows: IntArray, chunk: int = CHUNK) -> Iterator[tuple[Any, Any]]:
+        """The rows as models whose keys are columns, each with its places among `rows`."""
+
+    @abstractmethod
+    def _dip(self, model: Any, low: float, high: float) -> tuple[FloatArray, Any]:
+        """A column with the one local minimum that could be each row's best, and the evaluations that it took."""
+
+    @abstractmethod
+    def _grid(self, model: Any) -> FloatArray:
+        """Times that resolve each row's metrics."""
+
+    def _advice(self, row: int, decisions: Decisions) -> str:
+        return self.problem.model.advice(decisions, self.problem.labels)
+
+    def _checked(self) -> Problem:
+        """Every check is a bound on a column, or on two columns' difference or ratio, so only extreme rows can fail."""
+        with np.errstate(all="ignore"):
+            pairs = list(itertools.combinations(self.parameters.values(), 2))
+            columns = [
+                *self.parameters.values(),
+                *self.keys.values(),
+                *(a - b for a, b in pairs),
+                *(a / b for a, b in pairs if b.all()),
+            ]
+        extremes = sorted({int(pick(column)) for column in columns for pick in (np.argmin, np.argmax)})
+        problems = [self.sites.problem(int(self.places[row])) for row in extremes]
+        practices = [self.sites.plan.baseline_of(each) for each in problems]
+        self._practice = next(filter(None, practices), None)
+        return problems[-1]
+
+    def _columns(self, rows: IntArray) -> list[Columns]:
+        return [{key: each[rows] for key, each in table.items()} for table in (self.parameters, self.keys)]
+
+    @property
+    def _variable(self) -> Variable:
+        return self.problem.space.variable(self.decision, self.earlier) or Choice([])
+
+    def _times(self, model: Any, grid: bool) -> tuple[FloatArray, Any]:
+        """Each row's candidates, with "never" last if it is one; and the evaluations that it took to find them."""
+        count, variable = len(model.cost_failure), self._variable
+        if isinstance(variable, Choice):
+            return np.tile(np.array(sorted(variable.values), dtype=float), (count, 1)), 0
+        low = variable.low if variable.beyond[0] > 1 / checks.LARGEST_NUMBER else 0.0
+        high = math.inf if variable.never or variable.beyond[1] >= checks.LARGEST_NUMBER else variable.high
+        ends = [np.full((count, 1), end) for end in (low, high) if end]
+        dip, spent = self._dip(model, low, high)
+        inner = [dip, self._grid(model), np.zeros((count, 1))] if grid else [dip]
+        low = max(low, min(variable.low, variable.beyond[0])) if grid else low
+        return np.hstack([*(np.clip(each, low, high) for each in inner), *ends]), spent
+
+    @with_limits
+    def solve_alone(self, runner: Runner) -> Plans:
+        count, done, metrics = len(self.places), 0, Columns()
+        times, spent = np.empty(count), np.empty(count, dtype=int)
+        for part, model in self.models(self.kinds):
+            tried, its_spent = self._times(model, grid=False)
+            found = model.metrics({self.decision: tried})
+            costs = np.fmin(found["cost_rate"], math.inf) * np.where(np.isinf(tried), 1, 1 + TIE)  # "never" wins a tie
+            best = np.arange(len(tried)), costs.argmin(axis=1)
+            times[part], spent[part] = tried[best], its_spent + tried.shape[1]
+            for name, values in found.items():
+                metrics.setdefault(name, np.empty(count))[part] = values[best]
+            runner.progress("solving", (done := done + len(tried)) / count)
+        # Only where a planned replacement is as good as free can a still shorter time be better.
+        rows, variable = (
+            np.flatnonzero(self.keys["cost_preventive"] <= 1e-15 * self.keys["cost_failure"]),
+            self._variable,
+        )
+        if len(rows) and isinstance(variable, Range) and variable.beyond[0] < variable.low:
+            halved = self._at(rows, times[rows, None] / 2)["cost_rate"][:, 0]
+            self._unbounded = set(rows[halved < (1 - 1e-9) * metrics["cost_rate"][rows]].tolist())
+            self.doubt = no_optimum(self.decision) if self._unbounded else None
+        return self._plans(times, metrics, "optimal" if self.problem.space.only_policy is None else "evaluated", spent)
+
+    def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
+        parts, done = [], 0
+        for part, model in self.models(self.kinds):
+            times = self._times(model, grid=True)[0]
+            metrics = {name: values.ravel() for name, values in model.metrics({self.decision: times}).items()}
+            curved = np.full(times.size, not isinstance(self._variable, Choice))
+            kind, exact = np.repeat(self.kinds[part], times.shape[1]), _zeros(metrics, times.size)
+            parts.append(
+                Options(kind, np.zeros_like(kind), times.ravel(), curved, np.zeros_like(curved), metrics, exact)
+            )
+            runner.progress("tabulating", (done := done + len(times)) / len(self.places))
+        return Options.joined(parts)
+
+    def _at(self, rows: IntArray, times: FloatArray) -> Columns:
+        metrics = Columns()
+        for part, model in self.models(rows):
+            for name, values in model.metrics({self.decision: times[part]}).items():
+                metrics.setdefault(name, np.empty(times.shape))[part] = values
+        return metrics
+
+    def evaluate(self, options: Options, points: FloatArray) -> Columns:
+        return self._at(options.kind, points)
+
+    def adopt(self, designs: IntArray, points: FloatArray, runner: Runner) -> Plans:
+        metrics = {name: values[:, 0] for name, values in self._at(self.kinds, points[:, None]).items()}
+        return self._plans(points, metrics, "feasible", np.zeros(len(self.places), dtype=int))
+
+    def _plans(self, times: FloatArray, metrics: Columns, status: Status, spent: IntArray) -> Plans:
+        exact, practice, usual = dict.fromkeys(metrics, 0.0), self._practice, Columns()
+        if practice:
+            then = self._at(self.kinds, np.full((len(times), 1), float(practice[self.decision])))
+            usual = {name: values[:, 0] for name, values in then.items()}
+        # A unit that is only ever mended may cost more without end.
+        has_baseline = np.isfinite(usual["cost_rate"]) if usual else np.zeros(len(times), dtype=bool)
+
+        def entry(row: int) -> Entry:
+            own = {name: values.item(row) for name, values in metrics.items()}
+            decisions = self.earlier | {self.decision: times.item(row)}
+            found = Entry(solver="auto", status=status, decisions=decisions, metrics=own, stderr=exact)
+            if row in self._unbounded:
+                found.status, found.findings = "feasible", {"reason": self.doubt}
+            if self.is_detailed:
+                found.advice, found.evaluations = self._advice(row, decisions), spent.item(row)
+                if practice and has_baseline[row]:
+                    its = {name: values.item(row) for name, values in usual.items()}
+                    found.baseline = Baseline.beside(
+                        found, practice, its, exact, self.problem.objective, math.isinf(practice[self.decision])
+                    )
+            return found
+
+        return Plans(metrics, _zeros(metrics, len(times)), entry, usual if has_baseline.all() else None, times)
+
+
+def _zeros(metrics: Columns, count: int) -> Columns:
+    return dict.fromkeys(metrics, np.zeros(count))
