@@ -48,7 +48,7 @@ def main():
     variance = statistics.variance(plain_costs) / (statistics.variance(our_costs) * effort)
     report("simulated years a second, over the plain loop's", speed)
     report("the plain loop's variance over ours (±8%)", variance)
-    report("time to a given standard error, the plain loop's over ours", speed * variance, at_least=200)
+    report("time to a given standard error, the plain loop's over ours", speed * variance, at_least=500)
     report(
         "two threads over one",
         seconds(lambda: simulate(500, 1), 5) / seconds(lambda: simulate(500, 2), 5),

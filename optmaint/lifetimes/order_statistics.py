@@ -29,8 +29,10 @@ def failure_counts(units: int, below: int, cumulative_hazard: Numbers) -> FloatA
     failed = np.arange(min(below, units + 1)).reshape(-1, *[1] * np.ndim(cumulative_hazard))
     hazard = np.clip(cumulative_hazard, 1e-300, 1e300)
     ways = special.gammaln(units + 1) - special.gammaln(failed + 1) - special.gammaln(units - failed + 1)
-    chances = np.exp(ways + failed * np.log(-np.expm1(-hazard)) - (units - failed) * hazard)
-    return np.concatenate([chances, np.zeros((below - len(chances), *chances.shape[1:]))])
+    chances = np.zeros((below, *np.shape(hazard)))
+    possible = chances[: len(failed)]
+    np.exp(ways + failed * np.log(-np.expm1(-hazard)) - (units - failed) * hazard, out=possible)
+    return chances
 
 
 def _waiting(counts: FloatArray) -> FloatArray:
@@ -116,6 +118,9 @@ def hot_second_wait(lifetime: Lifetime, units: int, trigger: int) -> Wait:
     """
     mesh = lifetime.mesh
     mesh = mesh[: np.searchsorted(hot_reached(lifetime, units, trigger, mesh), 1 - 1e-15) + 1]
+    # With j old units failed and k new ones, the wait goes on while j + k < m, and j + k units are waiting.
+    failed = np.add.outer(np.arange(trigger), np.arange(trigger))
+    waits = np.array([failed < trigger, failed * (failed < trigger)], dtype=float)
 
     @with_limits
     def after(first: FloatArray) -> FloatArray:
@@ -125,17 +130,14 @@ def hot_second_wait(lifetime: Lifetime, units: int, trigger: int) -> Wait:
             aged = np.nan_to_num(lifetime.cumulative_hazard(first[row] + later) - survived[row], nan=math.inf)
             old = failure_counts(units - trigger, trigger, aged)
             new = failure_counts(trigger, trigger, lifetime.cumulative_hazard(later))
-            count = np.arange(trigger)[:, None, None]
-            # With k new units failed, the wait goes on while at most m − 1 − k old ones have.
-            room, old_failed = np.cumsum(old, axis=0)[::-1], np.cumsum(count * old, axis=0)[::-1]
-            return np.stack([(new * room).sum(axis=0), (new * (count * room + old_failed)).sum(axis=0)])
+            return np.einsum("ik...,k...->i...", np.tensordot(waits, old, 1), new)
 
         # The m new units alone end the wait, so it never outlasts one life.
         cuts = np.hstack([np.tile(lifetime.mesh, (len(first), 1)), np.maximum(lifetime.kinks - first[:, None], 0)])
         density = units * lifetime.pdf(first) * failure_counts(units - 1, trigger, survived)[-1]
         return density * panels.integrate_rows(integrands, cuts, tolerance=1e-8)
 
-    chunk = max(4, 512 // trigger)
+    chunk = max(4, 128 // trigger)  # so that the arrays stay in the cache
     return Wait(*panels.antiderivatives(lambda first: panels.in_chunks(after, first, chunk), mesh, 1e-9, floor=1))
 
 

@@ -84,6 +84,7 @@ class GaussianProcess:
         factor = np.linalg.cholesky(self._height**2 * _matern(distances, self._length) + rest)
         self._whiten = lapack.dtrtri(factor, lower=True)[0]
         self._weights = self._whiten @ scaled
+        self._last: tuple[FloatArray | None, FloatArray] = None, scaled
 
     def unit_variance(self, points: FloatArray) -> FloatArray:
         """The variance of a run of effort 1. Single standard errors are noisy, so neighbours are pooled."""
@@ -94,7 +95,9 @@ class GaussianProcess:
         return self._height**2 * _matern(_distances(first, second), self._length) + _LEVEL_VARIANCE
 
     def _explained(self, points: FloatArray) -> FloatArray:
-        return self._whiten @ self._prior(self._points, points)
+        if points is not self._last[0]:  # several questions in a row are usually about the same points
+            self._last = points, self._whiten @ self._prior(self._points, points)
+        return self._last[1]
 
     def mean(self, points: FloatArray) -> FloatArray:
         return self._level + self.spread * (self._weights @ self._explained(points))

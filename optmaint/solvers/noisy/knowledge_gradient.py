@@ -21,5 +21,6 @@ def knowledge_gradient(scores: FloatArray, shifts: FloatArray, rival: float) -> 
     # Most options are so far behind that no outcome could make them the best.
     reach = _OUTCOMES[-1] * np.abs(shifts).max(axis=1)
     near = scores - reach <= (scores + reach).min()
-    then = (scores[near, None, None] - now + shifts[near, :, None] * _OUTCOMES).min(axis=0)
-    return -np.minimum(then, rival - now if math.isfinite(rival) else math.inf) @ _CHANCES
+    outcomes = np.multiply.outer(_OUTCOMES, shifts[near])
+    outcomes += scores[near, None] - now
+    return -_CHANCES @ np.minimum(outcomes.min(axis=1), rival - now if math.isfinite(rival) else math.inf)
