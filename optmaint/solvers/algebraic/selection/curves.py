@@ -10,7 +10,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # its parts are imported at their first use
 
 from optmaint.errors import SolverError
 from optmaint.numerics.arrays import FloatArray, IntArray
@@ -56,11 +56,13 @@ def _relaxation(problem: Scaled, node: list[_Stretch], room: FloatArray) -> tupl
         np.concatenate([each.options for each in node]),
         np.cumsum([0, *(len(each.options) for each in node)]),
     )
-    one_each = sparse.csr_array((np.ones(len(options)), np.arange(len(options)), ends))
+    one_each = scipy.sparse.csr_array((np.ones(len(options)), np.arange(len(options)), ends))
     costs, uses, counts = problem.costs[options], problem.uses[:, options], np.array([each.rows for each in node])
     for size, tolerance, method in ((SIZE, 1e-10, "highs-ds"), (1, 1e-9, "highs-ds"), (1, 1e-7, "highs-ipm")):
         fine = {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance, "presolve": False}
-        found = optimize.linprog(size * costs, size * uses, size * room, one_each, counts, method=method, options=fine)
+        found = scipy.optimize.linprog(
+            size * costs, size * uses, size * room, one_each, counts, method=method, options=fine
+        )
         if found.success:
             shares = np.split(np.maximum(found.x, 0), ends[1:-1])
             return found.fun / size, [each * (count / each.sum()) for each, count in zip(shares, counts, strict=True)]

@@ -1,7 +1,7 @@
 """The Lagrangian bound of a selection under shared limits."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,11 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 
 _MOST_CUTS = 300
 _DEAREST = 1e10
+_OPTIONS: dict[str, Any] = {
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "presolve": "off",
+}
 
 
 class Dual(NamedTuple):
@@ -64,13 +69,19 @@ def _top_of_cuts(slopes: FloatArray, levels: FloatArray, ceiling: float) -> tupl
         prices = np.clip(np.append([0, ceiling], crossings), 0, ceiling)
         heights = (levels[:, None] + slopes * prices).min(axis=0)
         return float(heights.max()), prices[[heights.argmax()]]
-    from scipy.optimize import linprog
+    import highspy  # directly, since the program is so small that SciPy's checks would take most of the time
 
-    count = slopes.shape[1]
-    cuts, bounds = np.column_stack([np.ones(len(slopes)), -slopes]), [(None, None)] + [(0, ceiling)] * count
-    tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    top = linprog(-np.eye(count + 1)[0], cuts, levels, bounds=bounds, options=tolerances)
-    if not top.success:  # any prices give a valid bound, so the best so far stands
-        return -math.inf, np.zeros(count)
-    prices = np.maximum(top.x[1:], 0)
+    (cuts, count), highs = slopes.shape, highspy.Highs()
+    highs.silent()
+    for option, value in _OPTIONS.items():
+        highs.setOptionValue(option, value)
+    highs.addVars(count + 1, np.append(-math.inf, np.zeros(count)), np.append(math.inf, np.full(count, ceiling)))
+    highs.changeColCost(0, -1)
+    matrix, starts = np.column_stack([np.ones(cuts), -slopes]).ravel(), np.arange(cuts, dtype=np.int32) * (count + 1)
+    columns = np.tile(np.arange(count + 1, dtype=np.int32), cuts)
+    highs.addRows(cuts, [-math.inf] * cuts, levels, len(matrix), starts, columns, matrix)
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return -math.inf, np.zeros(count)  # any prices give a valid bound, so the best so far stands
+    prices = np.maximum(highs.getSolution().col_value[1:], 0)
     return float((levels + slopes @ prices).min()), prices
