@@ -67,5 +67,7 @@ class Labels:
 
     def title(self, name: str) -> str:
         """Such as "cost rate (EUR per year)"."""
-        words = name.removeprefix("model.").removeprefix("decisions.").replace("_", " ").replace(".", " ")
+        words = name.removeprefix("model.").removeprefix("decisions.").replace("_", " ")
+        part, _, last = words.rpartition(".")
+        words = (f"{last} of {part}" if part and self.is_time(name) else words).replace(".", " ")
         return f"{words} ({self.unit(name)})" if self.unit(name) else words

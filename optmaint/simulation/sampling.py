@@ -33,6 +33,11 @@ class Sampler:
         return np.column_stack([ages, slopes]).ravel()
 
     @functools.cached_property
+    def has_atoms(self) -> bool:
+        """Whether some single ages have a chance of their own, so that failures can coincide."""
+        return bool(np.diff(self.starts)[self.slopes == 0].sum() > 1e-9)
+
+    @functools.cached_property
     def squared_variation(self) -> float:
         """The variance over the squared mean."""
         masses = np.diff(self.starts)

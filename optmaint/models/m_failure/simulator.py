@@ -57,14 +57,8 @@ def simulate(
     sampler = sampler_of(lifetime)
     controls = controls_for(lifetime, system.burning, system.trigger)
     table = (sampler.starts, sampler.ages, sampler.slopes, sampler.guide)
-    layout = (
-        system.units,
-        system.burning,
-        system.trigger,
-        system.rule == "renewing",
-        system.rest_oldest,
-        bool(lifetime.step),
-    )
+    renewing = system.rule == "renewing"
+    layout = (system.units, system.burning, system.trigger, renewing, system.rest_oldest, sampler.has_atoms)
     threshold = {"standard": math.inf, "complete": 0.0}.get(system.rule, float(threshold))
     # An age of just so many steps or intervals has reached that threshold, however their sum was rounded.
     threshold = max(threshold - 1e-6 * (lifetime.step or (interval if interval < math.inf else 0)), 0.0)

@@ -102,7 +102,9 @@ def pictures(result: SweepResult) -> Iterator[Picture]:
     }
     numeric = {key for key in axes if all(isinstance(entry.case[key], int | float) for entry in result.solutions)}
     keys = sorted(axes, key=lambda key: (key not in numeric, -len(axes[key])))
-    if len(keys) > 1 and not all(key.startswith("decisions") for key in keys):
+    names = _design_names(result)
+    cells = {_cell_text(entry, names[id(entry)], 100) for entry in result.solutions} - {""}
+    if len(keys) > 1 and len(cells) > 1 and not all(key.startswith("decisions") for key in keys):
         yield _map(result, axes, keys)
     yield _lines(result, axes, keys, keys[0] in numeric)
 

@@ -79,7 +79,7 @@ def _top_of_cuts(slopes: FloatArray, levels: FloatArray, ceiling: float) -> tupl
     highs.changeColCost(0, -1)
     matrix, starts = np.column_stack([np.ones(cuts), -slopes]).ravel(), np.arange(cuts, dtype=np.int32) * (count + 1)
     columns = np.tile(np.arange(count + 1, dtype=np.int32), cuts)
-    highs.addRows(cuts, [-math.inf] * cuts, levels, len(matrix), starts, columns, matrix)
+    highs.addRows(cuts, np.full(cuts, -math.inf), levels.tolist(), len(matrix), starts, columns, matrix)
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return -math.inf, np.zeros(count)  # any prices give a valid bound, so the best so far stands

@@ -21,6 +21,8 @@ from optmaint.study.running.tasks import Runner, Task
 if TYPE_CHECKING:
     from optmaint.solvers.algebraic.selection.allocation import Allocation
 
+_LEAST_SIMULATED_GAP = 1e-4  # about what a plan may lose by the steps in which simulated curves are read
+
 
 @dataclass(kw_only=True)
 class Claim:
@@ -108,6 +110,11 @@ def _allocate(
             status = "feasible" if claim.reason else "optimal"
         elif reason and is_own:
             claim.gap, claim.bound, claim.reason = None, None, reason
+        elif found.gap < _LEAST_SIMULATED_GAP:
+            claim.gap, claim.bound = (
+                _LEAST_SIMULATED_GAP,
+                goal.sign * (found.value - _LEAST_SIMULATED_GAP * abs(found.value)),
+            )
     elif found.timed_out:
         raise TimeoutError("the time limit ended the search before it found any plan; raise fleet.time_limit")
     else:
