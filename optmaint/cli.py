@@ -201,7 +201,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to pu
         written, kept = copy_studies(folder)
     for path in kept:
         print(f"Kept your own {path}", file=sys.stderr)
-    print(f"Wrote {len(written)} files to {folder}. Try: optmaint run {folder / 'lamps.toml'}")
+    print(f"Wrote {len(written)} files to {folder.resolve()}\nTry: optmaint run {folder / 'lamps.toml'}")
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """The differences between solvers, in plain words."""
 
+import math
 from collections.abc import Sequence
 
 from optmaint.study.kinds.race.significance import LEVEL, Difference
@@ -15,9 +16,12 @@ def level_with(solver: str, differences: Sequence[Difference]) -> list[str]:
     return [(pair - {solver}).pop() for pair in pairs if solver in pair]
 
 
-def statement(order: Sequence[str], differences: Sequence[Difference]) -> list[str]:
+def statement(order: Sequence[str], differences: Sequence[Difference], repeats: float = math.inf) -> list[str]:
     if not differences:
         return []
+    # Even a solver that wins every one of n repeats has a p-value of 2 / 2ⁿ, before the allowance for all pairs.
+    if repeats < (fewest := math.ceil(math.log2(2 * len(differences) / LEVEL))):
+        return [f"With so few repeats no difference can be significant: {len(order)} solvers need at least {fewest}."]
     wins = {name: [each.worse for each in differences if each.significant and each.better == name] for name in order}
     parts = [f"{name} beats {listed(beaten)}" for name, beaten in wins.items() if beaten]
     if not parts:

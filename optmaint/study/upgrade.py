@@ -31,7 +31,7 @@ def adopt_earlier_work(store: Folder, plan: Plan, problems: Sequence[Problem]) -
     known_order = list(flat(stored_sweep)) == list(plan.axes) and not _may_be_reordered(stored_sweep)
     kept = dict(_renamed(store.earlier, plan, problems)) if known_order and _reads_alike(store, plan) else {}
     if len(kept) < len(store.earlier) and not store.finished:
-        warn("some of the folder's work is done again, since optmaint 0.1 could get its kind wrong")
+        warn("some of the folder's work is done again, since optmaint 0.1 could be wrong in such work")
     store.finished = kept | store.finished
 
 

@@ -18,6 +18,7 @@ from optmaint.problem import Choice, Continuous, Decision, Decisions, Estimate, 
 from optmaint.problem.abilities import Planar, Simulated
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 from optmaint.simulation.reuse import reusable
+from optmaint.simulation.sampling import sampler_of
 
 MOST_UNITS = 500
 MOST_VISITS_IN_A_WAIT = 500  # that are simulated, in the usual time to the trigger
@@ -46,7 +47,6 @@ class MFailureReplacement(Planar, Simulated):
 
     decision_names = ("units", "trigger", "rule", "standby", "resting", "threshold", "interval")
     plane = ("threshold", "interval")
-    can_pool_runs = True
     metric_names = (*MAINTENANCE_METRICS, "maintenance_cost_rate", "energy_rate")
 
     def __post_init__(self) -> None:
@@ -118,6 +118,11 @@ class MFailureReplacement(Planar, Simulated):
         units = decisions["units"]
         burning = self.required if decisions["standby"] == "cold" else units
         return System(units, burning, decisions["trigger"], decisions["rule"], decisions.get("resting") == "oldest")
+
+    @cached_property
+    def can_pool_runs(self) -> bool:  # type: ignore[override]
+        """Under a heavy tail, a run that has missed the long lives looks more precise than it is."""
+        return sampler_of(self.lifetime).squared_variation <= 1.01
 
     def is_exact(self, decisions: Decisions) -> bool:
         counts, is_timed = self.cost_failed_unit > 0, bool(np.isfinite(decisions.get("interval", math.inf)).any())

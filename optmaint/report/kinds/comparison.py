@@ -103,7 +103,8 @@ def _verdict(result: RaceResult) -> list[str]:
     verdict = [f"Trust {first.solver} on this problem: its mean regret is {regret}."]
     if close:
         verdict[0] += f" But these repeats cannot tell it from {significance.listed(close, 'or')}."
-    verdict += significance.statement([row.solver for row in result.standings], result.differences or [])
+    repeats = len(result.solutions) / len(result.standings)
+    verdict += significance.statement([row.solver for row in result.standings], result.differences or [], repeats)
     return verdict + _reference_sentences(result, result.reference or Reference())
 
 

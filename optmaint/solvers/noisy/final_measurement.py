@@ -25,8 +25,9 @@ def measure_precisely(
     """Simulate until every metric has a relative standard error of at most `precision`.
 
     A short run only sizes the next, and is then dropped: stopping at a run whose error happened to look small would
-    make the errors dishonest, and averaging it in would keep its start-up bias. A black box may be dear, so
-    unless a precision is asked for, its effort stays in proportion to the search's `budget`.
+    make the errors dishonest, and averaging it in would keep its start-up bias. Only long runs with well-known errors
+    are pooled. A black box may be dear, so unless a precision is asked for, its effort stays in proportion to the
+    search's `budget`.
     """
     model = problem.model
     if not isinstance(model, Simulated) or model.is_exact(decisions):

@@ -109,3 +109,33 @@ def test_rows_that_arrays_cannot_take_keep_their_places(tmp_path):
     for (*life, cost), found in zip(rows.to_numpy().tolist(), result.solutions, strict=True):
         assert_same(found, om.solve(om.BlockReplacement(om.Weibull(*life), cost, 1)))
     assert result.solutions[-1].decisions["interval"] == math.inf
+
+
+REPAIRED = {"kind": "age", "on_failure": "minimal-repair", "cost_failure": 9}
+
+
+@pytest.mark.parametrize("limits", [{}, {"failure_frequency": {"max": 1}}])
+def test_a_row_that_costs_without_end_is_refused_by_name(tmp_path, limits):
+    model = REPAIRED | {"lifetime": {"distribution": "uniform", "low": 0}}
+    with pytest.raises(om.InputError, match="row 3: decisions: cost_rate is not a finite number"):
+        run(
+            tmp_path,
+            pd.DataFrame({"high": [200, 100, 300]}),
+            model,
+            decisions={"age": {"min": 120}},
+            constraints=limits,
+        )
+
+
+def test_a_baseline_that_one_row_cannot_have_names_the_row(tmp_path):
+    model = REPAIRED | {"lifetime": {"distribution": "weibull", "scale": 10}}
+    with pytest.raises(om.InputError, match=r"row 3: baseline\.age"):
+        run(tmp_path, pd.DataFrame({"shape": [0.8, 2]}), model, baseline={"age": "never"})
+
+
+def test_the_nearest_plan_to_a_hopeless_limit_has_times_that_could_be_used(tmp_path):
+    """The first row fails at the rate 0.1 whatever is done, and the second at the rate age / 100."""
+    model = REPAIRED | {"lifetime": {"distribution": "weibull", "scale": 10}}
+    result = run(tmp_path, pd.DataFrame({"shape": [1, 2]}), model, constraints={"failure_frequency": {"max": 0.05}})
+    assert result["limits"][0]["nearest"] == pytest.approx(0.1)
+    assert [each.decisions["age"] for each in result.solutions] == pytest.approx([math.inf, 0.01], rel=1e-2)

@@ -262,7 +262,9 @@ class Allocation:
             plans.append(((not hopeless, not held, not binding), found, limit, rows[-1]))
         _, found, limit, row = min(plans, key=lambda plan: plan[0])
         company = " while the other limits hold" * bool(row.with_the_others)
-        sentence = f"The limit {limit} cannot be met{company}: the nearest total that can is {figure(row.nearest, 8)}."
+        # Ever shorter times come ever nearer to a limit of zero, so there no total is the nearest.
+        which = "that can" if limit.bound or not self.table.open_cells.any() else "that was found"
+        sentence = f"The limit {limit} cannot be met{company}: the nearest total {which} is {figure(row.nearest, 8)}."
         if not row.binding:
             sentence = "No two of the limits can be met together with the rest; ease more than one."
         return found, rows, sentence

@@ -19,7 +19,7 @@ from optmaint.study.kinds.fleet.groups import Group, Plans, doubt_of
 from optmaint.study.running.tasks import Runner, Task
 
 if TYPE_CHECKING:
-    from optmaint.solvers.algebraic.selection.allocation import Allocation
+    from optmaint.solvers.algebraic.selection.allocation import Allocation, Allotment
 
 _LEAST_SIMULATED_GAP = 1e-4  # about what a plan may lose by the steps in which simulated curves are read
 
@@ -122,11 +122,24 @@ def _allocate(
         reason = reason or (None if found.bound == math.inf else "the limits can be met or missed by rounding alone")
         found, rows, advice = allocation.diagnose(limits)
         claim, status = Claim(gap=None, limits=rows, advice=advice), "infeasible"
+        found = _practical(allocation, found, goal, limits)
         if reason or allocation.simulated:
             claim.reason, claim.warning = unproved(reason).values()
     picks = found.options
     assert picks and found.copies is not None
     return _Allocated(claim, status, picks.kind.tolist(), picks.design.tolist(), picks.point, found.copies.tolist())
+
+
+def _practical(allocation: "Allocation", nearest: "Allotment", goal: Objective, limits: Sequence[Limit]) -> "Allotment":
+    """The nearest plan; or if that takes a time of next to nothing, the best plan that is within 0.1% as near."""
+    if not nearest.options or nearest.copies is None or not _as_good_as_zero(nearest.options).any():
+        return nearest
+    totals = (each.sign * float(nearest.options.metrics[each.metric] @ nearest.copies) for each in limits)
+    eased = [
+        replace(each, bound=each.sign * max(each.sign * each.bound, total + 1e-3 * abs(total)))
+        for each, total in zip(limits, totals, strict=True)
+    ]
+    return found if (found := allocation.best(goal, eased, 1e-4)).options else nearest
 
 
 def _as_good_as_zero(options: Options) -> np.ndarray:

@@ -10,7 +10,7 @@ from optmaint.models.age.model import MENDED_LIVES
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.study.kinds.fleet.arrays.register import CHUNK, Register
 
-_TABLE_HAZARDS = np.append(0, np.geomspace(1e-6, 12, 28))
+_TABLE_HAZARDS = np.append([0, 1e-18], np.geomspace(1e-6, 12, 28))
 
 
 class AgeRegister(Register):

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optmaint import checks
+from optmaint.errors import InputError
 from optmaint.lifetimes import FAMILIES
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.minimize import TIE
@@ -65,10 +66,19 @@ class Register(Group):
                 *(a / b for a, b in pairs if b.all()),
             ]
         extremes = sorted({int(pick(column)) for column in columns for pick in (np.argmin, np.argmax)})
-        problems = [self.sites.problem(int(self.places[row])) for row in extremes]
-        practices = [self.sites.plan.baseline_of(each) for each in problems]
-        self._practice = next(filter(None, practices), None)
-        return problems[-1]
+        self._practice: Decisions | None = None
+        for place in self.places[extremes].tolist():
+            problem = self.sites.problem(place)
+            with self.sites.reader.at(place):
+                self._practice = self.sites.plan.baseline_of(problem) or self._practice
+        return problem
+
+    def _refuse_endless(self, rows: IntArray, times: FloatArray, metrics: Columns) -> None:
+        """Each row needs a time at which its metrics are finite."""
+        if len(endless := np.flatnonzero(~np.isfinite(metrics["cost_rate"]).any(axis=1))):
+            policy = self.earlier | {self.decision: times.item(endless[0], 0)}
+            with self.sites.reader.at(self.places.item(rows[endless[0]])):
+                raise InputError(f"cost_rate is not a finite number at {policy}", "decisions")
 
     def _columns(self, rows: IntArray) -> list[Columns]:
         return [{key: each[rows] for key, each in table.items()} for table in (self.parameters, self.keys)]
@@ -83,7 +93,7 @@ class Register(Group):
         if isinstance(variable, Choice):
             return np.tile(np.array(sorted(variable.values), dtype=float), (count, 1)), 0
         low = variable.low if variable.beyond[0] > 1 / checks.LARGEST_NUMBER else 0.0
-        high = math.inf if variable.never or variable.beyond[1] >= checks.LARGEST_NUMBER else variable.high
+        high = _longest(variable)
         ends = [np.full((count, 1), end) for end in (low, high) if end]
         dip, spent = self._dip(model, low, high)
         inner = [dip, self._grid(model), np.zeros((count, 1))] if grid else [dip]
@@ -96,7 +106,7 @@ class Register(Group):
         times, spent = np.empty(count), np.empty(count, dtype=int)
         for part, model in self.models(self.kinds):
             tried, its_spent = self._times(model, grid=False)
-            found = model.metrics({self.decision: tried})
+            self._refuse_endless(self.kinds[part], tried, found := model.metrics({self.decision: tried}))
             costs = np.fmin(found["cost_rate"], math.inf) * np.where(np.isinf(tried), 1, 1 + TIE)  # "never" wins a tie
             best = np.arange(len(tried)), costs.argmin(axis=1)
             times[part], spent[part] = tried[best], its_spent + tried.shape[1]
@@ -118,7 +128,8 @@ class Register(Group):
         parts, done = [], 0
         for part, model in self.models(self.kinds):
             times = self._times(model, grid=True)[0]
-            metrics = {name: values.ravel() for name, values in model.metrics({self.decision: times}).items()}
+            self._refuse_endless(self.kinds[part], times, found := model.metrics({self.decision: times}))
+            metrics = {name: values.ravel() for name, values in found.items()}
             curved = np.full(times.size, not isinstance(self._variable, Choice))
             kind, exact = np.repeat(self.kinds[part], times.shape[1]), _zeros(metrics, times.size)
             parts.append(
@@ -138,6 +149,12 @@ class Register(Group):
         return self._at(options.kind, points)
 
     def adopt(self, designs: IntArray, points: FloatArray, runner: Runner) -> Plans:
+        points = points.copy()
+        if isinstance(self._variable, Range) and _longest(self._variable) == math.inf:
+            # A time so long that the MILP cannot tell it from "never" is better called so.
+            both = self._at(self.kinds, np.column_stack([points, points + math.inf]))
+            is_no_worse = np.all([values[:, 1] <= values[:, 0] for values in both.values()], axis=0)
+            points[is_no_worse & (both["cost_rate"][:, 1] >= (1 - 1e-9) * both["cost_rate"][:, 0])] = math.inf
         metrics = {name: values[:, 0] for name, values in self._at(self.kinds, points[:, None]).items()}
         return self._plans(points, metrics, "feasible", np.zeros(len(self.places), dtype=int))
 
@@ -165,6 +182,11 @@ class Register(Group):
             return found
 
         return Plans(metrics, _zeros(metrics, len(times)), entry, usual if has_baseline.all() else None, times)
+
+
+def _longest(times: Range) -> float:
+    """The range is that of one row, and only the user's own end holds for all."""
+    return math.inf if times.never or times.beyond[1] >= checks.LARGEST_NUMBER else times.high
 
 
 def _zeros(metrics: Columns, count: int) -> Columns:
