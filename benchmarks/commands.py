@@ -92,6 +92,10 @@ def run(version, study, *more):
         return spent, json.loads(Path(folder, "out", "result.json").read_text())
 
 
+def median_run(study):
+    return sorted((run(ROOT, study) for _ in range(3)), key=lambda each: each[0])[1]
+
+
 def main(names):
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
@@ -104,7 +108,7 @@ def main(names):
             study = study_file(name, folder)
             (then, old), (now, new) = (
                 run(released, study),
-                min((run(ROOT, study) for _ in range(3)), key=lambda each: each[0]),
+                median_run(study),
             )
             report(f"{name}: {then:.1f} s over {now:.1f} s", then / now, at_least=STUDIES[name][1])
             if "totals" in new:
@@ -113,7 +117,7 @@ def main(names):
                     new["totals"]["cost_rate"] / old["totals"]["cost_rate"],
                 )
             if name == "five-ages":
-                pumps = min(run(ROOT, ROOT / "studies" / "pumps.toml")[0] for _ in range(3))
+                pumps = median_run(ROOT / "studies" / "pumps.toml")[0]
                 report(f"{name}: time over that of pumps.toml", now / pumps, at_most=1.1)
 
 

@@ -1,5 +1,6 @@
 """The m-failure model: its decisions, and its metrics from a system's rates."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,7 +24,6 @@ from optmaint.simulation.sampling import sampler_of
 MOST_UNITS = 500
 MOST_VISITS_IN_A_WAIT = 500  # that are simulated, in the usual time to the trigger
 RULES = ("standard", "complete", "modified", "renewing")
-_ZERO_AND_UNITS = np.eye(4, 5, 1)
 
 
 @dataclass(frozen=True)
@@ -160,14 +160,18 @@ class MFailureReplacement(Planar, Simulated):
         system = self._system(decisions)
         threshold, interval = (decisions.get(name, math.inf) for name in self.plane)
         rates, covariance, residuals = reusable(simulate, self.lifetime, system, threshold, interval, run)
-        # Every metric is affine in the rates, so unit rates reveal its gradient.
-        metrics = self._metrics(system, Rates(*np.column_stack([rates, _ZERO_AND_UNITS])))
-        table = np.array(list(metrics.values()))
-        gradients = table[:, 2:] - table[:, 1:2]
+        names, at_zero, gradients = self._affine(system)
         errors = np.sqrt(np.maximum((gradients @ covariance * gradients).sum(axis=1), 0.0))
-        columns = (table[:, 0].tolist(), errors.tolist(), gradients @ residuals.T)
-        values, stderr, deviations = (dict(zip(metrics, each, strict=True)) for each in columns)
+        columns = ((at_zero + gradients @ rates).tolist(), errors.tolist(), gradients @ residuals.T)
+        values, stderr, deviations = (dict(zip(names, each, strict=True)) for each in columns)
         return Estimate(values, stderr, deviations)
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019, since a model is a few numbers
+    def _affine(self, system: System) -> tuple[list[str], FloatArray, FloatArray]:
+        """Every metric is affine in the rates: its name, its value at zero rates, and its gradient."""
+        metrics = self._metrics(system, Rates(*np.eye(4, 5, 1)))
+        table = np.array(list(metrics.values()))
+        return list(metrics), table[:, 0], table[:, 1:] - table[:, :1]
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         rule, threshold, trigger = decisions["rule"], decisions.get("threshold", math.inf), decisions["trigger"]

@@ -107,7 +107,7 @@ class Discretization:
 def discretize(search: Search, *, ends: bool = False, steps: int = 200) -> Discretization:
     """With `ends`, the tables reach to the least value that is allowed, and are left for the caller to refine.
 
-    A simulated design's curve is read in so many `steps`.
+    A simulated design's curve is read in so many `steps`, and only the goals' metrics are then kept.
     """
     problem = search.problem
     tables = tabulate(search, [branch for branch in plain_branches(problem) if problem.is_exact(branch.fixed)], 0.4)
@@ -167,20 +167,20 @@ def _with_simulated(search: Search, exact: list[Table], steps: int) -> Discretiz
         dict.fromkeys([each.metric for each in problem.objectives] + [each.metric for each in problem.limits])
     )
     # A design is read again only after it has had another run.
-    read = functools.cache(lambda metamodel, names, attempts: _read(metamodel, metamodel.snapped(curve), names))
+    read = functools.cache(lambda metamodel, attempts: _read(metamodel, metamodel.snapped(curve), goals))
 
-    def predicted(names: tuple[str, ...]) -> Discretization:
-        readings = [read(each, names, each.attempts) for each in surrogate.metamodels]
+    def predicted() -> Discretization:
+        readings = [read(each, each.attempts) for each in surrogate.metamodels]
         doubts = {place: sd for place, (_, sd) in enumerate(readings, len(exact))}
-        return Discretization(problem, [*exact, *(table for table, _ in readings)], doubts, names)
+        return Discretization(problem, [*exact, *(table for table, _ in readings)], doubts, goals)
 
     for rounds_left in range(_SIMULATION_ROUNDS, 0, -1):
-        runs = _doubtful_runs(predicted(goals), surrogate.metamodels, curve)
+        runs = _doubtful_runs(predicted(), surrogate.metamodels, curve)
         share = search.remaining / rounds_left
         with search.allowing(share):
             for metamodel, site in runs:
                 surrogate.measure(metamodel, site, surrogate.whole_runs(share / len(runs)))
-    return predicted(tuple(problem.model.metric_names))
+    return predicted()
 
 
 def _doubtful_runs(

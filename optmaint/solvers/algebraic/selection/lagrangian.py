@@ -1,19 +1,15 @@
 """The Lagrangian bound of a selection under shared limits."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.solvers.algebraic.selection import direct
 
 _MOST_CUTS = 300
 _DEAREST = 1e10
-_OPTIONS: dict[str, Any] = {
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "presolve": "off",
-}
 
 
 class Dual(NamedTuple):
@@ -69,19 +65,10 @@ def _top_of_cuts(slopes: FloatArray, levels: FloatArray, ceiling: float) -> tupl
         prices = np.clip(np.append([0, ceiling], crossings), 0, ceiling)
         heights = (levels[:, None] + slopes * prices).min(axis=0)
         return float(heights.max()), prices[[heights.argmax()]]
-    import highspy  # directly, since the program is so small that SciPy's checks would take most of the time
-
-    (cuts, count), highs = slopes.shape, highspy.Highs()
-    highs.silent()
-    for option, value in _OPTIONS.items():
-        highs.setOptionValue(option, value)
-    highs.addVars(count + 1, np.append(-math.inf, np.zeros(count)), np.append(math.inf, np.full(count, ceiling)))
-    highs.changeColCost(0, -1)
-    matrix, starts = np.column_stack([np.ones(cuts), -slopes]).ravel(), np.arange(cuts, dtype=np.int32) * (count + 1)
-    columns = np.tile(np.arange(count + 1, dtype=np.int32), cuts)
-    highs.addRows(cuts, np.full(cuts, -math.inf), levels.tolist(), len(matrix), starts, columns, matrix)
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    cuts, count = slopes.shape
+    box = np.append(-math.inf, np.zeros(count)), np.append(math.inf, np.full(count, ceiling))
+    planes, below = np.column_stack([np.ones(cuts), -slopes]), (np.full(cuts, -math.inf), levels)
+    if (top := direct.minimum(-np.eye(count + 1)[0], box, planes, below, presolve="off")[0]) is None:
         return -math.inf, np.zeros(count)  # any prices give a valid bound, so the best so far stands
-    prices = np.maximum(highs.getSolution().col_value[1:], 0)
+    prices = np.maximum(top[1:], 0)
     return float((levels + slopes @ prices).min()), prices

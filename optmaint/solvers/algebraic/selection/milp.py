@@ -18,10 +18,13 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Limit
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.answer import Ending
+from optmaint.solvers.algebraic.selection import direct
 from optmaint.solvers.algebraic.selection.curves import Plan, best_on_curves
 from optmaint.solvers.algebraic.selection.lagrangian import row_minima
-from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled, weighted
+from optmaint.solvers.algebraic.selection.scaling import CAP, SIZE, Scaled, scaled, weighted
 
+QUICKEST = "quickest"  # an engine: HiGHS, and without Pyomo where that is quicker
+_MOST_DIRECT_ROWS = 60
 _FIRST_CORE, _FEW_BLENDS, _FEW = 150, 12, 30
 
 
@@ -154,6 +157,29 @@ def _solve_core(
             settled + ending.value, settled + ending.bound, ending.timed_out
         )
 
+    if engine == QUICKEST and (found := _solved_directly(problem, free, copies, gap)):
+        return found
     from optmaint.solvers.algebraic.selection.models import best_of_free
 
-    return best_of_free(problem, free, copies, engine, gap, seconds)
+    return best_of_free(problem, free, copies, "highs" if engine == QUICKEST else engine, gap, seconds)
+
+
+def _solved_directly(problem: Scaled, free: IntArray, settled: FloatArray, gap: float) -> tuple[Plan, Ending] | None:
+    """As `best_of_free`, if the program is small and gives no trouble."""
+    rows, cost = problem.rows[free], float(problem.costs @ settled)
+    if len(free) > direct.MOST_COLUMNS or len(kinds := np.unique(rows)) > _MOST_DIRECT_ROWS:
+        return None
+    counts, room = problem.counts.astype(float), SIZE * (problem.room - problem.uses @ settled)
+    matrix = np.vstack([kinds[:, None] == rows, SIZE * problem.uses[:, free]])
+    sides = np.append(counts[kinds], room - math.inf), np.append(counts[kinds], room)
+    allowed = SIZE * gap * abs(problem.base / problem.unit + problem.dual.bound)
+    options = {"mip_rel_gap": 0.0, "mip_abs_gap": allowed, "mip_feasibility_tolerance": 1e-9}
+    best, bound = direct.minimum(
+        SIZE * problem.costs[free], (0.0 * rows, counts[rows]), matrix, sides, whole=True, **options
+    )
+    if best is None:
+        return None
+    copies = settled + np.bincount(free, np.round(best), len(settled))
+    if (problem.uses @ copies > problem.room).any():
+        return None
+    return (copies, 0 * copies), Ending(float(problem.costs @ copies), cost + bound / SIZE, False)

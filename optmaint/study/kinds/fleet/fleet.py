@@ -124,8 +124,7 @@ class Fleet(Job):
             else [each.solve_alone(runner) for each in self.groups]
         )
         if study.fleet and self.limits and not (plans and self._meets_the_limits(plans)):
-            engine = "scip_direct" if study.solver.name == "pyomo-scip" else "highs"
-            return share(self.groups, self.problem.objective, self.limits, study.fleet, engine, runner)
+            return share(self.groups, self.problem.objective, self.limits, study.fleet, study.solver.name, runner)
         doubt = doubt_of(self.groups)
         claim = Claim(gap=None if doubt else max(group.gap for group in self.groups), reason=doubt)
         claim.limits = [LimitReport.of(each, binding=False) for each in self.limits] or None

@@ -189,6 +189,7 @@ class OneByOne(Group):
             for kind, problem in enumerate(self.problems)
         ]
         parts, tables = [], self._run(runner, "tabulating", _tabulated, jobs, solver="auto", options={})
+        is_noisy = any(problem.is_noisy for problem in self.problems)
         for kind, found in enumerate(read(list[_Tabulated], tables)):
             if not found.design:
                 raise self.sites.table.error(
@@ -198,7 +199,10 @@ class OneByOne(Group):
             self.doubt, design = self.doubt or found.doubt, np.array(found.design)
             whole = np.array([isinstance(self._range(kind, each), Integer) for each in found.designs])[design]
             kinds, refinable = np.full(len(design), kind), np.array(found.refinable)
-            parts.append(Options(kinds, design, found.point, refinable, whole, found.metrics, found.sd))
+            # Simulated rows have only the goals' metrics, so exact ones among them must match.
+            names = [each.metric for each in goals] if is_noisy else found.metrics
+            metrics, sd = ({name: each[name] for name in names} for each in (found.metrics, found.sd))
+            parts.append(Options(kinds, design, found.point, refinable, whole, metrics, sd))
         return Options.joined(parts)
 
     def _range(self, kind: int, design: _Design) -> Any:

@@ -42,12 +42,14 @@ def share(
     goal: Objective,
     limits: Sequence[Limit],
     section: FleetSection,
-    engine: str,
+    solver: str,
     runner: Runner,
 ) -> tuple[list[Plans], Claim, Status | None]:
     """The status is that of every row, unless the rows are simulated and keep their own."""
     from optmaint.solvers.algebraic.selection.allocation import Allocation
+    from optmaint.solvers.algebraic.selection.milp import QUICKEST
 
+    engine = {"pyomo-scip": "scip_direct", "pyomo-highs": "highs"}.get(solver, QUICKEST)
     # Each group numbers its kinds from zero; in the fleet's table they follow one another.
     starts = np.cumsum([0, *(group.kinds.max() + 1 for group in groups)])
     kinds = np.concatenate([group.kinds + start for group, start in zip(groups, starts, strict=False)])
