@@ -1,6 +1,5 @@
 """The m-failure model: its decisions, and its metrics from a system's rates."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -166,12 +165,17 @@ class MFailureReplacement(Planar, Simulated):
         values, stderr, deviations = (dict(zip(names, each, strict=True)) for each in columns)
         return Estimate(values, stderr, deviations)
 
-    @functools.lru_cache(maxsize=256)  # noqa: B019, since a model is a few numbers
+    @cached_property
+    def _affine_forms(self) -> dict[System, tuple[list[str], FloatArray, FloatArray]]:
+        return {}
+
     def _affine(self, system: System) -> tuple[list[str], FloatArray, FloatArray]:
         """Every metric is affine in the rates: its name, its value at zero rates, and its gradient."""
-        metrics = self._metrics(system, Rates(*np.eye(4, 5, 1)))
-        table = np.array(list(metrics.values()))
-        return list(metrics), table[:, 0], table[:, 1:] - table[:, :1]
+        if system not in self._affine_forms:
+            metrics = self._metrics(system, Rates(*np.eye(4, 5, 1)))
+            table = np.array(list(metrics.values()))
+            self._affine_forms[system] = list(metrics), table[:, 0], table[:, 1:] - table[:, :1]
+        return self._affine_forms[system]
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
         rule, threshold, trigger = decisions["rule"], decisions.get("threshold", math.inf), decisions["trigger"]
