@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import importlib
 import sys
 import warnings
 from pathlib import Path
@@ -160,6 +161,7 @@ def series_of(count):
 def series():
     # Only its first run is fair, since a second would find its renewal functions in the cache.
     om.run_study(series_of(3))
+    importlib.import_module("optmaint.solvers.algebraic.calendars.planner")  # so that its import is not timed
     grouping = timed(lambda: om.run_study(STUDIES / "grouping.toml"))[0]
     for count, target in ((50, 1), (500, 10)):
         own, result = timed(lambda count=count: om.run_study(series_of(count)))

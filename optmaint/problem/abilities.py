@@ -42,6 +42,9 @@ class Simulated(Ability):
     @abstractmethod
     def simulate(self, decisions: Decisions, run: Run) -> Estimate: ...
 
+    def check_length(self, decisions: Decisions, run: Run) -> None:
+        """Refuse a run that is too long to make, before it is begun in parts."""
+
     def simplest(self, decisions: Decisions) -> Decisions:
         """The plainest decisions that describe the same policy, so that it is not simulated twice."""
         return decisions

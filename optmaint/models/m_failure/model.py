@@ -152,6 +152,11 @@ class MFailureReplacement(Planar, Simulated):
         }
         return {name: self.systems * value for name, value in one_system.items()}
 
+    def check_length(self, decisions: Decisions, run: Run) -> None:
+        from optmaint.models.m_failure.simulator import time_and_lives
+
+        time_and_lives(self.lifetime, self._system(decisions), decisions.get("interval", math.inf), run)
+
     def simulate(self, decisions: Decisions, run: Run) -> Estimate:
         """Works for every rule, so the formulas and the simulator can be checked against each other."""
         from optmaint.models.m_failure.simulator import simulate

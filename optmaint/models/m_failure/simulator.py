@@ -33,10 +33,8 @@ _LIVES_WORTH_A_THREAD = 1_500_000
 _TOTALS = 1 + len(Rates._fields)
 
 
-def simulate(
-    lifetime: Lifetime, system: System, threshold: float, interval: float, run: Run
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The rates, their covariance, and how far each chain of the last block fell from them."""
+def time_and_lives(lifetime: Lifetime, system: System, interval: float, run: Run) -> tuple[float, float]:
+    """Of a run, which is refused if it is past the limit."""
     mean = lifetime.mean_life
     time = run.effort * (run.horizon or DEFAULT_HORIZON * min(mean, _VISITS_IN_A_LIFE * interval))
     lives = time / min(mean, interval) * system.units  # a visit takes about as long as a life of each unit
@@ -46,6 +44,14 @@ def simulate(
             "shorten the horizon or ask for less precision",
             "simulation",
         )
+    return time, lives
+
+
+def simulate(
+    lifetime: Lifetime, system: System, threshold: float, interval: float, run: Run
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The rates, their covariance, and how far each chain of the last block fell from them."""
+    mean, (time, lives) = lifetime.mean_life, time_and_lives(lifetime, system, interval, run)
     warm_up = _warm_up(lifetime, system)
     longest = max(_LIVES_IN_A_CHAIN / system.units * mean, 20 * warm_up)
     # More chains tell the standard error better, so long as their warm-ups are a small part of the work.

@@ -44,6 +44,7 @@ def measure_precisely(
         if (stage and shortfall <= 1) or effort >= most or estimate.has_failed:
             break
         if getattr(model, "can_pool_runs", False) and 2 * effort < effort * shortfall**2 < most / 1.5:
+            model.check_length(decisions, replace(run, effort=effort * shortfall**2, horizon=problem.horizon))
             return _in_parts(problem, decisions, precision or DEFAULT_PRECISION, run, effort * shortfall**2, most)
         effort = min(math.ceil(effort * max(1.5 * shortfall**2, 1)), most)
     return estimate

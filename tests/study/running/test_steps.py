@@ -88,3 +88,8 @@ def test_a_log_shows_progress_while_a_solver_is_silent(capsys, monkeypatch):
             time.sleep(0.01)
             printed += capsys.readouterr().err
     assert printed.count("allocating: 25%, after") >= 2
+
+
+def test_a_measurement_past_the_limit_is_refused_before_its_first_part():
+    with pytest.raises(om.InputError, match="simulated lives, and the limit"):
+        om.run_study(LAMPS | {"simulation": {"precision": 1e-6}})
