@@ -1,9 +1,9 @@
 """Whole systems, beside RePyability 0.15, and long series beside grouping.toml."""
 
 import csv
+import importlib
 import itertools
 import math
-import importlib
 import sys
 import warnings
 from pathlib import Path
