@@ -43,6 +43,11 @@ def renewals_of(lifetime: Lifetime) -> "ContinuousRenewals | LatticeRenewals":
     return LatticeRenewals(lifetime) if isinstance(lifetime, Lattice) else ContinuousRenewals(lifetime)
 
 
+def first_and_later(failed: Numbers, later: Numbers) -> Numbers:
+    """M = F + R. The second failure needs two lives of at most t, and so on: R ≤ F² / S keeps tiny values precise."""
+    return failed + np.clip(later, 0.0, failed**2 / (1 - failed))
+
+
 class ContinuousRenewals:
     """Solves the renewal equation panel by panel, as far as it is asked.
 
@@ -73,9 +78,7 @@ class ContinuousRenewals:
         self._extend(np.max(time, where=np.isfinite(time), initial=0.0))
         end = self._end
         within = np.minimum(time, end)
-        failed = self.lifetime.cdf(within)
-        # The second failure needs two lives of at most t, and so on: R ≤ F² / S. That keeps tiny values precise.
-        renewals = failed + np.clip(self._later(within), 0.0, failed**2 / (1 - failed))
+        renewals = first_and_later(self.lifetime.cdf(within), self._later(within))
         if self._settled:
             return renewals + (time - within) / self.lifetime.mean_life
         if (time <= end).all():

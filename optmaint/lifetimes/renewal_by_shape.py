@@ -16,13 +16,12 @@ from numpy.polynomial import chebyshev
 
 from optmaint.lifetimes import FAMILIES
 from optmaint.lifetimes.base import Lifetime, distinct
-from optmaint.lifetimes.renewal import renewals_of
+from optmaint.lifetimes.renewal import first_and_later, renewals_of
 from optmaint.lifetimes.uses import swing_time
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
-from optmaint.numerics.panels import LOBATTO_BASIS, LOBATTO_NODES, ORDER
+from optmaint.numerics.panels import LOBATTO_NODES, LOBATTO_TO_SERIES, ORDER
 
-_TO_SERIES = np.linalg.inv(LOBATTO_BASIS)
 _TOLERANCE = 1e-10
 _SETTLED_BY = 100  # mean lives
 _WIDEST = 0.7  # of a span, in the logarithm of the shape
@@ -82,7 +81,7 @@ class Span:
 
     @property
     def is_resolved(self) -> bool:
-        errors = np.abs(_TO_SERIES[-2:] @ np.column_stack([self.on_the_grid, np.log(self.mean_lives)]))
+        errors = np.abs(LOBATTO_TO_SERIES[-2:] @ np.column_stack([self.on_the_grid, np.log(self.mean_lives)]))
         return bool((errors <= _TOLERANCE * np.append(1 + self.on_the_grid[0], 0.01)).all())
 
 
@@ -99,7 +98,7 @@ def spans(distribution: str, shapes: FloatArray, rows: IntArray) -> Iterator[Spa
     places = (np.log(shapes[rows]) - low) / width
     if width <= _WIDEST:
         lifetimes = [_unit_lifetime(distribution, shape) for shape in np.exp(low + width * LOBATTO_NODES).tolist()]
-        if (span := Span(lifetimes, rows, chebyshev.chebvander(2 * places - 1, ORDER) @ _TO_SERIES)).is_resolved:
+        if (span := Span(lifetimes, rows, chebyshev.chebvander(2 * places - 1, ORDER) @ LOBATTO_TO_SERIES)).is_resolved:
             yield span
             return
     lower = shapes[rows] <= min(math.sqrt(different[0] * different[-1]), different[-2])
@@ -115,7 +114,7 @@ class _Interpolated:
     @with_limits
     def __call__(self, time: Numbers) -> Numbers:
         failed, beyond = self.lifetime.cdf(time), np.maximum(time - self.later.edges[-1], 0)
-        return failed + np.clip(self.later(time), 0.0, failed**2 / (1 - failed)) + beyond / self.lifetime.mean_life
+        return first_and_later(failed, self.later(time)) + beyond / self.lifetime.mean_life
 
 
 def renewals_together(lifetimes: Sequence[Lifetime]) -> dict[Lifetime, Callable[[Numbers], Numbers]]:
@@ -140,14 +139,16 @@ def renewals_together(lifetimes: Sequence[Lifetime]) -> dict[Lifetime, Callable[
 
 def _tabulated(span: Span) -> tuple[FloatArray, FloatArray] | None:
     """Panels that the span's lifetimes share, and their values there; if those all settle, and can be interpolated."""
-    offsets = span.later_failures(np.linspace(_SETTLED_BY / 2, _SETTLED_BY, 77)) - np.linspace(
-        _SETTLED_BY / 2, _SETTLED_BY, 77
-    )
+    late = np.linspace(_SETTLED_BY / 2, _SETTLED_BY, 77)
+    offsets = span.later_failures(late) - late
     if np.ptp(offsets, axis=1).max() > _TOLERANCE * _SETTLED_BY / 2:
         return None
     start = np.append(0, 2.0 ** np.arange(-12, 7))
     edges, values = panels.refine(
         span.later_failures, np.append(start, _SETTLED_BY), lambda _, values: _TOLERANCE * (1 + values[..., -1])
     )
-    rough = len(values) > 1 and (np.abs(np.tensordot(_TO_SERIES[-2:], values, 1)) > _TOLERANCE * (1 + values[0])).any()
+    rough = (
+        len(values) > 1
+        and (np.abs(np.tensordot(LOBATTO_TO_SERIES[-2:], values, 1)) > _TOLERANCE * (1 + values[0])).any()
+    )
     return None if rough else (edges, values)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from optmaint.numerics.arrays import FloatArray, with_limits
-from optmaint.numerics.panels import LOBATTO_BASIS, LOBATTO_NODES, ORDER
+from optmaint.numerics.panels import LOBATTO_NODES, LOBATTO_TO_SERIES, ORDER
 
 Curve = Callable[[FloatArray], FloatArray]
 # Takes a curve and a bracket; gives the best point in it and its value.
@@ -21,8 +21,7 @@ INFEASIBLE = 1e200
 
 # A plateau has many dips that are only the formulas' rounding, so few of those as shallow as this are refined.
 _NOISE, _SHALLOW_DIPS = 1e-10, 6
-_TO_SERIES = np.linalg.inv(LOBATTO_BASIS)
-_TO_SLOPE = chebyshev.chebder(_TO_SERIES)
+_TO_SLOPE = chebyshev.chebder(LOBATTO_TO_SERIES)
 _TO_CURVATURE = np.vstack([chebyshev.chebder(_TO_SLOPE), np.zeros(ORDER + 1)])
 _DEGREES = np.arange(ORDER)
 _EVEN, _MOST_NARROWINGS = np.linspace(0, 1, 17), 14
@@ -76,7 +75,7 @@ def zoom(curve: Curve, low: float, high: float) -> tuple[float, float]:
         if high - low <= max(1e-12 * max(abs(low), abs(high)), around_zero):
             return seen
         rise = values - values[best]
-        error = np.abs(_TO_SERIES[-2:] @ rise).max()
+        error = np.abs(LOBATTO_TO_SERIES[-2:] @ rise).max()
         if values.max() < INFEASIBLE and error <= max(1e-10 * rise.max(), 1e-15 * abs(values[best])):
             point = min(low + (high - low) * _polynomial_minimum(rise, best), high)
             value = float(curve(np.array([point]))[0])

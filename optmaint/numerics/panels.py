@@ -21,6 +21,7 @@ TO_SERIES = np.linalg.inv(chebyshev.chebvander(_UNIT_NODES, ORDER - 1)).T
 # The ends of a panel and the extrema between them, for polynomials that must meet their neighbours.
 LOBATTO_NODES = (1 - np.cos(np.linspace(0, np.pi, ORDER + 1))) / 2
 LOBATTO_BASIS = chebyshev.chebvander(2 * LOBATTO_NODES - 1, ORDER)
+LOBATTO_TO_SERIES = np.linalg.inv(LOBATTO_BASIS)
 
 # Refinement that has not ended by then is chasing rounding noise or a singularity of no weight.
 _MOST_ROUNDS = 48

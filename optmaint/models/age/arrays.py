@@ -12,6 +12,7 @@ from optmaint.checks import unchecked
 from optmaint.lifetimes import FAMILIES, Lifetime, Weibull
 from optmaint.lifetimes.base import LAST_HAZARD
 from optmaint.models.age.model import MENDED_LIVES, AgeReplacement
+from optmaint.models.columns import as_columns
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.minimize import rising_roots
@@ -34,10 +35,7 @@ class AgeArrays(AgeReplacement):
         keys: Mapping[str, FloatArray],
         on_failure: str = "replace",
     ) -> "AgeArrays":
-        lifetime: Lifetime = unchecked(FAMILIES[distribution], {key: each[:, None] for key, each in parameters.items()})
-        return unchecked(
-            cls, {"lifetime": lifetime, "on_failure": on_failure, **{key: each[:, None] for key, each in keys.items()}}
-        )
+        return unchecked(cls, as_columns(distribution, parameters, keys) | {"on_failure": on_failure})
 
     @cached_property
     def cells(self) -> FloatArray:

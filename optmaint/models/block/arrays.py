@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from optmaint.checks import unchecked
-from optmaint.lifetimes import FAMILIES
+from optmaint.lifetimes.renewal import first_and_later
 from optmaint.lifetimes.renewal_by_shape import SHAPED_FAMILIES, Span
 from optmaint.models.block.model import BlockReplacement
+from optmaint.models.columns import as_columns
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.minimize import smooth_minima
 from optmaint.numerics.panels import ORDER
@@ -34,10 +35,7 @@ class BlockArrays(BlockReplacement):
         span: Span,
         weights: FloatArray,
     ) -> "BlockArrays":
-        columns: dict[str, Any] = {key: each[:, None] for key, each in keys.items()}
-        columns["lifetime"] = unchecked(
-            FAMILIES[distribution], {key: each[:, None] for key, each in parameters.items()}
-        )
+        columns = as_columns(distribution, parameters, keys)
         means = parameters[SHAPED_FAMILIES[distribution].scale] * np.exp(weights @ np.log(span.mean_lives))
         return unchecked(cls, columns | {"span": span, "weights": weights, "mean_lives": means[:, None]})
 
@@ -59,9 +57,8 @@ class BlockArrays(BlockReplacement):
         return self._given(interval, np.einsum("ik,kij->ij", self.weights, self.span.later_failures(lives)))
 
     def _given(self, interval: FloatArray, later: FloatArray) -> Metrics:
-        """From the failures after the first, which are at most F² / S."""
-        failed = self.lifetime.cdf(interval)
-        renewals = failed + np.clip(later, 0.0, failed**2 / (1 - failed))
+        """From the failures after the first."""
+        renewals = first_and_later(self.lifetime.cdf(interval), later)
         failures = np.where(np.isinf(interval), 1 / self.mean_lives, renewals / interval)
         return self._metrics(lambda failure, block: failure * failures + block / interval)
 

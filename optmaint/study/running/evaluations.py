@@ -156,7 +156,7 @@ def _name(method: str, arguments: Sequence[Any]) -> str:
 
 def _stored(result: Any) -> Json:
     if isinstance(result, Estimate):
-        return {"estimate": [result.metrics, result.stderr, result.residuals]}
+        return {"estimate": result.as_lists()}
     return {"failure": result.cause} if isinstance(result, Failure) else {"result": result}
 
 
