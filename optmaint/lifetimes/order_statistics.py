@@ -134,11 +134,20 @@ def hot_second_wait(lifetime: Lifetime, units: int, trigger: int) -> Wait:
 
         # The m new units alone end the wait, so it never outlasts one life.
         cuts = np.hstack([np.tile(lifetime.mesh, (len(first), 1)), np.maximum(lifetime.kinks - first[:, None], 0)])
+        cuts = _cuts_that_matter(cuts, integrands(cuts, np.arange(len(first))[:, None])[0])
         density = units * lifetime.pdf(first) * failure_counts(units - 1, trigger, survived)[-1]
         return density * panels.integrate_rows(integrands, cuts, tolerance=1e-8)
 
-    chunk = max(4, 128 // trigger)  # so that the arrays stay in the cache
+    chunk = max(4, 512 // trigger)  # so that the arrays stay in the cache
     return Wait(*panels.antiderivatives(lambda first: panels.in_chunks(after, first, chunk), mesh, 1e-9, floor=1))
+
+
+def _cuts_that_matter(cuts: FloatArray, going_on: FloatArray) -> FloatArray:
+    """Each row's, without those before a wait can well have ended, or after it surely has. Most are of these kinds."""
+    negligible = 1e-12 * (cuts * going_on).max(axis=1, keepdims=True)  # the mean wait is no less than that product
+    last = cuts.max(axis=1, keepdims=True)
+    end = np.where(going_on * last < negligible, cuts, last).min(axis=1, keepdims=True)
+    return np.where((1 - going_on) * cuts < negligible, 0, np.minimum(cuts, end))
 
 
 @functools.lru_cache(maxsize=4096)
