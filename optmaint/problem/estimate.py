@@ -16,6 +16,7 @@ class Run:
     """How much to simulate, and on which random numbers.
 
     Runs with the same `seed` and `stream` share their random numbers, whatever the decisions. Others are independent.
+    One that is not `paired` will be set against no other, so a model may use its numbers in whatever order is quickest.
     """
 
     seed: int = 0
@@ -24,6 +25,7 @@ class Run:
     horizon: float | None = None  # None: the model's own
     threads: int | None = None  # None: every core
     advance: Callable[[float], None] = field(default=lambda fraction: None, repr=False, compare=False)
+    paired: bool = field(default=True, repr=False)
 
 
 @dataclass

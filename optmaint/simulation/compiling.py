@@ -19,6 +19,8 @@ inlined = numba.njit(forceinline=True, **_OPTIONS)
 # Code that allocates nothing need not count its references to arrays, which costs more than a short helper's work.
 _UNCOUNTED: dict[str, Any] = {"_nrt": False}
 helper = numba.njit(forceinline=True, **_OPTIONS, **_UNCOUNTED)
+# A hot loop that is not inlined has the registers to itself.
+apart = numba.njit(**_OPTIONS, **_UNCOUNTED)
 
 
 def compiled(kernel: Callable[..., Any], **options: Any) -> Callable[..., Any]:

@@ -27,8 +27,7 @@ def uniform(counter: Any) -> Any:
 
 
 @inlined
-def draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray, guide: IntArray) -> float:
-    probability = uniform(counter)
+def quantile(probability: float, starts: FloatArray, ages: FloatArray, slopes: FloatArray, guide: IntArray) -> float:
     cell = np.uint64(np.int64(probability * CELLS))
     piece, last = np.uint64(guide[cell]), np.uint64(guide[cell + np.uint64(1)])
     if starts[piece + np.uint64(1)] <= probability:
@@ -41,9 +40,14 @@ def draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray,
     return ages[piece] + slopes[piece] * (probability - starts[piece])
 
 
+@inlined
+def draw(counter: Any, starts: FloatArray, ages: FloatArray, slopes: FloatArray, guide: IntArray) -> float:
+    return quantile(uniform(counter), starts, ages, slopes, guide)
+
+
 @helper
 def draw_by_cell(counter: Any, cells: FloatArray, table: Table) -> float:
-    """As `draw`, but in a cell that is one straight piece it reads one place in memory, not four."""
+    """As `draw`, but in a straight cell it reads one place in memory, not four."""
     random = mix(counter) >> np.uint64(11)
     cell = np.uint64(2) * (random // _IN_A_CELL)
     slope = cells[cell + np.uint64(1)]

@@ -20,6 +20,8 @@ LANES = 8
 _MEMBERS = np.array(
     [([lane for lane in range(LANES) if bits >> lane & 1] + [0] * LANES)[:LANES] for bits in range(2**LANES)], np.uint32
 )
+# For each set of lanes: how many of its members come before each lane.
+_RANKS = np.array([[(bits % 2**lane).bit_count() for lane in range(LANES)] for bits in range(2**LANES)], np.uint32)
 _INDEX, _FLAGS = ir.IntType(32), ("nnan", "nsz")
 
 # A function that is given the types of its arguments, and gives a signature and a way to build the instructions.
@@ -58,7 +60,7 @@ def _define(functions: list[Any], build: Callable[..., Any], result: Lanes | Non
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes: Any = _among(*signature.args)
         pair = (_as_lanes(context, builder, *each, lanes) for each in zip(values, signature.args, strict=True))
-        return build(builder, isinstance(lanes.dtype, types.Float), *pair)
+        return build(builder, lanes.dtype, *pair)
 
     for function in functions:
         type_callable(function)(lambda _: typer)
@@ -66,19 +68,26 @@ def _define(functions: list[Any], build: Callable[..., Any], result: Lanes | Non
             lower_builtin(function, *kinds)(lower)
 
 
-def _instruction(whole: str, real: str = "") -> Callable[..., Any]:
-    return lambda builder, is_real, left, right: getattr(builder, real if is_real else whole)(left, right)
+def _instruction(unsigned: str, signed: str, real: str = "") -> Callable[..., Any]:
+    def build(builder: Any, dtype: Any, *operands: Any, **options: Any) -> Any:
+        name = real if isinstance(dtype, types.Float) else signed if dtype.signed else unsigned
+        return getattr(builder, name)(*operands, **options)
+
+    return build
+
+
+def _flags(dtype: Any) -> dict[str, Any]:
+    return {"flags": _FLAGS} if isinstance(dtype, types.Float) else {}
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, is_real, *pair: (
-        builder.fcmp_ordered(sign, *pair, flags=_FLAGS) if is_real else builder.icmp_unsigned(sign, *pair)
-    )
+    compare = _instruction("icmp_unsigned", "icmp_signed", "fcmp_ordered")
+    return lambda builder, dtype, *pair: compare(builder, dtype, sign, *pair, **_flags(dtype))
 
 
 def _choice(sign: str) -> Callable[..., Any]:
-    return lambda builder, is_real, *pair: builder.select(
-        _comparison(sign)(builder, is_real, *pair), *pair, flags=_FLAGS * is_real
+    return lambda builder, dtype, *pair: builder.select(
+        _comparison(sign)(builder, dtype, *pair), *pair, **_flags(dtype)
     )
 
 
@@ -90,9 +99,11 @@ def maximum(left: Any, right: Any) -> Any:
     """In each lane."""
 
 
-for _name, _real in {"add": "fadd", "sub": "fsub", "mul": "fmul", "xor": ""}.items():
-    _define([getattr(operator, _name), getattr(operator, f"i{_name}")], _instruction(_name, _real))
-_define([operator.rshift], _instruction("lshr"))
+for _name in ("add", "sub", "mul"):
+    _define([getattr(operator, _name), getattr(operator, f"i{_name}")], _instruction(_name, _name, f"f{_name}"))
+for _name in ("and_", "or_", "xor"):
+    _define([getattr(operator, _name)], _instruction(_name, _name))
+_define([operator.rshift], _instruction("lshr", "ashr"))
 for _function, _sign in {operator.lt: "<", operator.le: "<=", operator.ge: ">="}.items():
     _define([_function], _comparison(_sign), Lanes(types.boolean))
 _define([minimum], _choice("<"))
@@ -125,6 +136,13 @@ def whole_part(_: Any, values: Any) -> Any:
 
 
 @intrinsic
+def as_real(_: Any, values: Any) -> Any:
+    """Of signed whole numbers."""
+    lanes = Lanes(types.float64)
+    return lanes(values), lambda context, builder, _, values: builder.sitofp(values[0], context.get_value_type(lanes))
+
+
+@intrinsic
 def bits(_: Any, condition: Any) -> Any:
     """A whole number with a bit for each lane, which is zero if the condition holds in none."""
 
@@ -143,6 +161,12 @@ def among(_: Any, chosen: Any) -> Any:
         return builder.bitcast(builder.trunc(values[0], ir.IntType(LANES)), context.get_value_type(lanes))
 
     return lanes(types.intp), lower
+
+
+@intrinsic
+def how_many(_: Any, chosen: Any) -> Any:
+    """The number of `bits` that are set."""
+    return types.intp(types.intp), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, element: Any) -> Any:
@@ -181,6 +205,12 @@ def scatter(_: Any, array: Any, elements: Any, lanes: Any) -> Any:
     return types.void(array, elements, Lanes(array.dtype)), lower
 
 
+def _row(context: Any, builder: Any, table: np.ndarray, chosen: Any) -> Any:
+    kind = types.Array(types.uint32, 2, "C")
+    array, first = context.make_constant_array(builder, kind, table), builder.mul(chosen, cgutils.intp_t(LANES))
+    return builder.load(_address(context, builder, kind, array, first), align=1)
+
+
 @intrinsic
 def list_elements(_: Any, listed: Any, count: Any, vector: Any, chosen: Any) -> Any:
     """Append to the `count` that are `listed` those elements of a `vector` whose bits are `chosen`; give the new count.
@@ -190,13 +220,44 @@ def list_elements(_: Any, listed: Any, count: Any, vector: Any, chosen: Any) -> 
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         array, count, vector, chosen = values
-        table, first = types.Array(types.uint32, 2, "C"), builder.mul(vector, vector.type(LANES))
-        members = context.make_constant_array(builder, table, _MEMBERS)
-        row = builder.load(
-            _address(context, builder, table, members, builder.mul(chosen, cgutils.intp_t(LANES))), align=1
-        )
+        row, first = _row(context, builder, _MEMBERS, chosen), builder.mul(vector, vector.type(LANES))
         elements = builder.add(row, _as_lanes(context, builder, first, types.intp, Lanes(types.uint32)))
         builder.store(elements, _address(context, builder, listed, array, count), align=1)
         return builder.add(count, builder.ctpop(chosen))
 
     return types.intp(listed, types.intp, types.intp, types.intp), lower
+
+
+def _permuted(context: Any, builder: Any, vector: Any, order: Any) -> Any:
+    """Of 32-bit whole numbers."""
+    if "+avx2" in context.codegen().magic_tuple()[2]:  # LLVM does not find the one instruction by itself
+        signature = ir.FunctionType(vector.type, [vector.type, order.type])
+        permute = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx2.permd")
+        return builder.call(permute, [vector, order])
+    permuted = vector
+    for lane in map(_INDEX, range(LANES)):
+        taken = builder.extract_element(vector, builder.extract_element(order, lane))
+        permuted = builder.insert_element(permuted, taken, lane)
+    return permuted
+
+
+@intrinsic
+def compress(_: Any, array: Any, element: Any, lanes: Any, chosen: Any) -> Any:
+    """Store the `chosen` lanes one after another, from an `element` on. It overwrites `LANES` places in all."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
+        packed = _permuted(context, builder, values[2], _row(context, builder, _MEMBERS, values[3]))
+        builder.store(packed, _address(context, builder, array, *values[:2]), align=1)
+
+    return types.void(array, types.intp, Lanes(array.dtype), types.intp), lower
+
+
+@intrinsic
+def expand(_: Any, array: Any, element: Any, chosen: Any) -> Any:
+    """The inverse of `compress`: deal the values from an `element` on to the `chosen` lanes. The others are junk."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        packed = builder.load(_address(context, builder, array, *values[:2]), align=1)
+        return _permuted(context, builder, packed, _row(context, builder, _RANKS, values[2]))
+
+    return Lanes(array.dtype)(array, types.intp, types.intp), lower

@@ -10,6 +10,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 
 CELLS = 4096
 _TAIL_POINTS = 1500
+_STRAIGHT = 1e-8  # a cell counts as one piece if that moves the mean life by less than this share
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,23 @@ class Sampler:
     slopes: FloatArray
     guide: IntArray
 
+    @property
+    def table(self) -> tuple[FloatArray, FloatArray, FloatArray, IntArray]:
+        """For compiled code."""
+        return self.starts, self.ages, self.slopes, self.guide
+
     @functools.cached_property
     def cells(self) -> FloatArray:
-        """Each cell's first age, and its slope for a step of 2⁻⁵³; or −1 for the slope if it has several pieces."""
+        """Each cell's first age, and its slope for a step of 2⁻⁵³; or −1 for the slope if the cell is bent."""
         edges, piece = np.arange(CELLS + 1) / CELLS, self.guide[:-1]
         ages = self.ages[piece] + self.slopes[piece] * (edges[:-1] - self.starts[piece])
-        slopes = np.where(self.starts[piece + 1] >= edges[1:], self.slopes[piece] * 2.0**-53, -1)
-        return np.column_stack([ages, slopes]).ravel()
+        slopes = np.where(self.starts[piece + 1] >= edges[1:], self.slopes[piece], -1)
+        if not self.has_atoms:
+            chords, cell = np.diff(ages, append=self.ages[-1]) * CELLS, (self.starts[:-1] * CELLS).astype(int)
+            bends = np.abs(ages[cell] + chords[cell] * (self.starts[:-1] - edges[cell]) - self.ages)
+            bent = np.isin(np.arange(CELLS), [0, CELLS - 1, *cell[bends / CELLS > _STRAIGHT * ages.mean()]])
+            slopes = np.where((slopes < 0) & ~bent, chords, slopes)
+        return np.column_stack([ages, np.where(slopes < 0, -1, slopes * 2.0**-53)]).ravel()
 
     @functools.cached_property
     def has_atoms(self) -> bool:

@@ -62,7 +62,8 @@ class Settings:
         """A policy's metrics, apart from any search."""
         dear = problem.is_black_box and problem.is_noisy
         budget = (self.budget or SOLVERS["auto"].default_budget(problem)) if dear else None
-        return measure_precisely(problem, policy, self.precision, self.fresh_run(*stream, progress=progress), budget)
+        run = replace(self.fresh_run(*stream, progress=progress), paired=False)
+        return measure_precisely(problem, policy, self.precision, run, budget)
 
     def fresh_run(self, *stream: int, progress: Progress = quiet) -> Run:
         return Run(

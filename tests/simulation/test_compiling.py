@@ -26,10 +26,12 @@ def helper(x):
     return FACTOR * x
 """
 REAL = """
-from optmaint import MFailureReplacement, Weibull, solve
+from optmaint import MFailureReplacement, Weibull
 from optmaint.models.m_failure.kernels import hot
+from optmaint.problem import Run
 
-solve(MFailureReplacement(Weibull(3, 1), 3, 100, 10), {"units": 4, "rule": "modified", "threshold": 0.5})
+policy = {"units": 4, "trigger": 2, "rule": "modified", "standby": "hot", "threshold": 0.5}
+MFailureReplacement(Weibull(3, 1), 3, 100, 10).simulate(policy, Run())
 print(len(hot.stats.cache_hits))
 """
 

@@ -11,7 +11,7 @@ have outlived it.
 
 import functools
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,14 +22,24 @@ from optmaint.simulation.sampling import sampler_of
 BANDS = 128
 # The weights are exp(−H / s), with s these multiples of the cumulative hazard H at which a visit is due.
 _REACHES = np.array([0.25, 0.8, 2.5, 10])
-CONTROLS = len(_REACHES)
 
 
-@dataclass(frozen=True)
-class Controls:
-    origin: float
-    bands_per_time: float
+class Bands(NamedTuple):
+    origin: float  # the age at which they start
+    per_time: float
+
+
+class Controls(NamedTuple):
+    bands: Bands
+    chances: FloatArray  # of failing in each band, once in it
     values: FloatArray  # of each control, for each fate
+
+    def knowing(self, threshold: float) -> "Controls":
+        """With two more, whose weights end at the age of preventive replacement. Only a long run gains by them."""
+        bands = np.arange(BANDS)
+        before = np.clip(min(threshold - self.bands.origin, 1e100) * self.bands.per_time - bands, 0, 1)
+        more = _values(np.column_stack([before, before * bands / BANDS]), self.chances)
+        return self._replace(values=np.hstack([self.values, more]))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -39,7 +49,7 @@ def controls_for(lifetime: Lifetime, burning: int, trigger: int) -> Controls:
     origin, end = (float(age) for age in lifetime.age_at(np.array([due / 100, max(2.5, 6 * due)])))
     per_time = (BANDS - 1) / (end - origin) if end > origin else 0.0
 
-    # The chances are those of the table that is drawn from, so the means are zero to the last digit.
+    # The chances are those of the table that is drawn from, so the means are zero.
     sampler = sampler_of(lifetime)
     if lifetime.step:
         bands = np.clip((sampler.ages - origin) * per_time, 0, BANDS - 1).astype(int)
@@ -50,5 +60,9 @@ def controls_for(lifetime: Lifetime, burning: int, trigger: int) -> Controls:
     entering = np.cumsum(masses[::-1])[::-1]
     chances = np.nan_to_num(masses / entering)
     weights = (entering - masses / 2)[:, None] ** (1 / (due * _REACHES))
+    return Controls(Bands(origin, per_time), chances, _values(weights, chances))
+
+
+def _values(weights: FloatArray, chances: FloatArray) -> FloatArray:
     survived = -np.cumsum(weights * chances[:, None], axis=0)
-    return Controls(origin, per_time, np.stack([survived + weights, survived], axis=1).reshape(2 * BANDS, CONTROLS))
+    return np.stack([survived + weights, survived], axis=1).reshape(2 * BANDS, -1)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.models.m_failure.control_variates import BANDS
+from optmaint.models.m_failure.control_variates import BANDS, Bands
 from optmaint.numerics.arrays import FloatArray
 from optmaint.simulation.compiling import compiled, helper
 from optmaint.simulation.draws import GOLDEN, Table, draw_by_cell, mix
@@ -34,7 +34,6 @@ from optmaint.simulation.lanes import (
     whole_part,
 )
 
-Bands = tuple[float, float]  # the age at which the bands start, and bands per unit of time
 # Units, burning, trigger; whether the rule is "renewing", whether the oldest rest, and whether failures can coincide.
 Layout = tuple[int, int, int, bool, bool, bool]
 Times = tuple[float, float, float, float]  # threshold, interval, warm-up, length
@@ -46,7 +45,7 @@ _TALLY_STARTS = _FIRST_ELEMENTS * np.uint32(2 * BANDS)
 
 
 @helper
-def _insert(least: FloatArray, first: int, end: int, value: Any) -> None:
+def insert(least: FloatArray, first: int, end: int, value: Any) -> None:
     """Put a value among the sorted ones from `first` to `end`, and drop the largest."""
     for rank in range(first, end):
         held = load(least, rank)
@@ -66,7 +65,7 @@ def _soonest(began: FloatArray, lives: FloatArray, first: int, end: int, count: 
         two, value = minimum(two, value), maximum(two, value)
         three, value = minimum(three, value), maximum(three, value)
         four, value = minimum(four, value), maximum(four, value)
-        _insert(least, 4, count, value)
+        insert(least, 4, count, value)
     store(least, 0, one)
     store(least, 1, two)
     store(least, 2, three)
@@ -226,7 +225,7 @@ def cold(
             for down in range(1, trigger):
                 spare = first - down if rest_oldest else burning + down - 1
                 store(lit, spare, load(least, down - 1))
-                _insert(least, down, trigger, load(lit, spare) + load(left, spare))
+                insert(least, down, trigger, load(lit, spare) + load(left, spare))
             now = where(among(running), minimum(load(least, trigger - 1), now + interval), now)
             beyond = _beyond(lit, left, units, trigger, now) if coinciding else every(0.0)
             _record(totals, running, now - start, now, least, trigger, beyond)

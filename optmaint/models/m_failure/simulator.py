@@ -3,14 +3,15 @@
 import functools
 import math
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime
-from optmaint.models.m_failure import kernels
-from optmaint.models.m_failure.control_variates import BANDS, CONTROLS, controls_for
+from optmaint.models.m_failure import kernels, tick_kernel
+from optmaint.models.m_failure.control_variates import BANDS, Bands, controls_for
 from optmaint.models.m_failure.system import Rates, System
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Run
@@ -60,32 +61,42 @@ def simulate(
     # A share of a long chain goes to its warm-up too, so that any bias shrinks faster than the standard error.
     warm_up = max(warm_up, length / 50) if warm_up else 0.0
 
-    sampler = sampler_of(lifetime)
     controls = controls_for(lifetime, system.burning, system.trigger)
-    table = (sampler.starts, sampler.ages, sampler.slopes, sampler.guide)
-    renewing = system.rule == "renewing"
-    layout = (system.units, system.burning, system.trigger, renewing, system.rest_oldest, sampler.has_atoms)
     threshold = {"standard": math.inf, "complete": 0.0}.get(system.rule, float(threshold))
     # An age of just so many steps or intervals has reached that threshold, however their sum was rounded.
     threshold = max(threshold - 1e-6 * (lifetime.step or (interval if interval < math.inf else 0)), 0.0)
-    bands, times = (controls.origin, controls.bands_per_time), (threshold, float(interval), warm_up, length)
-    kernel = kernels.cold if system.cold else kernels.hot
+    controls = controls.knowing(threshold) if blocks > 1 and system.rule == "modified" else controls
+    times = threshold, float(interval), warm_up, length
+    kernel, arguments = _kernel(lifetime, system, controls.bands, times, paired=run.paired)
     threads = min(run.threads or cores(), math.ceil(lives / _LIVES_WORTH_A_THREAD), _BLOCK)
 
-    estimator = RatioEstimator(_TOTALS, CONTROLS)
+    estimator = RatioEstimator(_TOTALS, controls.values.shape[1])
     for first in range(0, blocks, _BLOCKS_AT_ONCE):
         last = min(first + _BLOCKS_AT_ONCE, blocks)
         keys = np.concatenate([_keys(run.seed, (*run.stream, block)) for block in range(first, last)])
         totals, tallies = np.empty((len(keys), 4 * LANES)), np.empty((len(keys), LANES * 2 * BANDS), np.uint32)
 
         def work(group: int, keys: Any = keys, totals: Any = totals, tallies: Any = tallies) -> None:
-            kernel(keys[group], table, sampler.cells, bands, layout, times, totals[group], tallies[group])
+            kernel(keys[group], *arguments, totals[group], tallies[group])
 
         list((map if threads == 1 else pool(threads, os.getpid()).map)(work, range(len(keys))))
         for block in range(0, len(keys), _GROUPS):
             estimator.add(*_chains(totals[block : block + _GROUPS], tallies[block : block + _GROUPS], controls.values))
         run.advance(last / blocks)
     return estimator.rates()
+
+
+def _kernel(
+    lifetime: Lifetime, system: System, bands: Bands, times: kernels.Times, *, paired: bool
+) -> tuple[Callable[..., None], tuple[Any, ...]]:
+    """The quickest one that can do the work, and its arguments between the keys and the totals."""
+    (threshold, interval, *spans), renewing = times, system.rule == "renewing"
+    plain = not (paired or system.cold or renewing or interval < math.inf)
+    if plain and (clock := tick_kernel.clock_for(lifetime, bands, system.units)):
+        return tick_kernel.hot, (clock, (system.units, system.trigger), (threshold, *spans))
+    sampler = sampler_of(lifetime)
+    layout = (system.units, system.burning, system.trigger, renewing, system.rest_oldest, sampler.has_atoms)
+    return kernels.cold if system.cold else kernels.hot, (sampler.table, sampler.cells, bands, layout, times)
 
 
 @functools.lru_cache(maxsize=256)
