@@ -2,6 +2,8 @@
 
 import functools
 import os
+from collections import deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -18,6 +20,23 @@ def cores() -> int:
 def pool(threads: int, process: int) -> ThreadPoolExecutor:
     """A forked process inherits a pool without its threads, so each process has its own."""
     return ThreadPoolExecutor(threads)
+
+
+def in_threads(jobs: Sequence[Callable[[], None]], threads: int) -> None:
+    """This thread is one of them, and each takes the next job by itself: waking a thread costs as much as a short job."""
+    waiting = iter(jobs)
+
+    def work() -> None:
+        for job in waiting:
+            job()
+
+    others = [pool(threads - 1, os.getpid()).submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+    finally:
+        deque(waiting, 0)  # after an interruption, start no more
+    for other in others:
+        other.result()
 
 
 class RatioEstimator:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +14,7 @@ from optmaint.models.m_failure.control_variates import BANDS, Bands, controls_fo
 from optmaint.models.m_failure.system import Rates, System
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Run
-from optmaint.simulation.estimator import RatioEstimator, cores, pool
+from optmaint.simulation.estimator import RatioEstimator, cores, in_threads
 from optmaint.simulation.lanes import LANES
 from optmaint.simulation.sampling import sampler_of
 
@@ -76,10 +75,10 @@ def simulate(
         keys = np.concatenate([_keys(run.seed, (*run.stream, block)) for block in range(first, last)])
         totals, tallies = np.empty((len(keys), 4 * LANES)), np.empty((len(keys), LANES * 2 * BANDS), np.uint32)
 
-        def work(group: int, keys: Any = keys, totals: Any = totals, tallies: Any = tallies) -> None:
-            kernel(keys[group], *arguments, totals[group], tallies[group])
-
-        list((map if threads == 1 else pool(threads, os.getpid()).map)(work, range(len(keys))))
+        in_threads(
+            [functools.partial(kernel, key, *arguments, *its) for key, *its in zip(keys, totals, tallies, strict=True)],
+            threads,
+        )
         for block in range(0, len(keys), _GROUPS):
             estimator.add(*_chains(totals[block : block + _GROUPS], tallies[block : block + _GROUPS], controls.values))
         run.advance(last / blocks)
