@@ -23,7 +23,7 @@ def pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 def in_threads(jobs: Sequence[Callable[[], None]], threads: int) -> None:
-    """This thread is one of them, and each takes the next job by itself: waking a thread costs as much as a short job."""
+    """This thread is one of them. Each takes the next job itself, since waking one costs as much as a short job."""
     waiting = iter(jobs)
 
     def work() -> None:
