@@ -16,7 +16,7 @@ class Run:
     """How much to simulate, and on which random numbers.
 
     Runs with the same `seed` and `stream` share their random numbers, whatever the decisions. Others are independent.
-    One that is not `paired` will be set against no other, so a model may use its numbers in whatever order is quickest.
+    One that is not `paired` need not keep in step with them, so a model may use its numbers in the quickest order.
     """
 
     seed: int = 0

@@ -97,6 +97,7 @@ class Search:
         self.files: dict[str, str] = {}  # for the results folder
         self.failures, self.has_worked = Failures(), not problem.is_own
         self.probes = True  # whether to try elsewhere, if the solver's first policies fail
+        self.paired = True  # whether runs must keep in step on their common random numbers
         self._progress = progress
         self._streams = itertools.count(2**30)
         self._limit = budget
@@ -213,7 +214,7 @@ class Search:
     def _next_run(self, key: str, effort: float, stream: int | None) -> Run:
         streams = (SEARCHING, self.repeat, self._runs[key] if stream is None else stream)
         self._runs[key] += 1
-        return Run(self.seed, streams, effort, threads=self.threads)
+        return Run(self.seed, streams, effort, threads=self.threads, paired=self.paired)
 
     def _stop_unless_it_works(self) -> None:
         """A solver may just have begun in a bad corner. So most of the first evaluations are then spread out."""

@@ -20,7 +20,8 @@ from optmaint.solvers.search import Search
 # Neighbours on a continuous stretch of the front end up this close, as a share of the front's extent.
 _RESOLUTION = 0.004
 _MOST_ROUNDS = 10
-_SIMULATION_ROUNDS = 5
+_SIMULATION_ROUNDS = 3, 5
+_RUNS_IN_A_ROUND = 32  # fewer are not worth fitting the metamodels again
 
 
 @dataclass
@@ -159,7 +160,8 @@ def _refined(search: Search, known: Discretization) -> list[Table] | None:
 
 def _with_simulated(search: Search, exact: list[Table], steps: int) -> Discretization:
     """Screen every simulated design, and then run only where the front could be."""
-    surrogate = Surrogate(search)
+    # Levels are compared here more than neighbours, and an error that neighbouring runs share does not average out.
+    surrogate, search.paired = Surrogate(search), False
     surrogate.screen(0.3)
 
     problem, curve = search.problem, np.linspace(0, 1, steps + 1)[:, None]
@@ -174,7 +176,8 @@ def _with_simulated(search: Search, exact: list[Table], steps: int) -> Discretiz
         doubts = {place: sd for place, (_, sd) in enumerate(readings, len(exact))}
         return Discretization(problem, [*exact, *(table for table, _ in readings)], doubts, goals)
 
-    for rounds_left in range(_SIMULATION_ROUNDS, 0, -1):
+    affordable = search.remaining / problem.least_effort / _RUNS_IN_A_ROUND
+    for rounds_left in range(int(np.clip(affordable, *_SIMULATION_ROUNDS)), 0, -1):
         runs = _doubtful_runs(predicted(), surrogate.metamodels, curve)
         share = search.remaining / rounds_left
         with search.allowing(share):
