@@ -103,6 +103,7 @@ for _name in ("add", "sub", "mul"):
     _define([getattr(operator, _name), getattr(operator, f"i{_name}")], _instruction(_name, _name, f"f{_name}"))
 for _name in ("and_", "or_", "xor"):
     _define([getattr(operator, _name)], _instruction(_name, _name))
+_define([operator.lshift], _instruction("shl", "shl"))
 _define([operator.rshift], _instruction("lshr", "ashr"))
 for _function, _sign in {operator.lt: "<", operator.le: "<=", operator.ge: ">="}.items():
     _define([_function], _comparison(_sign), Lanes(types.boolean))

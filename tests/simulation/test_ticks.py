@@ -17,10 +17,10 @@ from optmaint.simulation.ticks import MOST_TICKS, draw_lives, longest_life, tick
 )
 def test_a_life_is_the_quantile_of_its_random_number(lifetime):
     per_time, sampler = MOST_TICKS / longest_life(lifetime), sampler_of(lifetime)
-    lives, hashes = np.zeros(2**17, np.int32), np.zeros(2**16, np.uint64)
-    randoms, counters = hashes.view(np.uint32), np.random.SeedSequence(1).generate_state(8, np.uint64)
-    draw_lives(lives, len(lives), counters, tick_table(lifetime, per_time), hashes, randoms)
-    errors = lives / per_time - np.interp((randoms + 0.5) / 2**32, sampler.starts[:-1], sampler.ages)
+    lives, words = np.zeros(2**17, np.int32), np.zeros(2**16, np.uint64)
+    randoms, generator = words.view(np.uint32), np.random.SeedSequence(1).generate_state(16, np.uint64)
+    draw_lives(lives, len(lives), generator, tick_table(lifetime, per_time, origin := MOST_TICKS // 5), words, randoms)
+    errors = (lives + origin) / per_time - np.interp((randoms + 0.5) / 2**32, sampler.starts[:-1], sampler.ages)
     assert len(np.unique(randoms)) > 0.999 * len(lives)
     assert np.median(np.abs(errors)) * per_time < 0.3
     assert np.abs(errors).mean() < 3e-7 * lifetime.mean_life

@@ -5,6 +5,7 @@ is ever handled singly, but two policies do not give the same life to the same u
 visits. Ages count from the origin of the control variates' bands, which are a power of two wide.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ from optmaint.simulation.ticks import (
     chance_of_a_tie,
     draw_lives,
     longest_life,
+    seed,
     tick_table,
 )
 
@@ -49,10 +51,10 @@ _ALL = 2**LANES - 1
 
 class Clock(NamedTuple):
     ticks: TickTable
-    origin: int
     shift: int  # half a band is two to this power
 
 
+@functools.lru_cache(maxsize=64)
 def clock_for(lifetime: Lifetime, bands: Bands, units: int) -> Clock | None:
     """The finest that holds the longest life; or None if that is too coarse, as under a long tail or with atoms."""
     if not bands.per_time:
@@ -61,7 +63,7 @@ def clock_for(lifetime: Lifetime, bands: Bands, units: int) -> Clock | None:
     ticks_per_time = bands.per_time * 2.0 ** (shift + 1)
     if 2**shift < LANES or units * chance_of_a_tie(lifetime, ticks_per_time) > _MOST_TIES:
         return None
-    return Clock(tick_table(lifetime, ticks_per_time), round(bands.origin * ticks_per_time), shift)
+    return Clock(tick_table(lifetime, ticks_per_time, round(bands.origin * ticks_per_time)), shift)
 
 
 @helper
@@ -81,7 +83,7 @@ def _visit(
         kept = age < minimum(life, threshold)
         due = bits(kept) ^ _ALL
         compress(fates, used, minimum(life & whole_bands, maximum(age, 0) & whole_bands | half_band) | lane, due)
-        life, age = where(kept, life, expand(pool, used, due) - origin), where(kept, age, -origin)
+        life, age = where(kept, life, expand(pool, used, due)), where(kept, age, -origin)
         store(state, 2 * unit, life)
         store(state, 2 * unit + 1, age)
         used, left = used + how_many(due), life - age
@@ -138,18 +140,19 @@ def _count(fates: Any, count: int, shift: int, tally: Any) -> None:
 def hot(
     keys: Any, clock: Clock, layout: tuple[int, int], times: tuple[float, float, float], totals: FloatArray, tally: Any
 ) -> None:
-    (ticks, origin, shift), (units, trigger), (threshold, warm_up, length) = clock, layout, times
-    limit = np.int32(min(threshold * ticks.ticks_per_time + 0.5, 2 * MOST_TICKS) - origin)
-    rule, size = (units, trigger, limit, np.int32(origin)), _BATCH + (units + 1) * LANES
+    (ticks, shift), (units, trigger), (threshold, warm_up, length) = clock, layout, times
+    limit = np.int32(min(threshold * ticks.ticks_per_time + 0.5, 2 * MOST_TICKS) - ticks.origin)
+    rule, size = (units, trigger, limit, np.int32(ticks.origin)), _BATCH + (units + 1) * LANES
     pool, fates = np.zeros(size + CHUNK, np.int32), np.zeros(size, np.int32)
-    hashes, counters, lanes = np.zeros(len(pool) // 2, np.uint64), keys.copy(), np.arange(LANES).astype(np.int32)
+    words, generator = np.zeros(len(pool) // 2, np.uint64), np.zeros(2 * LANES, np.uint64)
+    seed(generator, keys)
     # The first visit, at time zero, installs every unit.
     state, least = np.zeros(2 * units * LANES, np.int32), np.zeros((units + _IN_REGISTERS) * LANES, np.int32)
-    randoms, used = hashes.view(np.uint32), size
+    randoms, used, lanes = words.view(np.uint32), size, np.arange(LANES).astype(np.int32)
     for span in (warm_up, length):
         totals[:], tally[:] = 0, 0
         while totals[:LANES].sum() <= LANES * span * ticks.ticks_per_time:
-            draw_lives(pool, used, counters, ticks, hashes, randoms)
+            draw_lives(pool, used, generator, ticks, words, randoms)
             used = _batch(state, least, pool, fates, rule, shift, lanes, totals)
             _count(fates, used, shift, tally)
     for total in (0, 3):
