@@ -135,8 +135,8 @@ class Metamodel:
         return bool(self._runs)
 
     def runs_at(self, point: FloatArray, effort: float) -> int:
-        points = [*(run.point for run in self._runs if run.effort == effort), *self._failed]
-        return int((np.abs(np.array(points) - point).max(axis=1) < 1e-9).sum()) if points else 0
+        points, here = [*(run.point for run in self._runs if run.effort == effort), *self._failed], point.tolist()
+        return sum(math.dist(each.tolist(), here) < 1e-9 for each in points)
 
     def add(self, point: FloatArray, estimate: Estimate, effort: float, stream: int) -> None:
         if estimate.has_failed:
