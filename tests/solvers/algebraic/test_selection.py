@@ -5,7 +5,7 @@ import pytest
 
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection.milp import select
+from optmaint.solvers.algebraic.selection.milp import QUICKEST, select
 
 
 def instance(seed, rows, options):
@@ -31,6 +31,32 @@ def test_equal_rows_may_take_different_options():
     plans = (list(plan) for plan in itertools.product(range(3), repeat=4))
     assert picked.value == min(amounts["cost"][plan].sum() for plan in plans if amounts["use"][plan].sum() <= 6)
     assert picked.copies.tolist() == [0, 3, 1]
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-2])
+@pytest.mark.parametrize("seed", range(8))
+def test_steps_along_designs_keep_a_true_bound_and_gap(seed, gap):
+    """Two equal rows and another, each with three designs of 25 steps. The curves wave, so mixtures beat any step."""
+    random, steps = np.random.default_rng(seed), np.linspace(0, 1, 25)
+    first, second, level, phase = random.random((4, 2, 3, 1))
+    amounts = {
+        "cost": 5 + level + (steps - 0.7) ** 2 + 0.03 * (seed % 2) * np.sin(15 * steps + 6 * phase),
+        "first": 1 - level + first * steps,
+        "second": second + 0.5 * steps,
+    }
+    totals = {name: sum(np.ix_(*each.reshape(2, -1)[[0, 0, 1]])) for name, each in amounts.items()}
+    limits = [Limit(name, np.quantile(totals[name], 0.3), 1) for name in ("first", "second")]
+    best = totals["cost"][np.all([totals[each.metric] <= each.bound for each in limits], axis=0)].min(initial=np.inf)
+
+    selection = Selection(
+        np.repeat([0, 1], 75), {name: each.ravel() for name, each in amounts.items()}, np.array([2, 1])
+    )
+    picked = select(selection, {"cost": 1}, limits, engine=QUICKEST, gap=gap, designs=np.arange(150) // 25 % 3)
+    assert picked.bound - 1e-9 <= best <= picked.value + 1e-9
+    if best < np.inf:
+        assert picked.gap <= gap
+        assert np.bincount(selection.rows, picked.copies).tolist() == [2, 1]
+        assert all(selection.amounts[each.metric] @ picked.copies <= each.bound + 1e-9 for each in limits)
 
 
 def test_a_time_limit_gives_the_best_plan_so_far_with_its_gap():

@@ -159,9 +159,11 @@ class Allocation:
         ]
         return self._posed(table, floors, _room(limits), table.open_cells)
 
-    def _select(self, posed: _Posed, gap: float) -> Picked:
+    def _select(self, posed: _Posed, gap: float, designs: IntArray | None = None) -> Picked:
         seconds = self._deadline - time.monotonic()
-        return select(*posed, engine=self._engine, gap=gap / 2, time_limit=seconds)
+        # Curves leave half of the gap to the cells between their options.
+        gap /= 2 if designs is None else 1
+        return select(*posed, engine=self._engine, gap=gap, time_limit=seconds, designs=designs)
 
     def _priced(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Allotment:
         """The Lagrangian bound, with the tables refined until no row could do much better at its prices."""
@@ -197,7 +199,8 @@ class Allocation:
         for _ in range(_MOST_REPAIRS):
             table, adjacent = self.table.taking(among), np.append(np.diff(among) == 1, False)
             posed = self._posed(table, self._amounts(table, goal, limits), room - margin, joined[among] & adjacent)
-            if (picked := self._select(posed, gap)).copies is None:
+            stepped = self.simulated and not self.table.open_cells.any()
+            if (picked := self._select(posed, gap, table.design if stepped else None)).copies is None:
                 break
             plain, blended = (
                 np.flatnonzero((picked.copies > 0) & each) for each in (picked.blends == 0, picked.blends > 0)

@@ -15,9 +15,9 @@ Bounds = tuple[FloatArray, FloatArray]
 
 
 def minimum(
-    costs: FloatArray, columns: Bounds, matrix: FloatArray, rows: Bounds, *, whole: bool = False, **options: Any
+    costs: FloatArray, columns: Bounds, matrix: FloatArray, rows: Bounds, *, whole: Any = False, **options: Any
 ) -> tuple[FloatArray | None, float]:
-    """The best point and a bound on its cost; or None, if HiGHS proves no optimum."""
+    """The best point and a bound on its cost; or None, if HiGHS proves no optimum. `whole` may be one a column."""
     highs: Any = highspy.Highs()
     highs.silent()
     for option, value in (_OPTIONS | options).items():
@@ -32,4 +32,6 @@ def minimum(
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None, -math.inf
     info = highs.getInfo()
-    return np.array(highs.getSolution().col_value), info.mip_dual_bound if whole else info.objective_function_value
+    return np.array(highs.getSolution().col_value), info.mip_dual_bound if np.any(
+        whole
+    ) else info.objective_function_value

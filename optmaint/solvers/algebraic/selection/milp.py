@@ -18,13 +18,12 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Limit
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.answer import Ending
-from optmaint.solvers.algebraic.selection import direct
 from optmaint.solvers.algebraic.selection.curves import Plan, best_on_curves
 from optmaint.solvers.algebraic.selection.lagrangian import row_minima
-from optmaint.solvers.algebraic.selection.scaling import CAP, SIZE, Scaled, scaled, weighted
+from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled, weighted
+from optmaint.solvers.algebraic.selection.small import best_by_design, best_copies
 
 QUICKEST = "quickest"  # an engine: HiGHS, and without Pyomo where that is quicker
-_MOST_DIRECT_ROWS = 60
 _FIRST_CORE, _FEW_BLENDS, _FEW = 150, 12, 30
 
 
@@ -66,14 +65,18 @@ def select(
     engine: str = "highs",
     gap: float = 1e-9,
     time_limit: float = math.inf,
+    designs: IntArray | None = None,
 ) -> Picked:
-    """Minimise the weighted sum of the amounts. The limits' bounds are on the sums of the amounts themselves."""
+    """Minimise the weighted sum of the amounts. The limits' bounds are on the sums of the amounts themselves.
+
+    If the options are fine steps along `designs`, and none are joined, saying so is quicker.
+    """
     deadline, count = time.monotonic() + time_limit, len(selection.rows)
     if (problem := scaled(selection, weights, limits)) is None:
         return Picked(None, np.zeros(count), math.inf, math.inf, np.zeros(len(limits)), False)
     while True:
         problem = _in_proportion(problem)
-        plan, ending = _search(problem, engine, gap, deadline)
+        plan, ending = _search(problem, engine, gap, deadline, designs)
         if plan is None or ending.value < CAP / 2 or ending.timed_out:
             break
         problem = replace(problem, unit=problem.unit * ending.value)  # the plan holds a cost that was cut off
@@ -88,12 +91,20 @@ def select(
     return Picked(copies.astype(int), blends, value, min(bound, value), problem.prices, ending.timed_out)
 
 
-def _search(problem: Scaled, engine: str, gap: float, deadline: float) -> tuple[Plan | None, Ending]:
+def _search(
+    problem: Scaled, engine: str, gap: float, deadline: float, designs: IntArray | None
+) -> tuple[Plan | None, Ending]:
     dual, rows, joined = problem.dual, problem.rows, problem.joined
     cheapest = row_minima(dual.reduced_costs, np.searchsorted(rows, np.arange(len(problem.counts))), rows)[1]
     order = np.argsort(np.where(np.isin(np.arange(len(rows)), cheapest), math.inf, dual.reduced_costs), kind="stable")
     order = order[: len(rows) - len(cheapest)]
     best, value, bound, timed_out = None, math.inf, dual.bound, False
+    if designs is not None and engine == QUICKEST and len(problem.room) and bound < math.inf:
+        allowed = gap * abs(problem.base / problem.unit + bound)
+        copies, (value, bound, _) = best_by_design(problem, designs[problem.options], allowed)
+        best = None if copies is None else (copies, 0 * copies)
+        if value - bound <= allowed:
+            return best, Ending(value, bound, False)
     # Along curves a few options nearly always hold the optimum, and many all but equal ones would only slow the MILP.
     size = 0 if len(problem.room) == 0 else _FEW_BLENDS if joined.any() else _FIRST_CORE
     while bound < math.inf:
@@ -148,8 +159,9 @@ def _solve_core(
     if len(free) == 0:
         value = settled if (room >= 0).all() else math.inf
         return (copies, 0 * copies) if value < math.inf else None, Ending(value, value, False)
+    size = abs(base + problem.dual.bound)
     if problem.joined[free].any():
-        stretches, size = np.split(free, np.flatnonzero(np.diff(rows[free])) + 1), abs(base + problem.dual.bound)
+        stretches = np.split(free, np.flatnonzero(np.diff(rows[free])) + 1)
         plan, ending = best_on_curves(
             problem, stretches, room, cutoff - settled, gap * size + 1e-13, time.monotonic() + seconds
         )
@@ -157,29 +169,10 @@ def _solve_core(
             settled + ending.value, settled + ending.bound, ending.timed_out
         )
 
-    if engine == QUICKEST and (found := _solved_directly(problem, free, copies, gap)):
-        return found
+    if engine == QUICKEST:
+        found, ending = best_copies(problem, free, rows[free], problem.counts, copies, gap * size)
+        if found is not None:
+            return (found, 0 * found), ending
     from optmaint.solvers.algebraic.selection.models import best_of_free
 
     return best_of_free(problem, free, copies, "highs" if engine == QUICKEST else engine, gap, seconds)
-
-
-def _solved_directly(problem: Scaled, free: IntArray, settled: FloatArray, gap: float) -> tuple[Plan, Ending] | None:
-    """As `best_of_free`, if the program is small and gives no trouble."""
-    rows, cost = problem.rows[free], float(problem.costs @ settled)
-    if len(free) > direct.MOST_COLUMNS or len(kinds := np.unique(rows)) > _MOST_DIRECT_ROWS:
-        return None
-    counts, room = problem.counts.astype(float), SIZE * (problem.room - problem.uses @ settled)
-    matrix = np.vstack([kinds[:, None] == rows, SIZE * problem.uses[:, free]])
-    sides = np.append(counts[kinds], room - math.inf), np.append(counts[kinds], room)
-    allowed = SIZE * gap * abs(problem.base / problem.unit + problem.dual.bound)
-    options = {"mip_rel_gap": 0.0, "mip_abs_gap": allowed, "mip_feasibility_tolerance": 1e-9}
-    best, bound = direct.minimum(
-        SIZE * problem.costs[free], (0.0 * rows, counts[rows]), matrix, sides, whole=True, **options
-    )
-    if best is None:
-        return None
-    copies = settled + np.bincount(free, np.round(best), len(settled))
-    if (problem.uses @ copies > problem.room).any():
-        return None
-    return (copies, 0 * copies), Ending(float(problem.costs @ copies), cost + bound / SIZE, False)
