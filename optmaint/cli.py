@@ -218,6 +218,6 @@ def main() -> None:
         # A console with an old code page cannot show ± or ≤, which is no reason to lose the result.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Imports make many objects and no garbage. Sifting them often, and again at the exit, takes a tenth of a short run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     app(prog_name="optmaint")
