@@ -56,19 +56,18 @@ class RatioEstimator:
 
     def rates(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The rates, their covariance, and how far each chain of the last block fell from them."""
-        outcomes, controls = np.split(self._factor[:, 1:], [self._totals], axis=1)
+        plain, controls = self._factor[:, : 1 + self._totals], self._factor[:, 1 + self._totals :]
         # A control that is constant, or a copy of another, as with a discrete lifetime, is left out.
-        directions, sizes, _ = np.linalg.svd(controls, full_matrices=False)
-        directions = directions[:, sizes > 1e-6 * max(sizes[0], 1)]
-        ones, outcomes = (each - directions @ (directions.T @ each) for each in (self._factor[:, 0], outcomes))
+        directions, sizes, mixes = np.linalg.svd(controls, full_matrices=False)
+        rank = int((sizes > 1e-6 * max(sizes[0], 1)).sum())
+        along = directions[:, :rank].T @ plain
+        controlled = plain - directions[:, :rank] @ along
+        ones, outcomes = controlled[:, 0], controlled[:, 1:]
         means = ones @ outcomes / (ones @ ones)
         rates = means[1:] / means[0]
-        residuals = (outcomes[:, 1:] - np.outer(outcomes[:, 0], rates)) / means[0]
+        residuals = (outcomes[:, 1:] - outcomes[:, :1] * rates) / means[0]
         # Two degrees of freedom fewer widen the error by as much as Student's t would.
-        freedom = self._chains - directions.shape[1] - 3
-        return rates, residuals.T @ residuals / (freedom * (ones @ ones)), self._residuals(rates)
-
-    def _residuals(self, rates: FloatArray) -> FloatArray:
-        _, time, counts, controls = np.split(self._last_block, [1, 2, 1 + self._totals], axis=1)
-        deviations = counts - time * rates
-        return deviations - controls @ np.linalg.lstsq(controls, deviations, rcond=1e-6)[0]
+        freedom = self._chains - rank - 3
+        slopes, block = mixes[:rank].T / sizes[:rank] @ along[:, 1:], self._last_block
+        last = block[:, 1 : 1 + self._totals] - block[:, 1 + self._totals :] @ slopes
+        return rates, residuals.T @ residuals / (freedom * (ones @ ones)), last[:, 1:] - last[:, :1] * rates

@@ -55,7 +55,7 @@ def simulate(
     warm_up = _warm_up(lifetime, system)
     longest = max(_LIVES_IN_A_CHAIN / system.units * mean, 20 * warm_up)
     # More chains tell the standard error better, so long as their warm-ups are a small part of the work.
-    blocks = max(math.ceil(time / (_BLOCK * longest)), min(int(time / (_BLOCK * 50 * max(warm_up, mean))), _FEW_BLOCKS))
+    blocks = max(math.ceil(time / (_BLOCK * longest)), min(int(time / (_BLOCK * 30 * max(warm_up, mean))), _FEW_BLOCKS))
     length = time / (_BLOCK * blocks)
     # A share of a long chain goes to its warm-up too, so that any bias shrinks faster than the standard error.
     warm_up = max(warm_up, length / 50) if warm_up else 0.0

@@ -67,8 +67,8 @@ def _in_parts(
         done, estimate = done + effort, _pooled(parts)
         if (shortfall := relative_error(estimate) / precision) <= 1 or done >= most:
             return estimate
-        needed = min(1.06 * done * shortfall**2, most)
-        effort = max(needed - done, done / 10)
+        needed = min(1.02 * done * shortfall**2, most)
+        effort = max(needed - done, done / 20)
 
 
 def _pooled(parts: list[tuple[Estimate, float]]) -> Estimate:
