@@ -11,6 +11,8 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 CELLS = 4096
 _TAIL_POINTS = 1500
 _STRAIGHT = 1e-8  # a cell counts as one piece if that moves the mean life by less than this share
+_CLOSE = 1e-7  # a piece is split if it could move the mean life by more than this share
+_MOST_SPLITS = 30
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,29 @@ def sampler_of(lifetime: Lifetime) -> Sampler:
         tail = np.geomspace(2.0**-53, 32 / CELLS, _TAIL_POINTS)
         kinks = np.clip(lifetime.cdf(lifetime.kinks)[:, None] + [0, 1e-15, -1e-15], 0, 1 - tail[0]).ravel()
         starts = np.unique(np.concatenate([np.arange(CELLS) / CELLS, tail, 1 - tail, kinks]))
-        ages = np.maximum.accumulate(lifetime.quantile(starts))
+        starts, ages = _refined(lifetime, starts, np.maximum.accumulate(lifetime.quantile(starts)))
         starts = np.append(starts, 1.0)
         slopes = np.diff(ages, append=ages[-1]) / np.diff(starts)
     guide = np.minimum(np.searchsorted(starts, np.arange(CELLS + 1) / CELLS, side="right") - 1, len(ages) - 1)
     return Sampler(starts, np.ascontiguousarray(ages, dtype=float), slopes, guide.astype(np.int64))
+
+
+def _refined(lifetime: Lifetime, starts: FloatArray, ages: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """With more pieces where a straight one is far off, as between the parts of a mixture."""
+    allowed, thirds = _CLOSE * np.trapezoid(ages, starts), np.array([[1 / 3], [2 / 3]])
+    for _ in range(_MOST_SPLITS):
+        pieces = np.flatnonzero((np.diff(starts) * np.diff(ages) > allowed) & (np.diff(starts) > 1e-14))
+        (low, high), (young, old) = ((each[pieces], each[pieces + 1]) for each in (starts, ages))
+        inside = young + thirds * (old - young)
+        chances = np.clip(lifetime.cdf(inside.ravel()).reshape(2, -1), np.nextafter(low, 1), np.nextafter(high, 0))
+        rough = np.abs(chances - low - thirds * (high - low)).max(axis=0) * (old - young) > allowed
+        if not rough.any():
+            break
+        # Where there is next to no chance of failure, both ages have one probability, and the pair makes a jump.
+        chances[1] = np.maximum(chances[1], np.nextafter(chances[0], 1))
+        starts, kept = np.unique(np.append(starts, chances[:, rough]), return_index=True)
+        ages = np.append(ages, inside[:, rough])[kept]
+    return starts, ages
 
 
 @functools.lru_cache(maxsize=64)

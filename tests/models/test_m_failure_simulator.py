@@ -63,7 +63,14 @@ def test_memory_does_not_grow_with_the_time_simulated():
 
 
 @pytest.mark.parametrize(
-    "lifetime", [om.Weibull(0.4, 1), om.Lognormal(1, 2), om.PiecewiseLinear([1, 5, 6], [0.3, 0.3, 1])]
+    "lifetime",
+    [
+        om.Weibull(0.4, 1),
+        om.Lognormal(1, 2),
+        om.PiecewiseLinear([1, 5, 6], [0.3, 0.3, 1]),
+        om.Mixture([om.Weibull(3, 1), om.Weibull(6, 30)], [0.99, 0.01]),
+        om.Mixture([om.Weibull(3, 1), om.Weibull(60, 3000)], [0.9, 0.1]),
+    ],
 )
 def test_the_quantile_table_keeps_the_mean(lifetime):
     table = sampler_of(lifetime)
