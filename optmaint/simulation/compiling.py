@@ -32,7 +32,11 @@ class _Cache(caching.FunctionCache):
         runtime.rtsys.initialize(target_context)
         with contextlib.suppress(Exception):  # Numba's own way then has its turn, and reports what is wrong
             return self._load_overload(sig, target_context)
-        return super().load_overload(sig, target_context)
+        try:
+            return super().load_overload(sig, target_context)
+        except (EOFError, pickle.UnpicklingError):  # a file was cut short, so the kernel is compiled again
+            self.flush()
+            return None
 
 
 def compiled(kernel: Callable[..., Any], **options: Any) -> Callable[..., Any]:

@@ -3,6 +3,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 import optmaint
 from tests.processes import started
 
@@ -48,11 +50,16 @@ def edit(path, old, new):
     path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
 
 
-def test_a_kernel_is_cached_until_a_helper_or_constant_changes_in_any_file(tmp_path):
-    (toy := tmp_path / "toy").mkdir()
+def write_toy(folder):
+    (toy := folder / "toy").mkdir()
     files = {"__init__": "", "kernel": KERNEL, "near": NEAR, "far": "SHIFT = 0", "farther": "FACTOR = 2\nOFFSET = 10"}
     for name, text in files.items():
         (toy / f"{name}.py").write_text(text)
+    return toy
+
+
+def test_a_kernel_is_cached_until_a_helper_or_constant_changes_in_any_file(tmp_path):
+    toy = write_toy(tmp_path)
     assert [printed("toy.kernel", tmp_path) for _ in range(2)] == [[12, 0], [12, 1]]
     for name, old, new, value in [
         ("near", "* x", "* x + 1", 13),
@@ -61,6 +68,15 @@ def test_a_kernel_is_cached_until_a_helper_or_constant_changes_in_any_file(tmp_p
     ]:
         edit(toy / f"{name}.py", old, new)
         assert printed("toy.kernel", tmp_path) == [value, 0]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_that_was_cut_short_is_replaced(tmp_path, suffix):
+    write_toy(tmp_path)
+    printed("toy.kernel", tmp_path)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert [printed("toy.kernel", tmp_path) for _ in range(2)] == [[12, 0], [12, 1]]
 
 
 def test_the_simulator_is_compiled_again_when_its_bands_change(tmp_path):
