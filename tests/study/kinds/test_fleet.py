@@ -70,6 +70,14 @@ def test_a_plan_under_two_limits_equals_brute_force(fleet, solver):
     assert {entry["status"] for entry in result["solutions"]} == {"optimal"}
 
 
+def test_a_limit_that_costs_less_than_a_loose_gap_still_binds(fleet):
+    keys = '[decisions]\nage = [30, 60, 100, 150, 250, "never"]\n[constraints]\nvisit_frequency.max = 0.036'
+    result = fleet(PUMPS, keys, "--json", "--set", "fleet.gap=0.5").json
+    (limit,) = result["limits"]
+    assert limit["binding"]
+    assert 0 < limit["saving_if_dropped"] < 0.5 * result["totals"]["cost_rate"]
+
+
 @BOTH_WAYS
 def test_continuous_ages_are_refined_to_the_lagrangian_optimum(fleet, solver):
     def total(price, metric):

@@ -61,8 +61,8 @@ class Allocation:
         # A small fleet is solved exactly; for a large one that could take very long, and gain next to nothing.
         # Nor are simulated metrics known to more digits than that.
         self.simulated = any(sd.any() for sd in table.sd.values())
-        usual = 1e-4 if self.simulated or counts.sum() > 200 else 1e-6 if counts.sum() > 20 else 1e-9
-        self.gap, self._asked = usual if gap is None else gap, gap is not None
+        self._usual = 1e-4 if self.simulated or counts.sum() > 200 else 1e-6 if counts.sum() > 20 else 1e-9
+        self.gap, self._asked = self._usual if gap is None else gap, gap is not None
         self._deadline = time.monotonic() + time_limit
 
     def best(self, goal: Objective, limits: Sequence[Limit], gap: float | None = None) -> Allotment:
@@ -236,17 +236,25 @@ class Allocation:
     def price_limits(self, goal: Objective, limits: Sequence[Limit], found: Allotment) -> list[LimitReport]:
         """For each limit, what the plan would gain if that one were eased by 1%, or dropped."""
         assert found.prices is not None
-        rows = []
+        rows, fine = [], min(self.gap, self._usual)
+        gap = max(min(self._rough, found.gap), fine, _ROUGH * self.table.open_cells.any())
         for limit, price in zip(limits, found.prices, strict=True):
             others = [each for each in limits if each is not limit]
             eased = replace(limit, bound=limit.bound + limit.sign * EASING * abs(limit.bound))
             gains: list[float] = []
             for each in (others, [*others, eased]):
-                gain = found.value - self.best(goal, each, self._rough).value if all(gains) else 0.0
-                gains.append(gain if gain > self.gap * abs(found.value) else 0.0)
+                plan = self.best(goal, each, gap) if all(gains) else found
+                # A gain within a loose gap is still the limit's doing, if it takes a plan that breaks the limit.
+                least = fine if self._breaks(plan, goal, limit) else self.gap
+                gains.append(gain if (gain := found.value - plan.value) > least * abs(found.value) else 0.0)
             savings = {"saving_if_eased": gains[1], "saving_if_dropped": gains[0]}
             rows.append(LimitReport.of(limit, binding=gains[0] > 0, price=float(price), **savings))
         return rows
+
+    def _breaks(self, plan: Allotment, goal: Objective, limit: Limit) -> bool:
+        if plan.options is None or plan.copies is None:
+            return False
+        return bool(self._amounts(plan.options, goal, [limit])[1] @ plan.copies > limit.sign * limit.bound)
 
     def diagnose(self, limits: Sequence[Limit]) -> tuple[Allotment, list[LimitReport], str]:
         """The nearest plan, and each limit's nearest value that can be met: with the others held, if they can be."""
