@@ -59,6 +59,14 @@ def test_steps_along_designs_keep_a_true_bound_and_gap(seed, gap):
         assert all(selection.amounts[each.metric] @ picked.copies <= each.bound + 1e-9 for each in limits)
 
 
+def test_the_gap_is_a_share_of_the_plans_value_when_that_is_negative():
+    selection = Selection(
+        np.array([0, 0, 1, 1]), {"cost": np.array([-5.0, -8, -6, -4]), "use": np.array([0.0, 4, 2, 0])}
+    )
+    picked = select(selection, {"cost": 1}, [Limit("use", 5, 1)], engine=QUICKEST, gap=0.1, designs=np.zeros(4, int))
+    assert picked.gap <= 0.1
+
+
 def test_a_time_limit_gives_the_best_plan_so_far_with_its_gap():
     selection = instance(0, 400, 30)
     picked = select(selection, {"cost": 1}, [Limit("first", 160, 1), Limit("second", 150, 1)], gap=0, time_limit=0.2)

@@ -9,7 +9,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 
 MOST_COLUMNS = 2_000
-# A MILP that needs more nodes is left to Pyomo, where it has a time limit and can be interrupted.
+# A MILP that needs more nodes is left to Pyomo, where it can be interrupted.
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "mip_max_nodes": 2_000}
 Bounds = tuple[FloatArray, FloatArray]
 

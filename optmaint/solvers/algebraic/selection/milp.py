@@ -101,9 +101,9 @@ def _search(
     best, value, bound, timed_out = None, math.inf, dual.bound, False
     if designs is not None and engine == QUICKEST and len(problem.room) and bound < math.inf:
         allowed = gap * abs(problem.base / problem.unit + bound)
-        copies, (value, bound, _) = best_by_design(problem, designs[problem.options], allowed)
+        copies, (value, bound, _) = best_by_design(problem, designs[problem.options], allowed, deadline)
         best = None if copies is None else (copies, 0 * copies)
-        if value - bound <= allowed:
+        if best is not None and value - bound <= gap * abs(problem.base / problem.unit + value):
             return best, Ending(value, bound, False)
     # Along curves a few options nearly always hold the optimum, and many all but equal ones would only slow the MILP.
     size = 0 if len(problem.room) == 0 else _FEW_BLENDS if joined.any() else _FIRST_CORE
@@ -159,20 +159,19 @@ def _solve_core(
     if len(free) == 0:
         value = settled if (room >= 0).all() else math.inf
         return (copies, 0 * copies) if value < math.inf else None, Ending(value, value, False)
-    size = abs(base + problem.dual.bound)
+    size, deadline = abs(base + problem.dual.bound), time.monotonic() + seconds
     if problem.joined[free].any():
         stretches = np.split(free, np.flatnonzero(np.diff(rows[free])) + 1)
-        plan, ending = best_on_curves(
-            problem, stretches, room, cutoff - settled, gap * size + 1e-13, time.monotonic() + seconds
-        )
+        plan, ending = best_on_curves(problem, stretches, room, cutoff - settled, gap * size + 1e-13, deadline)
         return plan and (copies + plan[0], plan[1]), Ending(
             settled + ending.value, settled + ending.bound, ending.timed_out
         )
 
     if engine == QUICKEST:
-        found, ending = best_copies(problem, free, rows[free], problem.counts, copies, gap * size)
+        found, ending = best_copies(problem, free, rows[free], problem.counts, copies, gap * size, deadline)
         if found is not None:
             return (found, 0 * found), ending
+        seconds = max(deadline - time.monotonic(), 0.0)
     from optmaint.solvers.algebraic.selection.models import best_of_free
 
     return best_of_free(problem, free, copies, "highs" if engine == QUICKEST else engine, gap, seconds)

@@ -6,6 +6,7 @@ That bounds the cost. Whole steps are then picked near the mixtures.
 """
 
 import math
+import time
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,13 @@ _BRANCHING_ALONE = {"mip_allow_restart": False} | {
 
 
 def best_copies(
-    problem: Scaled, free: IntArray, groups: IntArray, counts: IntArray, settled: FloatArray, gap: float
+    problem: Scaled,
+    free: IntArray,
+    groups: IntArray,
+    counts: IntArray,
+    settled: FloatArray,
+    gap: float,
+    deadline: float,
 ) -> tuple[FloatArray | None, Ending]:
     """The `settled` copies, and `counts` more in each of the `free` options' `groups`. The `gap` is absolute."""
     none = None, Ending(math.inf, -math.inf, False)
@@ -35,7 +42,9 @@ def best_copies(
     totals = counts[used].astype(float)
     sides = np.append(totals, room - math.inf), np.append(totals, room)
     columns = 0.0 * groups, 1.0 * counts[groups]
-    best, bound = direct.minimum(SIZE * problem.costs[free], columns, matrix, sides, whole=True, **_within(gap))
+    best, bound = direct.minimum(
+        SIZE * problem.costs[free], columns, matrix, sides, whole=True, **_within(gap, deadline)
+    )
     if best is None:
         return none
     copies = settled + np.bincount(free, np.round(best), len(settled))
@@ -44,27 +53,31 @@ def best_copies(
     return copies, Ending(float(problem.costs @ copies), float(problem.costs @ settled) + bound / SIZE, False)
 
 
-def _within(gap: float) -> dict[str, Any]:
-    return {"mip_rel_gap": 0.0, "mip_abs_gap": SIZE * gap, "mip_feasibility_tolerance": 1e-9}
+def _within(gap: float, deadline: float) -> dict[str, Any]:
+    """Half of the time is kept for Pyomo, which gives its best plan so far when that runs out."""
+    seconds = max(deadline - time.monotonic(), 0.0) / 2
+    return {"mip_rel_gap": 0.0, "mip_abs_gap": SIZE * gap, "mip_feasibility_tolerance": 1e-9, "time_limit": seconds}
 
 
-def best_by_design(problem: Scaled, designs: IntArray, gap: float) -> tuple[FloatArray | None, Ending]:
+def best_by_design(problem: Scaled, designs: IntArray, gap: float, deadline: float) -> tuple[FloatArray | None, Ending]:
     """The copies of each option, if a plan was found. The bound holds for every plan."""
     dual, reach = problem.dual, _FIRST_REACH * gap
     curves = np.cumsum(np.append(False, (np.diff(problem.rows) != 0) | (np.diff(designs) != 0)))
-    shares, bound = _mixtures(problem, curves, dual.reduced_costs <= reach, gap / 2)
+    shares, bound = _mixtures(problem, curves, dual.reduced_costs <= reach, gap / 2, deadline)
     if shares is not None and (excess := float(problem.costs @ shares) - dual.bound) > reach:
-        shares, bound = _mixtures(problem, curves, dual.reduced_costs <= (reach := excess), gap / 2)
+        shares, bound = _mixtures(problem, curves, dual.reduced_costs <= (reach := excess), gap / 2, deadline)
     if shares is None:
         return None, Ending(math.inf, dual.bound, False)
     counts = np.round(np.bincount(curves, shares)).astype(int)
     near = np.unique(np.clip(np.flatnonzero(shares > 1e-6)[:, None] + _NEAR, 0, len(shares) - 1))
     near = near[counts[curves[near]] > 0]
-    copies, ending = best_copies(problem, near, curves[near], counts, 0 * shares, gap / 2)
+    copies, ending = best_copies(problem, near, curves[near], counts, 0 * shares, gap / 2, deadline)
     return copies, Ending(ending.value, max(min(bound, dual.bound + reach), dual.bound), False)
 
 
-def _mixtures(problem: Scaled, curves: IntArray, core: np.ndarray, gap: float) -> tuple[FloatArray | None, float]:
+def _mixtures(
+    problem: Scaled, curves: IntArray, core: np.ndarray, gap: float, deadline: float
+) -> tuple[FloatArray | None, float]:
     """The columns are the options' shares, and then the number of rows on each curve."""
     if (count := int(core.sum())) > direct.MOST_COLUMNS or len(problem.counts) > _MOST_ROWS:
         return None, -math.inf
@@ -80,7 +93,7 @@ def _mixtures(problem: Scaled, curves: IntArray, core: np.ndarray, gap: float) -
         np.vstack([on_curves, in_rows, uses]),
         (np.append(totals, problem.room - math.inf), np.append(totals, SIZE * problem.room)),
         whole=np.arange(len(most)) >= count,
-        **_within(gap) | _BRANCHING_ALONE,
+        **_within(gap, deadline) | _BRANCHING_ALONE,
     )
     if best is None:
         return None, -math.inf
