@@ -19,6 +19,7 @@ from timing import report
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "bdf98542c4324e1089bdb4db3308cc0b6142d88e"
+ROUNDS = 3
 FLEET = '[fleet]\ntable = "rows.csv"\n'
 WEIBULL = 'lifetime = { distribution = "weibull" }\n'
 
@@ -92,8 +93,10 @@ def run(version, study, *more):
         return spent, json.loads(Path(folder, "out", "result.json").read_text())
 
 
-def median_run(study):
-    return sorted((run(ROOT, study) for _ in range(3)), key=lambda each: each[0])[1]
+def in_turns(*commands):
+    """Each command's median run. They take turns, so that a spell of slowness on the machine falls on all alike."""
+    rounds = [[run(*command) for command in commands] for _ in range(ROUNDS)]
+    return [sorted(runs, key=lambda each: each[0])[ROUNDS // 2] for runs in zip(*rounds, strict=True)]
 
 
 def main(names):
@@ -106,10 +109,7 @@ def main(names):
             run(version, ROOT / "studies" / "lamps.toml", "--set", 'decisions.standby=["hot", "cold"]')
         for name in names:
             study = study_file(name, folder)
-            (then, old), (now, new) = (
-                run(released, study),
-                median_run(study),
-            )
+            (then, old), (now, new) = in_turns((released, study), (ROOT, study))
             report(f"{name}: {then:.1f} s over {now:.1f} s", then / now, at_least=STUDIES[name][1])
             if "totals" in new:
                 report(
@@ -117,7 +117,7 @@ def main(names):
                     new["totals"]["cost_rate"] / old["totals"]["cost_rate"],
                 )
             if name == "five-ages":
-                pumps = median_run(ROOT / "studies" / "pumps.toml")[0]
+                (now, _), (pumps, _) = in_turns((ROOT, study), (ROOT, ROOT / "studies" / "pumps.toml"))
                 report(f"{name}: time over that of pumps.toml", now / pumps, at_most=1.1)
 
 
