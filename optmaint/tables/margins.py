@@ -20,6 +20,7 @@ _LABEL = re.compile(
     rf"(?P<sure>\b(?:{_ALWAYS_A_TOTAL})\b)|^(?:overall )?(?:{_OFTEN_A_TOTAL})\b|\b(?:{_OFTEN_A_TOTAL})\W*$",
     re.IGNORECASE,
 )
+_WORD = re.compile(r"[a-zA-Z]{3}|[^\x00-\x7f]")  # every label has one, and this is far quicker to look for
 _NOTE = re.compile(r"[*†‡]|#(?!\d|N/A|[A-Z/0]+[!?])|//|\(?\d\) |(?:notes?|source|nb|quelle|hinweis)\b\s*\d?[:.]", re.I)
 # Past this, only the last rows and those with a total's label are looked at.
 _MOST_ROWS_SUMMED, _LAST_ROWS = 20_000, 20
@@ -105,9 +106,8 @@ def _totals(
     labels = [_label_of(row, label) for row in rows]
     # A serial number cannot match, and a word that many rows have is a grade, such as "average".
     rare = (text for text, count in Counter(labels).items() if count <= max(len(rows) / 4, 2))
-    matches = {
-        text: found for text in rare if (text.isalpha() or not text.isalnum()) and (found := _LABEL.search(text))
-    }
+    worded = (text for text in filter(_WORD.search, rare) if text.isalpha() or not text.isalnum())
+    matches = {text: found for text in worded if (found := _LABEL.search(text))}
     near = range(1 if len(rows) <= _MOST_ROWS_SUMMED else len(rows) - _LAST_ROWS, len(rows))
     suspects = {place for place in near if _stands_out(rows, place, labels)}
     suspects |= {place for place, text in enumerate(labels) if text in matches and place} if matches else set()
