@@ -2,14 +2,18 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import pydantic_core
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _PIECE = 1_000_000
+_ROWS_AT_ONCE = 500
 
 
 def _cell(value: Any) -> Any:
@@ -20,6 +24,13 @@ def _cell(value: Any) -> Any:
     if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))):
         return f"'{value}"
     return value
+
+
+def _cells(column: list[Any]) -> Iterable[Any]:
+    """Pydantic writes numbers many times faster than Python does, with the same digits."""
+    if set(map(type, column)) == {float} and math.isfinite(sum(column)):
+        return pydantic_core.to_json(column).decode()[1:-1].split(",")
+    return map(_cell, column)
 
 
 def csv_lines(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None) -> Iterator[str]:
@@ -43,17 +54,15 @@ def _pieces(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None) ->
     if columns is None:
         rows = list(rows)
         columns = merged_keys(rows)
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(map(_cell, columns))
-    for row in rows:
-        cells = map(row.get, columns)
-        writer.writerow([each if type(each) is float and each < math.inf else _cell(each) for each in cells])
-        if buffer.tell() > _PIECE:
-            yield buffer.getvalue()
-            buffer.seek(0)
-            buffer.truncate()
-    yield buffer.getvalue()
+    yield _text([map(_cell, columns)])
+    waiting = iter(rows)
+    while batch := list(itertools.islice(waiting, _ROWS_AT_ONCE)):
+        yield _text(zip(*(_cells([row.get(key) for row in batch]) for key in columns), strict=True))
+
+
+def _text(rows: Iterable[Iterable[Any]]) -> str:
+    csv.writer(buffer := io.StringIO()).writerows(rows)
+    return buffer.getvalue()
 
 
 def merged_keys(rows: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -1,6 +1,7 @@
 import csv
 import datetime
 import io
+import math
 import tracemalloc
 import zipfile
 
@@ -189,3 +190,12 @@ def test_a_long_file_never_stands_in_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < size / 3
+
+
+@pytest.mark.parametrize(("last", "cell"), [(2.5, "2.5"), (math.inf, "never"), (math.nan, ""), (None, ""), (7, "7")])
+def test_a_long_column_of_numbers_keeps_every_digit(last, cell):
+    numbers = [(-1.7) ** power for power in range(-600, 600)]
+    rows = [{"row": place, "age": each} for place, each in enumerate([*numbers, last])]
+    _, *body, end = csv.reader(io.StringIO("".join(csv_lines(rows))))
+    assert [(int(place), float(age)) for place, age in body] == list(enumerate(numbers))
+    assert end == ["1200", cell]
