@@ -19,7 +19,7 @@ from timing import report
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "bdf98542c4324e1089bdb4db3308cc0b6142d88e"
-ROUNDS = 3
+ROUNDS = 5
 FLEET = '[fleet]\ntable = "rows.csv"\n'
 WEIBULL = 'lifetime = { distribution = "weibull" }\n'
 

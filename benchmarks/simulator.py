@@ -5,7 +5,7 @@ import random
 import resource
 import statistics
 
-from timing import report, seconds, timed
+from timing import report, timed
 
 from optmaint.lifetimes import BoundedExponential
 from optmaint.models import MFailureReplacement
@@ -49,11 +49,8 @@ def main():
     report("simulated years a second, over the plain loop's", speed)
     report("the plain loop's variance over ours (±8%)", variance)
     report("time to a given standard error, the plain loop's over ours", speed * variance, at_least=500)
-    report(
-        "two threads over one",
-        seconds(lambda: simulate(500, 1), 5) / seconds(lambda: simulate(500, 2), 5),
-        at_least=1.7,
-    )
+    turns = [timed(lambda: simulate(500, 1))[0] / timed(lambda: simulate(500, 2))[0] for _ in range(31)]
+    report("two threads over one", statistics.median(turns), at_least=1.7)
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     simulate(10_000, 2)
     growth = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / before
