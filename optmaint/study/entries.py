@@ -80,12 +80,18 @@ class Entry(Measured):
 
     def to_json(self) -> Json:
         """As `plain`, with the case first, and quick enough for a million rows."""
-        entry = {"case": self.case, "solver": self.solver, "status": self.status, **vars(self)}
-        entry["decisions"] = {name: plain(each) for name, each in self.decisions.items()}
-        if not math.isfinite(sum(self.metrics.values(), sum(self.stderr.values()))):
-            entry["metrics"], entry["stderr"] = plain(self.metrics), plain(self.stderr)
+        is_finite = math.isfinite(sum(self.metrics.values(), sum(self.stderr.values())))
+        entry = {
+            "case": self.case,
+            "solver": self.solver,
+            "status": self.status,
+            "decisions": {name: plain(each) for name, each in self.decisions.items()},
+            "metrics": self.metrics if is_finite else plain(self.metrics),
+            "stderr": self.stderr if is_finite else plain(self.stderr),
+            "findings": self.findings,
+        }
         for key in _OPTIONAL:
-            if (value := entry.pop(key)) is not None:
+            if (value := getattr(self, key)) is not None:
                 entry[key] = plain(value)
         return entry
 

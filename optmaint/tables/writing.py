@@ -28,8 +28,11 @@ def _cell(value: Any) -> Any:
 
 def _cells(column: list[Any]) -> Iterable[Any]:
     """Pydantic writes numbers many times faster than Python does, with the same digits."""
-    if set(map(type, column)) == {float} and math.isfinite(sum(column)):
+    kinds = set(map(type, column))
+    if kinds == {float} and math.isfinite(sum(column)):
         return pydantic_core.to_json(column).decode()[1:-1].split(",")
+    if kinds in ({str}, {int}):  # these often repeat
+        return map({each: _cell(each) for each in set(column)}.get, column)
     return map(_cell, column)
 
 

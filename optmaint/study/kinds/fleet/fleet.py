@@ -145,7 +145,7 @@ class Fleet(Job):
         row_in_group = self.column([np.arange(len(group.places)) for group in self.groups])
 
         def entry(place: int) -> Entry:
-            found = plans[group_of[place]].entry(row_in_group[place])
+            found = plans[group_of.item(place)].entry(row_in_group.item(place))
             found.case, found.status = {"name": self.sites.name(place)}, status or found.status
             if now is not None:
                 found.current_age, found.overdue = now.item(place), now.item(place) >= last.item(place)
