@@ -1,9 +1,11 @@
 """BLAS rounds differently on different numbers of threads, and our matrices are too small to gain by them."""
 
+import ctypes
 import functools
-import importlib
 import os
 import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 
@@ -25,6 +27,11 @@ def load_blas_without_threads() -> None:
     if "OPENBLAS_NUM_THREADS" not in os.environ:
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
         try:
-            importlib.import_module("scipy.special")
+            import scipy
+
+            # SciPy's own BLAS comes with any library that is linked to it. To import one takes far longer.
+            with suppress(OSError, StopIteration):
+                folder = Path(scipy.__file__).with_name("linalg")
+                ctypes.CDLL(str(next(each for each in folder.glob("cython_blas*") if each.suffix in (".so", ".pyd"))))
         finally:  # a user's own programs are left alone
             del os.environ["OPENBLAS_NUM_THREADS"]

@@ -5,13 +5,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from optmaint.lifetimes import Gamma, Lifetime
 from optmaint.models.system.block import Block
 from optmaint.models.system.design import Design, calls
 from optmaint.models.system.voting import fewer_than
-from optmaint.numerics import markov, panels
+from optmaint.numerics import markov, panels, special
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Run
 from optmaint.simulation.jackknife import BATCHES, replicates

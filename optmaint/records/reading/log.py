@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from optmaint import checks
 from optmaint.errors import InputError
+from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.reading.columns import Column
 from optmaint.records.reading.lives import Lives, Reader

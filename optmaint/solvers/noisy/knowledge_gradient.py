@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from optmaint.numerics.arrays import FloatArray
 
 # Outcomes of a run in standard deviations, with their probabilities. The far ones are those that change a decision.
 _OUTCOMES = np.linspace(-4, 4, 17)
-_CHANCES = special.softmax(-(_OUTCOMES**2) / 2)
+_DENSITIES = np.exp(-(_OUTCOMES**2) / 2)
+_CHANCES = _DENSITIES / _DENSITIES.sum()
 
 
 def knowledge_gradient(scores: FloatArray, shifts: FloatArray, rival: float) -> FloatArray:
