@@ -9,8 +9,6 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import pydantic_core
-
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _PIECE = 1_000_000
 _ROWS_AT_ONCE = 500
@@ -28,6 +26,8 @@ def _cell(value: Any) -> Any:
 
 def _cells(column: list[Any]) -> Iterable[Any]:
     """Pydantic writes numbers many times faster than Python does, with the same digits."""
+    import pydantic_core
+
     kinds = set(map(type, column))
     if kinds == {float} and math.isfinite(sum(column)):
         return pydantic_core.to_json(column).decode()[1:-1].split(",")
