@@ -154,6 +154,10 @@ def fit(
     covariates: Annotated[str | None, _text("Fit how these columns multiply the hazard.", "A,B")] = None,
     asset: Annotated[str | None, _text("In an event log, the asset of each event.")] = None,
     date: Annotated[str | None, _text("In an event log, the date of each event.")] = None,
+    part: Annotated[str | None, _text("In an event log, the part of the asset that each event concerns.")] = None,
+    assets: Annotated[
+        str | None, _text("For an event log, a table of all assets and their installation.", "FILE")
+    ] = None,
     repair: Annotated[str | None, _text("In an event log: renewal, minimal or imperfect.", "KIND")] = None,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Leave out, and list, unreadable rows.")
