@@ -54,6 +54,10 @@ class Estimate:
     def failed(cls, names: Sequence[str], causes: Sequence[str]) -> "Estimate":
         return cls(dict.fromkeys(names, math.nan), dict.fromkeys(names, 0.0), failures=causes)
 
+    def to_dict(self) -> dict[str, dict[str, float]]:
+        """The metrics and their standard errors."""
+        return {"metrics": self.metrics, "stderr": self.stderr}
+
     def as_lists(self) -> list[dict[str, Any]]:
         return [self.metrics, self.stderr, {name: np.asarray(each).tolist() for name, each in self.residuals.items()}]
 

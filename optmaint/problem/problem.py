@@ -32,6 +32,7 @@ from optmaint.problem.goals import Limit, Objective, read_limits, read_objective
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Metrics, Model
 from optmaint.problem.pyomo_model import as_model
+from optmaint.problem.released_problem import ReleasedProblem
 from optmaint.problem.space.box import space_of
 from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.product import Product
@@ -47,7 +48,7 @@ def _tolerance(limit: Limit, limits: Sequence[Limit]) -> float:
     return 1e-9 if is_equation else 1e-12 * (not limit.bound)
 
 
-class Problem:
+class Problem(ReleasedProblem):
     """A model, the decisions to search, and what to aim for.
 
     In `decisions`, a value fixes a decision, and a list or `{"min": ..., "max": ...}` is searched. A decision left out

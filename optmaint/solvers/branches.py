@@ -1,36 +1,10 @@
 """The view of a space that the enumerating solvers take: each design, with the ranges that it leaves to search."""
 
-from dataclasses import dataclass
-
 from optmaint.errors import InputError
-from optmaint.problem import Continuous, Decisions, Problem, Range
+from optmaint.problem import Continuous, Problem
 from optmaint.problem.abilities import Planar
+from optmaint.problem.space.branch import TOO_MANY, Branch
 from optmaint.problem.space.product import Product
-from optmaint.problem.space.space import MOST_DESIGNS
-
-TOO_MANY = f"make more than {MOST_DESIGNS:,} combinations; fix a decision, or narrow a range"
-
-
-@dataclass(frozen=True)
-class Branch:
-    fixed: Decisions
-    free: dict[str, Range]
-
-    @classmethod
-    def at(cls, problem: Problem, earlier: Decisions) -> "Branch | None":
-        """None if discrete decisions remain after the `earlier` ones."""
-        return None if (free := problem.space.open_ranges(earlier)) is None else cls(earlier, free)
-
-    @classmethod
-    def of(cls, problem: Problem, policy: Decisions) -> "Branch":
-        design = problem.space.design_in(policy)
-        return cls(design, (problem.space.open_ranges(design) or {}) if len(design) < len(policy) else {})
-
-    @property
-    def line(self) -> tuple[str, Range]:
-        """The name and range of the one decision that is left."""
-        (only,) = self.free.items()
-        return only
 
 
 def branches_of(problem: Problem) -> list[Branch]:

@@ -16,7 +16,7 @@ from optmaint.errors import InputError, in_place
 from optmaint.problem import Labels, Problem, Solution
 from optmaint.problem.solution import row_of
 from optmaint.serialization import Json, plain, read, restored
-from optmaint.study.entries import Entry, Lazy, StudyResult
+from optmaint.study.entries import Entry, Lazy, Row, StudyResult
 from optmaint.study.running.own_files import OwnFiles
 from optmaint.study.running.store import FORMAT, read_run
 from optmaint.tables.writing import merged_keys
@@ -99,12 +99,22 @@ class Result:
             yield f"{',' * (place > 0)}\n    {_json_line(entry)}"
         yield "\n  ]\n}\n"
 
-    def write(self, folder: Path, found: StudyResult) -> "Result":
-        self.run, self.folder = _run_record(folder), folder
-        files, columns = OwnFiles(folder), merged_keys(row_of(each.to_json()) for each in found.samples) or None
+    def write(
+        self, folder: str | Path, found: StudyResult | Sequence[Row] = (), *, trials: Sequence[Row] = ()
+    ) -> "Result":
+        """Write `result.json` and the tables into `folder`, which is made if need be, and return this result.
+
+        `trials` are the rows of `trials.csv`, each a dictionary by column. `found` is those rows, or the typed result
+        that holds them.
+        """
+        folder, samples = Path(folder), found.samples if isinstance(found, StudyResult) else []
+        trials = trials or (found.trials if isinstance(found, StudyResult) else found)
+        folder.mkdir(parents=True, exist_ok=True)
+        self.run, self.folder = _run_record(folder) if read_run(folder) else self.run, folder
+        files, columns = OwnFiles(folder), merged_keys(row_of(each.to_json()) for each in samples) or None
         if self.entries:
             files.write("solutions.csv", tables.csv_lines(map(row_of, self.entries), columns))
-        for name, rows in (("trials", found.trials), ("forecast", self.fields.get("forecast", {}).get("periods"))):
+        for name, rows in (("trials", trials), ("forecast", self.fields.get("forecast", {}).get("periods"))):
             if rows:
                 files.write(f"{name}.csv", tables.csv_lines(rows))
         files.write("details.json", json.dumps(self.details, allow_nan=False))

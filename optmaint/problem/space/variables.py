@@ -127,6 +127,10 @@ class Range:
             return np.clip(self.scale.value(centre + _SPREAD * np.log(share / (1 - share))), self.low, self.high)
         return np.interp(fraction, self._fractions, self.grid)
 
+    def fraction_of(self, number: Numbers) -> Numbers:
+        """How far along the grid a number lies, from 0 to 1: the inverse of `at`."""
+        return np.interp(number, self.grid, self._fractions)
+
     @cached_property
     def _fractions(self) -> FloatArray:
         return np.linspace(0, 1, len(self.grid))
