@@ -1,4 +1,4 @@
-"""Results folders as each format wrote them, less the report. They are never written again.
+"""Results folders as each release wrote them, less the report. They are never written again.
 
 Those named "half" were killed on the way.
 """
@@ -15,9 +15,10 @@ import optmaint as om
 FOLDERS = sorted((Path(__file__).parent / "released").glob("format-*/*"))
 FINISHED = [each for each in FOLDERS if (each / "result.json").exists()]
 # Format 1 cannot tell which case the work of the one belongs to, and stored a false claim in the other.
-DONE_AGAIN = ("reordered", "false-claim")
-STUDIES = [each for each in FINISHED if each.name not in ("fit", "mixed-fleet", *DONE_AGAIN)]
-FORMAT_1 = FOLDERS[0].parent
+DONE_AGAIN = ("reordered", "false-")
+STUDIES = [each for each in FINISHED if each.name != "mixed-fleet" and not each.name.startswith(DONE_AGAIN)]
+STUDIES = [each for each in STUDIES if each.name not in ("fit", "fit-by-part")]
+FORMAT_1, BY_0_2 = (Path(__file__).parent / "released" / each for each in ("format-1", "format-1-by-0.2.0"))
 
 
 def name(folder):
@@ -37,7 +38,8 @@ def holds(new, old):
 def test_its_report_can_be_drawn(folder, cli):
     copy = Path(shutil.copytree(folder, "copy"))
     assert cli("report", copy).status == 0
-    assert "image/svg+xml" in (copy / "report.html").read_text(encoding="utf-8")
+    had_figures = not (folder / ".written").exists() or "figures/" in (folder / ".written").read_text()
+    assert ("image/svg+xml" in (copy / "report.html").read_text(encoding="utf-8")) == had_figures
     assert (copy / "result.json").read_bytes() == (folder / "result.json").read_bytes()
 
 
@@ -90,3 +92,12 @@ def test_a_false_claim_is_not_served_again(cli):
     assert om.load_result(copy).solutions[0].metrics["cost_rate"] == pytest.approx(211.83, abs=0.01)
     (entry,) = cli("run", copy / "study.toml", "--out", copy, "--json").json["solutions"]
     assert entry["metrics"]["cost_rate"] == pytest.approx(63.284, abs=1e-3)
+
+
+def test_a_half_finished_function_keeps_its_evaluations(cli):
+    half, copy = BY_0_2 / "half-function", Path(shutil.copytree(BY_0_2 / "half-function", "copy"))
+    result = cli("run", copy / "study.toml", "--out", copy, "--json").json
+    assert holds(result["solutions"], json.loads((BY_0_2 / "function/result.json").read_bytes())["solutions"])
+    before, after = ((each / "evaluations.jsonl").read_text().split() for each in (half, copy))
+    assert after[: len(before)] == before
+    assert after.count('"call":') == 12 + 1  # the budget, and the answer once more

@@ -1,0 +1,3 @@
+import json
+
+print(json.dumps({"value": (json.loads(input())["decisions"]["n"] - 3) ** 2}))
