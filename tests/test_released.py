@@ -98,6 +98,7 @@ def test_a_half_finished_function_keeps_its_evaluations(cli):
     half, copy = BY_0_2 / "half-function", Path(shutil.copytree(BY_0_2 / "half-function", "copy"))
     result = cli("run", copy / "study.toml", "--out", copy, "--json").json
     assert holds(result["solutions"], json.loads((BY_0_2 / "function/result.json").read_bytes())["solutions"])
-    before, after = ((each / "evaluations.jsonl").read_text().split() for each in (half, copy))
+    before, after = ((each / "evaluations.jsonl").read_text().strip().splitlines() for each in (half, copy))
     assert after[: len(before)] == before
-    assert after.count('"call":') == 12 + 1  # the budget, and the answer once more
+    kept = [json.loads(line)["decisions"] for line in before]
+    assert [each for each in kept if each in (json.loads(line)["decisions"] for line in after[len(before) :])] == []
