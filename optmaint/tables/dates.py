@@ -21,6 +21,8 @@ _CLOCK = re.compile(
 )
 # Maintenance systems write "not yet" as a date that never comes, or as zeros.
 _NO_DATE = re.compile(r"(^|\D)(9999|2999|4712)(\D|$)|^99991231|^2099\D12\D31|^31\D12\D2099|^12/31/2099|^0[0./: -]{7,}$")
+# Bridges and sewers from the 1700s are still in service.
+YEAR = r"(?:1[7-9]|20)\d\d"
 _SERIAL_OF_1970 = 25_569
 _EPOCH = datetime.datetime(1970, 1, 1)
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
@@ -37,7 +39,7 @@ def readings(cell: Any) -> dict[str, float]:
     parts = re.findall(
         r"\d+|[a-zà-ü]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
     )
-    if re.fullmatch(r"(19|20)\d{6}", text):
+    if re.fullmatch(rf"{YEAR}\d{{4}}", text):
         parts = [text[:4], text[4:6], text[6:]]
     if len(parts) != 3:
         return {}
@@ -62,7 +64,7 @@ def means_none(cell: Any) -> bool:
 
 def coarse_reading(text: str) -> float | None:
     """What text means in a column that is known to hold dates: a month or a year, by its middle, or a serial number."""
-    year = r"(?P<year>(?:19|20)\d\d)"
+    year = rf"(?P<year>{YEAR})"
     for form in (rf"{year}(?:[-/. ]|(?=\d\d))(?P<month>\d\d?)", rf"(?P<month>\d\d?|[^\W\d]+)[-/. ]+{year}"):
         if found := re.fullmatch(form, text.lower()):
             try:

@@ -23,7 +23,7 @@ def read_table(content: bytes, name: str, expected: layout.Expected, options: Re
     options = options or ReadOptions()
     with in_place(name), _without_collection():
         if parquet.is_parquet(content):
-            return table_of(parquet.read_columns(content, MOST_ROWS), name, options)
+            return _from_columns(parquet.read_columns(content, MOST_ROWS), name, options, expected)
         if workbook.is_workbook(content):
             lines, delimiter = layout.sheet_rows(workbook.read_sheets(content), options.sheet, expected), ""
         else:
@@ -98,23 +98,32 @@ def _too_wide(
 
 
 def _keys(headers: list[str], columns: list[Sequence[Any]], expected: layout.Expected) -> list[str]:
+    """The key of each column; "" for one to leave out. Unlike columns with one key are refused, if it is expected."""
     keys = [column_key(header) for header in headers]
     for place, key in enumerate(keys):
         if key and key in keys[:place]:
             first = keys.index(key)
-            if columns[place] == columns[first] or not any(cell != "" for cell in columns[place]):
+            own, firsts = _comparable(columns[place]), _comparable(columns[first])
+            if not any(own) or own == firsts:
                 keys[place] = ""  # one column, merged over two
             elif expected(key):
-                raise InputError(f"has two columns named {headers[place]!r}")
+                names = " and ".join(map(repr, dict.fromkeys((headers[first], headers[place]))))
+                raise InputError(f"has two columns named {names}; rename or delete one")
             else:
                 keys[place] = f"{key}_{place + 1}"
         # A first column with no name is a row index; any other would be data that is silently lost.
-        elif not key and any(keys[:place]) and any(cell != "" for cell in columns[place]):
+        elif not key and any(keys[:place]) and any(_comparable(columns[place])):
             keys[place] = headers[place] = f"column_{place + 1}"
     return keys
 
 
-def table_of(columns: Any, name: str, options: ReadOptions | None = None) -> Table:
+def _comparable(cells: Sequence[Any]) -> list[str]:
+    return ["" if text == "nan" else text for text in map(str, cells)]
+
+
+def table_of(
+    columns: Any, name: str, options: ReadOptions | None = None, expected: layout.Expected = lambda key: True
+) -> Table:
     """A DataFrame, or a dictionary of columns, as a table. Its rows are numbered from 1."""
     if getattr(columns, "ndim", 2) == 1 and hasattr(columns, "to_frame"):  # a Series
         columns = columns.to_frame()
@@ -122,13 +131,22 @@ def table_of(columns: Any, name: str, options: ReadOptions | None = None) -> Tab
         raise InputError(
             f"must be a file's path, a DataFrame or a dictionary of columns, not {type(columns).__name__}", name
         )
-    cells = {column_key(header): _cells(given) for header, given in columns.items()}
-    if len(
-        sizes := {np.size(column) if isinstance(column, np.ndarray) else len(column) for column in cells.values()}
-    ) != 1 or sizes == {0}:
-        raise InputError("must have columns of one length, with at least one row", name)
-    headers = {column_key(header): str(header) for header in columns}
-    return Table(name, headers, cells, range(1, sizes.pop() + 1), options or ReadOptions())
+    with in_place(name):
+        return _from_columns(list(columns.items()), name, options or ReadOptions(), expected)
+
+
+def _from_columns(
+    given: Sequence[tuple[Any, Any]], name: str, options: ReadOptions, expected: layout.Expected
+) -> Table:
+    headers, columns = [str(header) for header, _ in given], [_cells(cells) for _, cells in given]
+    sizes = {np.size(column) if isinstance(column, np.ndarray) else len(column) for column in columns}
+    if len(sizes) != 1 or sizes == {0}:
+        raise InputError("must have columns of one length, with at least one row")
+    places = {key: place for place, key in enumerate(_keys(headers, columns, expected)) if key}
+    shown = {key: headers[place] for key, place in places.items()}
+    return Table(
+        name, shown, {key: columns[place] for key, place in places.items()}, range(1, sizes.pop() + 1), options
+    )
 
 
 def _cells(given: Any) -> Any:
@@ -137,7 +155,20 @@ def _cells(given: Any) -> Any:
         return column
     if column.dtype.kind in "Mm":
         column = column.astype("datetime64[us]" if column.dtype.kind == "M" else "timedelta64[us]")
-    return [
-        "" if str(each) in ("None", "nan", "NaT", "<NA>") else float(each) if type(each) is decimal.Decimal else each
-        for each in np.atleast_1d(column if column.dtype.kind in "Mm" else np.asarray(given, dtype=object)).tolist()
-    ]
+    cells = np.atleast_1d(column if column.dtype.kind in "Mm" else np.asarray(given, dtype=object)).tolist()
+    return [_cell(each) for each in cells]
+
+
+def _cell(given: Any) -> Any:
+    if str(given) in ("None", "nan", "NaT", "<NA>"):
+        return ""
+    if type(given) is decimal.Decimal:
+        return float(given)
+    return _period_as_date(given) if type(given).__name__ == "Period" else given
+
+
+def _period_as_date(period: Any) -> Any:
+    """A pandas period. Years, months and days print as people type them; a quarter or a week counts from its middle."""
+    if period.freqstr.startswith(("Q", "W")):
+        return (period.start_time + (period.end_time - period.start_time) / 2).date()
+    return str(period)

@@ -3,23 +3,24 @@
 import io
 import re
 import zipfile
+import zlib
 from typing import Any
 
 from optmaint.errors import InputError
+from optmaint.tables import extents
 
-MOST_UNPACKED_MEGABYTES = 400
-MOST_CELLS = 20_000_000
-# The part of the archive, a quick sign of the fault, the fault, and what takes its place.
-_FAULTS = (
-    ("worksheets/", b't="e"', rb'(<c [^>]*)t="e"', rb'\1t="str"'),
+# Each is a quick sign of a fault, the fault, and what takes its place. Any element may have a namespace prefix.
+_XLSX_FAULTS = (
+    (rb"""t=["']e["']""", rb"""(<(?:[\w.-]+:)?c\s(?:[^>]*\s)?)t=["']e["']""", rb'\1t="str"'),
     (
-        "worksheets/",
-        b"<f",
-        rb'<c (r="\w+")(?![^>]*t="str")[^>]*>\s*<f(?:[^>]*/>|[^>]*>[^<]*</f>)\s*(?:<v ?/>|<v></v>)?\s*</c>',
-        rb'<c \1 t="str"><v>#formula without a value</v></c>',
+        rb"[<:]f[\s/>]",
+        rb"""<(?P<prefix>(?:[\w.-]+:)?)c(?=[\s>])(?![^>]*\st=["']str["'])(?:(?=[^>]*(?P<place>\sr=["']\w+["'])))?"""
+        rb"[^>]*>\s*<(?P=prefix)f(?:[^>]*/>|[^>]*>[^<]*</(?P=prefix)f>)"
+        rb"\s*(?:<(?P=prefix)v\s*/>|<(?P=prefix)v></(?P=prefix)v>)?\s*</(?P=prefix)c>",
+        rb'<\g<prefix>c\g<place> t="str"><\g<prefix>v>#VALUE! (a formula without a value)</\g<prefix>v></\g<prefix>c>',
     ),
-    ("content.xml", b'value-type="error"', rb'(?: office:string-value="")? calcext:value-type="error"', b""),
 )
+_OPEN_DOCUMENT_FAULTS = ((rb'value-type="error"', rb'(?: office:string-value="")? calcext:value-type="error"', b""),)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -31,13 +32,13 @@ def read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
+        extents.check_size(content)
         if content.startswith(b"PK"):
-            _check_size(content)
             content = _with_faults_as_text(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         shown = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
         return {name: _cells(book.get_sheet_by_name(name)) for name in shown}
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, RuntimeError, EOFError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, EOFError) as error:
         raise InputError(f"is a damaged or protected workbook ({error})") from None
 
 
@@ -56,9 +57,10 @@ def _with_faults_as_text(content: bytes) -> bytes:
     """Calamine reads an error, and a formula that was never calculated, as an empty cell."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members, changes = {name: archive.read(name) for name in archive.namelist()}, 0
+        faults = {name: _XLSX_FAULTS for name in members if extents.is_xlsx_sheet(archive, name)}
     for name in members:
-        for where, sign, fault, text in _FAULTS:
-            if where in name and sign in members[name]:
+        for sign, fault, text in _OPEN_DOCUMENT_FAULTS if name == "content.xml" else faults.get(name, ()):
+            if re.search(sign, members[name]):
                 members[name], count = re.subn(fault, text, members[name])
                 changes += count
     if not changes:
@@ -67,26 +69,3 @@ def _with_faults_as_text(content: bytes) -> bytes:
         for name, member in members.items():
             archive.writestr(name, member)
     return mended.getvalue()
-
-
-def _check_size(content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > MOST_UNPACKED_MEGABYTES * 1e6:
-            raise InputError(
-                f"unpacks to {unpacked / 1e6:,.0f} MB, and the limit is {MOST_UNPACKED_MEGABYTES} MB; save it as CSV"
-            )
-        # A sheet is loaded as a full rectangle, so one stray cell in a far corner would fill the memory.
-        for member in archive.infolist():
-            sheet = archive.read(member)
-            if "worksheets/" in member.filename:
-                letters = max(
-                    set(re.findall(rb' r="([A-Z]{2,3})\d', sheet)) or [b"J"], key=lambda each: (len(each), each)
-                )
-                columns = sum(26**place * (letter - 64) for place, letter in enumerate(letters[::-1]))
-                rows = max(map(int, re.findall(rb' r="[A-Z]*(\d+)"', sheet[-200_000:])), default=0)
-                if rows * columns > MOST_CELLS:
-                    raise InputError(
-                        f"has a sheet that reaches to cell {letters.decode()}{rows}, and the limit is "
-                        f"{MOST_CELLS:,} cells; delete the stray cells"
-                    )
