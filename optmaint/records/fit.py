@@ -1,6 +1,7 @@
 """Fitting a table, and saying how far the result can be trusted."""
 
 import os
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -47,6 +48,15 @@ class Fit:
     def __repr__(self) -> str:
         return f"<Fit {self.lifetime!r}>"
 
+    def __getstate__(self) -> bytes:
+        """A likelihood holds closures, which plain pickle refuses."""
+        import cloudpickle
+
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         return plain(self.report)
@@ -58,6 +68,15 @@ class Fit:
     def draws(self, count: int, seed: int = 0) -> list[Lifetime]:
         """Lifetimes that the records also allow, in proportion to their likelihood."""
         return self._estimate.draws(count, np.random.default_rng(seed)) if self._estimate else [self.lifetime] * count
+
+    def plot_data(self) -> dict[str, Any]:
+        """The arrays of the probability plot.
+
+        `failed` is the nonparametric share that has failed by each of `ages`. `fitted` is the lifetime's share at each
+        age of `curve`, and `band` has the lower and the upper 95% confidence limit there.
+        """
+        plot = self.plot()
+        return {key: getattr(plot, key) for key in ("ages", "failed", "curve", "fitted", "band")}
 
 
 def expects(options: Mapping[str, Any]) -> Expected:
@@ -235,5 +254,5 @@ def fit(records: Any, distribution: str = "best", **options: Any) -> Fit:
         with in_place(name := os.fspath(records)):
             table = tables.read_table(tables.read_bytes(Path(name), MOST_MEGABYTES), name, expects(options), reading)
     else:
-        table = tables.table_of(records, "the records", reading)
+        table = tables.table_of(records, "the records", reading, expects(options))
     return fit_table(table, {"distribution": distribution, **options})

@@ -1,4 +1,5 @@
 import datetime
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -164,3 +165,14 @@ def test_dekkers_smoothing(cli, write):
 def test_bad_records_are_refused_with_row_and_column(cli, write, text, message):
     ran = cli("fit", write(text, "t.csv"))
     assert (ran.status, message in ran.err) == (2, True), ran.err
+
+
+def test_a_fit_keeps_the_members_of_its_first_release():
+    found = pickle.loads(pickle.dumps(om.fit({"time": [10, 20, 30, 40], "status": list("FFFS")}, "weibull")))
+    plot, (shape, scale) = found.plot_data(), (found.summary["lifetime"][key] for key in ("shape", "scale"))
+    assert list(plot) == ["ages", "failed", "curve", "fitted", "band"]
+    assert plot["ages"].tolist() == [10, 20, 30]
+    assert plot["fitted"] == pytest.approx(stats.weibull_min(shape, scale=scale).cdf(plot["curve"]))
+    assert ((plot["band"][0] < plot["fitted"]) & (plot["fitted"] < plot["band"][1])).all()
+    assert found.is_uncertain
+    assert len({each.shape for each in found.draws(3, seed=1)}) == 3
