@@ -1,5 +1,6 @@
 """What only some models can do. Whoever needs an ability asks for it by name: `isinstance(model, Algebraic)`."""
 
+import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -20,9 +21,24 @@ class Ability(Model):
 
     @classmethod
     def __subclasshook__(cls, other: type) -> Any:
-        own = {name for base in other.__mro__ if base is not ReleasedDefaults for name in vars(base)}
+        if Ability not in cls.__bases__ or Model not in other.__mro__:
+            return NotImplemented
         asked = cls.__abstractmethods__ - Model.__abstractmethods__
-        return True if Ability in cls.__bases__ and Model in other.__mro__ and own & asked else NotImplemented
+        return any(_defines(other, name, getattr(cls, name)) for name in asked) or NotImplemented
+
+
+def _defines(model: type, name: str, method: Callable[..., Any]) -> bool:
+    """Whether a class has a method that can be called as `method` is. A field or a property of that name is none."""
+    owner = next((base for base in model.__mro__ if name in vars(base)), ReleasedDefaults)
+    if owner is ReleasedDefaults or any(name in inspect.get_annotations(base) for base in model.__mro__):
+        return False
+    # Looked up on the class, a static or class method takes no `self`.
+    count = len(inspect.signature(method).parameters) - isinstance(vars(owner)[name], staticmethod | classmethod)
+    try:
+        inspect.signature(getattr(model, name)).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 class Simulated(Ability):

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import islice
 
+from optmaint.errors import InputError
 from optmaint.numerics.arrays import Numbers
 from optmaint.problem.compatibility import ReleasedDefaults
 from optmaint.problem.labels import Labels, figure
@@ -45,6 +46,14 @@ class Model(ReleasedDefaults, ABC):
         named = [f"{name} = {figure(value)}" for name, value in islice(decisions.items(), _MOST_ADVISED)]
         more = len(decisions) - len(named)
         return f"Choose {', '.join(named)}{f', and {more:,} more as listed' * bool(more)}."
+
+
+def check_methods(model: Model) -> None:
+    """Refuse a model with a field of its own that hides one of the methods that every model needs."""
+    for name in ("decision", "metrics", "advice"):
+        if not callable(member := getattr(model, name)):
+            cause = f"{type(model).__name__}.{name} must be a method, not {member!r:.80}; give the field another name"
+            raise InputError(cause, "model")
 
 
 def is_never(time: float) -> bool:
