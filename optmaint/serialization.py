@@ -6,6 +6,7 @@ Infinity is "never", and NaN is null. A dataclass is an object, without the fiel
 import dataclasses
 import functools
 import math
+import re
 import types
 import typing
 from collections.abc import Callable, Sequence
@@ -16,13 +17,15 @@ import numpy as np
 T = TypeVar("T")
 Json = Any
 UNSTORED = {"stored": False}  # the metadata of a field that is left out
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def plain(value: Any) -> Json:
+    """Any value as JSON. What JSON has no form for, such as a date or a function, becomes text that names it."""
     kind: Any = type(value)
     if kind is float:
         return value if math.isfinite(value) else "never" if value > 0 else None
-    if kind in (str, int):
+    if kind in (str, int, bool) or value is None:
         return value
     if isinstance(value, dict):
         return {str(key): plain(each) for key, each in value.items()}
@@ -30,10 +33,24 @@ def plain(value: Any) -> Json:
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
         found = ((key, getattr(value, name), optional) for name, key, optional in _fields(kind))
         return {key: plain(each) for key, each, optional in found if each is not None or not optional}
-    return value
+    if isinstance(value, set | frozenset):
+        return sorted(map(plain, value), key=repr)
+    return value if isinstance(value, str | int | float) else _in_words(value)
+
+
+def _in_words(value: Any) -> str:
+    """Text that is the same in every process, so without the address that Python's own has."""
+    if isinstance(value, types.FunctionType) and value.__name__ == "<lambda>":
+        return f"<lambda in line {value.__code__.co_firstlineno}>"
+    if callable(value) and hasattr(value, "__name__"):
+        return str(value.__name__)
+    if type(value).__repr__ is object.__repr__ and type(value).__str__ is object.__str__:
+        fields = ", ".join(f"{name}={each!r}" for name, each in getattr(value, "__dict__", {}).items())
+        return _ADDRESS.sub("", f"{type(value).__name__}({fields})")
+    return _ADDRESS.sub("", str(value))
 
 
 @functools.cache
@@ -91,5 +108,5 @@ def flat(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, dict):
             row |= flat(value, f"{prefix}{key}.")
         else:
-            row[prefix + key] = value
+            row[f"{prefix}{key}"] = value
     return row

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError, in_place
 from optmaint.models.system.voting import mixed, mixes
 from optmaint.numerics.arrays import IntArray, with_limits
@@ -37,7 +37,7 @@ def checked_row(row: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any
 
 
 def _name_key(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(spelling.composed(name).casefold().split())
 
 
 def _required(choices: Sequence[Mapping[str, Any]]) -> int:
@@ -71,7 +71,7 @@ class RedundancyAllocation(Structured):
             with in_place(f"component {place}"):
                 row = checked_row(checks.table("", keys), list(checks.table("", rows[0])))
                 row["subsystem"] = spellings.setdefault(_name_key(row["subsystem"]), row["subsystem"])
-                if clean.setdefault((row["subsystem"], row["choice"]), row) is not row:
+                if clean.setdefault((row["subsystem"], spelling.composed(row["choice"])), row) is not row:
                     raise InputError(f"subsystem {row['subsystem']} has choice {row['choice']} twice", "choice")
         object.__setattr__(self, "components", tuple(clean.values()))
         object.__setattr__(self, "max_units", checks.whole("max_units", self.max_units, at_least=1, at_most=1000))

@@ -3,18 +3,18 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from optmaint import spelling
 from optmaint.errors import EvaluationError, InputError
 from optmaint.problem.abilities import BlackBox, Independent, Simulated
 from optmaint.problem.calls import CALLER, Failure
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.model import Metrics
 from optmaint.problem.space.decision import Decisions
-from optmaint.problem.space.variables import Choice, Range
+from optmaint.problem.space.variables import Range
 
 Seed = tuple[int, ...]  # the study's seed, the stream, and the number of the replication
 
@@ -42,11 +42,6 @@ class Called(Independent, Simulated, BlackBox):
     def metric_names(self) -> Sequence[str]:
         return self._metric_names
 
-    @cached_property
-    def _worded_nevers(self) -> list[str]:
-        """The decisions with the word "never" among their choices, which comes back from JSON as infinity."""
-        return [name for name, each in self.variables.items() if isinstance(each, Choice) and "never" in each]
-
     def is_exact(self, decisions: Decisions) -> bool:
         return not self.can_be_noisy
 
@@ -54,7 +49,11 @@ class Called(Independent, Simulated, BlackBox):
         """The metrics in what a call returned. An exact model may give infinity for a policy that is ruled out."""
         names = self._metric_names
         try:
-            values = [float(answer[name]) for name in names] if hasattr(answer, "keys") else [float(answer)]
+            if hasattr(answer, "keys"):
+                keys = answer.keys()
+                values = [float(answer[name if name in keys else spelling.as_in(name, keys)]) for name in names]
+            else:
+                values = [float(answer)]
         except (KeyError, TypeError, ValueError):
             values = []
         if len(values) != len(names):
@@ -82,10 +81,6 @@ class Called(Independent, Simulated, BlackBox):
     def estimates(self, requests: Sequence[tuple[Decisions, Run | None]], *, wary: bool = False) -> list[Estimate]:
         """If `wary`, there is one request, and it is given up if its first call fails."""
         names, caller = self._metric_names, CALLER.get()
-        if worded := self._worded_nevers:
-            requests = [
-                (each | {name: "never" for name in worded if each[name] == math.inf}, run) for each, run in requests
-            ]
         if not self.can_be_noisy:
             return [
                 Estimate.failed(names, [each.cause])

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.arrays import Numbers
 
@@ -48,7 +48,8 @@ class Limit:
 def read_objectives(minimize: Any, maximize: Any, metrics: Sequence[str]) -> list[Objective]:
     objectives: list[Objective] = []
     for key, names, sign in (("minimize", minimize, 1), ("maximize", maximize, -1)):
-        for name in names if isinstance(names, list | tuple) else [] if names is None else [names]:
+        for given in names if isinstance(names, list | tuple) else [] if names is None else [names]:
+            name = spelling.as_in(given, metrics)
             if any(objective.metric == name for objective in objectives):
                 raise InputError(f"{name!r} is an objective twice", key)
             objectives.append(Objective(checks.one_of(key, name, metrics), sign))
@@ -58,6 +59,7 @@ def read_objectives(minimize: Any, maximize: Any, metrics: Sequence[str]) -> lis
 def read_limits(constraints: Mapping[str, Any], metrics: Sequence[str]) -> list[Limit]:
     limits = []
     with under_key("constraints"):
+        constraints = spelling.keys_as_in(constraints, metrics)
         checks.known_keys(constraints, metrics)
         for metric, bounds in constraints.items():
             with under_key(metric):

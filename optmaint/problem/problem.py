@@ -30,7 +30,7 @@ from optmaint.problem.called import Called
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
 from optmaint.problem.labels import Labels
-from optmaint.problem.model import Metrics, Model
+from optmaint.problem.model import Metrics, Model, check_methods
 from optmaint.problem.pyomo_model import as_model
 from optmaint.problem.released_problem import ReleasedProblem
 from optmaint.problem.space.box import space_of
@@ -68,7 +68,8 @@ class Problem(ReleasedProblem):
         labels: Labels | None = None,
         start: Mapping[str, Any] | None = None,
     ) -> None:
-        names = (model := as_model(model)).metric_names
+        check_methods(model := as_model(model))
+        names = model.metric_names
         objectives = read_objectives(checks.native(minimize), checks.native(maximize), names)
         self.objectives = objectives or [Objective(*model.default_objective)]
         self.limits = read_limits(constraints or {}, names)
@@ -173,6 +174,10 @@ class Problem(ReleasedProblem):
             [each.sign * np.asarray(metrics[each.metric], dtype=float) for each in self.objectives], axis=-1
         )
 
+    def as_listed(self, decisions: Decisions) -> Decisions:
+        """A policy that may have been stored, with each choice as a user's model listed it."""
+        return self.space.stored_choices.original(decisions) if self.is_own else decisions
+
     def evaluate(self, decisions: Decisions, run: Run | None = None) -> Estimate:
         """The metrics of a whole policy: exact where the model can, else from one simulation `run`."""
         if self.is_own:
@@ -188,6 +193,7 @@ class Problem(ReleasedProblem):
         """Independent evaluations, which a study's workers can share."""
         if not self.is_own:
             return [self.evaluate(*each) for each in requests]
+        requests = [(self.as_listed(decisions), run) for decisions, run in requests]
         if isinstance(self.model, Called):
             return self.model.estimates(requests)
         runs = [(decisions, run and replace(run, horizon=self.horizon)) for decisions, run in requests]

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from optmaint.problem.columns import columns_of
 from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.labels import Labels, figure, measured
 from optmaint.serialization import flat, plain
@@ -45,10 +46,14 @@ class Solution:
     trials: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
     # Of its problem, for a report. The problem itself may hold a function that cannot be pickled.
     terms: tuple[Objective, list[Limit], Labels] | None = field(default=None, repr=False, compare=False)
+    # Whether a decision that is a list or a table is a plan, which a report draws, and not a user's own choice.
+    _has_plans: bool = field(default=True, repr=False, compare=False)
 
     def __str__(self) -> str:
-        rows = {name: figure(value) for name, value in flat(self.decisions).items()}
-        rows |= {name: measured(value, self.stderr[name]) for name, value in self.metrics.items()}
+        rows = columns_of(
+            {name: figure(value) for name, value in flat(self.decisions).items()},
+            {name: measured(value, self.stderr[name]) for name, value in self.metrics.items()},
+        )
         width = max(map(len, rows), default=0)
         lines = [f"  {name:<{width}}  {text}" for name, text in rows.items()]
         return "\n".join([f"{self.advice} ({self.status}, by {self.solver})", *lines])
@@ -67,18 +72,12 @@ class Solution:
 
 def row_of(entry: dict[str, Any]) -> dict[str, Any]:
     """An entry of `result.json` as a row of a table."""
-    row = {**flat(entry["case"]), "solver": entry["solver"], "status": entry["status"]}
-    for part, values in (("decisions", flat(entry["decisions"])), ("metrics", entry["metrics"])):
-        # A user's own name may be that of another column.
-        clashes = not row.keys().isdisjoint(values)
-        row.update(
-            {f"{part}.{key}" if key in row else key: each for key, each in values.items()} if clashes else values
-        )
-    row.update(zip(_stderr_columns(*entry["stderr"]), entry["stderr"].values(), strict=True))
+    first = {**flat(entry["case"]), "solver": entry["solver"], "status": entry["status"]}
+    last = dict(zip(_stderr_columns(*entry["stderr"]), entry["stderr"].values(), strict=True))
     for key in ("regret", "evaluations", "current_age", "overdue"):
         if key in entry:
-            row[key] = entry[key]
-    return row
+            last[key] = entry[key]
+    return {**first, **columns_of(flat(entry["decisions"]), entry["metrics"], first | last), **last}
 
 
 @functools.cache

@@ -11,12 +11,14 @@ from optmaint.report import style
 from optmaint.report.blocks import Summary
 from optmaint.report.canvas import Picture
 from optmaint.report.kinds import fit
+from optmaint.report.plans import with_choices_as_text
 from optmaint.study.entries import StudyResult
 from optmaint.study.result import Result
 
 
 def contents(result: Result) -> tuple[Summary, Iterator[Picture]]:
     """The pictures are drawn as they are asked for."""
+    result = with_choices_as_text(result)
     module = importlib.import_module(f"optmaint.report.kinds.{result['kind']}")
     kind = get_type_hints(module.summary)["result"]
     typed = result if kind is Result else result.typed(kind)

@@ -1,5 +1,6 @@
 """Decisions that are plans: when each component is replaced, and what each subsystem is fitted with."""
 
+import json
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -10,9 +11,33 @@ from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid
 from optmaint.report.canvas import BLUE, COLOURS, Picture, text
 from optmaint.report.wording import shown, words
+from optmaint.serialization import Json
 from optmaint.study.entries import Entry, StudyResult
+from optmaint.study.result import Result
 
 _MOST_NAMED = 40
+
+
+def with_choices_as_text(result: Result) -> Result:
+    """A user's own decision may be a list or a table and still be no plan. It is shown as its JSON."""
+    if result.details.get("has_plans", True):
+        return result
+    fields, entries, details = map(_choices_as_text, (result.fields, list(result.entries), result.details))
+    return Result(fields, entries, details, result.run, result.folder)
+
+
+def _choices_as_text(value: Json, are_decisions: bool = False) -> Json:
+    if isinstance(value, list):
+        return [_choices_as_text(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if are_decisions:
+        nested = (name for name, each in value.items() if isinstance(each, list | dict))
+        return value | {name: json.dumps(value[name], ensure_ascii=False) for name in nested}
+    # The finding `uncertainty` has an interval for each decision, and no policy.
+    return {
+        key: each if key == "uncertainty" else _choices_as_text(each, key == "decisions") for key, each in value.items()
+    }
 
 
 def plan_grids(entry: Entry) -> list[Grid]:
@@ -23,8 +48,8 @@ def plan_grids(entry: Entry) -> list[Grid]:
             grids.append(
                 records_grid(name, [{"name": key, name.removesuffix("s"): each} for key, each in value.items()])
             )
-        elif isinstance(value, list):
-            grids.append(records_grid(name, value))
+        elif isinstance(value, list) and value:
+            grids.append(records_grid(name, [each if isinstance(each, dict) else {name: each} for each in value]))
     return grids
 
 
@@ -34,12 +59,12 @@ def records_grid(name: str, records: list[dict[str, Any]]) -> Grid:
 
 
 def pictures(result: StudyResult, entry: Entry) -> Iterator[Picture]:
-    decisions = entry.decisions
+    decisions: dict[str, Any] = {name: each for name, each in entry.decisions.items() if isinstance(each, list | dict)}
     if "allocation" in decisions:
         yield _allocation(decisions["allocation"])
     times = dict(decisions.get("ages", {}))
     times |= {name: group["interval"] for group in decisions.get("groups", []) for name in group["components"]}
-    times |= {name: each * decisions["interval"] for name, each in decisions.get("multiples", {}).items()}
+    times |= {name: each * entry.decisions["interval"] for name, each in decisions.get("multiples", {}).items()}
     if planned := {name: time for name, time in times.items() if time != math.inf}:
         yield _schedule(result, planned, len(times) - len(planned))
 

@@ -21,6 +21,7 @@ def as_result(given: Any) -> Result:
         found.details = Profiles(progress=progress(goal, limits, given.trials))
         result = Result.of("Solution", found)
         result.fields["objectives"] = {goal.metric: "minimize" if goal.sign > 0 else "maximize"}
+        result.details["has_plans"] = given._has_plans
         return result
     if not isinstance(given, Result):
         raise InputError(f"must be a results folder, a Result, a Solution or a Fit, not {given!r:.80}")

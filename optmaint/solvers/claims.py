@@ -140,6 +140,7 @@ def describe(
     findings: Mapping[str, Any],
     search: Search | None = None,
 ) -> Solution:
+    decisions = problem.as_listed(decisions)
     if estimate.failures and estimate.has_failed:
         raise InputError(f"the evaluation at {decisions} failed: {estimate.failures[0]}")
     if isinstance(problem.model, Independent | Modular):
@@ -171,4 +172,5 @@ def describe(
         evaluations=search.evaluations if search else 0,
         trials=search.trials if search else [],
         terms=(problem.objective, problem.limits, problem.labels),
+        _has_plans=not problem.is_own or problem.is_structured,
     )

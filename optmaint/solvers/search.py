@@ -16,6 +16,7 @@ from optmaint.numerics.minimize import INFEASIBLE, Curve, beats
 from optmaint.problem import Decisions, Estimate, Limit, Metrics, Objective, Problem, Range, Run
 from optmaint.problem.called import Called, calls_in
 from optmaint.problem.calls import CALLER, Failure
+from optmaint.problem.columns import columns_of
 from optmaint.problem.goals import visible
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.failures import MOST_AT_FIRST, Failures
@@ -334,10 +335,10 @@ class Search:
                 self.history.append((self.spent, decisions))
         if improves or len(self.trials) < MOST_TRIALS_KEPT:
             metrics = visible(estimate.metrics) if self.problem.limits else estimate.metrics
-            row = {"evaluations": self.spent, **decisions, **metrics}
+            row = {"evaluations": self.spent, **columns_of(decisions, metrics, ("evaluations", "stderr"))}
             row["stderr"] = estimate.stderr.get(self.problem.objective.metric, 0.0)
             if estimate.failures:
-                row["failure"] = estimate.failures[0]
+                row["failure_cause" if "failure" in row else "failure"] = estimate.failures[0]
             self.trials.append(row)
 
 

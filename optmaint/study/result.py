@@ -15,6 +15,7 @@ from optmaint import tables
 from optmaint.errors import InputError, in_place
 from optmaint.problem import Labels, Problem, Solution
 from optmaint.problem.solution import row_of
+from optmaint.problem.space.stored_choices import StoredChoices
 from optmaint.serialization import Json, plain, read, restored
 from optmaint.study.entries import Entry, Lazy, Row, StudyResult
 from optmaint.study.running.own_files import OwnFiles
@@ -37,6 +38,8 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)
     run: dict[str, Any] = field(default_factory=dict)  # the seed, the versions and the study's text
     folder: Path | None = None
+    # In the program that ran the study: the user's own objects among the choices, which the entries have as JSON.
+    _choices: StoredChoices = field(default=StoredChoices({}), init=False, compare=False)
 
     @classmethod
     def of(cls, name: str, found: StudyResult, problem: Problem | None = None) -> "Result":
@@ -46,9 +49,14 @@ class Result:
         header = {"format": FORMAT, "name": name, "objectives": goals, "labels": plain((problem or found).labels)}
         (fields, details), rows = found.to_json(), found.solutions
         entries = Lazy(lambda place: rows[place].to_json(), len(rows))
-        return cls(
-            header | fields, entries if isinstance(rows, Lazy) and len(rows) > _MOST_HELD else list(entries), details
-        )
+        is_large = isinstance(rows, Lazy) and len(rows) > _MOST_HELD
+        result = cls(header | fields, entries if is_large else list(entries), details)
+        if problem and problem.is_own:
+            result.details["has_plans"], result._choices = problem.is_structured, problem.space.stored_choices
+        return result
+
+    def _decisions(self, entry: Json) -> dict[str, Any]:
+        return self._choices.original(restored(entry["decisions"]))
 
     def typed(self, kind: type[R]) -> R:
         found = read(kind, self.fields | {"details": self.details})
@@ -66,7 +74,7 @@ class Result:
     def solutions(self) -> list[Solution]:
         keys = ("solver", "status", "metrics", "stderr", "findings", "advice", "case", "evaluations")
         return [
-            Solution(decisions=restored(entry["decisions"]), **{key: entry[key] for key in keys if key in entry})
+            Solution(decisions=self._decisions(entry), **{key: entry[key] for key in keys if key in entry})
             for entry in self.entries
         ]
 
@@ -89,7 +97,7 @@ class Result:
         """One row a solution, as in `solutions.csv`, with "never" as infinity."""
         import pandas as pd
 
-        rows = [row_of(entry | {"decisions": restored(entry["decisions"])}) for entry in self.entries]
+        rows = [row_of(entry | {"decisions": self._decisions(entry)}) for entry in self.entries]
         return pd.DataFrame(rows, columns=merged_keys(rows))
 
     def json_pieces(self) -> Iterator[str]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError, in_place
 from optmaint.lifetimes.base import distinct
 from optmaint.lifetimes.renewal_by_shape import renewals_together
@@ -56,7 +56,7 @@ class ComponentGroup(Preventive, Structured, Separable, Explained):
                     each if isinstance(each, Component) else checks.construct(Component, checks.table("", each))
                 )
         object.__setattr__(self, "components", tuple(components))
-        name, count = Counter(component.name for component in components).most_common(1)[0]
+        name, count = Counter(spelling.composed(component.name) for component in components).most_common(1)[0]
         if count > 1:
             raise InputError(f"{count} components are named {name!r}; each needs its own name", "components")
         checks.not_negative(self, "cost_setup")

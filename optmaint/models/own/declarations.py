@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Choice, Continuous, Integer, Variable
 from optmaint.problem.space.box import in_search_order
@@ -15,6 +15,8 @@ from optmaint.problem.space.box import in_search_order
 def variables_of(given: Any) -> dict[str, Variable]:
     if not (table := checks.table("", given)):
         raise InputError("must name at least one")
+    if twice := spelling.repeated(table):
+        raise InputError("is named twice, in two Unicode forms", twice)
     variables = {}
     for name, each in table.items():
         with under_key(name):
@@ -26,7 +28,9 @@ def _variable(given: Any) -> Variable:
     if isinstance(given, range) and given.step == 1 and given:
         return Integer(given[0], given[-1])
     if (isinstance(given, list | range) or (np.ndim(given) == 1 and hasattr(given, "tolist"))) and len(given):
-        return Choice(list(given))
+        given = Choice(list(given))
+    if isinstance(given, Choice) and any(hasattr(each, "tolist") for each in given.values):
+        raise InputError("cannot have arrays as its choices, since they cannot be compared; make each a tuple")
     if isinstance(given, Choice | Continuous | Integer):
         return given
     if not isinstance(given, Mapping):
@@ -42,6 +46,6 @@ def _variable(given: Any) -> Variable:
 
 def metric_names_of(given: Sequence[str]) -> tuple[str, ...]:
     names = tuple(map(str, given))
-    if not names or len(set(names)) < len(names):
+    if not names or spelling.repeated(names) is not None:
         raise InputError(f"must list one or more names, each once, not {given!r}", "metrics")
     return names

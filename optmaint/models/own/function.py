@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from optmaint import spelling
 from optmaint.errors import under_key
 from optmaint.models.own.declarations import metric_names_of, variables_of
 from optmaint.problem import Decisions, Variable
@@ -26,6 +27,8 @@ class FunctionModel(Called):
     {'n': 2, 'x': 0.3}
     """
 
+    _arguments: Mapping[str, str] = {}  # the function's own spelling of a decision, where that differs
+
     def __init__(
         self,
         function: Callable[..., Any],
@@ -37,11 +40,14 @@ class FunctionModel(Called):
         self.function, self.can_be_noisy, self._metric_names = function, bool(noisy), metric_names_of(metrics)
         with under_key("decisions"):
             self.variables = variables_of(decisions)
+        self._arguments = spelling.argument_names(function, self.variables)
 
     def __repr__(self) -> str:
         return f"FunctionModel({getattr(self.function, '__name__', self.function)}, {self.variables})"
 
     def call(self, decisions: Decisions, seed: Seed | None) -> list[float]:
+        if self._arguments:
+            decisions = {self._arguments.get(name, name): each for name, each in decisions.items()}
         if seed is None:
             answer = self.function(**decisions)
             # The usual answer needs none of the checks, which take longer than a cheap function does.

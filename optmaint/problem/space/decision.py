@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError
 from optmaint.problem.space.variables import Choice, Continuous, Integer, Range, Variable
-from optmaint.serialization import restored
+from optmaint.serialization import plain, restored
 
 MOST_LISTED = 10_000
 
@@ -38,6 +38,8 @@ def requested(request: Any, decision: Decision) -> Variable:
     allowed = decision.allowed
     if isinstance(request, Choice):
         request = request.values
+    elif isinstance(allowed, Choice) and isinstance(request, Mapping | list | tuple) and _listed_as(request, allowed):
+        request = [request]  # one of the choices is itself a list or a table
     if isinstance(request, range) and request.step == 1 and request and isinstance(allowed, Integer):
         request = {"min": request[0], "max": request[-1]}
     if isinstance(request, Range):
@@ -51,11 +53,20 @@ def requested(request: Any, decision: Decision) -> Variable:
     values = request if isinstance(request, list | tuple | range) else [request]
     if not 0 < len(values) <= MOST_LISTED:
         raise InputError(f"must list 1 to {MOST_LISTED:,} values, not {len(values):,}")
-    return Choice(list(dict.fromkeys(_value(value, allowed) for value in values)))
+    checked = (_value(value, allowed) for value in values)
+    return Choice(list({repr(value): value for value in checked}.values()))
+
+
+def _listed_as(value: Any, allowed: Choice) -> list[Any]:
+    """The choice that a value stands for, if any. A file cannot tell a tuple from a list, or a date from its text."""
+    stored = plain(spelling.as_in(value, allowed.values))
+    return [each for each in allowed.values if plain(each) == stored][:1]
 
 
 def _value(value: Any, allowed: Variable, key: str = "") -> Any:
     if isinstance(allowed, Choice):
+        if value not in allowed and (listed := _listed_as(value, allowed)):
+            return listed[0]
         return checks.one_of(key, value, allowed.values)
     if _means_never(value):
         if not allowed.never:
@@ -120,5 +131,5 @@ def checked_value(value: Any, variable: Variable) -> Any:
     """One value of a variable, in the variable's own type."""
     if isinstance(variable, Choice):
         value = next((each for each in variable.values if _means_never(each)), value) if _means_never(value) else value
-        return variable.values[list(variable.values).index(checks.one_of("", value, variable.values))]
+        return variable.values[list(variable.values).index(_value(value, variable))]
     return _value(value, variable)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError, under_key
 from optmaint.problem.abilities import Planar, Structured
 from optmaint.problem.model import Model
 from optmaint.problem.space.decision import Decisions, checked_value, fitting, requested
+from optmaint.problem.space.stored_choices import StoredChoices
 from optmaint.problem.space.variables import Choice, Integer, Range, Variable
 
 MOST_DESIGNS = 20_000
@@ -38,7 +39,8 @@ class Space(Mapping[str, Variable]):
 
     def __init__(self, model: Model, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> None:
         self._model, self.names = model, list(model.decision_names)
-        self.given_start = checks.table("start", checks.native({} if start is None else start))
+        start = checks.table("start", checks.native({} if start is None else start))
+        self.given_start, requests = spelling.keys_as_in(start, self.names), spelling.keys_as_in(requests, self.names)
         self.requests = {
             name: each if isinstance(each, range) else checks.native(each) for name, each in requests.items()
         }
@@ -70,6 +72,7 @@ class Space(Mapping[str, Variable]):
                 with under_key(name):
                     raise
 
+        given = spelling.keys_as_in(given, self.names)
         checks.known_keys(given, dict.fromkeys(self.names))
         if (policy := self.policy(pick)) is None:
             raise InputError(f"is no policy that the model can take: {dict(given)}")
@@ -204,6 +207,10 @@ class Space(Mapping[str, Variable]):
             for name, variable in (*made, *(self.open_ranges(design) or {}).items()):
                 found[name].append(variable)
         return {name: variables for name, variables in found.items() if variables}
+
+    @cached_property
+    def stored_choices(self) -> StoredChoices:
+        return StoredChoices(self._variables)
 
     @cached_property
     def searched(self) -> list[str]:

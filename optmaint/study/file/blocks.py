@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError, warn
 from optmaint.models import Block
 from optmaint.models.system.block import DURATIONS
@@ -50,6 +50,7 @@ def read_blocks(given: Any, inputs: Inputs, with_times: Callable[[Keys], Keys]) 
     checks.known_keys(source, ("table", *READ_OPTIONS))
     blocks = inputs.once((Block, source), lambda: _read(source, inputs, with_times))
     if changes := {name: each for name, each in given.items() if name not in source}:
+        changes = spelling.keys_as_in(changes, blocks)
         checks.known_keys(changes, blocks)
         blocks = {name: _overridden(block, changes.get(name, {})) for name, block in blocks.items()}
     return blocks
@@ -69,7 +70,7 @@ def _overridden(block: Keys, changes: Keys) -> Keys:
 def _merged(old: Any, new: Any) -> Any:
     if not (isinstance(old, dict) and isinstance(new, dict)) or new.keys() & {"distribution", "data"}:
         return new
-    return old | {key: _merged(old.get(key), each) for key, each in new.items()}
+    return old | {key: _merged(old.get(key), each) for key, each in spelling.keys_as_in(new, old).items()}
 
 
 def _read(source: Keys, inputs: Inputs, with_times: Callable[[Keys], Keys]) -> dict[str, Keys]:

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from optmaint import checks, tables
+from optmaint import checks, spelling, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.labels import figure
@@ -120,6 +120,7 @@ class Plan:
             if isinstance(problem.model, Modular):
                 with under_key("decisions"):
                     given = problem.model.by_decision(given)
+            given = spelling.keys_as_in(given, problem.space.names)
             practice = Problem(problem.model, fixed | given).space
         except InputError as error:
             raise InputError(error.cause, error.key.replace("decisions", "baseline", 1)) from None

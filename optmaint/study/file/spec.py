@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args
 import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError
 from optmaint.problem import Labels
 from optmaint.serialization import flat
@@ -186,7 +186,7 @@ def _path_to(keys: Keys, dotted: str) -> list[str]:
     parts, path, table = dotted.replace('"', "").split("."), list[str](), keys
     while parts:
         names = [".".join(parts[:count]) for count in range(len(parts), 0, -1)]
-        name = next((each for each in names if each in table), parts[0])
+        name = next((known for each in names if (known := spelling.as_in(each, table)) in table), parts[0])
         path, parts = [*path, name], parts[name.count(".") + 1 :]
         table = table[name] if isinstance(table.get(name), dict) else {}
     return path
@@ -195,7 +195,7 @@ def _path_to(keys: Keys, dotted: str) -> list[str]:
 def _entry(entries: list[Any], part: str, dotted: str) -> Any:
     named = {str(place): each for place, each in enumerate(entries, 1)}
     named |= {str(each["name"]): each for each in entries if isinstance(each, dict) and "name" in each}
-    return named[checks.one_of(dotted, part, named)]
+    return named[checks.one_of(dotted, spelling.as_in(part, named), named)]
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -19,4 +19,6 @@ def job_for(plan: Plan) -> Job:
     for case in plan.cases:
         with in_place(case.name):
             jobs.append(next(job for kind in KINDS if (job := kind.of(case.plan))))
-    return jobs[0].swept(plan, jobs) if plan.axes else jobs[0]
+    whole = jobs[0].swept(plan, jobs) if plan.axes else jobs[0]
+    whole.check_choices()
+    return whole

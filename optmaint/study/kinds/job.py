@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from optmaint.errors import in_place
-from optmaint.problem import Problem
+from optmaint.errors import in_place, under_key
+from optmaint.problem import Problem, columns
 from optmaint.progress import progress_in_python
 from optmaint.serialization import Json, flat, plain
 from optmaint.study.entries import Details, StudyResult
@@ -37,10 +37,18 @@ class Job(ABC):
     def runs_own_models(self) -> bool:
         return any(problem.is_own for problem in self.problems)
 
+    def check_choices(self) -> None:
+        """Refuse, before any work is done, a user's choices that could not be stored."""
+        for problem in self.problems:
+            if problem.is_own:
+                with under_key("decisions"):
+                    problem.space.stored_choices.check()
+
     @abstractmethod
     def run(self, runner: Runner) -> StudyResult: ...
 
     def in_memory(self, name: str, workers: int = 1, scheduler: str | None = None) -> Result:
+        self.check_choices()
         with (
             progress_in_python() as progress,
             open_runner(Store(), workers, scheduler, progress, own_models=self.runs_own_models) as runner,
@@ -75,7 +83,7 @@ class Series(Job):
                 part = job.run(replace(runner, prefix=f"case-{case.key}-", label=f"{case.label}-"))
             values, (fields, details) = plain(case.values), part.to_json()
             solutions += [replace(entry, case=values | entry.case) for entry in part.solutions]
-            trials += [flat(values) | row for row in part.trials]
+            trials += [columns.after(flat(values), row, job.problem.model.metric_names) for row in part.trials]
             result.parts.append({"case": values, "count": len(part.solutions), **fields})
             result.details.parts.append(details)
         return replace(result, solutions=solutions, trials=trials)

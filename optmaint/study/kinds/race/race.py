@@ -15,7 +15,7 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Model, Problem
+from optmaint.problem import Model, Problem, columns
 from optmaint.progress import announce
 from optmaint.serialization import UNSTORED
 from optmaint.solvers.catalogue import Solver, solver_for
@@ -159,6 +159,7 @@ class Race(Job):
         return replace(result, scoring_evaluations=self.evaluations(runner)[1])
 
     def _result(self, scorer: Scorer, repeats: Sequence[Repeat], size: float) -> RaceResult:
+        metrics = self.problem.model.metric_names
         shares, close_enough = (*self.checkpoints, 1), self.tolerance * size
         entries, standings, trials, regrets = [], [], [], dict[str, FloatArray]()
         for place, solver in enumerate(each.name for each in self.solvers):
@@ -167,7 +168,8 @@ class Race(Job):
             standings.append(Standing.of(own, [each.seconds for each in its.values()], close_enough, self.seed))
             paths = (each.answers or [None] * len(shares) for each in its.values())
             regrets[solver] = np.array([[scorer.regret(each) if each else math.nan for each in path] for path in paths])
-            trials += [{"solver": solver, "repeat": at} | row for at, each in its.items() for row in each.trials]
+            for number, each in its.items():
+                trials += [columns.after({"solver": solver, "repeat": number}, row, metrics) for row in each.trials]
         standings.sort(key=lambda each: each.rank(NEGLIGIBLE * size))
         # In the tests, a repeat without a feasible answer is twice as bad as the worst with one.
         finals = np.array([regrets[each.solver][:, -1] for each in standings])

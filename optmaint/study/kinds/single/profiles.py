@@ -11,6 +11,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Integer, Limit, Objective, Problem, Range, Solution, Status
 from optmaint.problem.abilities import Planar
+from optmaint.problem.columns import decision_in, metric_in
 from optmaint.problem.modular import Modular
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range
@@ -200,7 +201,7 @@ def heat_map(problem: Problem, policy: Decisions, drawn: Sequence[Profile]) -> H
 def _designs_seen(search: Search, solution: Solution) -> list[Design]:
     """Of a black box, without another evaluation. A noisy one's own runs would flatter the lucky designs."""
     rows = search.trials if search.designs else ()
-    seen = {repr([row.get(name) for name in search.problem.space.names]): row for row in rows}
+    seen = {repr([decision_in(row, name) for name in search.problem.space.names]): row for row in rows}
     found = []
     for each in sorted(search.designs, key=lambda each: (each.decisions != solution.decisions, each.score))[
         :_MOST_DESIGNS
@@ -208,7 +209,7 @@ def _designs_seen(search: Search, solution: Solution) -> list[Design]:
         estimate = search.latest(each.decisions)
         row = estimate.metrics if estimate else seen.get(repr(list(each.decisions.values())))
         if row and each.score < 1e300 and not search.problem.is_noisy:
-            metrics = {name: row[name] for name in solution.metrics}
+            metrics = {name: metric_in(row, name) for name in solution.metrics}
             stderr = dict.fromkeys(metrics, 0.0)
             found.append(
                 Design(decisions=each.decisions, metrics=metrics, stderr=stderr, feasible=each.score < INFEASIBLE)
@@ -220,10 +221,10 @@ def progress(objective: Objective, limits: Sequence[Limit], rows: Sequence[Row])
     """A sample of the trials, with every one that was the best so far."""
     if len(rows) < 2:
         return None
-    values = np.array([row[objective.metric] for row in rows])
+    values = np.array([metric_in(row, objective.metric) for row in rows])
     feasible = np.isfinite(values)
     for limit in limits:
-        feasible &= limit.excess(np.array([row.get(limit.metric, limit.bound) for row in rows])) <= 0
+        feasible &= limit.excess(np.array([metric_in(row, limit.metric, limit.bound) for row in rows])) <= 0
     scores = np.where(feasible, objective.sign * values, math.inf)
     leads = feasible & (np.diff(np.minimum.accumulate(np.minimum(scores, 1e300)), prepend=1e301) < 0)
     kept = np.flatnonzero(leads | (np.arange(len(rows)) % (len(rows) // _MOST_TRIALS_DRAWN + 1) == 0))

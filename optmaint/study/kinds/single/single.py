@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from optmaint.problem import Decisions, Problem
+from optmaint.problem import Decisions, Problem, columns
 from optmaint.progress import Progress
 from optmaint.serialization import flat, plain
 from optmaint.simulation.reuse import reusing_simulations
@@ -82,7 +82,9 @@ class Single(Job):
         result = SweepResult() if self.plan.axes else SingleResult(advice=entries[0].advice)
         result.solutions, result.details = entries, outcomes[0].details
         result.trials = [
-            flat(entry.case) | row for entry, each in zip(entries, outcomes, strict=True) for row in each.trials
+            columns.after(flat(entry.case), row, entry.metrics)
+            for entry, each in zip(entries, outcomes, strict=True)
+            for row in each.trials
         ]
         result.switches = find_switches(self.plan, entries, runner) if self.plan.study.switches else None
         return result
