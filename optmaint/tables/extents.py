@@ -195,7 +195,7 @@ def _scan_xlsb(part: IO[bytes], extent: _Extent) -> None:
                 extent.reach(row, struct.unpack_from("<I", body)[0] + 1)
 
 
-def _varint(stream: io.BufferedReader) -> int:
+def _varint(stream: IO[bytes]) -> int:
     """A number of up to four bytes, with seven bits in each. A byte's high bit says that another follows."""
     number = 0
     for shift in (0, 7, 14, 21):
