@@ -16,6 +16,8 @@ from optmaint.numerics.arrays import FloatArray, with_limits
 _ODDS = np.array([0, 1.2, 2.5, 4, 6, 8.5, 12, 16, 21])
 _INTEGRATING = chebyshev.chebint(panels.TO_SERIES.T, lbnd=-1).T / 2  # from a panel's values to its integral's series
 _RATES = np.exp(np.arange(-30, 29, 0.45))
+# The tabulated downtime loses its digits as a step shrinks. Below this, Simpson's rule is right to 1e-8.
+_SHORT_STEP = 1e-3
 
 
 def _root_spaced(end: float, step: float) -> FloatArray:
@@ -64,9 +66,11 @@ class GammaProcess:
             np.einsum("nsk,sk->sn", self._failed_time[:, panel], basis)
             + np.maximum(steps - self._shapes[-1], 0)[:, None]
         )
-        next_step = np.array(
-            [np.ones_like(failed_time), special.gammaincc(steps[:, None], self._left), np.maximum(failed_time, 0)]
-        )
+        fails = special.gammaincc(steps[:, None], self._left)
+        is_short = steps < _SHORT_STEP
+        short = steps[is_short, None]
+        failed_time[is_short] = short / 6 * (4 * special.gammaincc(short / 2, self._left) + fails[is_short])
+        next_step = np.array([np.ones_like(failed_time), fails, np.maximum(failed_time, 0)])
         densities, below = self._renewals(steps)
         series = _integrals(
             (next_step[..., :-1] * densities).reshape(3, len(steps), *self._widths.shape) * self._widths
@@ -79,9 +83,8 @@ class GammaProcess:
         # For a short step the sum over the looks has very many terms, but it is also a Laplace transform.
         short = np.minimum(steps, 1)[:, None]
         powers, turn = _RATES**short, np.pi * short
-        weights = (
-            0.45 * _RATES * np.sin(turn) / np.pi * powers / ((powers - 1) ** 2 + 4 * powers * np.sin(turn / 2) ** 2)
-        )
+        distances = np.expm1(short * np.log(_RATES)) ** 2 + 4 * powers * np.sin(turn / 2) ** 2
+        weights = 0.45 * _RATES * np.sin(turn) / np.pi * powers / distances
         densities = 1 / steps[:, None] + weights @ self._decays[:, :-1]
         below = self._least / steps + (1 / steps - 1) / 2 - weights / (1 + _RATES) @ self._decays[:, -1]
         for place in np.flatnonzero(steps > 1):

@@ -96,7 +96,9 @@ class Inspection(Preventive, Explained):
             ends += folded(outcomes, intervals, tries, _shares(delay, intervals))(
                 rows, waits + 1e-11 * bool(delay.step)
             )
-            ends += np.multiply.outer([1, delay.mean_life], missed ** (tries[rows, None] + 1))
+            # The few defects that all those inspections miss are taken to end at the next one.
+            next_try = tries[rows, None] + 1
+            ends += outcomes((waits + next_try) * intervals[rows, None], next_try) / found
         fails, with_defect, wait = (np.bincount(rows, (each * weights).sum(axis=1)) for each in (*ends, waits))
         before = np.maximum(self.lifetime.mean_life / intervals + wait - 1, 0)
         fails = np.clip(fails, 0, 1)
