@@ -15,13 +15,17 @@ from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 from optmaint.problem import Decision, Decisions, Integer, Labels, Metrics
 from optmaint.problem.abilities import Explained, Preventive
+from optmaint.problem.counted import Counted
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 
 MOST_OVERHAULS = 2_000
+# An overhaul that renews the unit makes all stretches alike, so their number costs no time to compute.
+MOST_RENEWING_OVERHAULS = 10**9
+_PLANNED = ("replacement_frequency", "overhaul_frequency")
 
 
 @dataclass(frozen=True)
-class Overhaul(Preventive, Explained):
+class Overhaul(Counted, Preventive, Explained):
     """Stop every `interval`. The first `overhauls` stops are overhauls, and the next replaces the unit.
 
     An overhaul removes the share `restoration` of the age gained since the last. A failure is mended for
@@ -58,15 +62,29 @@ class Overhaul(Preventive, Explained):
         before, after = self._mended.repairs_by(starts), self._mended.repairs_by(starts + interval)
         return np.where(np.isinf(after), math.inf, after - before)
 
+    def _failure_frequency(self, overhauls: Any, interval: FloatArray) -> FloatArray:
+        limit = self.lifetime.limiting_hazard
+        if is_never(overhauls) and self.restoration < 1:
+            return np.full(interval.shape, limit)
+        in_a_stretch = self._failures(1 if self.restoration == 1 else overhauls + 1, interval).mean(axis=0)
+        return np.where(np.isinf(interval), limit, in_a_stretch / interval)
+
     @with_limits
     def metrics(self, decisions: Decisions) -> Metrics:
         overhauls, interval = decisions["overhauls"], np.asarray(decisions["interval"], dtype=float)
-        stops, limit = 1 / interval, self.lifetime.limiting_hazard
-        if is_never(overhauls) and self.restoration < 1:
-            failures = limit + 0 * stops
-        else:
-            in_a_stretch = self._failures(1 if is_never(overhauls) else overhauls + 1, interval).mean(axis=0)
-            failures = np.where(np.isinf(interval), limit, in_a_stretch * stops)
+        failures = self._failure_frequency(overhauls, interval)
+        metrics = self._metrics(overhauls, interval, failures)
+        if not self._has_a_last_age:
+            return metrics
+        # A unit that would pass its last age never completes a cycle, so no objective may favour that policy.
+        return metrics | {name: np.where(np.isinf(failures), math.nan, metrics[name]) for name in _PLANNED}
+
+    @cached_property
+    def _has_a_last_age(self) -> bool:
+        return bool(np.isfinite(self.lifetime.age_at(math.inf)))
+
+    def _metrics(self, overhauls: float, interval: FloatArray, failures: FloatArray) -> Metrics:
+        stops = 1 / interval
         replacements = stops / (overhauls + 1)
         planned = self.cost_overhaul * (stops - replacements) + self.cost_preventive * replacements
         return {
@@ -76,6 +94,30 @@ class Overhaul(Preventive, Explained):
             "visit_frequency": failures + stops,
             "overhaul_frequency": stops - replacements,
         }
+
+    @with_limits
+    def bounds_from(self, count: int, times: FloatArray) -> tuple[Metrics, Metrics]:
+        """Every metric rises with the failure frequency, and is linear in the share of stops that are replacements."""
+        fewest = most = self._failure_frequency(count, times)
+        if self.restoration < 1 and self.lifetime.wears_out:
+            most = np.full(times.shape, self.lifetime.limiting_hazard)
+        elif self.restoration < 1:
+            lowest, highest = self._hazards_after((count + 1) * (1 - self.restoration) * times)
+            fewest, most = np.fmin(fewest, lowest), np.fmax(most, highest)
+
+        def extreme(pick: np.ufunc, failures: FloatArray) -> Metrics:
+            first, last = (self._metrics(each, times, failures) for each in (count, math.inf))
+            return {name: pick(first[name], last[name]) for name in first}
+
+        return extreme(np.fmin, fewest), extreme(np.fmax, most)
+
+    def _hazards_after(self, ages: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The lowest and the highest failure rate from each age on, as read at the landmarks."""
+        marks = self._mended.landmarks
+        later = np.append(self.lifetime.hazard(marks), self.lifetime.limiting_hazard)[::-1]
+        following, own = np.searchsorted(marks, ages), self.lifetime.hazard(ages)
+        lowest, highest = (pick(pick.accumulate(later)[::-1][following], own) for pick in (np.fmin, np.fmax))
+        return lowest, highest
 
     @property
     def _can_go_on(self) -> bool:
@@ -90,12 +132,14 @@ class Overhaul(Preventive, Explained):
         if name == "interval":
             return waiting_time(self._intervals(earlier["overhauls"]), never=self._can_go_on)
         never = self._can_go_on or self.restoration == 1
-        return Decision(Integer(0, MOST_OVERHAULS, never), Integer(0, self._most_worth_trying, never))
+        most = MOST_RENEWING_OVERHAULS if self.restoration == 1 else MOST_OVERHAULS
+        usual = Integer(0, self._most_worth_trying, never, np.append(0, np.geomspace(1, most)), (0, most))
+        return Decision(Integer(0, most, never), usual)
 
     @cached_property
     @with_limits
     def _most_worth_trying(self) -> int:
-        """Well past the best count, also where a limit makes failures, or stops of either kind, count for more."""
+        """The top of the default range: well past the cheapest count, also if failures or replacements cost more."""
         most = 16
         while self.restoration < 1:
             intervals, counts = (
@@ -117,7 +161,7 @@ class Overhaul(Preventive, Explained):
             if (enough := math.ceil(1.2 * best) + 4) <= most or most == MOST_OVERHAULS:
                 return min(enough, most)
             most = min(4 * most, MOST_OVERHAULS)
-        return 4  # each overhaul renews the unit, so it is best to have none of them or nothing else
+        return 4  # each overhaul renews the unit, so it is cheapest to have none of them or nothing else
 
     def run_to_failure(self) -> Decisions | None:
         return {"overhauls": 0, "interval": math.inf} if self._can_go_on else None

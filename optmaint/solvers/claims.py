@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from optmaint.errors import InputError
-from optmaint.problem import Choice, Continuous, Decisions, Estimate, Integer, Problem, Solution, Status
+from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.problem import Choice, Continuous, Decisions, Estimate, Problem, Range, Solution, Status
 from optmaint.problem.abilities import Explained, Formulated, Independent, Separable
 from optmaint.problem.goals import visible
 from optmaint.problem.modular import Modular
+from optmaint.problem.space.decision import is_open_ended
 from optmaint.problem.space.scales import REACH
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
 
 OUT_OF_BUDGET = "the budget ended the search before it had covered every policy"
+_ROUNDING = 1e-9  # a smaller relative gain is within the formulas' own error
 
 
 def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome:
@@ -24,25 +27,23 @@ def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome
     problem, findings = search.problem, search.failures.added_to(outcome.findings)
     if name := _ends_at_the_reach(problem, outcome.decisions):
         findings = findings | {"warning": f"{name} has no bound, and seems to improve without end"}
-    outcome = replace(outcome, findings=findings)
-    if problem.is_noisy:
-        return replace(outcome, proved=False)
+    reason = None if problem.is_noisy else _why_unproved(search, outcome, solver)
+    proved = not (problem.is_noisy or reason)
+    if reason and reason.endswith(NO_OPTIMUM):
+        findings = findings | {"warning": f"{reason}; the search ends here"}
+    elif not (proved or outcome.front) and (warning := _at_a_default_end(problem, outcome.decisions)):
+        findings = findings | {"warning": "; and ".join(filter(None, [findings.get("warning"), warning]))}
+    return replace(outcome, proved=proved, findings=findings | ({"reason": reason} if reason else {}))
+
+
+def _why_unproved(search: Search, outcome: Outcome, solver: str) -> str | None:
     if not search.complete:
-        reason = OUT_OF_BUDGET
-    elif outcome.proved and search.failures.count and problem.is_black_box:
-        reason = "a policy whose evaluation failed may be better"
-    elif search.doubt or not outcome.proved:
-        reason = search.doubt or f"{solver} does not cover every policy"
-    elif not outcome.front and (name := _ends_at_the_shortest(problem, outcome.decisions)):
-        reason = no_optimum(name)
-    elif name := next(
-        filter(None, (_ends_at_the_most(problem, each) for each in outcome.front or [outcome.decisions])), None
-    ):
-        reason = f"{name} is at the top of its usual range; give it a max to search further"
-    else:
-        return outcome
-    warning = {"warning": f"{reason}; the search ends here"} if reason.endswith(NO_OPTIMUM) else {}
-    return replace(outcome, proved=False, findings=findings | warning | {"reason": reason})
+        return OUT_OF_BUDGET
+    if outcome.proved and search.failures.count and search.problem.is_black_box:
+        return "a policy whose evaluation failed may be better"
+    if search.doubt or not outcome.proved:
+        return search.doubt or f"{solver} does not cover every policy"
+    return None if outcome.front else _without_an_optimum(search.problem, outcome.decisions)
 
 
 def _ends_at_the_reach(problem: Problem, policy: Decisions) -> str | None:
@@ -51,27 +52,38 @@ def _ends_at_the_reach(problem: Problem, policy: Decisions) -> str | None:
     return None if isinstance(problem.model, Formulated) else next(far, None)
 
 
-def _ends_at_the_shortest(problem: Problem, policy: Decisions) -> str | None:
-    """The decision, if any, that lies at the start of its natural range, and would do better still below it."""
+def _without_an_optimum(problem: Problem, policy: Decisions) -> str | None:
+    """The reason, if a time lies at an end of its default range or past it, and would do better still further out."""
     for name, variable in () if problem.is_black_box else Branch.of(problem, policy).free.items():
-        request = problem.space.requests.get(name, {})
-        bottomless = isinstance(request, Mapping) and not request.get("min")
-        if bottomless and isinstance(variable, Continuous) and 0 < policy[name] <= variable.low:
-            allowed = problem.model.decision(name, policy).allowed
-            if isinstance(allowed, Continuous) and 0 < allowed.low < variable.low / 2:
-                here, below = problem.score(problem.along(policy, name, variable, policy[name] / np.array([1, 2])))
-                return name if below < here - 1e-9 * abs(here) else None
+        request, time = problem.space.requests.get(name, {}), policy[name]
+        if not (isinstance(variable, Continuous) and isinstance(request, Mapping) and 0 < time < math.inf):
+            continue
+        allowed = problem.model.decision(name, policy).allowed
+        assert isinstance(allowed, Range)
+        if not request.get("min") and time <= variable.low and 0 < allowed.low < time / 2:
+            further, reason = time / 2, no_optimum(name)
+        elif is_open_ended(request) and time >= variable.high and not variable.never and variable.beyond[1] > 2 * time:
+            further, reason = 2 * time, f"a longer {name} {NO_OPTIMUM}"
+        else:
+            continue
+        here, there = problem.score(problem.along(policy, name, variable, np.array([time, further])))
+        if there < min(here - _ROUNDING * abs(here), INFEASIBLE):
+            return reason
     return None
 
 
-def _ends_at_the_most(problem: Problem, policy: Decisions) -> str | None:
-    """The count, if any, that is as high as a built-in model searches unasked."""
-    for name, value in () if problem.is_own or problem.is_modular or problem.is_structured else policy.items():
-        request = problem.space.requests.get(name, {})
-        if isinstance(value, int) and isinstance(request, Mapping) and "max" not in request:
-            usual = problem.model.decision(name, policy).default
-            if isinstance(usual, Integer) and usual.landmarks is None and usual.high <= value:
-                return name
+def _at_a_default_end(problem: Problem, policy: Decisions) -> str | None:
+    """A warning, if an unproved policy lies where a range ends only because the user gave no bound."""
+    if problem.is_own or problem.is_modular or problem.is_structured:
+        return None
+    earlier: Decisions = {}
+    for name, value in policy.items():
+        if isinstance(variable := problem.space.variable(name, earlier), Range) and math.isfinite(value):
+            if variable.beyond[0] < variable.low and math.isclose(value, variable.low):
+                return f"{name} is at the bottom of its default range; give it a lower min to search further"
+            if variable.beyond[1] > variable.high and math.isclose(value, variable.high):
+                return f"{name} is at the top of its default range; give it a higher max to search further"
+        earlier[name] = value
     return None
 
 

@@ -5,10 +5,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 import optmaint as om
+from tests.claims import independent
 
 RATES = ("cost_rate", "failure_frequency", "replacement_frequency", "visit_frequency")
+AIMED_AT = (*RATES, "overhaul_frequency", "inspection_frequency", "unavailability", "reliability", "cost", "weight")
 # The formulas' own error.
 ROUNDING = 1e-7
 
@@ -136,6 +139,67 @@ def m_failure(random, scale, money):
     return Case(model, {"units": [3, 4, 5], "rule": ["complete", "renewing"]}, stacked(tables))
 
 
+def overhaul(random, scale, money):
+    shape, restoration = log_uniform(random, 1.5, 6), random.choice([0, 0.4, 0.7, 0.9, 0.98, 1, 1, 1])
+    sizes = np.array([0.1, 1.5]) * scale
+    life, cumulative_hazard = [
+        (om.Weibull(shape, scale), lambda age: (age / scale) ** shape),
+        (om.Weibull(shape, scale, scale / 2), lambda age: np.maximum(age / scale - 0.5, 0) ** shape),
+        (om.Gamma(2, scale), lambda age: -stats.gamma.logsf(np.minimum(age / scale, 600), 2) / (age < 600 * scale)),
+        (om.Uniform(*sizes), lambda age: -stats.uniform.logsf(age, sizes[0], np.diff(sizes))),
+        (
+            om.Competing([om.Weibull(0.5, 30 * scale), om.Weibull(shape, scale)]),
+            lambda age: (age / 30 / scale) ** 0.5 + (age / scale) ** shape,
+        ),
+    ][random.integers(5)]
+    prices = costs(random, money) | {"cost_overhaul": money * log_uniform(random, 0.03, 1.5)}
+    intervals = scale * np.geomspace(1e-4, 30, 1200)
+    listed = random.choice(intervals[500:900], 2) if random.random() < 0.2 else None
+    with np.errstate(divide="ignore"):
+        table = independent.overhaul(
+            cumulative_hazard, prices, restoration, 250, intervals if listed is None else listed
+        )
+    is_finite = np.isfinite(table["cost_rate"])
+    every = {name: values[is_finite] for name, values in table.items()}
+    decisions = {} if listed is None else {"interval": listed.tolist()}
+    return Case(om.Overhaul(life, restoration=restoration, **prices), decisions, every)
+
+
+def inspection_costs(random, money):
+    return costs(random, money) | {
+        "cost_inspection": money * log_uniform(random, 1e-9 if random.random() < 0.2 else 1e-3, 1)
+    }
+
+
+def inspection(random, scale, money):
+    """Erlang times to a defect and to a failure."""
+    (sound, defective), delay = random.integers(1, 4, 2).tolist(), scale * log_uniform(random, 0.01, 3)
+    prices, detection = inspection_costs(random, money), random.choice([1, 0.9, 0.3])
+    model = om.Inspection(om.Gamma(sound, scale), om.Gamma(defective, delay), **prices, detection=detection)
+    policies, waits = [["inspection"], ["age", "inspection"]][random.integers(2)], scale * np.geomspace(1e-7, 100, 1500)
+    rates = [1 / scale] * sound, [1 / delay] * defective
+    tables = [independent.inspection(*rates, prices, detection, policy, waits) for policy in policies]
+    return Case(model, {"policy": policies}, stacked(tables))
+
+
+def degradation_keys(random, scale, money):
+    limit, steadiness = log_uniform(random, 1e-9, 1e9), log_uniform(random, 0.3, 300)
+    rates = {"limit": limit, "mean_rate": limit / scale, "variance_rate": limit**2 / scale / steadiness}
+    return rates | inspection_costs(random, money) | {"cost_downtime": money / scale * log_uniform(random, 1, 1000)}
+
+
+def degradation(random, scale, money):
+    model = om.Degradation(**degradation_keys(random, scale, money))
+    intervals = scale * np.unique([*np.geomspace(1e-10, 1e7, 120), *np.geomspace(0.01, 3, 300), math.inf])
+    thresholds = model.limit * np.append(np.linspace(0, 1, 200), 1 - np.geomspace(1e-6, 0.01, 20))
+    table = model.metrics({"interval": intervals[:, None], "threshold": thresholds})
+    # Chances below the formulas' absolute error would make limits that rounding alone decides.
+    is_resolved = (table["unavailability"] > 1e-9) & (
+        table["failure_frequency"] > 1e-9 * table["replacement_frequency"]
+    )
+    return Case(model, {}, {name: values[is_resolved] for name, values in table.items()})
+
+
 def group(random, scale, money, count, **keys):
     sizes = [scale * log_uniform(random, 1, 60) for _ in range(count - 1)]
     parts = [
@@ -229,12 +293,13 @@ def redundancy(random, scale, money):
 
 
 LINES = [age, minimal_repair, block, block_between_uses, in_periods, opportunistic, m_failure, common_interval]
+CONDITIONS = [overhaul, inspection, degradation]
 PLANS = [own_ages, groups, multiples, redundancy]
 
 
 def case_of(maker, seed):
     random = np.random.default_rng([seed, *maker.__name__.encode()])
-    return maker(random, log_uniform(random, 1e-4, 1e7), log_uniform(random, 1e-4, 1e8)), random
+    return maker(random, log_uniform(random, 1e-9, 1e9), log_uniform(random, 1e-9, 1e9)), random
 
 
 def sign_of(metric):
@@ -243,7 +308,7 @@ def sign_of(metric):
 
 def goals(random, every):
     """An objective, and limits that a random policy just meets, or that are a little beyond it."""
-    names = [name for name in every if name in (*RATES, "reliability", "cost", "weight")]
+    names = [name for name in every if name in AIMED_AT]
     objective = names[0] if random.random() < 0.7 else names[random.integers(len(names))]
     values = sign_of(objective) * every[objective]
     usual = (
@@ -258,7 +323,8 @@ def goals(random, every):
         )
         side = "min" if (name == "reliability") != (random.random() < 0.12) else "max"
         ease = random.choice([1e-6, 1e-6, 0.01, -0.01]) * (1 if side == "max" else -1)
-        constraints[name] = {side: value + ease * (1 - value if name == "reliability" else value)}
+        bound = value + ease * (1 - value if name == "reliability" else value)
+        constraints[name] = {side: min(bound, 1.0) if name == "unavailability" else bound}
     return objective, constraints
 
 

@@ -1,12 +1,16 @@
 """Brute force tries to beat every `optimal` and gap, and to meet every `infeasible`."""
 
+import math
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import optmaint as om
 from tests.claims import brute_force as brute
-from tests.claims.brute_force import LINES, PLANS, ROUNDING, case_of, check_claim, goals, sign_of
+from tests.claims import independent
+from tests.claims.brute_force import CONDITIONS, LINES, PLANS, ROUNDING, case_of, check_claim, goals, sign_of
 
 
 def name(value):
@@ -34,6 +38,27 @@ def test_a_plain_study(maker, seed):
             assert "no optimum" in solution.findings["reason"]
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("maker", CONDITIONS, ids=name)
+def test_overhauls_inspections_and_wear(maker, seed):
+    case, random = case_of(maker, seed)
+    for _ in range(4):
+        objective, constraints = goals(random, case.every)
+        solution = om.solve(case.model, case.decisions, constraints=constraints, **aims(objective))
+        check_solution(case, objective, constraints, solution)
+        if solution.status == "feasible":
+            assert re.search("no optimum|more than 2,000 overhauls", solution.findings["reason"])
+
+
+@pytest.mark.parametrize(("scale", "money"), [(1e-9, 1e9), (1e9, 1e-9), (1e-9, 1e-9), (1e9, 1e9)])
+def test_the_optimum_of_wear_has_the_value_of_plain_quadrature(scale, money):
+    keys = brute.degradation_keys(np.random.default_rng(round(math.log10(scale * money**2)) + 27), scale, money)
+    model = om.Degradation(**keys | {"cost_inspection": money / 20})
+    solution = om.solve(model, constraints={"availability": {"min": 0.99}})
+    expected = independent.degradation(vars(model), **solution.decisions)
+    assert {name: solution.metrics[name] for name in expected} == pytest.approx(expected, rel=1e-6, abs=0)
+
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("maker", [brute.age, brute.block, brute.block_between_uses], ids=name)
 @pytest.mark.parametrize("solver", ["exhaustive", "scipy", "pyomo-highs", "pyomo-scip", "golden-section", "random"])
@@ -47,22 +72,38 @@ def test_any_solver(solver, maker, seed):
     check_solution(case, objective, constraints, solution)
 
 
+def check_efficient(front, every, names):
+    assert {each.status for each in front} == {"optimal"}
+    first, second = (sign_of(each) * every[each] for each in names)
+    for point in front:
+        one, other = (sign_of(each) * point.metrics[each] for each in names)
+        assert not ((first < one - ROUNDING * abs(one)) & (second <= other - 1e-9 * abs(other))).any()
+
+
+@pytest.mark.parametrize(
+    ("restoration", "metric", "scale", "money"),
+    [(1, "overhaul_frequency", 1e-9, 1e9), (0.8, "replacement_frequency", 1e9, 1e-9), (0.9, "failure_frequency", 1, 1)],
+)
+def test_a_front_of_overhauls(restoration, metric, scale, money):
+    prices = {"cost_failure": 5 * money, "cost_overhaul": money, "cost_preventive": 10 * money}
+    model, names = om.Overhaul(om.Weibull(2.5, scale), restoration=restoration, **prices), ["cost_rate", metric]
+    intervals = scale * np.geomspace(0.01, 30, 3000)
+    every = independent.overhaul(lambda age: (age / scale) ** 2.5, prices, restoration, 300, intervals)
+    check_efficient(om.pareto_front(model, minimize=names, options={"points": 12}).solutions, every, names)
+
+
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("maker", [*LINES, brute.redundancy], ids=name)
+@pytest.mark.parametrize("maker", [*LINES, brute.inspection, brute.degradation, brute.redundancy], ids=name)
 def test_a_front(maker, seed):
     case, random = case_of(maker, seed + 200)
     names = ["cost", "reliability"] if "cost" in case.every else ["cost_rate", brute.RATES[random.integers(1, 4)]]
     keys = {"minimize": "cost", "maximize": "reliability"} if "cost" in names else {"minimize": names}
     solver = ["auto", "pyomo-highs"][seed % 2]
     front = om.pareto_front(case.model, case.decisions, solver=solver, options={"points": 25}, **keys).solutions
-    assert {each.status for each in front} == {"optimal"}
-    first, second = (sign_of(each) * case.every[each] for each in names)
-    for point in front:
-        one, other = (sign_of(each) * point.metrics[each] for each in names)
-        assert not ((first < one - ROUNDING * abs(one)) & (second <= other - 1e-9 * abs(other))).any()
+    check_efficient(front, case.every, names)
     if maker is brute.redundancy:  # and it is whole, but for the costs that differ by rounding alone
         found = np.array([[each.metrics[key] for key in names] for each in front])
-        for cost, reliability in zip(first, -second, strict=True):
+        for cost, reliability in zip(*(case.every[each] for each in names), strict=True):
             assert ((found[:, 0] <= cost * (1 + 2e-8)) & (found[:, 1] >= reliability - 2e-15)).any()
 
 

@@ -85,10 +85,15 @@ def _means_never(value: Any) -> bool:
     )
 
 
+def is_open_ended(request: Any) -> bool:
+    """Whether a request is a range that leaves its upper end to the model."""
+    return isinstance(request, Mapping) and ("max" not in request or _means_never(request["max"]))
+
+
 def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None) -> Variable:
     checks.known_keys(request, ("min", "max", "step"))
     natural = default if isinstance(default, Range) else allowed
-    open_ended = "max" not in request or _means_never(request["max"])
+    open_ended = is_open_ended(request)
     if open_ended and default is None and not allowed.never:
         raise InputError("is missing; this decision has no natural upper end", "max")
     high = natural.high if open_ended else _value(request["max"], allowed, "max")

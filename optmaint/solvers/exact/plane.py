@@ -7,6 +7,7 @@ import numpy as np
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
 from optmaint.solvers.branches import Branch
+from optmaint.solvers.exact.tails import extended_grid
 from optmaint.solvers.search import Candidate, Search
 
 _DIPS = 2  # along the inner decision, that are refined for each value of the outer one
@@ -54,16 +55,17 @@ class Plane:
             point, score = minimize.narrow(curve, np.array(low), np.array(high))
             return float(point), float(score)
 
-        grid = self._outer.grid
-        outer = minimize.global_minimum(lambda each: self.best_inner(each)[1], grid, refine, never=self._outer.never)[0]
+        def profile(outer: FloatArray) -> FloatArray:
+            return self.best_inner(outer)[1]
+
+        outer = minimize.global_minimum(profile, extended_grid(profile, self._outer), refine, never=self._outer.never)[
+            0
+        ]
         policy = self._fixed | {
             self._outer_name: outer,
             self._inner_name: float(self.best_inner(np.array([outer]))[0][0]),
         }
-        found = Candidate(self._search.score(policy), policy)
-        if found.score >= minimize.INFEASIBLE and outer < grid[1] and self._outer.beyond[0] < grid[0]:
-            self._search.doubt = f"a shorter {self._outer_name} than any that was searched may meet the limits"
-        return found
+        return Candidate(self._search.score(policy), policy)
 
 
 def lines_through(search: Search, branch: Branch) -> list[Branch]:

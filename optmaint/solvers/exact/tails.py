@@ -1,44 +1,87 @@
-"""The stretches of a range that lie beyond its landmarks.
+"""The stretches of a range that lie beyond its landmarks, called tails.
 
-Every metric only rises or falls there, so the two ends of a tail say whether it could hold a better policy. Mostly it
-cannot. But a tight limit may be met only below any likely failure, or only after a hundred lives.
+A metric has at most one turn there, and then only if it is still improving at the landmarks' end. So the two ends of a
+tail say whether it could hold a better policy. Mostly it cannot. But a tight limit may be met only below any likely
+failure or after a hundred lives, and an inspection that is nearly free is best made very often.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from optmaint.numerics import minimize
-from optmaint.problem import Integer, Metrics, Problem
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Integer, Metrics, Problem, Range
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.search import Search
 
 # Far out, a model may have to follow its renewal function all the way, so the steps up stay short.
 _STEP_UP = 8
+_FIRST_STEP_DOWN, _LONGEST_STEP_DOWN = 4.0, 1e6
+_ROUNDING = 1e-9  # of a score at the far end of a tail
+
+
+def tails_of(variable: Range) -> list[tuple[float, float]]:
+    """Each tail's edge and far end, also where the range goes on upward without "never"."""
+    goes_on = not variable.never and variable.beyond[1] > variable.high
+    return [*variable.tails, *[(variable.high, variable.beyond[1])] * goes_on]
+
+
+def _steps(variable: Range, edge: float, end: float) -> Iterator[float]:
+    """Points that lead from a tail's edge toward its far end."""
+    step = _FIRST_STEP_DOWN
+    while edge > end:
+        yield (edge := max(edge / step, end))
+        step = min(step**2, _LONGEST_STEP_DOWN)
+    while edge < end and edge * _STEP_UP <= variable.beyond[1]:
+        yield (edge := edge * _STEP_UP)
+
+
+def _improves_to_the_end(score: float, at_the_end: float) -> bool:
+    """Whether nothing stops a feasible policy from improving all the way along a tail."""
+    return score < minimize.INFEASIBLE and at_the_end <= score + _ROUNDING * abs(score)
 
 
 def best_with_tails(search: Search, branch: Branch, point: float, score: float) -> tuple[float, float]:
     """The best of a `point` within the landmarks, and of all that lies beyond them."""
     (name, variable), problem = branch.line, search.problem
     refine = minimize.zoom_whole if isinstance(variable, Integer) else minimize.zoom
-    for edge, end in variable.tails:
+
+    def metrics_at(value: float) -> Metrics:
+        return search.along(branch.fixed, name, variable, np.array([value]))[0]
+
+    for edge, end in tails_of(variable):
         if not (problem.limits or point == edge) or not problem.is_exact(branch.fixed):
             continue
-        far, step = search.along(branch.fixed, name, variable, np.array([end]))[0], 4.0
-        # With nothing to stop it, there is no best policy to find, and the first that leads will do.
-        unbounded = end < edge and problem.score(far) < minimize.INFEASIBLE
-        while not (unbounded and point <= edge and score < minimize.INFEASIBLE):
-            near = search.along(branch.fixed, name, variable, np.array([edge]))[0]
-            best = _best_conceivable(problem, near, far)
-            if best >= minimize.INFEASIBLE or not minimize.beats(best, score) or edge == end:
+        far = metrics_at(end)
+        far_score = float(np.min(problem.score(far)))
+        for further in _steps(variable, edge, end):
+            # There is then no best policy to find, and the first that leads will do.
+            is_outermost = point <= edge if end < edge else point >= edge
+            if is_outermost and end < math.inf and _improves_to_the_end(score, far_score):
                 break
-            further = max(edge / step, end) if end < edge else edge * _STEP_UP
-            if further > variable.beyond[1]:
+            best = _best_conceivable(problem, metrics_at(edge), far)
+            if best >= minimize.INFEASIBLE or not (point == edge or minimize.beats(best, score)):
                 break
             found = refine(search.curve(branch), *sorted((edge, further)))
             point, score = found if minimize.beats(found[1], score) else (point, score)
-            edge, step = further, min(step**2, 1e6)
+            edge = further
     return point, score
+
+
+def extended_grid(curve: minimize.Curve, variable: Range) -> FloatArray:
+    """A range's grid, with points along each tail for as long as the `curve` falls."""
+    grid, added = variable.grid, []
+    for edge, end in tails_of(variable):
+        inner = grid[min(1, len(grid) - 1)] if end < edge else grid[max(len(grid) - 2, 0)]
+        before, score, at_the_end = curve(np.array([inner, edge, end]))
+        for further in _steps(variable, edge, end):
+            if _improves_to_the_end(score, at_the_end) or not (score < before or inner == edge):
+                break
+            added.append(edge := further)
+            before, score = score, curve(np.array([edge]))[0]
+    return np.union1d(grid, added)
 
 
 def _best_conceivable(problem: Problem, near: Metrics, far: Metrics) -> float:
