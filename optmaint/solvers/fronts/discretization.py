@@ -12,6 +12,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.envelope import lower_envelope
 from optmaint.problem import Continuous, Decisions, Problem
 from optmaint.solvers.branches import plain_branches
+from optmaint.solvers.exact.counts import with_higher_counts
 from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
 from optmaint.solvers.noisy.metamodel import CAUTION, Metamodel
 from optmaint.solvers.noisy.surrogate import Surrogate
@@ -112,6 +113,7 @@ def discretize(search: Search, *, ends: bool = False, steps: int = 200) -> Discr
     """
     problem = search.problem
     tables = tabulate(search, [branch for branch in plain_branches(problem) if problem.is_exact(branch.fixed)], 0.4)
+    tables = with_higher_counts(search, [_with_lowest(search, table) for table in tables] if ends else tables)
     if ends:
         return Discretization(problem, [_with_lowest(search, table) for table in tables])
     for _ in range(_MOST_ROUNDS):

@@ -10,6 +10,7 @@ from optmaint.problem import Decisions, Limit, Problem
 from optmaint.problem.structures import Calendars, Selection
 from optmaint.solvers.algebraic.plans import Engine, Milp, milps_of
 from optmaint.solvers.branches import branches_of
+from optmaint.solvers.exact.counts import best_nearby_count, doubt_at_the_limit, skipped_around
 from optmaint.solvers.exact.enumeration import scan_and_refine
 from optmaint.solvers.fronts.discretization import Discretization, discretize
 from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
@@ -56,6 +57,7 @@ def by_epsilon_constraint(search: Search, points: int, engine: Engine) -> Outcom
 
 def _undominated(search: Search, known: Discretization, places: list[int]) -> list[Decisions]:
     """The policies at the places; but where one between the tabulated ones beats it, that one instead."""
+    search.doubt = search.doubt or doubt_at_the_limit(search.problem, map(known.policy, places))
     if search.problem.is_noisy or search.doubt:
         return [known.policy(place) for place in places]
     (first, *others), policies = search.problem.objectives, {}
@@ -66,6 +68,9 @@ def _undominated(search: Search, known: Discretization, places: list[int]) -> li
             with search.allowing(math.inf), search.with_goals(first, held):
                 found = scan_and_refine(search, table.branch)
                 best = found if found.score < best.score - _CLEARLY * abs(best.score) else best
+        if skipped_around(search.problem, best.decisions):
+            with search.allowing(math.inf), search.with_goals(first, held):
+                best = best_nearby_count(search, best)
         policies[repr(best.decisions)] = best.decisions
     return list(policies.values())
 

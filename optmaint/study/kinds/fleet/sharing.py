@@ -75,6 +75,8 @@ def share(
     dealt = _dealt(np.array(found.kind), np.array(found.copies), kinds)
     designs, splits = np.array(found.design), np.split(dealt, np.cumsum([len(each.kinds) for each in groups]))
     plans = [group.adopt(designs[its], found.point[its], runner) for group, its in zip(groups, splits, strict=False)]
+    if found.status == "optimal" and (reason := doubt_of(groups)):  # a doubt that only the chosen policies raise
+        return plans, replace(found.claim, gap=None, bound=None, reason=reason), "feasible"
     return plans, found.claim, found.status
 
 
