@@ -1,19 +1,17 @@
 """The command line. The library is imported inside the commands, so that `--help` is instant."""
 
-import atexit
-import gc
+import os
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
 import optmaint
 from optmaint.errors import InputError, InputWarning, SolverError
-from optmaint.numerics.threads import load_blas_without_threads
 
 if TYPE_CHECKING:
     from optmaint.study.result import Result
@@ -23,6 +21,8 @@ BROKEN_OFF, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace the results that --out holds.")]
+
+_json_output: TextIO | None = None  # the real standard output, once `main` has reserved it for the result
 
 
 def _print_version(wanted: bool) -> None:
@@ -69,11 +69,14 @@ def _plain_errors(resumable: bool = False) -> Iterator[None]:
         raise stop(f"Error: {error}.", BROKEN_OFF) from None
     except BrokenPipeError:
         raise
-    except OSError as error:
-        cause = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
-        raise stop(
-            f"Error: {cause}.{resume}", BAD_INPUT if isinstance(error, PermissionError) else BROKEN_OFF
-        ) from None
+    except (OSError, MemoryError) as error:
+        status = BAD_INPUT if isinstance(error, PermissionError) else BROKEN_OFF
+        raise stop(f"Error: {_cause_of_stop(error)}.{resume}", status) from None
+
+
+def _cause_of_stop(error: OSError | MemoryError) -> str:
+    parts = (error.filename, error.strerror or error) if isinstance(error, OSError) else ("out of memory", str(error))
+    return ", ".join([": ".join(str(part) for part in parts if part), *getattr(error, "__notes__", ())])
 
 
 @app.command()
@@ -94,7 +97,6 @@ def run(
 ) -> None:
     """Run a study, or resume it."""
     with _plain_errors(resumable=True):
-        load_blas_without_threads()
         from optmaint.progress import progress_display
         from optmaint.report import page
         from optmaint.study import execution
@@ -117,7 +119,8 @@ def _present(result: "Result", as_json: bool) -> None:
 
     summary = contents.contents(result)[0]
     if as_json:
-        sys.stdout.writelines(result.json_pieces())
+        (output := _json_output or sys.stdout).writelines(result.json_pieces())
+        output.flush()
     else:
         terminal.show(result["name"], summary)
     for warning in summary.warnings:
@@ -217,11 +220,22 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results
         print(f"Wrote {write_report(folder)}")
 
 
+def _reserve_standard_output() -> TextIO:
+    """Send all that this process and its children write to standard output to standard error, and give the real one.
+
+    That is never undone, since native code may hold its output in a buffer until the process exits.
+    """
+    with Path(os.devnull).open("w") as nowhere:
+        reserved = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
+        os.dup2((sys.stderr or nowhere).fileno(), sys.stdout.fileno())
+    return reserved
+
+
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
+    global _json_output
+    for stream in filter(None, (sys.stdout, sys.stderr)):
         # A console with an old code page cannot show ± or ≤, which is no reason to lose the result.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    # Imports make many objects and no garbage. Sifting them often, and again at the exit, takes a tenth of a short run.
-    gc.set_threshold(500_000)
-    atexit.register(gc.freeze)
+    if "--json" in sys.argv and "--help" not in sys.argv and sys.stdout and sys.stdout is sys.__stdout__:
+        _json_output = _json_output or _reserve_standard_output()
     app(prog_name="optmaint")

@@ -138,17 +138,3 @@ def test_heavy_libraries_load_only_when_needed(tmp_path, arguments, absent):
         [sys.executable, "-X", "importtime", "-m", "optmaint", *arguments], cwd=tmp_path, capture_output=True, text=True
     )
     assert (ran.returncode, "typer" in ran.stderr, absent in ran.stderr) == (0, True, False)
-
-
-def test_a_command_gives_blas_one_thread_before_scipy_is_imported():
-    program = """
-import os, sys, threadpoolctl
-from optmaint.numerics.threads import load_blas_without_threads
-del os.environ["OMP_NUM_THREADS"], os.environ["OPENBLAS_NUM_THREADS"]
-load_blas_without_threads()
-import optmaint.report.page, optmaint.study.execution
-assert "scipy.special" not in sys.modules and "OPENBLAS_NUM_THREADS" not in os.environ
-import scipy.linalg
-assert all(each["num_threads"] == 1 for each in threadpoolctl.threadpool_info() if each["internal_api"] == "openblas")
-"""
-    subprocess.run([sys.executable, "-c", program], check=True)

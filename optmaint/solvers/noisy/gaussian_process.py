@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.threads import one_blas_thread
 from optmaint.solvers.noisy.common_random_numbers import CommonRandomNumbers
 
 # The hyperparameters are chosen from a grid, which is quick, and cannot run away as a local optimizer can.
@@ -82,7 +83,8 @@ class GaussianProcess:
                 _likeliest(distances, scaled, rest, earlier._length if earlier else None),
             )
         factor = np.linalg.cholesky(self._height**2 * _matern(distances, self._length) + rest)
-        self._whiten = lapack.dtrtri(factor, lower=True)[0]
+        with one_blas_thread():  # SciPy's BLAS may have been loaded only now
+            self._whiten = lapack.dtrtri(factor, lower=True)[0]
         self._weights = self._whiten @ scaled
         self._last: tuple[FloatArray | None, FloatArray] = None, scaled
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.threads import one_blas_thread
 
 # Of the parts: the signals come first, and of those the quadratic's. The last is the misfit far from the centre.
 _QUADRATICS, _SIGNALS, _NOISES = 5, 7, 4
@@ -126,6 +127,7 @@ class MixedModel:
         return self.size * np.sqrt(np.maximum(variances, 1e-16))
 
 
+@one_blas_thread()  # SciPy's BLAS may have been loaded since the caller limited the threads
 def _inverse(covariance: FloatArray) -> FloatArray:
     for jitter in (1e-9, 1e-6, 1e-3, 1):
         factor, failed = scipy.linalg.lapack.dpotrf(covariance + jitter * np.eye(len(covariance)), lower=True)
