@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The whole public API. Each name is imported at its first use, so that `import optmaint` is instant.
 _HOMES = {

@@ -1,4 +1,4 @@
-"""The one door to users' code, which may fail, and may be dear.
+"""The one door to users' code, which may fail, and may be expensive.
 
 Whoever runs a study can put its own `Caller` here, to store the results or to make the calls side by side.
 """
@@ -6,13 +6,14 @@ Whoever runs a study can put its own `Caller` here, to store the results or to m
 import contextlib
 import os
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from optmaint.errors import cause_of
+from optmaint.interruptions import interruption_in
 from optmaint.problem.model import Model
 
 Arguments = tuple[Any, ...]
@@ -36,21 +37,55 @@ def at_home(model: Model, folder: Path) -> Model:
     return model
 
 
+def working_directory() -> str | None:
+    """None if it has been removed."""
+    try:
+        return os.getcwd()  # noqa: PTH109, which is ten times quicker
+    except OSError:
+        return None
+
+
+def _return_to(directory: str | None) -> None:
+    if directory and working_directory() != directory:
+        os.chdir(directory)
+
+
+@contextlib.contextmanager
+def keeping_directory() -> Iterator[None]:
+    """Undo any `os.chdir` of the user's code that runs inside."""
+    directory = working_directory()
+    try:
+        yield
+    finally:
+        _return_to(directory)
+
+
 def in_turn(model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
-    if (home := _HOMES.get(id(model))) and home != os.getcwd():  # noqa: PTH109, which is ten times quicker
-        with contextlib.chdir(home):
-            return _calls(getattr(model, method), calls)
-    return _calls(getattr(model, method), calls)
-
-
-def _calls(function: Callable[..., Any], calls: Sequence[Arguments]) -> list[Any]:
-    results = []
-    for arguments in calls:
-        try:
-            results.append(function(*arguments))
-        except (Exception, SystemExit) as error:
-            results.append(Failure(cause_of(error)))
+    """Every call starts in the same directory, whichever calls came before it in this process."""
+    function, results, directory = getattr(model, method), [], working_directory()
+    home = _HOMES.get(id(model), directory)
+    try:
+        for place, arguments in enumerate(calls):
+            if place or home != directory:
+                _return_to(home)
+            try:
+                results.append(function(*arguments))
+            except (Exception, SystemExit) as error:
+                if interruption := interruption_in(error):
+                    policy = ", ".join(f"{name} = {value}" for name, value in arguments[0].items())
+                    interruption.add_note(f"while evaluating {policy:.300}")
+                    raise interruption from interruption.__cause__
+                results.append(Failure(cause_of(error)))
+    finally:
+        _return_to(directory)
     return results
 
 
+def stop_if_abandoned() -> None:
+    """Raise on a worker whose study has been stopped or killed, so that it calls the user's model no more."""
+    if (is_abandoned := IS_ABANDONED.get()) and is_abandoned():
+        raise InterruptedError("nobody waits for this task any more")
+
+
+IS_ABANDONED: ContextVar[Callable[[], bool] | None] = ContextVar("is_abandoned", default=None)
 CALLER: ContextVar[Caller] = ContextVar("caller", default=in_turn)

@@ -14,7 +14,10 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, cause_of, under_key
+from optmaint.interruptions import interruption_in
+from optmaint.numerics.threads import users_blas_threads
 from optmaint.problem import Decisions, Estimate
+from optmaint.problem.calls import keeping_directory
 from optmaint.solvers.catalogue import SAMPLES, SOLVERS, Solver
 from optmaint.solvers.fronts.measured import efficient_measured
 from optmaint.solvers.sampling.samplers import by_sampler
@@ -92,12 +95,15 @@ def _makes_a_sampler(given: Any) -> bool:
 def _run(given: Any, search: Search, **options: Any) -> Outcome:
     given = given.load() if isinstance(given, Source) else given
     try:
-        if not _makes_a_sampler(given):
-            return _by_function(search, given, **options)
-        return by_sampler(search, given if callable(given) else functools.partial(_reseeded, given), **options)
+        with users_blas_threads(), keeping_directory():
+            if not _makes_a_sampler(given):
+                return _by_function(search, given, **options)
+            return by_sampler(search, given if callable(given) else functools.partial(_reseeded, given), **options)
     except (InputError, MemoryError, OutOfBudgetError):
         raise
     except (Exception, SystemExit) as error:
+        if interruption := interruption_in(error):
+            raise interruption from interruption.__cause__
         raise InputError(f"{_name_of(given)} raised {cause_of(error)}") from error
 
 

@@ -1,26 +1,27 @@
 """A simulator in any language as a model."""
 
+import errno
 import json
 import os
+import re
 import shutil
-import signal
-import subprocess
 import tempfile
-import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from optmaint import checks
+from optmaint import checks, interruptions
 from optmaint.errors import EvaluationError, InputError, under_key
+from optmaint.models.own import process
 from optmaint.models.own.declarations import metric_names_of, variables_of
-from optmaint.models.own.watchdog import watching
 from optmaint.problem import Decisions
 from optmaint.problem.called import Called, Seed, seed_sequence
 from optmaint.serialization import plain
 
-_LONGEST_LINE = 1 << 20
+_TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")  # with which a progress bar colours and clears its line
+_LEAST_FREE_BYTES = 1 << 16  # a file system may refuse to write while it still counts a few free blocks
+_LINES_OF_AN_ERROR = 30  # Java and Fortran print a stack trace after the cause
 _LONGEST_TIMEOUT = 30 * 86_400
 
 
@@ -76,63 +77,57 @@ class CommandModel(Called):
         message = {"decisions": decisions, "seed": number} | (
             {"parameters": self.parameters} if self.parameters else {}
         )
-        # Files, unlike pipes, neither fill up nor stay open for a child that lingers.
-        with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
-            request.write(json.dumps(plain(message), default=str).encode() + b"\n")
-            request.seek(0)
-            status, answer, complaint = self._run(request, out, errors), _last_line(out), _last_line(errors)
+        request = json.dumps(plain(message), default=str).encode() + b"\n"
+        try:
+            ended = process.run([self._program(), *self.command[1:]], self.folder, request, self.timeout)
+        except OSError as error:
+            if error.errno == errno.ENOEXEC:
+                remedy = "start it with a line such as #!/bin/sh, or name its interpreter first"
+                raise EvaluationError(f"{self.command[0]} is no program; if it is a script, {remedy}") from None
+            raise
+        try:
+            return self._metrics_in(ended)
+        except EvaluationError:
+            if not (cause := self._interruption(ended)):
+                raise
+        raise InterruptedError(f"{self.command[0]} {cause}")
+
+    def _metrics_in(self, ended: process.Ended) -> list[float]:
+        if (status := ended.status) is None:
+            raise EvaluationError(f"timed out after {self.timeout:g} s")
+        answer = _last_line(ended.output)
         if status:
             ending = f"exited with status {status}" if status > 0 else f"was ended by signal {-status}"
-            raise EvaluationError(f"{ending}: {complaint or answer}".removesuffix(": "))
+            raise EvaluationError(f"{ending}: {_last_line(ended.errors) or answer}".removesuffix(": "))
         try:
             return self.numbers_in(json.loads(answer))
         except (ValueError, RecursionError):
             printed = f"its last line was {answer[:200]!r}" if answer else "it printed nothing"
             raise EvaluationError(f"{printed}, where a JSON object of the metrics was expected") from None
 
-    def _run(self, request: IO[bytes], out: IO[bytes], errors: IO[bytes]) -> int:
-        words, late = [self._program(), *self.command[1:]], threading.Event()
-        process = subprocess.Popen(words, stdin=request, stdout=out, stderr=errors, cwd=self.folder, process_group=0)
-
-        def time_out() -> None:
-            late.set()
-            _end(process)
-
-        timer = threading.Timer(self.timeout or _LONGEST_TIMEOUT, time_out)
-        try:
-            timer.start()
-            with watching(process.pid):
-                status = process.wait()
-        except BaseException:
-            _end(process)
-            process.wait()
-            raise
-        finally:
-            timer.cancel()
-        if late.is_set():
-            timer.join()
-            raise EvaluationError(f"timed out after {self.timeout:g} s")
-        return status
+    def _interruption(self, ended: process.Ended) -> str | None:
+        """Why a run without a result was no fault of the program's, if it was not."""
+        if name := interruptions.outside_signal(ended.status):
+            return f"was ended by {name}" + ", perhaps for want of memory" * (name == "SIGKILL")
+        last_words = [*ended.errors.splitlines()[-_LINES_OF_AN_ERROR:], _last_line(ended.output)]
+        if lack := interruptions.lacking_resource("\n".join(last_words)):
+            return f"reported {lack!r}"
+        for folder in (self.folder, tempfile.gettempdir()):
+            with suppress(OSError):
+                disk = shutil.disk_usage(folder)
+                if disk.used and disk.free < _LEAST_FREE_BYTES and os.access(folder, os.W_OK):
+                    return f"failed while the disk of {folder} was full"
+        return None
 
 
 def _is_word(word: Any) -> bool:
     return isinstance(word, str | os.PathLike | int | float) and not isinstance(word, bool) and "\0" not in str(word)
 
 
-def _end(process: subprocess.Popen) -> None:
-    """Its group has the orphans too, and its tree those that made a group of their own."""
-    import psutil
-
-    family = []
-    with suppress(psutil.Error):
-        family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
-    with suppress(OSError, AttributeError):
-        os.killpg(process.pid, signal.SIGKILL)
-    for member in family:
-        with suppress(psutil.Error):
-            member.kill()
-
-
-def _last_line(file: IO[bytes]) -> str:
-    file.seek(max(file.seek(0, os.SEEK_END) - _LONGEST_LINE, 0))
-    return file.read().decode("utf-8-sig", errors="replace").strip().rpartition("\n")[2].strip()
+def _last_line(output: str) -> str:
+    """As a terminal would show it. A progress bar starts its line again with a carriage return, and may not end it."""
+    line = _TERMINAL_CODE.sub("", output).rstrip().rpartition("\n")[2]
+    _, is_redrawn, shown = line.replace("\b", "\r").rpartition("\r")
+    if is_redrawn and shown.endswith("}") and "{" in shown:
+        shown = shown[shown.index("{") :]
+    return shown.strip()

@@ -2,12 +2,14 @@
 among the workers.
 
 A task makes the same calls in the same order whenever it runs. So a killed one is resumed by running it again, with
-the results of its dear calls read back by their number.
+the results of its expensive calls read back by their number. A later version may make them in another order, so where
+a task has only one model they are also found by their arguments.
 """
 
 import hashlib
 import itertools
 import json
+import math
 import os
 import time
 from collections import defaultdict
@@ -19,14 +21,18 @@ from typing import Any
 
 import numpy as np
 
+import optmaint
 from optmaint.checkpoints import Step
+from optmaint.numerics.threads import users_blas_threads
 from optmaint.problem import Estimate, Run
-from optmaint.problem.calls import Arguments, Failure, in_turn
+from optmaint.problem.calls import Arguments, Failure, in_turn, stop_if_abandoned
 from optmaint.serialization import Json
 
 EVALUATIONS_FILE = "evaluations.jsonl"
 # In seconds. Each is some fifty times what it costs to store a call, to flush it to disk, or to send it to a worker.
-_DEAR, _WORTH_FLUSHING, _WORTH_SHARING = 0.002, 0.2, 0.01
+_WORTH_STORING, _WORTH_FLUSHING, _WORTH_SHARING = 0.002, 0.2, 0.01
+# A batch system signals all of a job's processes, and kills those that are left about this many seconds later.
+_GRACE_PERIOD = 30
 
 # Takes what `in_turn` does, and yields the place, seconds and result of each call as it ends.
 Sharing = Callable[[Any, str, Sequence[Arguments]], Iterator[tuple[int, float, Any]]]
@@ -59,9 +65,10 @@ class Journal:
     path: Path | None = None
     earlier: dict[int, Json] = field(default_factory=dict)
     topic: str | None = None  # on a Dask worker, which cannot reach the folder
+    has_one_model: bool = False
 
     def write(self, record: Json) -> None:
-        line = json.dumps({"task": self.task, **record}, default=_listed)
+        line = json.dumps({"task": self.task, **record, "version": optmaint.__version__}, default=_listed)
         if self.topic:
             import distributed
 
@@ -94,16 +101,36 @@ class Evaluator:
         self._journal, self._sharing, self._count = journal, sharing, 0
         self._seconds = 0.0  # of the latest call
         self._known: dict[tuple[int, str], tuple[Any, Any]] = {}  # with the model, which keeps its id in use
-        # A model that has never worked may only lack a file or a licence, so its failures must not be served again.
-        self._withheld: list[Json] | None = []
+        self._by_arguments = {each.get("call"): each for each in journal.earlier.values() if journal.has_one_model}
+        # A failure may be the first sign of an interruption, so it is stored only once the run has gone on.
+        self._withheld: list[tuple[float, Json]] = []  # each with its time
+        # A model that has never worked may only lack a file or a licence, so none of its failures is stored.
+        self._has_worked = False
+        self._interruption: BaseException | None = None
 
     def __call__(self, model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
+        if self._interruption:
+            raise self._interruption
+        try:
+            with users_blas_threads():
+                return self._results(model, method, calls)
+        except BaseException as error:
+            self._interruption = error
+            raise
+
+    def finish(self) -> None:
+        """Call this when the task has its outcome, which is void if a user's solver has swallowed an interruption."""
+        if self._interruption:
+            raise self._interruption
+        self._release(math.inf)
+
+    def _results(self, model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
         first, earlier, clock = self._count, self._journal.earlier, time.perf_counter
         self._count += len(calls)
         results, waiting = list[Any](), list[int]()
         for number, arguments in enumerate(calls, first):
             known = None
-            if self._seconds > _DEAR or number in earlier:
+            if self._seconds > _WORTH_STORING or number in earlier or self._by_arguments:
                 known = self._recalled(number, model, method, arguments)
             if known:
                 results.append(known[1])
@@ -111,10 +138,11 @@ class Evaluator:
                 results.append(None)
                 waiting.append(number - first)
             else:
+                stop_if_abandoned()
                 began = clock()
                 results += in_turn(model, method, (arguments,))
                 self._seconds = clock() - began
-                if self._seconds > _DEAR or self._withheld is not None:
+                if self._seconds > _WORTH_STORING or self._withheld or not self._has_worked:
                     self._keep(number, model, method, arguments, results[-1])
         if self._sharing and waiting:
             for place, seconds, result in self._sharing(model, method, [calls[each] for each in waiting]):
@@ -123,24 +151,25 @@ class Evaluator:
         return results
 
     def _recalled(self, number: int, model: Any, method: str, arguments: Arguments) -> tuple[Any, Any] | None:
-        key, record = (id(model), _name(method, arguments)), self._journal.earlier.get(number)
-        if record and record.get("call") == key[1]:
+        key, record = (id(model), name := _name(method, arguments)), self._journal.earlier.get(number)
+        if record := record if record and record.get("call") == name else self._by_arguments.get(name):
             self._known[key], self._seconds = (model, _restored(record)), record["seconds"]
-            self._withheld = None
+            self._has_worked = True
         return self._known.get(key)
 
     def _keep(self, number: int, model: Any, method: str, arguments: Arguments, result: Any) -> None:
-        records = []
-        if self._seconds > _DEAR:
+        now, has_failed = time.monotonic(), isinstance(result, Failure)
+        if self._seconds > _WORTH_STORING:
             self._known[id(model), name := _name(method, arguments)] = model, result
             asked = {"decisions": arguments[0], "seconds": self._seconds}
-            records = [{"number": number, "call": name, **asked, **_stored(result)}]
-        if self._withheld is not None and isinstance(result, Failure):
-            self._withheld += records
-            return
-        for record in (*(self._withheld or ()), *records):
-            self._journal.write(record)
-        self._withheld = None
+            self._withheld.append((now, {"number": number, "call": name, **asked, **_stored(result)}))
+        self._has_worked |= not has_failed
+        self._release(now - _GRACE_PERIOD if has_failed else math.inf)
+
+    def _release(self, until: float) -> None:
+        """Store the evaluations that ended before this time."""
+        while self._has_worked and self._withheld and self._withheld[0][0] < until:
+            self._journal.write(self._withheld.pop(0)[1])
 
 
 def _listed(value: Any) -> Json:
@@ -174,7 +203,8 @@ def _restored(record: Json) -> Any:
 def timed_call(model: Any, method: str, arguments: Arguments) -> str:
     """One call on a worker. Its outcome is text, since a task's JSON has no NaN."""
     began = time.perf_counter()
-    (result,) = in_turn(model, method, [arguments])
+    with users_blas_threads():
+        (result,) = in_turn(model, method, [arguments])
     return json.dumps({"seconds": time.perf_counter() - began, **_stored(result)}, default=_listed)
 
 

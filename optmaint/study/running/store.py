@@ -141,7 +141,7 @@ def free_folder(stem: str, study: str) -> Path:
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """The operating system frees the lock when its process ends, however that ends."""
-    lock = filelock.FileLock(path / LOCK_FILE)
+    lock = filelock.FileLock(path.absolute() / LOCK_FILE)
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:
@@ -172,7 +172,7 @@ def open_folder(
         raise InputError(f"cannot make {path}: {error.strerror}", "--out") from None
     with locked(path):
         check()  # another run may have been first
-        files = OwnFiles(path)
+        files = OwnFiles(path := path.absolute())  # a user's code may change the working directory
         for name in _edited(path):
             files.give_up(name)
         if overwrite:

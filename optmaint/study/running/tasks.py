@@ -10,7 +10,8 @@ from typing import Any, Generic, Self, TypeVar
 from optmaint.checkpoints import KEEPER
 from optmaint.errors import in_place
 from optmaint.numerics.threads import one_blas_thread
-from optmaint.problem.calls import CALLER, Arguments, in_turn
+from optmaint.problem import Problem
+from optmaint.problem.calls import CALLER, IS_ABANDONED, Arguments, in_turn, keeping_directory, stop_if_abandoned
 from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json, flat, plain, read
 from optmaint.solvers.search import Search
@@ -47,15 +48,35 @@ class Task(Generic[T]):
         with _ONE_AT_A_TIME:
             return self.run(progress)
 
+    @property
+    def has_one_model(self) -> bool:
+        """Whether its first argument is its only problem."""
+        first, *others = self.arguments
+        listed = (item for each in others for item in (each if isinstance(each, list) else [each]))
+        return isinstance(first, Problem) and not any(isinstance(each, Problem) for each in listed)
+
+    def on_worker(self, is_abandoned: Callable[[], bool]) -> Json:
+        """Run until nobody waits for the outcome any more."""
+        usual = IS_ABANDONED.set(is_abandoned)
+        try:
+            stop_if_abandoned()
+            return self(lambda stage, fraction: stop_if_abandoned())
+        finally:
+            IS_ABANDONED.reset(usual)
+
     def run(self, progress: Progress, sharing: Sharing | None = None) -> Json:
-        usual = CALLER.set(Evaluator(self.journal, sharing) if self.journal else in_turn)
+        evaluator = self.journal and Evaluator(replace(self.journal, has_one_model=self.has_one_model), sharing)
+        usual = CALLER.set(evaluator or in_turn)
         keeper = KEEPER.set(Steps(self.steps) if self.steps else None)
         try:
-            with one_blas_thread(), in_place(self.place):
-                return plain(self.function(*self.arguments, progress=progress))
+            with one_blas_thread(), keeping_directory(), in_place(self.place):
+                outcome = plain(self.function(*self.arguments, progress=progress))
         finally:
             CALLER.reset(usual)
             KEEPER.reset(keeper)
+        if evaluator:
+            evaluator.finish()
+        return outcome
 
 
 @dataclass(kw_only=True)

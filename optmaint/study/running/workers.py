@@ -62,7 +62,7 @@ def _processes(workers: int) -> Iterator[Executor]:
         try:
             while True:
                 running |= {
-                    pool.submit(_unpickled, pickling.dumps(task)): task
+                    pool.submit(_run_pickled, pickling.dumps(task), os.getpid()): task
                     for task in islice(waiting, 3 * workers - len(running))
                 }
                 if not running:
@@ -81,13 +81,13 @@ def _processes(workers: int) -> Iterator[Executor]:
     pool.shutdown()
 
 
-def _unpickled(task: bytes) -> Json:
-    return pickle.loads(task)()
+def _run_pickled(task: bytes, parent: int) -> Json:
+    return pickle.loads(task).on_worker(lambda: os.name == "posix" and os.getppid() != parent)
 
 
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C and standard output to the parent, and do not outlive it, even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, lambda *_: None)  # a user's programs would inherit SIG_IGN
     with suppress(OSError):
         os.dup2(2, 1)
 
@@ -171,6 +171,8 @@ def _remote_call(version: str) -> Callable[[bytes], Json | str]:
             task = pickle.loads(pickled)
         except Exception as error:
             return f"{name} cannot load its task ({type(error).__name__}: {error})"
-        return task()
+        # The scheduler cancels the tasks of a client that has gone, but a worker cannot stop a thread from outside.
+        state = worker.state.tasks[worker.get_current_task()]
+        return task.on_worker(lambda: state.state == "cancelled")
 
     return call
