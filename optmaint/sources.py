@@ -67,7 +67,7 @@ class Source:
         roots = ["/".join(path.relative_to(home).parts) for path in own]
         waiting, seen = [text for _, text in self.files], set[str]()
         while waiting:
-            for module in sorted(set(_imports(waiting.pop(), "")) - seen):
+            for module in sorted(set(imports_in(waiting.pop(), "")) - seen):
                 seen.add(module)
                 for root in roots:
                     waiting += _with_neighbours(_modules(module, root, read), root, read).values()
@@ -102,10 +102,14 @@ class Source:
             raise InputError(f"{self.reference.removesuffix(':')} raised {cause_of(error)}") from error
 
     @property
+    def place(self) -> str:
+        """The name of the file or the module."""
+        return self.reference.rpartition(":")[0].replace("\\", "/")
+
+    @property
     def root(self) -> str:
         """The folder in which the neighbours lie."""
-        place = self.reference.rpartition(":")[0].replace("\\", "/")
-        return posixpath.dirname(place) if place.endswith(".py") else ""
+        return posixpath.dirname(self.place) if self.place.endswith(".py") else ""
 
 
 def package_files(module: str, read: Reader) -> dict[str, bytes]:
@@ -122,13 +126,14 @@ def _with_neighbours(files: dict[str, bytes], root: str, read: Reader) -> dict[s
     waiting = list(files)
     while waiting:
         package = posixpath.dirname(name := waiting.pop()).removeprefix(root).strip("/").replace("/", ".")
-        for module in _imports(files[name], package):
+        for module in imports_in(files[name], package):
             found = {key: text for key, text in _modules(module, root, read).items() if key not in files}
             files, waiting = files | found, [*waiting, *found]
     return files
 
 
-def _imports(text: bytes, package: str) -> Iterator[str]:
+def imports_in(text: bytes, package: str) -> Iterator[str]:
+    """The dotted names that Python code imports. The last part may be a member of a module, or a star."""
     with contextlib.suppress(SyntaxError, ValueError, ImportError):  # running the file will name these
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import):

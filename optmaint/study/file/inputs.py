@@ -37,6 +37,7 @@ class Inputs:
     labels: Labels = field(default_factory=Labels)  # the study's units, which tables are brought into
     has_costs: bool = False  # whether the study itself gives amounts of money
     amended: set[str] = field(default_factory=set)  # the tables that had rows to leave out, or units to apply
+    sources: list[Source] = field(default_factory=list)  # with those of the studies that this one names
     _cited: set[str] = field(default_factory=set)  # the names of files in tables
     _code: set[str] = field(default_factory=set)  # the files whose names stay as they are in the stored study
     _derived: dict[str, Any] = field(default_factory=dict)
@@ -104,6 +105,7 @@ class Inputs:
             if not source.files and (text := source.installed_text()) is not None:
                 self.keep(reference.rpartition(":")[0], text)
             source.read_further(self.read_code)
+            self.sources.append(source)
             return source
 
         return self.once(("source", reference), find)
@@ -112,7 +114,9 @@ class Inputs:
         """For another study, which this one names."""
         home = posixpath.dirname(name) or "."
         moved = {posixpath.relpath(each, home): os.fspath(self.place_of(each)) for each in self.moved}
-        return Inputs(folder if (folder := self.folder / home).is_dir() else self.folder, moved=moved)
+        return Inputs(
+            folder if (folder := self.folder / home).is_dir() else self.folder, moved=moved, sources=self.sources
+        )
 
     def once(self, request: Any, derive: Callable[[], T]) -> T:
         """What `derive` makes from files, such as a fit, made once for all the cases that ask alike."""

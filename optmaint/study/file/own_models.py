@@ -2,13 +2,14 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from optmaint import checks, pickling, sources
-from optmaint.errors import InputError, cause_of, under_key, warn
+from optmaint.errors import InputError, cause_of, under_key
 from optmaint.models import CommandModel
 from optmaint.problem import Model
 from optmaint.problem.calls import at_home
@@ -18,8 +19,11 @@ from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.objects import unheld
 from optmaint.study.file.spec import Keys
 
-# A command may write files like these, and then they would make another study of each run.
+# A command may write files like these, so they are not copied with the study. `study/sameness/` watches them.
 _DATA = (".csv", ".dat", ".db", ".err", ".json", ".jsonl", ".lock", ".log", ".out", ".pid", ".tmp", ".tsv", ".txt", "")
+_INTERPRETER = re.compile(
+    r"(python|pypy|bash|dash|sh|zsh|pwsh|perl|ruby|node|java|julia|rscript|octave|matlab)[\d.]*(\.exe)?"
+)
 
 
 def origin_of(keys: Keys, inputs: Inputs) -> Any:
@@ -80,11 +84,14 @@ def command_model(keys: Keys, inputs: Inputs) -> Model:
             sources.package_files(word, inputs.read_code)
         elif name in inputs.files or not _is_local(name, inputs):
             continue
-        elif not before or Path(name).suffix.lower() not in _DATA or _is_script(inputs.place_of(name)):
+        elif (
+            not before
+            or Path(name).suffix.lower() not in _DATA
+            or is_interpreter(before)
+            or is_script(inputs.place_of(name))
+        ):
             text = inputs.read_code(name) or b""
             sources.with_neighbours(name, text if name.endswith(".py") else b"", inputs.read_code)
-        else:
-            warn(f"a change to {name} would go unnoticed; if the command reads it, list it in depends_on")
     return model
 
 
@@ -92,10 +99,21 @@ def _is_local(name: str, inputs: Inputs) -> bool:
     """A file of the user's, and not an installed program."""
     with suppress(OSError, RuntimeError):  # most words are no names of files
         path = inputs.place_of(name)
-        return path.is_file() and (not Path(name).is_absolute() or not os.access(path, os.X_OK) or _is_script(path))
+        return path.is_file() and (not Path(name).is_absolute() or not os.access(path, os.X_OK) or _has_shebang(path))
     return False
 
 
-def _is_script(path: Path) -> bool:
-    with path.open("rb") as file:
+def is_interpreter(word: str) -> bool:
+    """Whether a word of a command is a language's interpreter, which is known by its name alone."""
+    return bool(_INTERPRETER.fullmatch(Path(word).name.lower()))
+
+
+def is_script(path: Path) -> bool:
+    """Whether a file is marked as one to run. Some file systems mark them all, so a suffix counts against it."""
+    return _has_shebang(path) or (not path.suffix and os.access(path, os.X_OK))
+
+
+def _has_shebang(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
         return file.read(2) == b"#!"
+    return False

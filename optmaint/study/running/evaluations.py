@@ -38,13 +38,15 @@ _GRACE_PERIOD = 30
 Sharing = Callable[[Any, str, Sequence[Arguments]], Iterator[tuple[int, float, Any]]]
 
 
-def read_evaluations(path: Path, finished: Collection[str]) -> dict[str, dict[int, Json]]:
+def read_evaluations(
+    path: Path, finished: Collection[str], is_outdated: Callable[[Json], bool]
+) -> dict[str, dict[int, Json]]:
     """Those of the unfinished tasks, by task and number."""
     records: dict[str, dict[int, Json]] = defaultdict(dict)
     with path.open("rb") as file:
         for line in file:
             with suppress(ValueError, KeyError, TypeError):  # a torn line is simply evaluated again
-                if (record := json.loads(line))["task"] not in finished:
+                if (record := json.loads(line))["task"] not in finished and not is_outdated(record):
                     records[record["task"]][record["number"]] = record
     return dict(records)
 

@@ -7,7 +7,7 @@ import json
 import os
 import platform
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from importlib import metadata
@@ -19,6 +19,7 @@ import tomli_w
 
 import optmaint
 from optmaint.errors import InputError
+from optmaint.serialization import flat
 from optmaint.study.running.evaluations import EVALUATIONS_FILE, Journal, read_evaluations
 from optmaint.study.running.own_files import (
     FIXED_NAMES,
@@ -35,6 +36,10 @@ FORMAT = 1
 LOCK_FILE = ".lock"
 STEPS_FILE = ".steps"  # of the unfinished tasks; it goes when the study ends
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "optuna", "cmaes")
+_MOST_LISTED = 5
+
+# Takes a results folder, its record of the run, and a study's text. Says why the folder's work may be another study's.
+Objection = Callable[[Path, dict[str, Any], str], str | None]
 
 
 class Store:
@@ -63,21 +68,32 @@ class Folder(Store):
         super().__init__()
         self.path, self._files = files.folder, files
         self.earlier: dict[str, Any] = {}  # the tasks of version 0.1, which are not used as they are
+        self.logged: list[dict[str, Any]] = []  # the log's records, with those that later ones replace
+        self._is_outdated: Callable[[dict[str, Any]], bool] = lambda record: False
         self._read_log()
 
     @cached_property
     def _evaluations(self) -> dict[str, dict[int, Any]]:
-        return read_evaluations(self._files.claim(EVALUATIONS_FILE), self.finished)
+        return read_evaluations(self._files.claim(EVALUATIONS_FILE), self.finished, self._is_outdated)
 
     def journal(self, key: str) -> Journal:
         return Journal(key, (self.path / EVALUATIONS_FILE).absolute(), self._evaluations.pop(key, {}))
 
     @cached_property
     def _steps(self) -> dict[str, dict[int, Any]]:
-        return read_evaluations(path, self.finished) if (path := self.path / STEPS_FILE).exists() else {}
+        path = self.path / STEPS_FILE
+        return read_evaluations(path, self.finished, self._is_outdated) if path.exists() else {}
 
     def steps(self, key: str) -> Journal | None:
         return Journal(key, (self.path / STEPS_FILE).absolute(), self._steps.pop(key, {}))
+
+    def pass_over(self, is_outdated: Callable[[dict[str, Any]], bool]) -> None:
+        """Read back no evaluation or step whose record is of this kind."""
+        self._is_outdated = is_outdated
+
+    def add_to_run(self, fields: dict[str, Any]) -> None:
+        if (run := read_run(self.path) or {}) != run | fields:
+            self._files.write(RUN_FILE, json.dumps(run | fields, indent=2))
 
     def _read_log(self) -> None:
         """Load every whole line, and cut off what a crash or a full disk left of the last."""
@@ -90,6 +106,7 @@ class Folder(Store):
                     with suppress(ValueError, KeyError, TypeError):  # a damaged task is simply done again
                         record = json.loads(line)
                         (self.finished if "version" in record else self.earlier)[record["task"]] = record["outcome"]
+                        self.logged.append(record)
             log.truncate(whole)
 
     def keep(self, key: str, outcome: dict[str, Any]) -> None:
@@ -120,22 +137,43 @@ def read_run(path: Path) -> dict[str, Any] | None:
     return run if isinstance(run, dict) and "fingerprint" in run else None
 
 
-def _obstacle(path: Path, study: str) -> str | None:
+def holds_work(path: Path) -> bool:
+    files = (path / name for name in (LOG_FILE, EVALUATIONS_FILE, STEPS_FILE, "result.json"))
+    return any(each.is_file() and each.stat().st_size for each in files)
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
+
+
+def other_study(path: Path, run: dict[str, Any], study: str) -> str | None:
+    """The `Objection` that a folder's study has other keys, or other copies of files."""
+    if run["fingerprint"] == fingerprint(study):
+        return None
+    changed = []
+    with suppress(OSError, ValueError):
+        then, now = (flat(tomllib.loads(each)) for each in ((path / STUDY_FILE).read_text(encoding="utf-8"), study))
+        changed = [key for key in now | then if str(now.get(key)) != str(then.get(key))]
+    names = [f"the file {key.removeprefix('files.')}" if key.startswith("files.") else key for key in changed]
+    change = listed(names) or "its keys or data"
+    return f"holds the results of another study ({run.get('name')!r}), or of this one before a change to {change}"
+
+
+def _obstacle(path: Path, study: str, objection: Objection) -> str | None:
     """Why the study cannot use the folder as it is."""
     if path.exists() and not path.is_dir():
         return "is a file, not a folder"
     if (run := read_run(path)) is not None:
-        if run["fingerprint"] != fingerprint(study):
-            return f"holds the results of another study ({run.get('name')!r}), or of this one with other keys or data"
-        return None if run.get("format", 0) <= FORMAT else "was written by a newer optmaint"
+        return objection(path, run, study) if run.get("format", 0) <= FORMAT else "was written by a newer optmaint"
     taken = [name for name in (*FIXED_NAMES, *TABLES, *FOLDERS) if (path / name).exists()]
     return f"is no results folder, but has its own {taken[0]}" if taken else None
 
 
-def free_folder(stem: str, study: str) -> Path:
+def free_folder(stem: str, study: str, objection: Objection = other_study) -> Path:
     """STEM-results in the working directory; numbered if another study has that."""
     names = (f"{stem}-results" + f"-{number}" * (number > 1) for number in itertools.count(1))
-    return next(Path(name) for name in names if _obstacle(Path(name), study) is None)
+    return next(Path(name) for name in names if _obstacle(Path(name), study, objection) is None)
 
 
 @contextmanager
@@ -154,12 +192,17 @@ def locked(path: Path) -> Iterator[None]:
 
 @contextmanager
 def open_folder(
-    path: Path, study: str, run: dict[str, Any], copies: dict[str, bytes], overwrite: bool
+    path: Path,
+    study: str,
+    run: dict[str, Any],
+    copies: dict[str, bytes],
+    overwrite: bool,
+    objection: Objection = other_study,
 ) -> Iterator[Folder]:
     """Start or resume `study` in a folder. `copies` are its data files, by their names there."""
 
     def check() -> None:
-        if (obstacle := _obstacle(path, study)) and not (overwrite and read_run(path)):
+        if not (overwrite and read_run(path)) and (obstacle := _obstacle(path, study, objection)):
             remedy = ", or add --overwrite to replace them" if read_run(path) else ""
             raise InputError(f"{path} {obstacle}; choose another folder{remedy}", "--out")
 

@@ -1,0 +1,227 @@
+"""All of the user's code and values that a study rests on, and whether a folder's work was done with the same.
+
+A study's text covers its keys and the files that are copied with it. The survey covers the rest: objects from Python,
+modules in other folders, and the scripts, programs and data that a command names.
+
+A function may change values as it runs, to count its calls or to keep a cache. So a value counts as unchanged if it is
+as this study once found it, or as this study once left it.
+"""
+
+import dataclasses
+import hashlib
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from optmaint.errors import warn
+from optmaint.models import CommandModel
+from optmaint.problem import Problem
+from optmaint.serialization import read
+from optmaint.study.file.objects import as_text, held_in
+from optmaint.study.file.plan import Plan
+from optmaint.study.running import store
+from optmaint.study.sameness import digests_0_2
+from optmaint.study.sameness.files import Files, Place
+from optmaint.study.sameness.libraries import release_of
+from optmaint.study.sameness.record import Parts, Record, Watcher, merged
+from optmaint.study.sameness.values import Values
+
+_RECORD_KEY = "code"  # in run.json
+_MOST_STATES_REMEMBERED = 100
+# For each state in which a study has left its objects in this process: the states that they had before. So a model
+# that counts its calls is still known after it has been run into another folder.
+_EARLIER_STATES: dict[str, Parts] = {}
+
+
+class Survey:
+    """Enter it before any of the user's code runs."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._modules_before = plan, sys.modules.copy()
+        self._commands: list[CommandModel] = []
+        self._digests: dict[Path, str] = {}
+        self._values = self._read_values()
+        self._earlier = _EARLIER_STATES.get(self._state_key(self._values)) or _parts_of(self._values)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._values.parts:
+            left = self._values_left
+            _EARLIER_STATES[self._state_key(left)] = merged(self._earlier, _parts_of(left))
+            for key in list(_EARLIER_STATES)[:-_MOST_STATES_REMEMBERED]:
+                _EARLIER_STATES.pop(key, None)
+
+    def include(self, problems: Sequence[Problem]) -> None:
+        self._commands = [each.model for each in problems if isinstance(each.model, CommandModel)]
+
+    def _read_values(self) -> Values:
+        values = Values()
+        for key, held in held_in(self._plan.keys):
+            values.add(key.removesuffix(".source"), held.item)
+        return values
+
+    @cached_property
+    def _values_left(self) -> Values:
+        return self._read_values()
+
+    def _state_key(self, values: Values) -> str:
+        """With other arguments, a model's builder might change the values in another way."""
+        keys = [as_text(self._plan.keys.get(key)) for key in ("model", "sweep", "fleet")]
+        return _digest([values.parts, keys])
+
+    @cached_property
+    def _files(self) -> Files:
+        return self._find_files(self._values)
+
+    def _find_files(self, values: Values) -> Files:
+        files = Files(self._digests)
+        for file in values.library_files:
+            files.add_library(file)
+        if values.parts:
+            files.follow_code(values.imports, values.names, values.texts, None, Place(Path.cwd()))
+        for source in self._plan.inputs.sources:
+            place = Place(source.folder, roots=(source.folder / source.root,))
+            with chdir(source.folder):  # it may have put relative paths on sys.path
+                if source.place.endswith(".py"):
+                    files.follow_file(source.folder / Path(source.place).expanduser(), "", place)
+                else:
+                    files.follow_imports([source.place], place)
+        commands = {(tuple(each.command), each.folder) for each in (*self._commands, *values.commands)}
+        for words, folder in sorted(commands):
+            files.follow_command(words, folder)
+        return files
+
+    @cached_property
+    def _parts(self) -> Parts:
+        return _parts_of(self._values) | self._parts_on_disk(self._files)
+
+    def _parts_on_disk(self, files: Files) -> Parts:
+        """A module that the program had imported before the study may no longer be what its file says."""
+        parts, memory = Parts(), Values()
+        for name, paths in sorted(files.modules.items()):
+            on_disk = _digest(sorted(set(map(files.digest, paths))))
+            module = sys.modules.get(name) if name in files.in_this_process else None
+            is_as_on_disk = module is None or module is not self._modules_before.get(name)
+            in_memory = [_digest([on_disk, memory.digest_of(module)])] if module else []
+            parts[_module_label(name)] = [on_disk] * is_as_on_disk + in_memory
+        for name, paths in sorted(files.named.items()):
+            if digests := sorted(set(map(files.digest, paths)) - {""}):
+                parts[_file_label(name)] = [_digest(digests)]
+        return parts | {f"the release of {each.stem}": [release_of(each)] for each in sorted(files.libraries)}
+
+    def objection(self, folder: Path, run: dict[str, Any], study: str) -> str | None:
+        """Why the work in a results folder may not be this study's."""
+        record = _record_in(run)
+        if record and record.study == store.fingerprint(study):
+            changed = record.differences(self._parts) if store.holds_work(folder) else []
+            return self._describe(changed) if changed else None
+        if self._values.parts and not record and store.holds_work(folder):
+            try:
+                study = Plan(as_text(self._plan.keys, digests_0_2.text_of), self._plan.inputs).as_run(stored=True)
+            except digests_0_2.UncoveredError as error:
+                return _unsure(run, [str(error)])
+        if objection := store.other_study(folder, run, study):
+            return objection
+        if not store.holds_work(folder):
+            return None
+        unrecorded = self._unrecorded(self._files.named.keys() - self._files.data) + self._unrecorded_modules()
+        return _unsure(run, unrecorded) if unrecorded else None
+
+    def _describe(self, changed: list[str]) -> str:
+        hidden = self._values.unreadable
+        if sure := [each for each in changed if each not in hidden]:
+            return f"holds the results of another study, or of this one before a change to {store.listed(sure)}"
+        held = f"{changed[0]} holds a {hidden[changed[0]]}"
+        return f"may hold the results of another study: {held}, and optmaint cannot tell whether that has changed"
+
+    def _is_copied(self, paths: set[Path]) -> bool:
+        """Whether the files are among the study's copies, which every version has fingerprinted."""
+        return set(map(self._files.digest, paths)) <= self._copies
+
+    @cached_property
+    def _copies(self) -> set[str]:
+        return {"", *(hashlib.sha256(each).hexdigest()[:16] for each in self._plan.inputs.files.values())}
+
+    def _unrecorded(self, names: set[str]) -> list[str]:
+        return [_file_label(name) for name in sorted(names) if not self._is_copied(self._files.named[name])]
+
+    def _unrecorded_modules(self) -> list[str]:
+        return [
+            _module_label(name) for name, paths in sorted(self._files.modules.items()) if not self._is_copied(paths)
+        ]
+
+    @contextmanager
+    def recording(self, kept: store.Folder, study: str) -> Iterator[None]:
+        """Keep a results folder's record up to date while its study runs."""
+        if not (self._values.parts or self._plan.inputs.sources or self._commands):
+            yield
+            return
+        record, files = self._first_record(kept, study), self._files
+
+        def save() -> None:
+            kept.add_to_run({_RECORD_KEY: dataclasses.asdict(record)})
+
+        named = {_file_label(name): paths for name, paths in files.named.items()}
+        known = {path for paths in files.modules.values() for path in paths}
+        known |= {(each.folder / name).resolve() for each in self._plan.inputs.sources for name, _ in each.files}
+        watcher, outputs = Watcher(record, named, known, set(self._modules_before)), len(record.outputs)
+        save()
+        try:
+            with watcher.watching(save):
+                yield
+        finally:
+            with suppress(OSError):  # the study itself will report a full disk
+                left = self._values_left
+                record.parts = merged(record.parts, _parts_of(left) | self._parts_on_disk(self._find_files(left)))
+                save()
+        for label in (each for each in record.outputs[outputs:] if each in self._parts):
+            warn(
+                f"{label} changed during the run, so it passes for an output; if it is an input, list it in depends_on"
+            )
+
+    def _first_record(self, folder: store.Folder, study: str) -> Record:
+        for label, kind in list(self._values.unreadable.items())[:1]:
+            remedy = "make it inside the function, or name the model's file in a study file"
+            warn(f"this study cannot be resumed, since a change to the {kind} in {label} could not be seen; {remedy}")
+        for name in sorted(self._files.unfound - sys.modules.keys()):
+            warn(f"a change to the module {name} may go unnoticed, since it was not found; list its file in depends_on")
+        record, holds_work = _record_in(store.read_run(folder.path) or {}), store.holds_work(folder.path)
+        if record and holds_work:
+            return dataclasses.replace(record, parts=merged(record.parts, self._parts))
+        if holds_work and (data := self._unrecorded(self._files.data)):
+            warn(
+                f"the folder's work is reused, though optmaint 0.2 did not record whether {store.listed(data)} changed"
+            )
+        return Record(store.fingerprint(study), merged(self._parts, self._parts | self._earlier))
+
+
+def _parts_of(values: Values) -> Parts:
+    return {label: [digest] for label, digest in values.parts.items()}
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]
+
+
+def _module_label(name: str) -> str:
+    return f"the module {name}"
+
+
+def _file_label(name: str) -> str:
+    return f"the file {name}"
+
+
+def _record_in(run: dict[str, Any]) -> Record | None:
+    with suppress(KeyError, TypeError, AttributeError):
+        return read(Record, run[_RECORD_KEY])
+    return None
+
+
+def _unsure(run: dict[str, Any], unrecorded: list[str]) -> str:
+    version = run.get("versions", {}).get("optmaint", "")
+    return f"may hold the results of another study, since optmaint {version} did not record {store.listed(unrecorded)}"
