@@ -18,6 +18,8 @@ FINISHED = [each for each in FOLDERS if (each / "result.json").exists()]
 DONE_AGAIN = ("reordered", "false-")
 STUDIES = [each for each in FINISHED if each.name != "mixed-fleet" and not each.name.startswith(DONE_AGAIN)]
 STUDIES = [each for each in STUDIES if each.name not in ("fit", "fit-by-part")]
+# Other studies of these kinds had wrong answers, so their work is not reused either.
+CORRECTED = ("front", "swept-front", "degradation", "overhaul", "pyomo-front", "system", "tested-system")
 FORMAT_1, BY_0_2 = (Path(__file__).parent / "released" / each for each in ("format-1", "format-1-by-0.2.0"))
 
 
@@ -46,9 +48,9 @@ def test_its_report_can_be_drawn(folder, cli):
 @pytest.mark.parametrize("folder", STUDIES, ids=name)
 def test_it_resumes_to_the_same_result_and_repeats_no_work(folder, cli):
     copy = Path(shutil.copytree(folder, "copy"))
-    result = cli("run", copy / "study.toml", "--out", copy, "--json").json
-    assert holds(result, json.loads((folder / "result.json").read_bytes()))
-    assert tasks(copy) == tasks(folder)
+    ran, is_corrected = cli("run", copy / "study.toml", "--out", copy, "--json"), folder.name in CORRECTED
+    assert holds(ran.json, json.loads((folder / "result.json").read_bytes()))
+    assert (tasks(copy) != tasks(folder), "done again" in ran.err) == (is_corrected, is_corrected)
 
 
 def tasks(folder):
@@ -66,7 +68,8 @@ def test_a_half_finished_one_does_only_the_rest(kind, cli):
     expected = json.loads((whole / "result.json").read_bytes())["solutions"]
     assert holds(result["solutions"], expected)
     # This fleet's rows are now arrays, which leave no task.
-    assert (tasks(copy)[:3], len(tasks(copy))) == (tasks(half), len(tasks(half if kind == "fleet" else whole)))
+    count = len(tasks(half if kind == "fleet" else whole)) + len(tasks(half)) * (kind in CORRECTED)
+    assert (tasks(copy)[:3], len(tasks(copy))) == (tasks(half), count)
 
 
 def test_stored_work_goes_to_no_wrong_row_now_that_some_rows_are_arrays(cli):
