@@ -3,6 +3,8 @@
 A metric has at most one turn there, and then only if it is still improving at the landmarks' end. So the two ends of a
 tail say whether it could hold a better policy. Mostly it cannot. But a tight limit may be met only below any likely
 failure or after a hundred lives, and an inspection that is nearly free is best made very often.
+
+The exception is a narrow lifetime on a calendar, whose metrics go on swinging once a life. Such a tail is scanned.
 """
 
 import math
@@ -20,6 +22,8 @@ from optmaint.solvers.search import Search
 _STEP_UP = 8
 _FIRST_STEP_DOWN, _LONGEST_STEP_DOWN = 4.0, 1e6
 _ROUNDING = 1e-9  # of a score at the far end of a tail
+_POINTS_IN_A_SWING = 8  # at the spacing of the last landmarks
+_MOST_SCANNED = 8_192  # points in one step up a tail that swings
 
 
 def tails_of(variable: Range) -> list[tuple[float, float]]:
@@ -47,12 +51,14 @@ def best_with_tails(search: Search, branch: Branch, point: float, score: float) 
     """The best of a `point` within the landmarks, and of all that lies beyond them."""
     (name, variable), problem = branch.line, search.problem
     refine = minimize.zoom_whole if isinstance(variable, Integer) else minimize.zoom
+    curve = search.curve(branch)
 
     def metrics_at(value: float) -> Metrics:
         return search.along(branch.fixed, name, variable, np.array([value]))[0]
 
     for edge, end in tails_of(variable):
-        if not (problem.limits or point == edge) or not problem.is_exact(branch.fixed):
+        is_unscanned = end > edge and variable.landmarks is not None and 2 * variable.low > variable.landmarks[-1]
+        if not (problem.limits or point == edge or is_unscanned) or not problem.is_exact(branch.fixed):
             continue
         far = metrics_at(end)
         far_score = float(np.min(problem.score(far)))
@@ -61,13 +67,53 @@ def best_with_tails(search: Search, branch: Branch, point: float, score: float) 
             is_outermost = point <= edge if end < edge else point >= edge
             if is_outermost and end < math.inf and _improves_to_the_end(score, far_score):
                 break
-            best = _best_conceivable(problem, metrics_at(edge), far)
+            swing = _last_swing(problem, branch, edge) if end > edge else None
+            best = _best_conceivable(problem, swing or metrics_at(edge), far)
             if best >= minimize.INFEASIBLE or not (point == edge or minimize.beats(best, score)):
                 break
-            found = refine(search.curve(branch), *sorted((edge, further)))
-            point, score = found if minimize.beats(found[1], score) else (point, score)
+            if swing:
+                count = min(math.ceil((further - edge) / _spacing(variable)), _MOST_SCANNED)
+                found = minimize.global_minimum(curve, _evenly(variable, edge, further, count), refine)
+            else:
+                found = refine(curve, *sorted((edge, further)))
+            if minimize.beats(found[1], score) and _is_finite(
+                problem.along(branch.fixed, name, variable, np.array(found[:1]))
+            ):
+                point, score = found
             edge = further
     return point, score
+
+
+def _is_finite(metrics: Metrics) -> bool:
+    return all(np.isfinite(values).all() for values in metrics.values())
+
+
+def _spacing(variable: Range) -> float:
+    assert variable.landmarks is not None
+    return float(np.diff(variable.landmarks[-4:]).max(initial=0))
+
+
+def _evenly(variable: Range, low: float, high: float, steps: int) -> FloatArray:
+    points = np.linspace(low, high, steps + 1)
+    return np.unique(np.round(points)) if isinstance(variable, Integer) else points
+
+
+def _last_swing(problem: Problem, branch: Branch, edge: float) -> Metrics | None:
+    """The metrics at some points just below a tail's edge, if one of them both rises and falls there."""
+    name, variable = branch.line
+    if problem.is_own or variable.landmarks is None:
+        return None
+    start = edge - (_POINTS_IN_A_SWING + 1) * _spacing(variable)
+    if not edge / 2 < start < edge:
+        return None
+    metrics = problem.along(branch.fixed, name, variable, _evenly(variable, start, edge, 2 * _POINTS_IN_A_SWING))
+    if not _is_finite(metrics):
+        return None
+    for values in map(np.atleast_1d, metrics.values()):
+        changes, rounding = np.diff(values), _ROUNDING * np.abs(values).max()
+        if (changes > rounding).any() and (changes < -rounding).any():
+            return metrics
+    return None
 
 
 def extended_grid(curve: minimize.Curve, variable: Range) -> FloatArray:
@@ -88,7 +134,7 @@ def _best_conceivable(problem: Problem, near: Metrics, far: Metrics) -> float:
     """The score if the objective and every limit each had the better of the two ends."""
     for limit in problem.limits:
         # A rate that is above zero at the landmarks' end reaches zero beyond it only by underflow.
-        if all(limit.excess(end[limit.metric]) > 0 for end in ((near, far) if limit.bound else (near,))):
+        if all(np.all(limit.excess(end[limit.metric]) > 0) for end in ((near, far) if limit.bound else (near,))):
             return math.inf
     objective = problem.objective
-    return float(np.min([objective.sign * np.min(end[objective.metric]) for end in (near, far)]))
+    return float(np.min([np.min(objective.sign * end[objective.metric]) for end in (near, far)]))
