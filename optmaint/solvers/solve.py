@@ -13,6 +13,7 @@ from optmaint.progress import Progress, progress_in_python, quiet
 from optmaint.solvers.catalogue import SOLVERS, Solver, solver_for
 from optmaint.solvers.claims import solution_of, with_claim_checked
 from optmaint.solvers.exact.counts import best_with_higher_counts
+from optmaint.solvers.exact.steps import best_with_further_steps
 from optmaint.solvers.failures import AllFailedError
 from optmaint.solvers.noisy.final_measurement import FINEST_PRECISION, measure_precisely
 from optmaint.solvers.own import as_solver
@@ -84,7 +85,8 @@ def run_search(
     try:
         outcome = _run_from_the_start(search, solver, settings.options)
         if outcome.proved and not outcome.front:
-            outcome = replace(outcome, decisions=best_with_higher_counts(search, outcome.decisions))
+            decisions = best_with_further_steps(search, best_with_higher_counts(search, outcome.decisions))
+            outcome = replace(outcome, decisions=decisions)
     except OutOfBudgetError:
         if search.best is None:
             raise InputError(f"is too small for {solver} to evaluate anything", "solver.budget") from None
