@@ -8,10 +8,13 @@ from pathlib import Path
 import pytest
 
 import optmaint as om
+from optmaint.problem import Estimate
 from tests.known import JIA, LAMPS
 from tests.public_api import public_api
 
 RECORDS = sorted((Path(__file__).parent / "released").glob("api-*.json"))
+# The argument in the old place has a new name, and takes the old value. The tests below show that.
+STILL_BY_POSITION = ("Result.write moved trials", "problem.Estimate.() moved luck")
 
 
 def broken_calls(old, new):
@@ -42,8 +45,7 @@ def test_the_api_of_a_release_is_kept(record):
     released, today = json.loads(record.read_bytes()), public_api()
     assert [name for name in released if name not in today] == []
     broken = [f"{name} {how}" for name, old in released.items() for how in broken_calls(old, today[name])]
-    # The second place takes both releases' arguments, as test_a_result_writes_itself shows.
-    assert [each for each in broken if each != "Result.write moved trials"] == []
+    assert [each for each in broken if each not in STILL_BY_POSITION] == []
 
 
 @pytest.mark.parametrize(
@@ -68,6 +70,12 @@ def test_a_result_writes_itself(by_keyword, tmp_path):
     assert om.load_result(tmp_path).solutions == result.solutions
     assert [row["age"] for row in csv.DictReader((tmp_path / "trials.csv").open())] == ["90.0", "110.0"]
     assert om.write_report(tmp_path).is_file()
+
+
+def test_an_estimate_takes_its_luck_by_position_or_by_name():
+    tables = {"cost": 1.0}, {"cost": 0.1}
+    for estimate in (Estimate(*tables, {"cost": [0.2]}), Estimate(*tables, luck={"cost": [0.2]})):
+        assert (estimate.luck, estimate.to_dict()) == ({"cost": [0.2]}, {"metrics": tables[0], "stderr": tables[1]})
 
 
 def test_a_problem_shows_its_space_as_in_the_first_release():

@@ -1,7 +1,7 @@
 """Inspecting for a defect that will become a failure: the delay-time model (Christer and Waller, 1984)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,22 +18,27 @@ from optmaint.numerics.folding import END_WEIGHTS, folded
 from optmaint.problem import Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Explained, Preventive
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 POLICIES = ("inspection", "age", "run-to-failure")
+_NOT_TO_FAILURES = (
+    "if those records are of failures, the delay is counted twice and the unit seems to live too long, "
+    "since this model's lifetime ends when a defect arises"
+)
 _HAZARDS = np.array([1e-9, 1e-6, 1e-4, 3e-3, 0.05, 0.4, 1.5, 4, 10, 22, 37])
 _MOST_PEAKS, _MOST_TEETH = 50, 2_000
 _SUMMED, _MOST_SUMMED = 40, 3_000  # intervals of a life: where its density is smooth beyond them, and where it is not
 
 
 @dataclass(frozen=True)
-class Inspection(Preventive, Explained):
+class Inspection(Preventive, Explained, Conditional):
     """A defect arises after `lifetime`, and the unit fails a `delay` later, unless an inspection has found it.
 
     Inspections come every `interval` since the last renewal, and each finds a defect with the chance `detection`. To
     compare kinds of policy, the decision `policy` may also be "age" or "run-to-failure".
     """
 
-    lifetime: Lifetime
+    lifetime: Lifetime = field(metadata={"if_fitted": _NOT_TO_FAILURES})
     delay: Lifetime
     cost_inspection: float
     cost_preventive: float
@@ -186,6 +191,12 @@ class Inspection(Preventive, Explained):
         if len(self._teeth) and decisions.get("interval", math.inf) < self._teeth.min() and self.lifetime.kinks[-1] > 0:
             return {"warning": "the cost is jagged at so short an interval, and one close by may be slightly better"}
         return {}
+
+    def unused_keys(self, question: Question) -> Unused:
+        if question.largest("interval") > 0:
+            return {}
+        keys = ["model.cost_inspection", *["model.detection"] * (self.detection < 1)]
+        return dict.fromkeys(keys, no_effect("no policy that the decisions allow inspects"))
 
     def run_to_failure(self) -> Decisions:
         return {"interval": math.inf}

@@ -17,13 +17,14 @@ from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics
 from optmaint.problem.abilities import Explained, Preventive
 from optmaint.problem.model import is_never
+from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 OPTIONS = ("failure", "preventive", "opportunity")
 _LONGEST_TABLE = 10 * MOST_PERIODS
 
 
 @dataclass(frozen=True)
-class OpportunisticReplacement(Preventive, Explained):
+class OpportunisticReplacement(Preventive, Explained, Conditional):
     """Replace a unit at failure, at `age` T, or at the first opportunity after `opportunity_age` S.
 
     An opportunity comes in each period with `opportunity_probability` p. When several options fall in one period, the
@@ -131,6 +132,12 @@ class OpportunisticReplacement(Preventive, Explained):
         fits = Choice([math.inf]) if is_never(start) else Integer(start + 1, math.inf, True)
         natural = Integer(1, last, True, marks)
         return Decision(Integer(1, 1e9, True), natural, fits=fits, because=f"must be above opportunity_age ({start})")
+
+    def unused_keys(self, question: Question) -> Unused:
+        if self.opportunity_probability:
+            return {}
+        keys = ["model.cost_opportunity", *["decisions.opportunity_age"] * ("opportunity_age" in question.given)]
+        return dict.fromkeys(keys, no_effect("opportunity_probability is 0"))
 
     def run_to_failure(self) -> Decisions:
         return {"opportunity_age": math.inf, "age": math.inf}

@@ -16,6 +16,7 @@ from optmaint.numerics.arrays import IntArray, with_limits
 from optmaint.problem import Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Structured
 from optmaint.problem.structures import Selection
+from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 MOST_OPTIONS = 1_000_000
 COLUMNS = ("subsystem", "choice", "reliability")
@@ -45,7 +46,7 @@ def _required(choices: Sequence[Mapping[str, Any]]) -> int:
 
 
 @dataclass(frozen=True)
-class RedundancyAllocation(Structured):
+class RedundancyAllocation(Structured, Conditional):
     """Fit up to `max_units` units in parallel in every subsystem; of one choice, or with `mixing` of any.
 
     `components` has a row for each choice: its `subsystem`, `choice`, `reliability`, and its use of any resources.
@@ -111,6 +112,11 @@ class RedundancyAllocation(Structured):
 
     def decision(self, name: str, earlier: Decisions) -> Decision:
         raise KeyError(name)
+
+    def unused_keys(self, question: Question) -> Unused:
+        if self.mixing and (self.max_units == 1 or all(len(choices) == 1 for choices in self._subsystems)):
+            return {"model.mixing": no_effect("no subsystem can have units of two choices")}
+        return {}
 
     def has_structure(self, earlier: Decisions) -> bool:
         return True

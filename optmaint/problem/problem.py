@@ -37,6 +37,7 @@ from optmaint.problem.space.box import space_of
 from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.product import Product
 from optmaint.problem.space.variables import Choice, Range
+from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 # A search ends on the very edge of a limit, and the same formula may round otherwise when it is given one number.
 _ROUNDING = 1e-13
@@ -129,6 +130,11 @@ class Problem(ReleasedProblem):
     def objective(self) -> Objective:
         return self.objectives[0]
 
+    @property
+    def goal_metrics(self) -> list[str]:
+        """The metrics that are objectives, or constrained."""
+        return [*(each.metric for each in self.objectives), *(each.metric for each in self.limits)]
+
     @cached_property
     def is_noisy(self) -> bool:
         """Whether any policy in the space must be simulated."""
@@ -161,6 +167,20 @@ class Problem(ReleasedProblem):
     @property
     def run_to_failure(self) -> Decisions | None:
         return self.model.run_to_failure() if isinstance(self.model, Preventive) else None
+
+    def unused_inputs(self) -> Unused:
+        """The decisions, keys of the model and horizon that were given, and cannot change the answer."""
+        space, unused = self.space, Unused()
+        if self.horizon is not None and (not self.is_noisy or isinstance(self.model, Called)):
+            cause = "one call of your model is one evaluation" if self.is_noisy else "nothing is simulated"
+            unused["simulation.horizon"] = no_effect(cause)
+        if not (space.requests or isinstance(self.model, Conditional)) or not space.knows_all_variables:
+            return unused
+        for name in space.inactive_requests():
+            unused[f"decisions.{name}"] = no_effect("no policy that the other decisions allow makes use of it")
+        if isinstance(self.model, Conditional):
+            unused |= self.model.unused_keys(Question(space.all_variables, space.requests, self.goal_metrics))
+        return unused
 
     def is_exact(self, decisions: Decisions) -> bool:
         """A decision of the plane that is asked for, and not yet made, counts as some finite value."""
@@ -197,10 +217,8 @@ class Problem(ReleasedProblem):
         if isinstance(self.model, Called):
             return self.model.estimates(requests)
         runs = [(decisions, run and replace(run, horizon=self.horizon)) for decisions, run in requests]
-        goals = [*(each.metric for each in self.objectives), *(each.metric for each in self.limits)]
-        return guarded.estimates(
-            self.model, runs, goals if isinstance(self.model, Formulated) else self.model.metric_names
-        )
+        needed = self.goal_metrics if isinstance(self.model, Formulated) else self.model.metric_names
+        return guarded.estimates(self.model, runs, needed)
 
     def at_once(self, fixed: Decisions, name: str, points: FloatArray) -> Metrics | None:
         """The exact metrics at many values of the last decision, if one call of the model gives them all."""

@@ -72,7 +72,7 @@ def policy_name(decisions: dict[str, Any], keys: Iterable[str]) -> str:
     for key in keys:
         value = decisions.get(key)
         if key == "units" and value is not None:
-            parts.append(f"{value} units")
+            parts.append(f"{value if isinstance(value, int) else shown(value, 4)} units")
         elif value is not None:
             parts.append(value if isinstance(value, str) and "." not in key else f"{words(key)} {shown(value, 4)}")
     return ", ".join(parts)
@@ -169,3 +169,8 @@ def outcome_sentence(result: StudyResult, entry: Entry, whose: str = "Its") -> s
 def warnings_of(entry: Entry) -> list[str]:
     findings = entry.findings
     return [each["warning"] for each in (findings, findings.get("uncertainty", {})) if "warning" in each]
+
+
+def distinct_findings(entries: Iterable[Entry], key: str = "warning", most: int = 3) -> list[str]:
+    """The first few different texts that the entries have under a finding."""
+    return list(dict.fromkeys(entry.findings[key] for entry in entries if key in entry.findings))[:most]

@@ -10,6 +10,7 @@ from optmaint.errors import InputError
 from optmaint.problem import Problem
 from optmaint.problem.abilities import Formulated
 from optmaint.problem.space.product import Product
+from optmaint.problem.unused import Unused, no_effect
 from optmaint.solvers import auto
 from optmaint.solvers.algebraic.pyomo_search import too_large_to_tabulate
 from optmaint.solvers.branches import TOO_MANY, branches_of
@@ -34,6 +35,7 @@ class Solver:
     name: str = ""
     options: tuple[str, ...] | None = field(default=None, repr=False)  # if `run` does not name them
     is_own: bool = False
+    takes_a_start: bool = True  # else it scans whole ranges, or has its own starting points
 
     def __str__(self) -> str:
         return self.name
@@ -44,6 +46,15 @@ class Solver:
 
     def objection(self, problem: Problem) -> str | None:
         return next(filter(None, (objection(problem) for objection in self.objections)), None)
+
+    def unused_options(self, options: Mapping[str, Any], problem: Problem) -> Unused:
+        """The options that are for another kind of problem. What a user's own options mean is not known."""
+        unused = {}
+        if "points" in options and len(problem.objectives) == 1:
+            unused["points"] = no_effect("it is for a Pareto front, and there is one objective")
+        if "replications" in options and not problem.is_noisy:
+            unused["replications"] = no_effect("the model is not noisy")
+        return {} if self.is_own else unused
 
     def default_budget(self, problem: Problem) -> float:
         if not self.ends_itself:
@@ -121,7 +132,10 @@ _SOLVERS = {
     "pyomo-highs": Solver(auto.highs, (_tabulates, _is_linear)),
     "pyomo-scip": Solver(auto.scip, (_tabulates,)),
 }
-SOLVERS = {name: replace(solver, name=name) for name, solver in _SOLVERS.items()}
+_TAKE_A_START = ("auto", "random", "optuna-", "surrogate", "heuristic")
+SOLVERS = {
+    name: replace(solver, name=name, takes_a_start=name.startswith(_TAKE_A_START)) for name, solver in _SOLVERS.items()
+}
 
 
 def solver_for(given: str | Solver, problem: Problem, options: Mapping[str, Any]) -> Solver:

@@ -137,10 +137,10 @@ def _cautions(problem: Problem, estimate: Estimate, status: Status) -> Iterator[
 
 
 def listed_numbers(problem: Problem) -> list[str]:
-    """A black box's decisions that are chosen from a list of fractions, which would otherwise pass for continuous."""
+    """A black box's decisions with other choices than words and integers, which would not pass for discrete."""
     variables = problem.space.items() if problem.is_black_box else ()
     lists = ((name, each) for name, each in variables if isinstance(each, Choice) and each.count > 1)
-    return [name for name, each in lists if float in map(type, each.values)]
+    return [name for name, each in lists if not all(isinstance(value, int | str) for value in each.values)]
 
 
 def describe(

@@ -9,6 +9,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
 from optmaint.problem.abilities import Formulated
+from optmaint.problem.unused import Unused, no_effect, warn_of
 from optmaint.progress import Progress, progress_in_python, quiet
 from optmaint.solvers.catalogue import SOLVERS, Solver, solver_for
 from optmaint.solvers.claims import solution_of, with_claim_checked
@@ -17,6 +18,7 @@ from optmaint.solvers.exact.steps import best_with_further_steps
 from optmaint.solvers.failures import AllFailedError
 from optmaint.solvers.noisy.final_measurement import FINEST_PRECISION, measure_precisely
 from optmaint.solvers.own import as_solver
+from optmaint.solvers.repeatability import with_repeat_checked
 from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Search
 
 MOST_BUDGET = 10_000_000
@@ -59,6 +61,17 @@ class Settings:
             progress=lambda done: progress("searching", done),
         )
         return search, solver
+
+    def unused_on(self, problem: Problem) -> Unused:
+        """The settings that were given, and cannot change the answer to the problem."""
+        solver = self.solver if isinstance(self.solver, Solver) else SOLVERS[self.solver]
+        unused = {f"solver.{key}": text for key, text in solver.unused_options(self.options, problem).items()}
+        if self.precision is not None and not problem.is_noisy:
+            unused["simulation.precision"] = no_effect("nothing is simulated")
+        if problem.space.given_start and not solver.takes_a_start and not isinstance(problem.model, Formulated):
+            own = [name for name in solver.option_names if name == "x0"]
+            unused["solver.start"] = f"does not guide {solver}" + ", which begins from its option x0" * bool(own)
+        return unused
 
     def measure(self, problem: Problem, policy: Decisions, *stream: int, progress: Progress = quiet) -> Estimate:
         """A policy's metrics, apart from any search."""
@@ -134,7 +147,8 @@ def search_until_settled(problem: Problem, settings: Settings, progress: Progres
 
 def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Solution, Search]:
     search, outcome = search_until_settled(problem, settings, progress)
-    estimate = settings.measure(problem, outcome.decisions, progress=progress)
+    outcome, repeated = with_repeat_checked(search, outcome)
+    estimate = repeated or settings.measure(problem, outcome.decisions, progress=progress)
     if not problem.meets_limits(estimate):
         # The winner met a limit only by luck. The best policy that met it with room to spare is the next best answer.
         for attempt, policy in enumerate(search.safely_feasible()[:_MOST_FALLBACKS]):
@@ -178,5 +192,7 @@ def solve(
     problem = as_problem(problem, decisions, goals).starting_from(start)
     if len(problem.objectives) > 1:
         raise InputError("several objectives have a front, not one solution; use optmaint.pareto_front", "minimize")
+    settings = Settings(solver, budget, seed, precision, options or {})
+    warn_of(problem.unused_inputs() | settings.unused_on(problem))
     with progress_in_python() as progress:
-        return solve_with(problem, Settings(solver, budget, seed, precision, options or {}), progress)[0]
+        return solve_with(problem, settings, progress)[0]

@@ -7,8 +7,10 @@ from typing import Any
 
 from optmaint.errors import in_place
 from optmaint.problem.calls import keeping_directory
+from optmaint.problem.unused import warn_of
 from optmaint.progress import Progress, quiet
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds import unused
 from optmaint.study.kinds.catalogue import job_for
 from optmaint.study.result import Result
 from optmaint.study.running import store
@@ -36,6 +38,7 @@ def execute(
         survey = stack.enter_context(Survey(plan := Plan.load(study, values)))
         with keeping_directory():
             survey.include((job := job_for(plan)).problems)
+            warn_of(told := job.unused_inputs(plan) | unused.overrides(plan))
         text = plan.as_run(stored=always_store or out is not None)
         run = {"name": plan.study.name, "seed": plan.study.seed}
         out = out or (store.free_folder(Path(str(study)).stem, text, survey.objection) if always_store else None)
@@ -48,6 +51,7 @@ def execute(
         with open_runner(kept, workers, scheduler, progress, own_models=job.runs_own_models) as runner:
             with keeping_directory():
                 found = job.run(runner)
+            warn_of(unused.in_a_finished_sweep(plan, found.solutions, told))
             if fits := list(plan.inputs.fits.values()):
                 found.fits = [fit.report for fit in fits]
                 found.details.fits = [fit.plot() for fit in fits[:_MOST_FITS_DRAWN]]

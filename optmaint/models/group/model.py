@@ -23,13 +23,14 @@ from optmaint.problem import Choice, Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Explained, Preventive, Separable, Structured
 from optmaint.problem.model import MAINTENANCE_METRICS
 from optmaint.problem.structures import Calendars
+from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 MOST_COMPONENTS = 2_000
 SCHEDULES = ("common", "individual", "groups", "multiples")
 
 
 @dataclass(frozen=True)
-class ComponentGroup(Preventive, Structured, Separable, Explained):
+class ComponentGroup(Preventive, Structured, Separable, Explained, Conditional):
     """Several components, where every stop, planned or not, costs `cost_setup`.
 
     Under `on_failure="replace-one"` the calendar stands and only the failed component is renewed. Under "renew-all"
@@ -157,6 +158,11 @@ class ComponentGroup(Preventive, Structured, Separable, Explained):
             ),
             policy=functools.partial(schedules.packed, earlier["schedule"], self._names, self.in_periods),
         )
+
+    def unused_keys(self, question: Question) -> Unused:
+        if self.on_failure == "renew-all" and not question.allows("schedule", "common"):
+            return {"model.on_failure": no_effect('only the schedule "common" has a group to renew')}
+        return {}
 
     def run_to_failure(self) -> Decisions:
         return {"schedule": "common", "interval": math.inf}

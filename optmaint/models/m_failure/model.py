@@ -17,6 +17,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Choice, Continuous, Decision, Decisions, Estimate, Integer, Labels, Metrics, Run
 from optmaint.problem.abilities import Planar, Simulated
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 from optmaint.simulation.reuse import reusable
 from optmaint.simulation.sampling import sampler_of
 
@@ -26,7 +27,7 @@ RULES = ("standard", "complete", "modified", "renewing")
 
 
 @dataclass(frozen=True)
-class MFailureReplacement(Planar, Simulated):
+class MFailureReplacement(Planar, Simulated, Conditional):
     """A system of `units` like units, of which `required` must work, is visited at its `trigger`-th failure.
 
     The `rule` says what a visit replaces besides the failed units: nothing ("standard"), everything ("complete"),
@@ -77,6 +78,18 @@ class MFailureReplacement(Planar, Simulated):
         if name == "interval":
             return replace(self._interval(self._system(earlier)), optional=True)
         return waiting_time(self._thresholds, active=earlier["rule"] in ("modified", "renewing"))
+
+    def unused_keys(self, question: Question) -> Unused:
+        unused = {}
+        if self.energy_price and not self.energy_per_unit:
+            unused["model.energy_price"] = no_effect("energy_per_unit is 0")
+        if self.cost_failed_unit and question.largest("trigger") == 1:
+            unused["model.cost_failed_unit"] = no_effect("the trigger is 1, so a failed unit is replaced at once")
+        if question.largest("units") == self.required:
+            for name in ("standby", "resting"):
+                if name in question.given and question.allows("standby", "cold"):
+                    unused[f"decisions.{name}"] = no_effect("there are no more units than required")
+        return unused
 
     @cached_property
     def _thresholds(self) -> FloatArray:

@@ -1,12 +1,13 @@
 """A user's own function as a model."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from optmaint import spelling
-from optmaint.errors import under_key
+from optmaint.errors import under_key, warn
 from optmaint.models.own.declarations import metric_names_of, variables_of
 from optmaint.problem import Decisions, Variable
 from optmaint.problem.called import Called, Seed, seed_sequence
@@ -41,6 +42,8 @@ class FunctionModel(Called):
         with under_key("decisions"):
             self.variables = variables_of(decisions)
         self._arguments = spelling.argument_names(function, self.variables)
+        if not noisy and "rng" not in self.variables and _takes_a_generator(function):
+            warn("the function has an argument rng, but is taken to be exact; if it is random, give noisy=True")
 
     def __repr__(self) -> str:
         return f"FunctionModel({getattr(self.function, '__name__', self.function)}, {self.variables})"
@@ -55,3 +58,10 @@ class FunctionModel(Called):
                 return [float(answer)]
             return self.numbers_in(answer)
         return self.numbers_in(self.function(**decisions, rng=np.random.default_rng(seed_sequence(seed))))
+
+
+def _takes_a_generator(function: Callable[..., Any]) -> bool:
+    try:
+        return "rng" in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # some compiled functions have no signature
+        return False

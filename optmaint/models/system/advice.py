@@ -109,7 +109,8 @@ def cautions(parts: Sequence[BlockModel], layout: Layout, decisions: Decisions) 
         yield "cost_crew is not charged, since no crews are counted"
     for name, design in designs.items():
         if (design.unit.lead or design.unit.cost_holding) and design.spares == math.inf:
-            yield f'{name} is taken never to lack a spare, nor to pay for one, since "{name}.spares" is not given'
+            keys = " and ".join(key for key in ("lead_time", "cost_holding") if key in design.unit.given)
+            yield f'{name} is taken never to lack a spare, whatever its {keys}, since "{name}.spares" is not given'
             break
     for name, design in designs.items():
         if design.unit.hidden and (name not in tested or (design.unit.test_coverage < 1 and not design.is_planned)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
-from optmaint.models.system import advice, bounds, keys
+from optmaint.models.system import advice, bounds, keys, unused
 from optmaint.models.system.block import Block
 from optmaint.models.system.bounds import Recipe
 from optmaint.models.system.breakdown import Breakdown, breakdown
@@ -21,6 +21,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Choice, Decision, Decisions, Estimate, Labels, Metrics, Objective, Run
 from optmaint.problem.abilities import Explained, Preventive, Simulated
 from optmaint.problem.modular import Features, Modular, SeriesForm, run_of
+from optmaint.problem.unused import Conditional, Question, Unused
 from optmaint.simulation.jackknife import value_and_error
 
 _FREQUENCIES = ("outage_frequency", "failure_frequency", "replacement_frequency")
@@ -29,7 +30,7 @@ _COMPLEMENTS = {"availability": "unavailability", "production": "shortfall", "re
 
 
 @dataclass(frozen=True)
-class System(Modular, Simulated, Preventive, Explained):
+class System(Modular, Simulated, Preventive, Explained, Conditional):
     """`blocks` in a `structure`, such as "series(strainer, parallel(a, b))", or in a network of `links`.
 
     Each block's decisions go by its name: "pumps.units", "pumps.standby", "pumps.age".
@@ -238,6 +239,10 @@ class System(Modular, Simulated, Preventive, Explained):
     ) -> tuple[FloatArray, list[FloatArray]]:
         recipes = [(self._recipes[goal.metric], goal.sign) for goal in goals]
         return bounds.planes(recipes, self.parts, self.layout, least, most)
+
+    def unused_keys(self, question: Question) -> Unused:
+        given = [key for key in checks.keys_of(System) if getattr(self, key)]
+        return unused.in_the_system(given, self.parts, question) | unused.in_blocks(self.parts, question)
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         warnings = list(advice.cautions(self.parts, self.layout, decisions))

@@ -25,6 +25,8 @@ def in_search_order(variables: Mapping[str, Variable]) -> dict[str, Variable]:
 
 
 class Box(Space):
+    _lists_variables_directly = True
+
     def _first_design(self) -> Decisions:
         self._box = in_search_order({name: Space.variable(self, name, {}) for name in self.names})  # type: ignore[misc]
         self.names, variables = list(self._box), list(self._box.values())

@@ -17,6 +17,8 @@ MOST_OPTIONS = 3_000_000
 class Product(Space):
     """A design sets all but the continuous decisions, which may stand anywhere among the others."""
 
+    _lists_variables_directly = True
+
     def __init__(self, model: Modular, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> None:
         self._groups = [model.shared, *(part.decision_names for part in model.parts)]
         self._met: dict[str, list[Variable]] = {}

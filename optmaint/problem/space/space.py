@@ -36,6 +36,7 @@ class Space(Mapping[str, Variable]):
     """
 
     __eq__, __hash__ = object.__eq__, object.__hash__
+    _lists_variables_directly = False  # and not by going through the designs
 
     def __init__(self, model: Model, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> None:
         self._model, self.names = model, list(model.decision_names)
@@ -207,6 +208,23 @@ class Space(Mapping[str, Variable]):
             for name, variable in (*made, *(self.open_ranges(design) or {}).items()):
                 found[name].append(variable)
         return {name: variables for name, variables in found.items() if variables}
+
+    @property
+    def knows_all_variables(self) -> bool:
+        """Whether `all_variables` is complete. It may not be where the designs are too many to go through."""
+        return self._lists_variables_directly or self.has_few_designs
+
+    @property
+    def all_variables(self) -> Mapping[str, Sequence[Variable]]:
+        """Each active decision's variables, under any of the decisions before it."""
+        return self._variables
+
+    def inactive_requests(self) -> list[str]:
+        """The decisions that the user gave, and that no policy has. A structure may use one that is not searched."""
+        absent = [name for name, request in self.requests.items() if name not in self._variables and request != "never"]
+        may_plan = absent and isinstance(self._model, Structured)
+        plans = list(filter(self.leaves_a_plan, self.some_designs)) if may_plan else []
+        return [name for name in absent if not any(self._model.decision(name, each).active for each in plans)]
 
     @cached_property
     def stored_choices(self) -> StoredChoices:

@@ -66,6 +66,7 @@ def summary(result: RaceResult) -> Summary:
     grid = Grid(f"The solvers, by {regret_title(result)}", headers, rows, note=note, filtered=True)
     warnings = [f"{row.solver} failed: {row.error}" for row in standings if row.error]
     warnings += filter(None, [(result.reference or Reference()).warning])
+    warnings += wording.distinct_findings(result.solutions, "unrepeatable", most=1)
     return Summary(_verdict(result), [grid, _repeats(result)], warnings)
 
 

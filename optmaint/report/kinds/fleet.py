@@ -21,6 +21,7 @@ from optmaint.study.kinds.fleet.overview import Histogram
 
 _LARGEST = 15
 _MOST_OVERDUE = 300
+_MOST_ROWS_WARNED_OF = 3
 
 
 def summary(result: FleetResult) -> Summary:
@@ -56,7 +57,9 @@ def summary(result: FleetResult) -> Summary:
 
 def _warnings(result: FleetResult) -> list[str]:
     late = ["the time limit ended the search, and this is the best plan so far"] * bool(result.timed_out)
-    return [*late, *filter(None, [result.warning])]
+    warned = {each.findings["warning"]: each for each in result.details.largest[::-1] if "warning" in each.findings}
+    of_rows = [f"{each.case['name']}: {text}" for text, each in reversed(warned.items())][:_MOST_ROWS_WARNED_OF]
+    return [*late, *filter(None, [result.warning]), *of_rows]
 
 
 def _as_entry(result: FleetResult) -> Entry:

@@ -45,7 +45,8 @@ def summary(result: FrontResult) -> Summary:
     if reason := knee.findings.get("reason"):
         verdict.append(f"These points are not proved to be unbeaten, since {reason}.")
     at_the_knee = [replace(grid, title=f"{grid.title}, at the knee") for grid in plan_grids(knee)]
-    return Summary(verdict, [*step_grids(result), _listing(result), *at_the_knee], list(filter(None, [result.warning])))
+    warnings = [*filter(None, [result.warning]), *wording.distinct_findings(result.solutions)]
+    return Summary(verdict, [*step_grids(result), _listing(result), *at_the_knee], warnings)
 
 
 def _values(result: FrontResult, entry: Entry) -> str:

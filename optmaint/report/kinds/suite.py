@@ -33,6 +33,7 @@ def summary(result: SuiteResult) -> Summary:
     warnings += [
         f"{each.name}: {best.warning}" for each in result.problems if (best := each.reference) and best.warning
     ]
+    warnings += wording.distinct_findings(result.solutions, "unrepeatable", most=1)
     return Summary(verdict, [_standings(result), _by_problem(result, order)], warnings)
 
 

@@ -25,6 +25,7 @@ _USUAL_NAMES = {
 }
 _RESOURCE = re.compile(r"resources?[._](.+)")
 _PLAINLY_A_RESOURCE = re.compile(r"cost|(purchase_)?price|capex|weight|mass|volume|area|footprint|space|power")
+_A_RATE = re.compile(r"(\w+_)?((failure|fault|hazard)_?rates?|failures_per_\w+|lambda|λ|fits?|fpmh)(_\w+)?|rate")
 _COUNT = re.compile(r"n|redundancy|(\w+_)?(units|count|quantity|qty|copies)(_installed)?|installed")
 # Words that show a column to be meant as a key, so that it must not pass for a resource.
 _OF_A_KEY = re.compile(
@@ -103,6 +104,8 @@ def _resources(table: Table, known: dict[str, str]) -> dict[str, str]:
         is_slip = "." in column or checks.suggestion(column, unused, 0.78).startswith("did")
         if named := _RESOURCE.fullmatch(column):
             found[column] = f"resources.{named[1]}"
+        elif _A_RATE.fullmatch(column) and table.holds_numbers(column):
+            raise table.error(None, column, "is no key of a block; give 1 / the failure rate, in a column mttf")
         elif column in DECISIONS or _COUNT.fullmatch(column):
             example = f'"*.{column if column in DECISIONS else "units"}"'
             raise table.error(

@@ -4,12 +4,12 @@ import functools
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from datetime import date
 from typing import Any
 
 from optmaint import checks
-from optmaint.errors import InputError, in_place, under_key
+from optmaint.errors import InputError, in_place, under_key, warn
 from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.scipy_variables import is_variable
 from optmaint.models import MODELS, Block, CommandModel, System
@@ -87,6 +87,7 @@ def _build(maker: Any, keys: Keys, inputs: Inputs) -> Any:
         with under_key(key):
             if key in lifetime_keys(maker):
                 built[key] = _time(maker, key, value, inputs)
+                _caution_if_fitted(maker, key, value)
             elif wear.WearFit in checks.types_of(maker).get(key, ()):
                 built[key] = _wear_fit(unheld(value), inputs)
             elif key == "blocks":
@@ -96,6 +97,13 @@ def _build(maker: Any, keys: Keys, inputs: Inputs) -> Any:
                 # Unlike lifetimes can print alike, so those from Python are not looked up by how they print.
                 built[key] = make() if _holds_a_lifetime(value) else inputs.once((maker, value), make)
     return checks.construct(maker, built)
+
+
+def _caution_if_fitted(maker: Any, key: str, given: Any) -> None:
+    """A model's field says in its metadata, under "if_fitted", what records could be mistaken for."""
+    caution = next(each for each in fields(maker) if each.name == key).metadata.get("if_fitted")
+    if caution and isinstance(given, dict) and "data" in given:
+        warn(f"{key} is fitted to {given['data']}; {caution}")
 
 
 def _time(maker: Any, key: str, given: Any, inputs: Inputs) -> Any:
@@ -124,6 +132,9 @@ def _blocks(given: Any, inputs: Inputs) -> Any:
     def with_times(keys: Any) -> Any:
         if not isinstance(keys := unheld(keys), dict):
             return keys
+        if "failure_rate" in keys:
+            wanted = 'lifetime = { distribution = "exponential", mean = ... }'
+            raise InputError(f"is no key of a block; give 1 / the rate, its mttf, as {wanted}", "failure_rate")
         built = dict(keys)
         for key in lifetime_keys(Block):
             with under_key(key):

@@ -34,6 +34,8 @@ _SWEEPABLE = spec.Study.model_fields.keys() - _UNSWEEPABLE
 class Plan:
     keys: Keys
     inputs: Inputs
+    overridden: tuple[str, ...] = ()  # the dotted keys that the caller set
+    as_written: Keys | None = None  # the keys before that
 
     @classmethod
     def load(cls, study: str | Path | Mapping[str, Any], values: Mapping[str, Any] | None = None) -> "Plan":
@@ -49,7 +51,7 @@ class Plan:
             plan = plan.with_values(
                 {"solver": {key: value for key, value in solver.items() if key in ("budget", "start")}}
             )
-        return plan.with_values(values)
+        return cls(plan.with_values(values).keys, plan.inputs, tuple(values), plan.keys)
 
     @classmethod
     def read(cls, content: bytes, path: Path, inputs: Inputs) -> "Plan":
@@ -108,20 +110,26 @@ class Plan:
             solver = as_solver(unheld(study.solver.name), self.inputs.source)
         return Settings(solver, study.solver.budget, study.seed, study.simulation.precision, options)
 
+    def _baseline_decisions(self, problem: Problem) -> Keys:
+        given = self.study.baseline or {}
+        if isinstance(problem.model, Modular):
+            with under_key("decisions"):
+                given = problem.model.by_decision(given)
+        return spelling.keys_as_in(given, problem.space.names)
+
+    def baseline_requests(self, problem: Problem) -> Keys:
+        """The [baseline], over the decisions that the study fixes."""
+        requests = problem.space.requests.items()
+        fixed = {name: value for name, value in requests if not isinstance(value, list | dict | range)}
+        return fixed | self._baseline_decisions(problem)
+
     def baseline_of(self, problem: Problem) -> Decisions | None:
         """Current practice: the [baseline] over the decisions that the study fixes, else running to failure."""
         if self.study.baseline is None:
             return problem.run_to_failure
-        fixed = {
-            name: value for name, value in problem.space.requests.items() if not isinstance(value, list | dict | range)
-        }
         try:
-            given = self.study.baseline
-            if isinstance(problem.model, Modular):
-                with under_key("decisions"):
-                    given = problem.model.by_decision(given)
-            given = spelling.keys_as_in(given, problem.space.names)
-            practice = Problem(problem.model, fixed | given).space
+            given = self._baseline_decisions(problem)
+            practice = Problem(problem.model, self.baseline_requests(problem)).space
         except InputError as error:
             raise InputError(error.cause, error.key.replace("decisions", "baseline", 1)) from None
         if practice.only_policy is not None:

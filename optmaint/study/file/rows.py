@@ -137,6 +137,13 @@ class RowReader:
         except tomllib.TOMLDecodeError:
             raise self.table.error(place, column, f"must be a list such as [0.2, 0.8], not {text!r}") from None
 
+    def is_filled(self, key: str) -> bool:
+        """Whether every row has a value for the key."""
+        cells = self.values[key]
+        if isinstance(cells, np.ndarray):
+            return not np.isnan(cells).any()
+        return all(cell == cell and cell != "" for cell in cells)
+
     def flat_keys(self, place: int) -> Keys:
         cells = {key: values[place] for key, values in self.values.items()}
         return {

@@ -12,12 +12,15 @@ from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem, Status
 from optmaint.problem.abilities import BlackBox
+from optmaint.problem.unused import Unused, warn_of
 from optmaint.progress import Progress
 from optmaint.serialization import plain
 from optmaint.solvers.claims import describe, unproved
+from optmaint.solvers.repeatability import with_repeat_checked
 from optmaint.solvers.solve import Settings, as_problem, search_until_settled
 from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds import unused
 from optmaint.study.kinds.baseline import add_baseline
 from optmaint.study.kinds.job import Job
 from optmaint.study.kinds.truncation import truncated
@@ -62,10 +65,10 @@ class _Measured:
 
 def _search(problem: Problem, settings: Settings, label: str, *, progress: Progress) -> _Searched:
     search, outcome = search_until_settled(problem, settings, progress)
+    outcome = replace(outcome, findings=search.failures.added_to({"reason": outcome.findings.get("reason")}))
+    outcome = with_repeat_checked(search, outcome)[0]
     found = _Searched(front=outcome.front, proved=outcome.proved, evaluations=search.evaluations)
-    return replace(
-        found, reason=outcome.findings.get("reason"), warning=search.failures.added_to({}).get("warning")
-    ).of(search, label)
+    return replace(found, reason=outcome.findings["reason"], warning=outcome.findings.get("warning")).of(search, label)
 
 
 def _measure(problem: Problem, settings: Settings, found: _Searched, *, progress: Progress) -> _Measured:
@@ -93,6 +96,9 @@ class Front(Job):
             return None
         plan.settings.start(plan.problem)
         return cls(plan.problem, plan.settings, plan.baseline_of(plan.problem))
+
+    def unused_inputs(self, plan: Plan) -> Unused:
+        return unused.in_one_search(plan, self.problem) | unused.outside_a_plain_study(plan)
 
     def run(self, runner: Runner) -> FrontResult:
         problem, ends = truncated(self.problem, self.settings)
@@ -189,6 +195,6 @@ def pareto_front(
     problem = as_problem(problem, decisions, {"minimize": minimize, "maximize": maximize, "constraints": constraints})
     if len(problem.objectives) < 2:
         raise InputError("a front needs two or more objectives", "minimize")
-    return Front(problem.starting_from(start), Settings(solver, budget, seed, precision, options or {})).in_memory(
-        "Pareto front"
-    )
+    problem, settings = problem.starting_from(start), Settings(solver, budget, seed, precision, options or {})
+    warn_of(problem.unused_inputs() | settings.unused_on(problem))
+    return Front(problem, settings).in_memory("Pareto front")

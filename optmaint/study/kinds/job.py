@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from optmaint.errors import in_place, under_key
 from optmaint.problem import Problem, columns
+from optmaint.problem.unused import Unused, in_all
 from optmaint.progress import progress_in_python
 from optmaint.serialization import Json, flat, plain
 from optmaint.study.entries import Details, StudyResult
@@ -36,6 +37,10 @@ class Job(ABC):
     @property
     def runs_own_models(self) -> bool:
         return any(problem.is_own for problem in self.problems)
+
+    @abstractmethod
+    def unused_inputs(self, plan: Plan) -> Unused:
+        """The keys of the job's own `plan` that were given, and cannot change its result."""
 
     def check_choices(self) -> None:
         """Refuse, before any work is done, a user's choices that could not be stored."""
@@ -75,6 +80,9 @@ class Series(Job):
     @property
     def problems(self) -> list[Problem]:
         return [job.problem for job in self.jobs]
+
+    def unused_inputs(self, plan: Plan) -> Unused:
+        return in_all(job.unused_inputs(case.plan) for case, job in zip(plan.cases, self.jobs, strict=True))
 
     def run(self, runner: Runner) -> StudyResult:
         solutions, trials, result = [], [], SeriesResult(parts=[], details=SeriesDetails())

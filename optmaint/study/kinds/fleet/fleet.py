@@ -1,5 +1,6 @@
 """A fleet from its table to its result."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,11 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Status
 from optmaint.problem.abilities import shares_of
 from optmaint.problem.goals import read_limits
+from optmaint.problem.unused import Unused, in_all, no_effect
 from optmaint.solvers.algebraic.selection.options import Columns, LimitReport
 from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds import unused
 from optmaint.study.kinds.fleet.arrays.ages import RepairRegister
 from optmaint.study.kinds.fleet.arrays.blocks import BlockRegister
 from optmaint.study.kinds.fleet.arrays.register import Register
@@ -104,6 +107,22 @@ class Fleet(Job):
                 message = f"sweep: {key} changes only the rows that have no value of their own"
                 warn(message)
         return super().swept(plan, jobs)
+
+    def unused_inputs(self, plan: Plan) -> Unused:
+        """A key is used if any row uses it."""
+        assert plan.study.fleet
+        arrays = (group.problem for group in self.groups if isinstance(group, Register))
+        others = (self.sites.problem(place) for group in self.groups[-1:] for place in group.places.tolist())
+        problems = itertools.chain(arrays, others if isinstance(self.groups[-1], OneByOne) else ())
+        found = in_all(unused.in_one_search(plan, problem) for problem in problems)
+        for key in self.sites.overridden_keys():
+            found[key] = no_effect(f"every row of {self.sites.table.name} has its own")
+        for key in plan.study.fleet.model_fields_set & {"gap", "time_limit"} if not self.limits else ():
+            found[f"fleet.{key}"] = no_effect("the rows share no constraint")
+        if CURRENT_AGE in self.sites.reader.columns and self.current_ages is None and not self.problem.is_own:
+            column = self.sites.table.headers[self.sites.reader.columns[CURRENT_AGE]]
+            found[f"{self.sites.table.name}: column {column!r}"] = no_effect('only the model "age" has a current age')
+        return found | unused.outside_a_plain_study(plan)
 
     def column(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """One column for all rows, from each group's."""

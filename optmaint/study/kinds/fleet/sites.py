@@ -130,6 +130,14 @@ class Sites:
     def name(self, place: int) -> str:
         return (self._names[place] if len(self._names) else "") or f"row {self.table.rows[place]}"
 
+    def overridden_keys(self) -> list[str]:
+        """The study's keys for which every row has a value of its own."""
+        given = flat({"model": self.plan.study.model}).keys() | {
+            f"decisions.{name}" for name in self.plan.study.decisions
+        }
+        keys = {key if key.startswith("decisions.") else f"model.{key}": key for key in self.reader.columns}
+        return [name for name, key in keys.items() if name in given and self.reader.is_filled(key)]
+
     def own_keys(self, place: int) -> Keys:
         """What makes the row's problem differ from another's."""
         told = ("name",) if self._is_own else ("name", CURRENT_AGE)

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from optmaint import checks
@@ -14,6 +14,7 @@ from optmaint.serialization import Json, restored
 from optmaint.solvers.catalogue import Solver
 from optmaint.solvers.failures import MOST_AT_FIRST, AllFailedError
 from optmaint.solvers.own import as_solver
+from optmaint.solvers.repeatability import with_repeat_checked
 from optmaint.solvers.search import Search
 from optmaint.solvers.solve import Settings, run_search
 from optmaint.sources import Source
@@ -65,6 +66,10 @@ def run_repeat(
         if isinstance(error, AllFailedError) and repeat == 1:
             _try_elsewhere(problem, settings.seed)
         return Repeat(findings={"error": cause_of(error)}, seconds=time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    findings = {key: value for key, value in outcome.findings.items() if key in _FINDINGS}
+    if repeat == 1 and (checked := with_repeat_checked(search, replace(outcome, findings={}))[0]).findings:
+        findings["unrepeatable"], outcome = checked.findings["warning"], checked
     final: Any = outcome.decisions
     interim = [
         final if search.spent <= share * search.budget else search.answer_at(share) or problem.space.start
@@ -75,9 +80,9 @@ def run_repeat(
     return Repeat(
         answers=[*interim, final],
         proved=outcome.proved,
-        findings={key: value for key, value in outcome.findings.items() if key in _FINDINGS},
+        findings=findings,
         evaluations=search.evaluations,
-        seconds=time.perf_counter() - start,
+        seconds=seconds,
     ).of(search, label)
 
 

@@ -16,12 +16,14 @@ from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Model, Problem, columns
+from optmaint.problem.unused import Unused, no_effect, warn_of
 from optmaint.progress import announce
 from optmaint.serialization import UNSTORED
 from optmaint.solvers.catalogue import Solver, solver_for
 from optmaint.solvers.solve import MOST_BUDGET, Settings, as_problem
 from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds import unused
 from optmaint.study.kinds.job import Job
 from optmaint.study.kinds.race import paired
 from optmaint.study.kinds.race.entrants import Repeat, entrants_of, file_name, run_repeat
@@ -112,6 +114,29 @@ class Race(Job):
         keys["budget"], seed = next(each for each in budgets if each is not None), plan.settings.seed
         with under_key("compare"):
             return cls(problem, seed, solvers, **keys)
+
+    def unused_settings(self) -> Unused:
+        """What the race's problem, options and scoring leave unused."""
+        found = self.problem.unused_inputs()
+        for solver in self.solvers:
+            options = solver.unused_options(self.options.get(solver.name, {}), self.problem)
+            found |= {f"compare.options.{solver}.{key}": text for key, text in options.items()}
+        if self.scoring is not None and not self.problem.is_noisy:
+            found["compare.scoring"] = no_effect("the answers are scored exactly")
+        return found
+
+    def unused_inputs(self, plan: Plan) -> Unused:
+        assert plan.study.compare
+        found, compare = self.unused_settings() | unused.outside_a_plain_study(plan), plan.study.compare
+        # A race takes these two from [solver], unless it has its own.
+        inherited = [key for key in ("budget", "start") if getattr(compare, key) is None]
+        for key in plan.keys.get("solver", {}).keys() - inherited:
+            found[f"solver.{key}"] = no_effect("a race takes its solvers and their settings from [compare]")
+        if plan.study.baseline is not None:
+            found["baseline"] = no_effect("a race measures each answer against the optimum")
+        if plan.study.simulation.precision is not None:
+            found["simulation.precision"] = no_effect("a race scores its answers with the effort compare.scoring")
+        return found
 
     def _scorer(self, problem: Problem, settings: Settings, runner: Runner) -> Scorer:
         if len(problem.objectives) > 1:
@@ -231,4 +256,5 @@ def compare(
     """
     posed, entrants = as_problem(problem, None, {}).starting_from(start), entrants_of(solvers)
     race = Race(posed, seed, entrants, budget, repeats, tolerance, scoring, options or {}, optimum, relative_to)
+    warn_of(race.unused_settings())
     return race.in_memory("Solver comparison", workers, scheduler)

@@ -5,17 +5,19 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from optmaint.problem import Decisions, Problem, columns
+from optmaint.problem.unused import Unused, in_all, no_effect
 from optmaint.progress import Progress
 from optmaint.serialization import flat, plain
 from optmaint.simulation.reuse import reusing_simulations
 from optmaint.solvers.solve import Settings, solve_with
 from optmaint.study.entries import Entry, StudyResult
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds import unused
 from optmaint.study.kinds.baseline import add_baseline
 from optmaint.study.kinds.job import Job, Series
 from optmaint.study.kinds.single.profiles import Profiles, profiles
-from optmaint.study.kinds.single.switches import Switch, find_switches
-from optmaint.study.kinds.single.uncertainty import add_uncertainty
+from optmaint.study.kinds.single.switches import Switch, can_switch, find_switches
+from optmaint.study.kinds.single.uncertainty import add_uncertainty, uncertain_fits
 from optmaint.study.running.tasks import Runner, Task, Traced
 
 
@@ -66,6 +68,14 @@ class Single(Job):
     @property
     def problems(self) -> list[Problem]:
         return [case.plan.problem for case in self.plan.cases]
+
+    def unused_inputs(self, plan: Plan) -> Unused:
+        found = in_all(unused.in_one_search(case.plan, case.plan.problem) for case in plan.cases)
+        if plan.study.uncertainty.draws != 0 and "uncertainty" in plan.keys and not uncertain_fits(plan):
+            found["uncertainty"] = no_effect("no lifetime is fitted to failure records")
+        if plan.study.switches and not can_switch(plan):
+            found["switches"] = no_effect("no [sweep] has several values of a continuous key or limit")
+        return found
 
     def run(self, runner: Runner) -> SweepResult:
         cases, alone, tasks = self.plan.cases, len(self.plan.cases) == 1, []

@@ -100,10 +100,9 @@ class _Locator:
 
     def between(self, low: _Side, high: _Side, depth: int = 0) -> list[Switch]:
         """A third design may be best at the crossing, which makes two switches (Eisner and Severance, 1976)."""
-        is_exact, nevers = (
-            not self.plan.problem.is_noisy,
-            [list(side[1].values()).count(math.inf) for side in (low, high)],
-        )
+        is_exact = not self.plan.problem.is_noisy
+        low, high = ((value, self.plan.problem.as_listed(policy)) for value, policy in (low, high))
+        nevers = [list(side[1].values()).count(math.inf) for side in (low, high)]
         value, error = (
             (self._bisected(low, high), 0.0) if is_exact and nevers[0] != nevers[1] else self._crossing(low, high)
         )
@@ -131,6 +130,11 @@ def _takes_any_number(plan: Plan, key: str, values: Sequence[Any]) -> bool:
         return bool(plan.with_values({key: low + (high - low) / math.pi}).problem)
     except InputError:
         return False
+
+
+def can_switch(whole: Plan) -> bool:
+    """Whether the sweep has a key along which a switch can be located."""
+    return any(_takes_any_number(whole.cases[0].plan, key, values) for key, values in whole.axes.items())
 
 
 def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list[Switch]:

@@ -198,9 +198,14 @@ def _fitted_ages(problem: Problem, chosen: Decisions, fits: Sequence[Fit]) -> li
     ]
 
 
+def uncertain_fits(plan: Plan) -> list[Fit]:
+    """The study's fitted lifetimes whose parameters have a likelihood to draw from."""
+    return [fit for fit in plan.inputs.fits.values() if fit.is_uncertain]
+
+
 def add_uncertainty(whole: Plan, entries: Sequence[Entry], runner: Runner) -> None:
     """Add to each solution's findings what the doubt about its fitted lifetimes does to it."""
-    if not (fits := [fit for fit in whole.inputs.fits.values() if fit.is_uncertain]):
+    if not (fits := uncertain_fits(whole)):
         return
     oldest = max(fit.report.oldest or 0 for fit in fits)
     for (_, plan, key, _), entry in zip(whole.cases, entries, strict=True):

@@ -11,6 +11,7 @@ import numpy as np
 
 from optmaint.errors import InputError, in_place, under_key
 from optmaint.problem import Problem
+from optmaint.problem.unused import Unused, in_all
 from optmaint.solvers.catalogue import Solver
 from optmaint.study.entries import StudyResult
 from optmaint.study.file.inputs import Inputs
@@ -124,6 +125,14 @@ class Suite(Job):
     @property
     def problems(self) -> list[Problem]:
         return [race.problem for race in self.races.values()]
+
+    def unused_inputs(self, plan: Plan) -> Unused:
+        """A problem's file may have sections for being run alone. A key of the suite is used if any race uses it."""
+        by_problem = {name: race.unused_settings() for name, race in self.races.items()}
+        found = {key: text for key, text in in_all(by_problem.values()).items() if key.startswith("compare.")}
+        for name, its in by_problem.items():
+            found |= {f"{name}: {key}": text for key, text in its.items() if not key.startswith("compare.")}
+        return found
 
     def run(self, runner: Runner) -> SuiteResult:
         costs = [race.evaluations(runner) for race in self.races.values()]
