@@ -161,5 +161,6 @@ def test_a_failure_rate_in_a_sheet_is_no_resource(header, cli, write):
 
 def test_a_decision_that_is_given_both_flat_and_nested():
     plant = om.System({"pumps": om.Block(availability=0.9)})
-    with pytest.warns(om.InputWarning, match=r"pumps\.units is given twice"):
-        assert om.solve(plant, {"pumps.units": 2, "pumps": {"units": 3}}).decisions["pumps.units"] == 3
+    with pytest.warns(om.InputWarning, match=r"pumps\.units: is given twice"):
+        result = om.run_study({"model": plant, "decisions": {"pumps.units": 2, "pumps": {"units": 3}}})
+    assert result.solutions[0].decisions["pumps.units"] == 3

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from optmaint import checks
-from optmaint.errors import InputError, in_place, under_key, warn
+from optmaint.errors import InputError, in_place, under_key
 from optmaint.models.system.block import Block
 from optmaint.models.system.decisions import BlockPart
 from optmaint.models.system.part import DECISIONS, Setting
@@ -130,11 +130,7 @@ def by_decision(
     given: Mapping[str, Any], parts: Sequence[BlockPart], owners: Mapping[str, BlockPart]
 ) -> dict[str, Any]:
     """`*.units` stands for every block that can take it, and has none of its own."""
-    flat, for_all = dict[str, Any](), dict[str, Any]()
-    for name, request in _flattened(checks.table("", given), "", owners):
-        if name in flat and repr(flat[name]) != repr(request):
-            warn(f"{name} is given twice, under its block and by its whole name; the later, {request!r:.80}, holds")
-        flat[name] = request
+    flat, for_all = dict(_flattened(checks.table("", given), "", owners)), dict[str, Any]()
     for role in DECISIONS:
         if (request := flat.pop(f"{EVERY_BLOCK}.{role}", None)) is not None:
             names = [name for part in parts if (name := part.keys[role]) in owners and not part.unused(name)]

@@ -2,7 +2,7 @@
 
 import inspect
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
@@ -15,6 +15,7 @@ from optmaint.study.entries import Entry
 from optmaint.study.file.building import maker_of
 from optmaint.study.file.plan import Plan
 from optmaint.study.file.rows import lifetime_keys
+from optmaint.study.file.spec import Keys
 
 _FOR_A_PLAIN_STUDY = "it is for a plain study or a sweep of one, and not for a front, a fleet or a race"
 
@@ -45,9 +46,23 @@ def in_one_search(plan: Plan, problem: Problem) -> Unused:
 
 
 def overrides(plan: Plan) -> Unused:
-    """Of the keys that a sweep or the caller sets."""
+    """The keys that a sweep, the caller or another key overrides, and those that are set but look misspelt."""
     unused = {key: no_effect("the sweep sets it too") for key in plan.overridden if key in plan.axes}
+    for section in ("decisions", "baseline"):
+        for name, count in Counter(_decision_names(plan.keys.get(section) or {})).items():
+            unused |= (
+                {f"{section}.{name}": "is given twice, flat and nested, and only the later holds"} if count > 1 else {}
+            )
     return unused | dict(_new_keys(plan, [*plan.axes, *plan.overridden]))
+
+
+def _decision_names(table: Keys, prefix: str = "") -> Iterator[str]:
+    """A block's decision may be written "pumps.units", or as `units` within the table `pumps`."""
+    for key, value in table.items():
+        if isinstance(value, dict) and not value.keys() <= {"min", "max", "step"}:
+            yield from _decision_names(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}"
 
 
 def _new_keys(plan: Plan, keys: Sequence[str]) -> Iterator[tuple[str, str]]:
