@@ -13,7 +13,7 @@ from optmaint.numerics.arrays import IntArray, Numbers
 
 def fewer_than(needed: int, units: Numbers, down: Numbers, stops: Numbers) -> tuple[Numbers, Numbers]:
     """The chance that fewer than `needed` work, and how often that comes about. Each unit `stops` so often."""
-    if needed == 1 and type(units) is int:
+    if needed == 1 and type(units) is int and units > 0:
         others = down ** (units - 1)
         return down * others, units * stops * others
     spare, enough = np.maximum(units - needed, 0), units >= needed
