@@ -6,16 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optmaint.lifetimes import Gamma, Lifetime
 from optmaint.models.system.block import Block
 from optmaint.models.system.design import Design, calls
+from optmaint.models.system.sums_of_lives import sums_within
 from optmaint.models.system.voting import fewer_than
-from optmaint.numerics import markov, panels, special
+from optmaint.numerics import markov
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Run
 from optmaint.simulation.jackknife import BATCHES, replicates
 
-_CELLS = 2048
 _MISSIONS_IN_A_HORIZON = 2_000
 _MOST_AT_ONCE = 200_000  # lives
 
@@ -63,7 +62,9 @@ def _cold(design: Design, time: float) -> float:
     """Each running position is a renewal process, and together they may call on no more units than rest."""
     unit, resting = design.unit, design.units - design.running
     assert unit.lifetime
-    tails = np.append(1.0, _sums_within(unit.lifetime, time, resting + 1))
+    if design.running == 1 and unit.switch_reliability == 1 and not unit.start_failure:
+        return float(sums_within(unit.lifetime, time, range(design.units, design.units + 1))[0])
+    tails = np.append(1.0, sums_within(unit.lifetime, time, range(1, resting + 2)))
     one, failures = np.maximum(-np.diff(tails, append=0), 0), np.ones(1)  # the last chance is of that many or more
     for _ in range(design.running):
         failures = np.convolve(failures, one)
@@ -74,35 +75,6 @@ def _cold(design: Design, time: float) -> float:
         called = unit.start_failure * uncovered[1:] + (1 - unit.start_failure) * uncovered[:-1]
         uncovered[1:] = 1 - switch + switch * called
     return min(float(failures @ uncovered), 1.0)
-
-
-def _sums_within(life: Lifetime, time: float, count: int) -> FloatArray:
-    """The chances that 1, 2, ... `count` lives all end within `time`."""
-    if isinstance(life, Gamma):
-        return special.gammainc(life.shape * np.arange(1, count + 1), time / life.scale)
-    if time > count * life.mesh[-1]:
-        return np.ones(count)
-    if life.step:
-        times = life.step * np.arange(math.floor(time / life.step * (1 + 1e-14)) + 1)
-        return _convolved(np.trim_zeros(life.pdf(times), "b"), life.cdf(time - times), count)
-
-    def on_a_lattice(cells: int) -> FloatArray:
-        """Each life is rounded at random so as to keep its mean, which errs by the square of the spacing."""
-        times = np.linspace(0, time, cells + 1)
-        failed = life.cdf(panels.nodes_between(times, times + time / cells)) @ panels.WEIGHTS
-        return _convolved(np.diff(failed, prepend=0), life.cdf(time - times), count)
-
-    fine, coarse = on_a_lattice(_CELLS), on_a_lattice(_CELLS // 2)
-    return np.clip(fine + (fine - coarse) / 3, 0, 1)
-
-
-def _convolved(masses: FloatArray, ends_in_time: FloatArray, count: int) -> FloatArray:
-    """Directly, since a Fourier transform would lose the small chances."""
-    chances, earlier = [], np.ones(1)
-    for _ in range(count):
-        chances.append(earlier @ ends_in_time[: len(earlier)])
-        earlier = np.convolve(earlier, np.append(masses, 0))[: len(ends_in_time)] if len(chances) < count else earlier
-    return np.array(chances)
 
 
 def simulated(design: Design, needs: Sequence[int], time: float, run: Run) -> FloatArray:
