@@ -33,6 +33,11 @@ class Family:
     line: tuple[str, Continuous] | None = None
     is_exact: bool = True
     doubt: str | None = None  # why the user allows more than this covers
+    is_open_ended: bool = False  # whether the user allows variants beyond the last
+
+    def around(self, variant: int) -> "Family | None":
+        """Where the variants are a sample of those allowed: more of them on each side of this one."""
+        return None
 
     @property
     def count(self) -> int:
@@ -116,6 +121,10 @@ class Modular(Model):
     @abstractmethod
     def series_form(self, metric: str) -> SeriesForm | None:
         """None unless the parts are in series, or the metric is a plain sum."""
+
+    def depends_on_times(self, metric: str) -> bool:
+        """False if the discrete decisions alone set the metric."""
+        return True
 
     @abstractmethod
     def is_monotone(self, metric: str) -> bool:

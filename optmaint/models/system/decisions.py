@@ -31,6 +31,10 @@ _NEVER = Choice([math.inf])
 _STANDBY = Decision.among(STANDBY, "hot")
 _SPARES = Decision(Integer(0, MOST_SPARES), None, optional=True)
 _ALL_TESTS_TO_AGE = 150
+# The numbers of tests within an age are sampled, and then narrowed around the best, or continued beyond the last.
+_FIRST_COUNTS = np.unique(np.round(np.geomspace(1, 500, 14)))
+_COUNTS_AROUND, _MORE_TESTS = 9, 30
+_CLOSE_COUNTS = 1.03  # a ratio within which a cost near its optimum differs by less than the gap of a proof
 _TWO_TIMES = "a tested block's costs jump where its age passes a test, and not every such pair was tried"
 _UNMIXED = ("lead_time", "hidden", "common_cause", "dormancy", "start_failure", "switch_reliability")
 
@@ -45,6 +49,16 @@ class _Overhauled(Family):
         (name, ages), found = self.age, super().decisions(variants, points)
         age = found[name] * points
         return found | {name: np.where(np.isinf(age) & ages.never, math.inf, np.clip(age, ages.low, ages.high))}
+
+    def around(self, variant: int) -> Family | None:
+        tests = self.variants[name := self.age[0]]
+        goes_on = self.is_open_ended and variant == len(tests) - 1 and tests[-1] < LARGEST_NUMBER
+        fewest = tests[max(variant - 1, 0)]
+        most = tests[-1] * _MORE_TESTS if goes_on else tests[min(variant + 1, len(tests) - 1)]
+        counts = np.unique(np.round(np.geomspace(fewest, most, _COUNTS_AROUND)))
+        if most < _CLOSE_COUNTS * fewest or np.isin(counts, tests).all():
+            return None
+        return replace(self, variants={name: counts}, is_open_ended=goes_on)
 
 
 class BlockPart(BlockModel, Part):
@@ -200,12 +214,13 @@ class BlockPart(BlockModel, Part):
         if ages.never:
             yield self._judged(Family(fixed | {name: math.inf}, line=interval))
         if interval:
-            tests = np.unique(np.round(np.geomspace(1, 500, 14)))
             coarse = (
                 interval[0],
                 replace(interval[1], landmarks=_likely(interval[1], life.mean_life * np.geomspace(1e-5, 2, 25))),
             )
-            yield self._judged(_Overhauled(fixed, {name: tests}, coarse, doubt=_TWO_TIMES, age=age))
+            yield self._judged(
+                _Overhauled(fixed, {name: _FIRST_COUNTS}, coarse, doubt=_TWO_TIMES, is_open_ended=True, age=age)
+            )
             return
         step = min(fixed[self.keys["test_interval"]], ages.high)
         first, last = (max(math.floor(end / step * (1 + 1e-9)), 1) for end in (ages.low, ages.high))

@@ -230,6 +230,9 @@ class System(Modular, Simulated, Preventive, Explained, Conditional):
             return SeriesForm(recipe.row, ())
         return bounds.series_form(recipe, self.parts, self.layout) if self.layout.is_series else None
 
+    def depends_on_times(self, metric: str) -> bool:
+        return metric not in (*self._setting.resources, "reliability", "unreliability")
+
     def is_monotone(self, metric: str) -> bool:
         """A system that is down more has fewer outages to begin."""
         return "outages" not in self._recipes[metric].prices

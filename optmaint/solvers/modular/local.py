@@ -104,6 +104,9 @@ class _Surface:
         grids = [grid_of(tables[at].curves.family(plan.picks[at].curve)) for at in moving]
         self._ends = np.array([grid[grid < math.inf][[0, -1]] for grid in grids]).T
         self._origin = np.log([plan.picks[at].point for at in moving])
+        # A point above its grid came from the cell that reaches to "never", and may move on in it.
+        is_above = self._origin > np.log(self._ends[1]) + 1e-9
+        self._ends[1] = np.where(is_above, np.exp(self._origin + _REACH), self._ends[1])
         self._sizes = np.append(abs(plan.values[0]) or 1.0, aims.sizes)
         self._last: tuple[bytes, tuple[FloatArray, FloatArray, FloatArray]] | None = None
 

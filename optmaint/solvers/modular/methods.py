@@ -8,7 +8,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.numerics import dominance
-from optmaint.problem import Decisions, Limit, Objective
+from optmaint.problem import Continuous, Decisions, Limit, Objective
 from optmaint.solvers.algebraic.answer import Answer
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
@@ -16,12 +16,16 @@ from optmaint.solvers.fronts.measured import MOST_POINTS
 from optmaint.solvers.fronts.methods import steps_for
 from optmaint.solvers.modular.aims import Aims, Plan, as_loss
 from optmaint.solvers.modular.planner import Planner
-from optmaint.solvers.search import Candidate, Outcome, Search
+from optmaint.solvers.search import NO_OPTIMUM, Candidate, Outcome, Search
 
 # Hopeful rounds find the designs that could win, and the last ones measure the winner.
 _HOPEFUL, _SOBER = [-2.0] * 7, [0.0] * 3
 _CAUTION = 2.0
 _WHOLE_FRONT = 5_000  # combinations, up to which a front in three objectives is found whole
+
+
+class Planned(Outcome):
+    """The outcome of a search part by part, which has broken its own ties and gone beyond the default ranges."""
 
 
 def best_policy(search: Search, engine: Engine) -> Outcome:
@@ -36,16 +40,25 @@ def best_policy(search: Search, engine: Engine) -> Outcome:
     policy, findings = planner.policy(plan), dict[str, Any](form=planner.form)
     if problem.is_noisy:
         search.recommend(policy)
-        return Outcome(policy, findings=findings)
+        has_no_optimum = answer.reason.endswith(NO_OPTIMUM)
+        warning = f"{answer.reason}; the search ends here" if has_no_optimum else planner.at_an_end(plan)
+        return Planned(policy, findings=findings | ({"warning": warning} if warning else {}))
     search.spent, search.doubt = float(math.ceil(search.spent - 1e-9)), answer.doubt
     search.designs.append(Candidate(search.score(policy), policy))
-    return Outcome(policy, True, findings | answer.findings)
+    return Planned(policy, True, findings | answer.findings)
 
 
 def best_apart(search: Search, engine: Engine) -> Decisions:
     """As if no shared decision tied the parts together."""
     planner = Planner(search, engine, thoroughness=0.05)
-    return planner.policy(planner.solve(search.problem.objective, search.problem.limits)[0])
+    policy = planner.policy(planner.solve(search.problem.objective, search.problem.limits)[0])
+    # It is a start for a search that stays within the default ranges.
+    ranges = {name: search.problem.space.variable(name, policy) for name in policy}
+    return policy | {
+        name: min(max(policy[name], each.low), each.high)
+        for name, each in ranges.items()
+        if isinstance(each, Continuous) and policy[name] < math.inf
+    }
 
 
 class _Steps:
@@ -148,4 +161,5 @@ def front(search: Search, points: int, engine: Engine) -> Outcome:
     policies = policies or [planner.policy(next(iter(steps.plans.values())))]
     if not search.problem.is_noisy:
         search.score(policies[0])
-    return Outcome(policies[0], True, front=policies)
+    warning = next(filter(None, (planner.at_an_end(steps.plans[repr(each)]) for each in policies)), None)
+    return Planned(policies[0], True, {"warning": warning} if warning else {}, policies)

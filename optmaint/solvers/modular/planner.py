@@ -15,9 +15,10 @@ from optmaint.problem.modular import Family, Modular, Part, run_of
 from optmaint.problem.space.product import Product
 from optmaint.solvers.algebraic.answer import PROVED, Answer
 from optmaint.solvers.algebraic.plans import Engine
-from optmaint.solvers.modular import local
+from optmaint.solvers.modular import local, range_ends, ties
 from optmaint.solvers.modular.aims import Aims, Found, Pick, Plan, tolerance
 from optmaint.solvers.modular.branch_and_bound import BranchAndBound, slopes_above, without_the_dominated
+from optmaint.solvers.modular.range_ends import End
 from optmaint.solvers.modular.series import Series, series_forms
 from optmaint.solvers.modular.simulated import Simulations
 from optmaint.solvers.modular.tables import Curves, Source, Table, count_options, grid_of
@@ -27,6 +28,11 @@ _FIRST_NODES, _MOST_NODES = 20, 1_500
 _PATIENCE = 6
 _MOST_BRANCHED = 60  # parts
 _FIRST_SHARE = 0.3  # of a budget of simulation
+_STRIDE = 3  # between the points of a simulated curve that get a first run
+# Shares of a time that is at the end of its range. If none is worse, the time is taken to have no optimum.
+_EVER_SHORTER = np.array([0.5, 1e-3, 1e-6, 1e-12, 1e-24])
+_RANGES_CUT_SHORT = "the budget or the time limit ended the search before it had gone beyond a default range"
+_Runs = list[tuple[int, Simulations, int, int]]  # each a part, its simulations, a variant and a place in their grid
 
 
 def usual_budget(space: Product) -> float:
@@ -64,6 +70,10 @@ class Planner:
         ]
         self.is_thin = 3 * count_options(families) * self._share + 1 > search.remaining
         self._streams = 0
+        self._expanded: set[tuple[int, int]] = set()  # the parts and curves around which variants were added
+        # Where the simulated families should go on, in the next round.
+        self._simulated_ends: dict[End, None] = {}
+        self._simulated_curves: dict[tuple[int, int], None] = {}
         self._simulate_all()
         self.tables = self._tabulated()
         self.form = ""
@@ -112,7 +122,7 @@ class Planner:
             if isinstance(each, Simulations)
         )
 
-    def _simulate(self, runs: Sequence[tuple[int, Simulations, int, int]], allowance: float) -> None:
+    def _simulate(self, runs: _Runs, allowance: float) -> None:
         """On common random numbers."""
         if not runs:
             return
@@ -124,7 +134,7 @@ class Planner:
             simulations.add(variant, place, cast(Run, run_of(run, part)))
 
     def _simulate_all(self) -> None:
-        for stride in (3, 12):
+        for stride in (_STRIDE, 4 * _STRIDE):
             runs = [
                 (part, each, variant, place)
                 for part, each in self._simulations()
@@ -143,19 +153,96 @@ class Planner:
         for done, caution in enumerate(cautions if any(self._simulations()) else (), 1):
             for _, simulations in self._simulations():
                 simulations.caution = caution
-            parts = {part for part, _ in self._simulations()}
-            self.tables = [
-                Table.of(each.curves, list(map(grid_of, each.curves.families))) if at in parts else each
-                for at, each in enumerate(self.tables)
-            ]
+            for part in {part for part, _ in self._simulations()}:
+                self._tabulate_again(part)
             if done < len(cautions):
-                runs = list(
-                    {
-                        run[0:1] + run[2:] + (id(run[1]),): run for plan in choose() for run in self._runs_near(plan)
-                    }.values()
-                )
+                plans, allowance = choose(), self.search.remaining / (len(cautions) - done)
+                runs = self._widen_simulated()
+                runs += dict.fromkeys(run for plan in plans for run in self._runs_near(plan))
                 with suppress(OutOfBudgetError):
-                    self._simulate(runs, self.search.remaining / (len(cautions) - done))
+                    self._simulate(runs, allowance)
+
+    def _tabulate_again(self, part: int) -> None:
+        curves = self._curves[part]
+        self.tables[part] = Table.of(curves, list(map(grid_of, curves.families)))
+
+    def _set_family(self, part: int, place: int, family: Family, source: Source) -> None:
+        """In place of one, or after the last, so that every plan's curves keep their numbers."""
+        families, sources = list(self._curves[part].families), list(self._curves[part].sources)
+        families[place : place + 1], sources[place : place + 1] = [family], [source]
+        self._curves[part] = Curves(families, sources)
+
+    def _widen(self, end: End) -> tuple[Family, Source]:
+        curves = self._curves[end.part]
+        family = range_ends.widened(curves.families[end.family], is_upper=end.is_upper)
+        self._set_family(end.part, end.family, family, curves.sources[end.family])
+        return family, curves.sources[end.family]
+
+    def _add_variants(self, part: int, curve: int) -> Source | None:
+        """Those around a curve, as a new family; None if there are no more."""
+        curves, place = self._curves[part], self._curves[part].place_of(curve)
+        if (part, curve) in self._expanded or not (more := curves.family(curve).around(curve - curves.starts[place])):
+            return None
+        self._expanded.add((part, curve))
+        self._set_family(part, len(curves.families), more, source := self._source(self.model.parts[part], more))
+        return source
+
+    def _widen_simulated(self) -> _Runs:
+        """Go on where the last round's plans asked for it, if the budget allows. Returns the first runs to make."""
+        runs: _Runs = []
+
+        def is_affordable(family: Family) -> bool:
+            most = len(runs) + family.count * len(grid_of(family)) // _STRIDE
+            return most * self.search.problem.least_effort <= self.search.remaining / 2
+
+        for part, curve in self._simulated_curves:
+            if is_affordable(self._curves[part].family(curve)) and (source := self._add_variants(part, curve)):
+                new = cast(Simulations, source)
+                runs += [(part, new, each, at) for each in range(new.family.count) for at in new.first_places(_STRIDE)]
+        # A place moves when points are added below it, so the lower end goes first.
+        for end in sorted(self._simulated_ends):
+            if is_affordable(self._curves[end.part].families[end.family]):
+                family, source = self._widen(end)
+                places = (simulations := cast(Simulations, source)).widen(family)[::_STRIDE]
+                runs += [(end.part, simulations, each, at) for each in range(family.count) for at in places]
+        self._simulated_ends, self._simulated_curves = {}, {}
+        return runs
+
+    def _go_on(self, aims: Aims, plan: Plan) -> bool:
+        """Widen each exact family beyond whose default range a better plan may lie. Returns whether there was one.
+
+        A simulated family is noted for the next round of simulation.
+        """
+        changed = set()
+        has_no_optimum = self._endless(aims, plan) is not None
+        for part, table in enumerate(self.tables):
+            for end in range_ends.promising_ends(aims, plan, part, table):
+                if not table.curves.families[end.family].is_exact:
+                    self._simulated_ends[end] = None
+                elif not has_no_optimum:
+                    self._widen(end)
+                    changed.add(part)
+            narrowed = [plan.picks[part].curve] if self._thoroughness >= 1 else []
+            for curve in (*range_ends.last_variants_in_the_lead(aims, plan, part, table), *narrowed):
+                if not table.curves.family(curve).is_exact:
+                    self._simulated_curves[part, curve] = None
+                elif not has_no_optimum and self._add_variants(part, curve):
+                    changed.add(part)
+        for part in sorted(changed):
+            self._tabulate_again(part)
+        return bool(changed)
+
+    def at_an_end(self, plan: Plan) -> str | None:
+        """A warning, if a simulated decision rests at the end of the range that was searched."""
+        for part, (curves, pick) in enumerate(zip(self._curves, plan.picks, strict=True)):
+            family, place = curves.family(pick.curve), curves.place_of(pick.curve)
+            if family.is_exact or not family.line:
+                continue
+            if any(range_ends.can_go_on(family, pick.point, is_upper=each) for each in (False, True)):
+                return range_ends.rests_at_an_end(family.line[0])
+            if pick.curve == curves.starts[place + 1] - 1 and (part, pick.curve) in self._simulated_curves:
+                return range_ends.rests_at_an_end(next(iter(family.variants)))
+        return None
 
     def _runs_near(self, plan: Plan) -> Iterator[tuple[int, Simulations, int, int]]:
         for part, (curves, pick) in enumerate(zip(self._curves, plan.picks, strict=True)):
@@ -176,17 +263,16 @@ class Planner:
     def solve(self, objective: Objective, limits: Sequence[Limit]) -> tuple[Plan, Answer]:
         """The best plan or else the nearest miss, and the claim for it."""
         aims, deadline = Aims(self.model, objective, limits), time.monotonic() + self._engine.time_limit
-        found, self.form = Found(None), "MILP"
-        # On the very edge of what can be met, HiGHS may lose its way; the search for any structure does not.
-        with suppress(OutOfBudgetError, SolverError):
-            if forms := series_forms(aims):
-                found = Series(aims, forms, self.tables, self._engine, self._thoroughness).solve()
-        if not found.plan or (found.gap > PROVED and not found.timed_out and len(self.tables) <= _MOST_BRANCHED):
-            found = self._in_any_structure(aims, found, deadline)
+        found, is_whole = self._best(aims, deadline)
         assert found.plan
-        plan = self._tidied(aims, objective, limits, found.plan) if found.plan.is_feasible else found.plan
+        plan, form, last_aims = found.plan, self.form, aims
+        if plan.is_feasible:
+            cheapest = ties.cheapest(aims, limits, plan, self.tables, lambda tied: self._best(tied, deadline)[0].plan)
+            plan, self.form = self._with_never(aims, cheapest), form
+            last_aims = ties.by_cost(aims, limits, plan) or aims
         reason = self.doubt or ("the budget paid for only a few points on each curve" if self.is_thin else None)
-        reason = reason or self._endless(aims, plan) or ("no bound was found" if math.isinf(found.gap) else None)
+        reason = reason or self._endless(aims, plan, last_aims) or (None if is_whole else _RANGES_CUT_SHORT)
+        reason = reason or ("no bound was found" if math.isinf(found.gap) else None)
         gap = (
             found.gap * max(abs(found.plan.score) / max(1 - abs(found.plan.score), 1e-300), 1)
             if objective.metric in self.model.complements and plan.is_feasible
@@ -199,6 +285,29 @@ class Planner:
             reason or "",
         )
         return plan, answer
+
+    def _best(self, aims: Aims, deadline: float) -> tuple[Found, bool]:
+        """With whether the search went as far beyond the default ranges as it had to."""
+        found = self._in_the_tables(aims, deadline)
+        try:
+            while found.plan and not self.is_thin and self._go_on(aims, found.plan):
+                if time.monotonic() > deadline:
+                    return found, False
+                wider = self._in_the_tables(aims, deadline)
+                found = wider._replace(plan=found.plan.or_better(wider.plan))
+        except OutOfBudgetError:
+            return found, False
+        return found, True
+
+    def _in_the_tables(self, aims: Aims, deadline: float) -> Found:
+        found, self.form = Found(None), "MILP"
+        # On the very edge of what can be met, HiGHS may lose its way; the search for any structure does not.
+        with suppress(OutOfBudgetError, SolverError):
+            if forms := series_forms(aims):
+                found = Series(aims, forms, self.tables, self._engine, self._thoroughness).solve()
+        if not found.plan or (found.gap > PROVED and not found.timed_out and len(self.tables) <= _MOST_BRANCHED):
+            found = self._in_any_structure(aims, found, deadline)
+        return found
 
     def _in_any_structure(self, aims: Aims, known: Found, deadline: float) -> Found:
         tables = without_the_dominated(aims, self.tables)
@@ -229,36 +338,46 @@ class Planner:
             ]
             yield local.descend(aims, tables, aims.plan(picks), deadline)
 
-    def _tidied(self, aims: Aims, objective: Objective, limits: Sequence[Limit], plan: Plan) -> Plan:
-        """What the objective leaves open goes by cost; and "never" takes the place of a time that is no better."""
-        cost, goal = self.model.usual_cost, aims.goals[0]
-        if cost and objective != Objective(cost, 1):
-            second = Aims(
-                self.model, Objective(cost, 1), [*limits, Limit(goal.metric, goal.sign * plan.score, goal.sign)]
-            )
-            if (start := second.plan(plan.picks)).values[0]:
-                plan = aims.plan(local.polish(second, self.tables, local.descend(second, self.tables, start)).picks)
+    def _with_never(self, aims: Aims, plan: Plan) -> Plan:
+        """The plan with "never" in place of each time that is no better."""
         for place, (table, pick) in enumerate(zip(self.tables, plan.picks, strict=True)):
             never = np.flatnonzero((table.curve == pick.curve) & np.isinf(table.point))
-            if pick.point < math.inf and len(never) and self._is_as_good(aims, plan, place, table.features[:, never]):
+            if pick.point == math.inf or not len(never):
+                continue
+            # The part's own cost rules out most at once, and may be too small to show in that of the whole.
+            costs_more = self.model.usual_cost and table.features[0, never[0]] > pick.features[0] * (1 + 1e-9)
+            if not costs_more and self._is_as_good(aims, plan, place, table.features[:, never]):
                 plan = aims.plan([*plan.picks[:place], Pick.of(table, never[0]), *plan.picks[place + 1 :]])
         return plan
 
     def _is_as_good(self, aims: Aims, plan: Plan, place: int, features: FloatArray) -> bool:
         """In the objective, and in cost."""
-        cost = self.model.usual_cost
-        if cost and features[0, 0] > plan.picks[place].features[0] * (1 + 1e-9):
-            return False
-        return bool(aims.scores(aims.varied(plan, {place: features}))[0] <= plan.score + 1e-11 * abs(plan.score))
+        cost = [Aims(self.model, Objective(self.model.usual_cost, 1), [])] if self.model.usual_cost else []
+        return all(_changes(each, plan, place, features)[0] <= 0 for each in (aims, *cost))
 
-    def _endless(self, aims: Aims, plan: Plan) -> str | None:
-        """Where a replacement or a test is free, an ever shorter time is ever better."""
+    def _endless(self, aims: Aims, plan: Plan, then: Aims | None = None) -> str | None:
+        """Where a replacement or a test is free, an ever shorter time is ever better. Ties go by the aims `then`."""
         for place, (curves, pick) in enumerate(zip(self._curves, plan.picks, strict=True)):
             family = curves.family(pick.curve)
-            if plan.is_feasible and family.line and family.is_exact and not self.is_thin:
-                name, line = family.line
-                if line.beyond[0] < line.low and pick.point <= line.grid[len(line.grid) // 8]:
-                    shorter = curves.at(np.array([pick.curve]), np.array([pick.point / 2]))
-                    if aims.scores(aims.varied(plan, {place: shorter}))[0] <= plan.score + 1e-11 * abs(plan.score):
-                        return no_optimum(name)
+            if not (plan.is_feasible and family.line and family.is_exact and not self.is_thin):
+                continue
+            name, line = family.line
+            if line.beyond[0] >= line.low or pick.point > line.grid[len(line.grid) // 8]:
+                continue
+            with suppress(OutOfBudgetError):
+                points = np.maximum(pick.point * _EVER_SHORTER, line.beyond[0])
+                shorter = curves.at(np.full(len(points), pick.curve), points)
+                changes = _changes(aims, plan, place, shorter)
+                if then and not changes.any():
+                    # The part's own cost shows a gain that is lost in the rounding of the whole.
+                    changes = _changes(then, plan, place, shorter) - 0.5 * (shorter[0] < pick.features[0])
+                if (changes <= 0).all() and changes.any():
+                    return no_optimum(name)
         return None
+
+
+def _changes(aims: Aims, plan: Plan, place: int, features: FloatArray) -> FloatArray:
+    """Whether the score rises (1), falls (−1) or stays (0), with each column of `features` for one part."""
+    score = aims.plan(plan.picks).score
+    changes = np.nan_to_num(aims.scores(aims.varied(plan, {place: features})) - score)
+    return np.sign(changes) * (np.abs(changes) > 1e-11 * abs(score))

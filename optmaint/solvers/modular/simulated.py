@@ -29,6 +29,22 @@ class Simulations:
     def first_places(self, stride: int) -> list[int]:
         return [*range(0, self._on_line, stride), *range(self._on_line, len(self.grid))]
 
+    def widen(self, family: Family) -> list[int]:
+        """Go on as a `family` whose grid is longer at an end. Returns the places of the new points, outermost first."""
+        grid = grid_of(family)
+        old = np.searchsorted(grid, self.grid)
+
+        def spread(known: FloatArray) -> FloatArray:
+            wider = np.zeros((*known.shape[:-1], len(grid)))
+            wider[..., old] = known
+            return wider
+
+        self._efforts, self._smooth = spread(self._efforts), {}
+        self._totals = {variant: spread(totals) for variant, totals in self._totals.items()}
+        self.family, self.grid, self._on_line = family, grid, int(np.isfinite(grid).sum())
+        new = np.setdiff1d(np.arange(len(grid)), old).tolist()
+        return new if old[0] else new[::-1]
+
     def places_near(self, point: float) -> list[int]:
         if not self._on_line or math.isinf(point):
             return [len(self.grid) - 1]

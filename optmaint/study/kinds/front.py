@@ -12,6 +12,7 @@ from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem, Status
 from optmaint.problem.abilities import BlackBox
+from optmaint.problem.modular import Modular
 from optmaint.problem.unused import Unused, warn_of
 from optmaint.progress import Progress
 from optmaint.serialization import plain
@@ -65,7 +66,9 @@ class _Measured:
 
 def _search(problem: Problem, settings: Settings, label: str, *, progress: Progress) -> _Searched:
     search, outcome = search_until_settled(problem, settings, progress)
-    outcome = replace(outcome, findings=search.failures.added_to({"reason": outcome.findings.get("reason")}))
+    # A modular model is ours and cannot fail, but its solver may warn of a range's end.
+    told = {"warning": outcome.findings.get("warning")} if problem.is_modular else search.failures.added_to({})
+    outcome = replace(outcome, findings=told | {"reason": outcome.findings.get("reason")})
     outcome = with_repeat_checked(search, outcome)[0]
     found = _Searched(front=outcome.front, proved=outcome.proved, evaluations=search.evaluations)
     return replace(found, reason=outcome.findings["reason"], warning=outcome.findings.get("warning")).of(search, label)
@@ -135,18 +138,24 @@ def _values(problem: Problem, entries: Sequence[Entry], key: str = "metrics") ->
     return np.array([problem.goal_values(getattr(entry, key)) for entry in entries])
 
 
+def _rank_among_ties(problem: Problem, entry: Entry) -> tuple[float, float]:
+    """The cost, where the model breaks ties by it; and then how many numbers the policy needs."""
+    cost = problem.model.usual_cost if isinstance(problem.model, Modular) else None
+    is_objective = any(goal.metric == cost for goal in problem.objectives)
+    numbers = len(entry.decisions) - list(entry.decisions.values()).count(math.inf) / 2
+    return 0.0 if cost is None or is_objective else entry.metrics[cost], numbers
+
+
 def _efficient(problem: Problem, entries: list[Entry]) -> list[Entry]:
     """The points that none matches, up to noise, in every objective. One that only ties is listed by its match."""
-    entries = sorted(
-        entries, key=lambda entry: len(entry.decisions) - list(entry.decisions.values()).count(math.inf) / 2
-    )
+    entries = sorted(entries, key=lambda entry: _rank_among_ties(problem, entry))
     values, errors = dominance.rounded(_values(problem, entries)), np.abs(_values(problem, entries, "stderr"))
     kept = np.isin(np.arange(len(entries)), dominance.efficient(values)) | errors.any()
 
     def noise(place: Any) -> FloatArray:
         return DISTINCT * np.hypot(errors, errors[place])
 
-    # The least simple go first, so that of two that tie, the simpler stays.
+    # The last in rank go first, so that of two that tie, the cheaper or simpler stays.
     for place in np.flatnonzero(kept)[::-1]:
         kept[place] = False
         kept[place] = not (kept & (values <= values[place] + noise(place)).all(axis=1)).any()

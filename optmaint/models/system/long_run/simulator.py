@@ -61,7 +61,9 @@ def simulate(designs: Sequence[Design], crews: float, measure: Measure, run: Run
     all_up = np.array([[design.units for design in designs]])
     (rare, once), usual = plant.measure(all_up, 0 * all_up), plant.measure(all_up, all_up)[0]
     while_down = min(max(map(_stop_time, designs)), length) * (rare - usual)[:, 0]
-    held = replicates(held / length, while_down / length, control)
+    # A slope that is fitted to the few batches that met a rare event would add more error than it removes.
+    is_seen = np.count_nonzero(control) >= BATCHES / 2
+    held = replicates(held / length, while_down / length, control if is_seen else None)
     failures, planned = (replicates(counts[:, each] / length, np.full(len(designs), 1 / length)) for each in range(2))
     for place, design in enumerate(designs):
         if design.unit.hidden or design.unit.common_cause or design.unit.start_failure:
