@@ -111,6 +111,14 @@ def run_search(
     return search, with_claim_checked(search, outcome, solver.name)
 
 
+def _run(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
+    if not search.problem.is_modular or solver.is_own:
+        return solver.run(search, **options)
+    from optmaint.solvers.modular.whole_model import solve_with_ties
+
+    return solve_with_ties(search, lambda each: solver.run(each, **options))
+
+
 def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
     """Our solvers' answers to an exact problem are no worse than the start, even where their methods ignore it."""
     problem, start = search.problem, search.problem.space.start
@@ -118,7 +126,7 @@ def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, An
     score = search.score(start) if start and tries and not problem.space.leaves_a_plan(start) else None
     try:
         with under_key("solver"):
-            outcome = solver.run(search, **options)
+            outcome = _run(search, solver, options)
     except AllFailedError as error:
         error.key = ""
         raise
