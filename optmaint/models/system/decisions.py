@@ -127,11 +127,7 @@ class BlockPart(BlockModel, Part):
         if not whole and (lowest := min(lowest, 1e-4 * lives[0].median_life)) < marks[0] / 2:
             marks = np.append(np.geomspace(lowest, marks[0], math.ceil(math.log2(marks[0] / lowest)) + 1)[:-1], marks)
         decision = waiting_time(marks, whole=whole)
-        # A unit that does not age is no better for being new, unless that is how its faults are found.
-        could_pay = any(
-            (each.cost_preventive is not None and not each.rate) or each.test_coverage < 1 for each in units
-        )
-        return decision if could_pay else replace(decision, unasked=_NEVER)
+        return decision if any(map(_could_pay_to_replace, units)) else replace(decision, unasked=_NEVER)
 
     def unused(self, name: str) -> str | None:
         """Why a decision that the user gives would mean nothing under any of the choices."""
@@ -250,6 +246,12 @@ class BlockPart(BlockModel, Part):
             )
             family = replace(family, line=(name, replace(line, landmarks=_likely(line, likely))))
         return replace(family, is_exact=False)
+
+
+def _could_pay_to_replace(unit: Block) -> bool:
+    """A unit that does not age is no better for being new, unless that is how its faults are found."""
+    is_quicker = 0 < mean_of(unit.preventive) < mean_of(unit.repair)
+    return ((unit.cost_preventive is not None or is_quicker) and not unit.rate) or unit.test_coverage < 1
 
 
 def _likely(line: Continuous, points: FloatArray) -> FloatArray:
