@@ -22,7 +22,7 @@ class Simulations:
         self.part, self.family, self.grid = part, family, grid_of(family)
         self.caution = 0.0  # the standard errors that are added to every feature
         self._on_line = int(np.isfinite(self.grid).sum()) if family.line else 0
-        self._efforts = np.zeros((family.count, len(self.grid)))
+        self._efforts: FloatArray = np.zeros((family.count, len(self.grid)))
         self._totals: dict[int, FloatArray] = {}  # by variant: the sums of effort × value, and of (effort × error)²
         self._smooth: dict[tuple[int, float], tuple[FloatArray, CubicSpline | None]] = {}
 

@@ -101,17 +101,17 @@ class _Ties:
         for other, its in self._known.values():
             if not any(its.stderr.values()) and (rival := Candidate(tied.score_of(its), other)).improves_on(best):
                 yield (best := rival).decisions
-        if not (problem.is_noisy or space.continuous_count) and space.has_few_designs:
-            if len(self._known) >= len(space.some_designs):
-                return
-        if is_alone or _ignores_times(problem):
-            if other := self._searched(tied, (self._budget - self._search.spent) / waiting):
-                its = self._estimate(other)
-                # A simulated answer is trusted, since one short run says less than the search that found it.
-                is_trusted = any(its.stderr.values()) and tied.meets_limits(its)
-                if (rival := Candidate(tied.score_of(its), other)).improves_on(best) or is_trusted:
-                    self._search.fallbacks = [best.decisions, *self._search.safely_feasible()]
-                    yield (best := rival).decisions
+        is_finite = not (problem.is_noisy or space.continuous_count) and space.has_few_designs
+        if is_finite and len(self._known) >= len(space.some_designs):
+            return
+        allowance = (self._budget - self._search.spent) / waiting
+        if (is_alone or _ignores_times(problem)) and (answer := self._searched(tied, allowance)):
+            its = self._estimate(answer)
+            # A simulated answer is trusted, since one short run says less than the search that found it.
+            is_trusted = any(its.stderr.values()) and tied.meets_limits(its)
+            if (rival := Candidate(tied.score_of(its), answer)).improves_on(best) or is_trusted:
+                self._search.fallbacks = [best.decisions, *self._search.safely_feasible()]
+                yield (best := rival).decisions
         if not problem.is_noisy and best.score < INFEASIBLE:
             for name in space.searched:
                 for other in self._with_another(name, best.decisions):
