@@ -152,17 +152,19 @@ class Independent(Model):
 
 
 class Formulated(Independent, BlackBox):
-    """The model is a Pyomo `formulation`, with constraints of its own. Solvers meet those only to a `tolerance`."""
+    """The model is a Pyomo `formulation`, with constraints of its own."""
 
     formulation: Any
-    tolerance = 1e-6
-    own_limits: Sequence[Limit]  # on metrics that are `HIDDEN`
-    has_equations: bool
     usual_start: Decisions
 
+    @property
     @abstractmethod
-    def expression(self, formulation: Any, metric: str) -> Any:
-        """A metric within a copy of the formulation."""
+    def has_equations(self) -> bool:
+        """Whether some constraint is an equation in continuous variables."""
+
+    @abstractmethod
+    def all_limits(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> list[Limit]:
+        """The `limits` with their tolerances, and then the model's own, on metrics that are `HIDDEN`."""
 
     @abstractmethod
     def is_linear(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> bool: ...

@@ -80,7 +80,7 @@ class Problem(ReleasedProblem):
                     f"is a share from 0 to 1, so it cannot be {limit.bound:g}", f"constraints.{limit.metric}"
                 )
         if isinstance(model, Formulated):
-            self.limits = [*(replace(each, tolerance=model.tolerance) for each in self.limits), *model.own_limits]
+            self.limits = model.all_limits(self.objectives, self.limits)
         elif isinstance(model, Called):
             self.limits = [replace(each, tolerance=_tolerance(each, self.limits)) for each in self.limits]
         self.horizon = None if horizon is None else checks.number("simulation.horizon", horizon, above=0)

@@ -7,6 +7,7 @@ from optmaint.problem import Choice, Integer, Problem
 from optmaint.problem.abilities import Formulated
 from optmaint.problem.space.product import Product
 from optmaint.problem.space.space import lacks_a_start
+from optmaint.solvers.algebraic.formulation import UntakenError
 from optmaint.solvers.algebraic.plans import Engine, solve_structured
 from optmaint.solvers.algebraic.pyomo_search import solve_by_pyomo, too_large_to_tabulate
 from optmaint.solvers.branches import TOO_MANY, branches_of, continuous_count
@@ -131,12 +132,9 @@ def heuristic(search: Search) -> Outcome:
 
 
 def _formulated(search: Search, points: int, time_limit: float) -> Outcome:
-    from optmaint.solvers.algebraic.formulation import UntakenError
-
     try:
-        return solve_formulated(
-            search, Engine("highs" if is_linear(search.problem) else "scip_direct", time_limit), points
-        )
+        engine = Engine("highs" if is_linear(search.problem) else "scip_direct", time_limit)
+        return solve_formulated(search, engine, points, may_enumerate=True)
     except UntakenError as error:
         if reason := not_a_black_box(search.problem):
             raise InputError(f"{error.cause}; and {reason}") from error

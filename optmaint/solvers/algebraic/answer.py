@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from optmaint.errors import SolverError
+from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions
 
 # A plan with continuous decisions is proved only to a gap. Within this one it counts as optimal.
@@ -44,3 +46,27 @@ class Ending(NamedTuple):
     @property
     def found(self) -> bool:
         return math.isfinite(self.value)
+
+
+class Solved(NamedTuple):
+    ending: Ending
+    point: FloatArray | None  # the best solution, if one was found
+
+
+class Effort(NamedTuple):
+    """When an engine may stop: at a relative gap, at an absolute one, or after so many seconds."""
+
+    gap: float = 0.0
+    absolute_gap: float = 0.0
+    seconds: float = math.inf
+
+
+class UnboundedError(SolverError):
+    """An engine found no limit to the objective. It may not have checked that there is a solution at all."""
+
+    def __init__(self, engine: str = "the solver", or_infeasible: bool = False) -> None:
+        super().__init__(f"{engine} found the model {'infeasible or ' * or_infeasible}unbounded")
+        self.engine, self.or_infeasible = engine, or_infeasible
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.engine, self.or_infeasible)

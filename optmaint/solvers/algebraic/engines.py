@@ -1,141 +1,103 @@
-"""Handing a Pyomo model to HiGHS or SCIP, and reading how it ended."""
+"""Handing a program, or a Pyomo model of ours, to HiGHS or SCIP.
 
+Pyomo's own interfaces are not used. They swap the process's standard streams during a solve, which swallows what other
+threads print, and hangs if two threads solve at once.
+"""
+
+import hashlib
 import math
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from types import ModuleType
 from typing import Any
 
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.core import Constraint, Objective, Param, Var
+import numpy as np
 
 from optmaint.checkpoints import Step
 from optmaint.errors import SolverError
-from optmaint.solvers.algebraic.answer import Ending
+from optmaint.problem.algebra.program import Program, Row, Rows
+from optmaint.solvers.algebraic.answer import Effort, Ending, Solved, UnboundedError
 
 HIGHS, SCIP = "highs", "scip_direct"
+NAMES = {HIGHS: "HiGHS", SCIP: "SCIP"}
+_LEAST_SECONDS = 0.01
 
-# A solver may fail on its own rounding at a fine tolerance, so the next is then tried. Callers check what they get.
-# HiGHS fixes its thread count at a process's first solve and then fails on any other, so none is set.
-_ATTEMPTS: dict[str, list[dict[str, Any]]] = {
-    HIGHS: [
-        {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9},
-        {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8, "presolve": "off"},
-        {},
-    ],
-    SCIP: [{"numerics/feastol": 1e-9}, {}],
-}
 
-# Every variable of our models is bounded, so one that is "infeasible or unbounded" is infeasible.
-_INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
-# The best solution so far and the bound still hold after these.
-_STOPPED = (TerminationCondition.maxTimeLimit, TerminationCondition.iterationLimit, TerminationCondition.objectiveLimit)
-_FAILURES = {
-    TerminationCondition.unbounded: "found the model unbounded",
-    TerminationCondition.locallyInfeasible: "found no solution, and no proof that there is none",
-    TerminationCondition.minStepLength: "stalled",
-    TerminationCondition.error: "ended with an error, as it does on numbers of very different sizes",
-    TerminationCondition.licensingProblems: "has no licence",
-    TerminationCondition.emptyModel: "could not take the model",
-    TerminationCondition.unknown: "ended without an answer, as it does when it is out of memory or lost in rounding",
-}
+def _interface(engine: str) -> ModuleType:
+    if engine == HIGHS:
+        from optmaint.solvers.algebraic import highs
+
+        return highs
+    from optmaint.solvers.algebraic import scip
+
+    return scip
+
+
+def linear_attempts(engine: str) -> Sequence[Mapping[str, Any]]:
+    """The engine's options for a linear program, from the finest tolerances to its own defaults."""
+    return _interface(engine).ATTEMPTS
+
+
+def solve(program: Program, engine: str, effort: Effort, attempts: Sequence[Mapping[str, Any]]) -> Solved:
+    """An ending that proves nothing raises. If the engine fails on its own rounding, the next attempt is made."""
+    effort = effort._replace(seconds=max(effort.seconds, _LEAST_SECONDS))
+
+    def compute() -> Solved:
+        for options in attempts[:-1]:
+            with suppress(SolverError):
+                return _interface(engine).solve(program, effort, options)
+        return _interface(engine).solve(program, effort, attempts[-1])
+
+    def name() -> list[Any]:
+        return [engine, effort.gap, effort.absolute_gap, list(attempts), _digest(program)]
+
+    def stored(solved: Solved) -> list[Any]:
+        return [list(solved.ending), None if solved.point is None else solved.point.tolist()]
+
+    def restored(record: list[Any]) -> Solved:
+        return Solved(Ending(*record[0]), None if record[1] is None else np.array(record[1]))
+
+    return Step(compute, name, stored, restored, worth_storing=2)()
+
+
+def _digest(program: Program) -> str:
+    """All that a solution depends on. After a time limit, a resumed search may come to another program than before."""
+    digest, rows = hashlib.sha256(repr(program.operations).encode()), program.rows + program.objective
+    for array in (
+        *program.box,
+        program.integer,
+        rows.row,
+        rows.term,
+        rows.coefficient,
+        rows.constant,
+        rows.low,
+        rows.high,
+    ):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
 
 
 def minimise(
-    model: Any,
-    engine: str,
-    *,
-    gap: float = 0.0,
-    absolute_gap: float = 0.0,
-    time_limit: float = math.inf,
-    linear: bool = True,
-    bounded: bool = True,
+    model: Any, engine: str, *, gap: float = 0.0, absolute_gap: float = 0.0, time_limit: float = math.inf
 ) -> Ending:
-    """Solve, and load the best solution into the model if there is one. Any ending that proves nothing raises.
+    """Solve a well-scaled Pyomo model whose variables are bounded, and load its best solution if there is one."""
+    from pyomo.core import Constraint, Objective
 
-    Unless the model is known to be `bounded`, an ending without a solution may also mean that it has no optimum.
-    """
+    from optmaint.problem.algebra.reading import Reader
 
-    def attempt(options: dict[str, Any]) -> Ending:
-        with _interruptible():
-            results = SolverFactory(engine).solve(
-                model,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-                rel_gap=gap,
-                abs_gap=absolute_gap,
-                time_limit=None if math.isinf(time_limit) else max(time_limit, 0.01),
-                solver_options=options,
-            )
-        if not bounded and results.termination_condition == TerminationCondition.unbounded:
-            return Ending(math.inf, -math.inf, False)
-        return read_ending(results, engine)
-
-    def solve() -> Ending:
-        *finer, last = _ATTEMPTS[engine]
-        for options in finer if linear else []:  # spatial branching cannot close a gap to so fine a tolerance
-            with suppress(SolverError):
-                return attempt(options)
-        return attempt(last)
-
-    def stored(ending: Ending) -> list[Any]:
-        return [list(ending), [each.value for each in model.component_data_objects(Var)]]
-
-    def restored(record: list[Any]) -> Ending:
-        for variable, value in zip(model.component_data_objects(Var), record[1], strict=True):
-            variable.set_value(value, skip_validation=True)
-        return Ending(*record[0])
-
-    return Step(solve, lambda: [engine, gap, absolute_gap, *_outline(model)], stored, restored, worth_storing=2)()
-
-
-def _outline(model: Any) -> Iterator[Any]:
-    """All that a solution depends on. After a time limit, a resumed search may come to another model than before."""
-    for each in model.component_data_objects((Constraint, Objective), active=True):
-        yield str(each.expr)
-    for each in model.component_data_objects(Var):
-        yield each.bounds, each.fixed and each.value
-    for each in model.component_objects(Param):
-        yield list(each.extract_values().values())
-
-
-def read_ending(results: Any, engine: str) -> Ending:
-    condition = results.termination_condition
-    found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
-    if condition == TerminationCondition.interrupted:
-        raise KeyboardInterrupt
-    if condition in _INFEASIBLE:
-        return Ending(math.inf, math.inf, False)
-    if condition not in _STOPPED and not (condition == TerminationCondition.convergenceCriteriaSatisfied and found):
-        name, other = ("HiGHS", "pyomo-scip") if engine == HIGHS else ("SCIP", "pyomo-highs")
-        raise SolverError(f"{name} {_FAILURES.get(condition, 'gave no solution')}; try the solver {other}")
-    if found:
-        results.solution_loader.load_vars()
-    bound = -math.inf if results.objective_bound is None else results.objective_bound
-    return Ending(results.incumbent_objective if found else math.inf, bound, condition in _STOPPED)
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """HiGHS stops at Ctrl-C, but swallows the exception, and its status need not show why it stopped."""
-    handler, raised = signal.getsignal(signal.SIGINT), []
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-
-    def noting(number: int, frame: Any) -> None:
-        try:
-            handler(number, frame)
-        except KeyboardInterrupt as interrupt:
-            raised.append(interrupt)
-            raise
-
-    signal.signal(signal.SIGINT, noting)
+    reader = Reader()
+    rows = [reader.row(each) for each in model.component_data_objects(Constraint, active=True)]
+    (objective,) = model.component_data_objects(Objective, active=True)
+    program = Program.of(reader.graph, Rows.of(rows), Rows.of([Row(reader.form(objective.expr, objective))]))
+    # Spatial branching cannot close a gap to a fine tolerance.
+    attempts = linear_attempts(engine)[-1 if program.operations else 0 :]
     try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if raised:
-            raise raised[0]
+        ending, point = solve(program, engine, Effort(gap, absolute_gap, time_limit), attempts)
+    except UnboundedError as error:
+        if not error.or_infeasible:
+            raise
+        return Ending(math.inf, math.inf, False)
+    if point is not None:
+        for term, variable in reader.variables.items():
+            variable.set_value(float(point[term]), skip_validation=True)
+    return ending

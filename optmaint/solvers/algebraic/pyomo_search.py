@@ -27,9 +27,7 @@ def solve_by_pyomo(search: Search, engine: Engine) -> Outcome:
 
     model = PolicyModel(search, algebra=engine.name == engines.SCIP)
     linear = model.form == "MILP"
-    ending = engines.minimise(
-        model.pyomo, engine.name, gap=0 if linear else 1e-6, linear=linear, time_limit=engine.time_limit
-    )
+    ending = engines.minimise(model.pyomo, engine.name, gap=0 if linear else 1e-6, time_limit=engine.time_limit)
     findings: dict[str, Any] = {"form": model.form}
     if ending.timed_out:
         findings["warning"] = search.doubt = "the time limit ended the search"

@@ -17,9 +17,8 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Limit, Metrics, Objective, Problem
 from optmaint.solvers.algebraic.answer import Answer
 
-_AUGMENTATION = 1e-6
-_HAIR = 1e-8
-_Point = tuple[Decisions, FloatArray]
+_LEAST_STEP = 1e-8  # of an objective's size: ten times the solvers' tolerance
+Point = tuple[Decisions, FloatArray]  # a policy, and its objectives as values to minimise
 
 
 class Milp(Protocol):
@@ -39,6 +38,8 @@ class EpsilonConstraint:
     An objective that is not `discrete` has values as close as one likes, so it is minimised, and not stepped through.
     """
 
+    augmentation = 1e-6  # the weight of the other objectives
+
     def __init__(
         self,
         milp: Milp,
@@ -50,12 +51,12 @@ class EpsilonConstraint:
         self._has_offsets = discrete is not None  # a user's objective may hold a large constant
         discrete = discrete or (lambda metric: milp.additive(metric, 1) != 0)  # all but a logarithm
         self._goals: list[Objective] = sorted(milp.problem.objectives, key=lambda each: discrete(each.metric))
-        self._solved: list[tuple[FloatArray, _Point | None]] = []
+        self._solved: list[tuple[FloatArray, Point | None]] = []
         self.doubt: str | None = None  # why some point may not be efficient
 
     def front(self) -> list[Decisions]:
         count = len(self._goals)
-        anchors = [self._solve(weights, np.full(count, math.inf)) for weights in np.eye(count)]
+        anchors = [self._anchor(objective) for objective in range(count)]
         if any(anchor is None for anchor in anchors):
             return []
         payoff = np.array([anchor[1] for anchor in anchors if anchor])
@@ -63,12 +64,21 @@ class EpsilonConstraint:
         self._ideal = payoff.min(axis=0)
         points = self._sweep(count - 1, np.full(count, math.inf))
         points += filter(None, anchors)
-        return [points[place][0] for place in dominance.efficient(np.array([values for _, values in points]))]
+        return [points[place][0] for place in dominance.efficient(self._compared(points))]
 
-    def _sweep(self, objective: int, levels: FloatArray) -> list[_Point]:
+    def _anchor(self, objective: int) -> Point | None:
+        """The best point for one objective alone."""
+        count = len(self._goals)
+        return self._solve(np.eye(count)[objective], np.full(count, math.inf))
+
+    def _compared(self, points: list[Point]) -> FloatArray:
+        """The values by which one point dominates another."""
+        return np.array([values for _, values in points])
+
+    def _sweep(self, objective: int, levels: FloatArray) -> list[Point]:
         if objective == 0:
             return list(filter(None, [self._efficient_under(levels)]))
-        points, levels, step, hair = [], levels.copy(), 0.0, _HAIR
+        points, levels, step, stretch = [], levels.copy(), 0.0, 1
         while found := self._sweep(objective - 1, levels):
             points += found
             worst = min(max(values[objective] for _, values in found), levels[objective])
@@ -76,33 +86,41 @@ class EpsilonConstraint:
                 break
             step = step or ((worst - self._ideal[objective]) / self._steps if self._steps else 0.0)
             # A point that is over its level got in by the solver's tolerance, so the next step must be longer.
-            hair = 10 * hair if worst == levels[objective] and not step else _HAIR
-            size = max(min(self._spans[objective], abs(worst)), 1e-7 * abs(worst)) if self._has_offsets else abs(worst)
-            levels[objective] = max(worst - max(step, hair * (size or self._spans[objective])), self._ideal[objective])
+            stretch = 10 * stretch if worst == levels[objective] and not step else 1
+            least = stretch * self._least_step(objective, worst, found)
+            levels[objective] = self._level(objective, worst - max(step, least))
         return points
 
-    def _efficient_under(self, levels: FloatArray) -> _Point | None:
+    def _least_step(self, objective: int, worst: float, found: list[Point]) -> float:
+        """How far a level must lie below the `worst` value of the points `found`, to shut that one out."""
+        size = max(min(self._spans[objective], abs(worst)), 1e-7 * abs(worst)) if self._has_offsets else abs(worst)
+        return _LEAST_STEP * (size or self._spans[objective])
+
+    def _level(self, objective: int, wanted: float) -> float:
+        return max(wanted, self._ideal[objective])
+
+    def _efficient_under(self, levels: FloatArray) -> Point | None:
         for earlier, point in reversed(self._solved):
             # The answer under looser levels still stands if it meets these.
             if (levels <= earlier).all() and (point is None or (point[1] <= levels).all()):
                 return point
-        weights = np.append(1.0, np.full(len(levels) - 1, _AUGMENTATION if self._steps else 0.0)) / self._spans
+        weights = np.append(1.0, np.full(len(levels) - 1, self.augmentation if self._steps else 0.0)) / self._spans
         self._solved.append((levels.copy(), self._solve(weights, levels)))
         return self._solved[-1][1]
 
-    def _solve(self, weights: FloatArray, levels: FloatArray) -> _Point | None:
-        goals = self._goals
-        held = [
-            Limit(goal.metric, goal.sign * level, goal.sign)
-            for goal, level in zip(goals, levels, strict=True)
-            if level < math.inf
-        ]
-        weighted = {goal.metric: goal.sign * weight for goal, weight in zip(goals, weights, strict=True)}
-        answer = self.milp.solve(weighted, self.milp.limits + held)
+    def _solve(self, weights: FloatArray, levels: FloatArray) -> Point | None:
+        weighted = {goal.metric: goal.sign * weight for goal, weight in zip(self._goals, weights, strict=True)}
+        answer = self.milp.solve(weighted, self.milp.limits + self._held(levels))
         self.doubt = self.doubt or answer.doubt
-        if answer.policy is None:
+        return self._point(answer.policy)
+
+    def _held(self, levels: FloatArray) -> list[Limit]:
+        pairs = zip(self._goals, levels, strict=True)
+        return [Limit(goal.metric, goal.sign * level, goal.sign) for goal, level in pairs if level < math.inf]
+
+    def _point(self, policy: Decisions | None) -> Point | None:
+        if policy is None:
             return None
-        metrics = self._metrics_of(answer.policy)
-        return answer.policy, np.array(
-            [goal.sign * self.milp.additive(goal.metric, metrics[goal.metric]) for goal in goals]
-        )
+        metrics = self._metrics_of(policy)
+        values = [goal.sign * self.milp.additive(goal.metric, metrics[goal.metric]) for goal in self._goals]
+        return policy, np.array(values)

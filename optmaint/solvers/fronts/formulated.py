@@ -6,24 +6,22 @@ from typing import cast
 from optmaint import checks
 from optmaint.errors import SolverError
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Metrics, Problem
+from optmaint.problem import Decisions, Problem
 from optmaint.problem.abilities import Formulated
 from optmaint.problem.space.space import lacks_a_start
 from optmaint.solvers.algebraic.answer import Answer
+from optmaint.solvers.algebraic.formulation import Formulation
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.failures import AllFailedError
-from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint
+from optmaint.solvers.fronts.formulated_front import front_of
 from optmaint.solvers.fronts.measured import MOST_POINTS
-from optmaint.solvers.fronts.methods import steps_for
 from optmaint.solvers.heuristic.portfolio import portfolio
 from optmaint.solvers.search import Outcome, OutOfBudgetError, Search
 
-_MOST_SOLVES = 5_000
+# Up to so many points take no longer to evaluate than an engine takes: for one linear objective, and for anything else.
+_FEW_POINTS, _MANY_POINTS = 2**14, 2**20
 _CHALLENGE, _MOST_CHALLENGED = 400, 50  # evaluations, and decisions
-
-
-class _TooManyError(Exception):
-    """The front is too large to be found whole."""
+_CLEARLY = 1e-3  # better by this share of the objective, which the constraints' tolerances do not explain
 
 
 def is_linear(problem: Problem) -> bool:
@@ -42,46 +40,36 @@ def _challenged(problem: Problem, policy: Decisions | None) -> Decisions | None:
             [each for end in (1e-9, 1) if (each := started.space.from_cube([end] * len(started.space.searched)))]
         )
         portfolio(search)
-    best = search.best
-    return best.decisions if best and best.score < min(score - 1e-3 * max(abs(score), 1e-2), INFEASIBLE) else None
+    if not (best := search.best) or best.score >= INFEASIBLE:
+        return None
+    # An optimum of zero has no size of its own, so it borrows a little from the other policies.
+    scores = (problem.score_of(estimate) for _, estimate in search.measured())
+    others = sorted(abs(other) for other in scores if other < INFEASIBLE)
+    size = max(abs(score), _CLEARLY**2 * others[3 * len(others) // 4])
+    return best.decisions if best.score < score - _CLEARLY * size else None
 
 
-def solve_formulated(search: Search, engine: Engine, points: int) -> Outcome:
+def solve_formulated(search: Search, engine: Engine, points: int, *, may_enumerate: bool = False) -> Outcome:
     """The engine makes no evaluations, so the budget does not bind it."""
-    from optmaint.solvers.algebraic.formulation import Formulation
-
-    problem, formulation = search.problem, Formulation(search.problem, engine)
+    problem, linear = search.problem, is_linear(search.problem)
     checks.whole("points", points, at_least=2, at_most=MOST_POINTS)
-    findings: dict[str, object] = {"form": "MILP" if is_linear(problem) else "MINLP"}
-    if len(problem.objectives) == 1:
+    is_front = len(problem.objectives) > 1
+    enumerated = (_FEW_POINTS if linear and not is_front else _MANY_POINTS) if may_enumerate else 1
+    formulation = Formulation(problem, engine, enumerated)
+    findings: dict[str, object] = {"form": "MILP" if linear else "MINLP"}
+    if is_front:
+        policies, search.doubt, findings["whole"] = front_of(formulation, points)
+    else:
         answer = formulation.solve({problem.objective.metric: problem.objective.sign}, formulation.limits)
         policies, search.doubt = [answer.policy] if answer.policy else [], answer.doubt
-        if not is_linear(problem) and (better := _challenged(problem, answer.policy)):
-            policies, search.doubt = (
-                [better],
-                "a search of our own beat SCIP's answer, whose bound is therefore unsound",
-            )
+        if not linear and not formulation.is_enumerated and (better := _challenged(problem, answer.policy)):
+            policies = [better]
+            search.doubt = search.doubt or "a search of our own beat SCIP's answer, whose bound is therefore unsound"
         elif answer.policy and answer.gap is not None:
             findings["gap"] = answer.gap
-    else:
-        solved: list[Decisions] = []
-
-        def metrics_of(policy: Decisions) -> Metrics:
-            solved.append(policy)
-            if len(solved) == _MOST_SOLVES:
-                raise _TooManyError
-            return dict(problem.evaluate(policy).metrics)
-
-        steps = steps_for(problem, points)
-        whole = sum(not formulation.is_discrete(each.metric) for each in problem.objectives) < 2
-        try:
-            method = EpsilonConstraint(formulation, metrics_of, None if whole else steps, formulation.is_discrete)
-            policies, search.doubt, findings["whole"] = method.front(), method.doubt, whole
-        except _TooManyError:
-            policies = EpsilonConstraint(formulation, metrics_of, steps, formulation.is_discrete).front()
-            search.doubt = f"the whole front takes more than {_MOST_SOLVES:,} solves, so these are some of its points"
     if not policies and search.doubt == Answer(None, None, timed_out=True).doubt:
         raise SolverError("the time limit ended the search before it found any solution; raise solver.time_limit")
-    policies = policies or [formulation.nearest_miss()]
-    search.measure(policies[0])
-    return Outcome(policies[0], True, findings, policies if len(problem.objectives) > 1 else [])
+    was_found, policies = bool(policies), policies or [formulation.nearest_miss()]
+    if problem.meets_limits(search.measure(policies[0])) != was_found:
+        search.doubt = search.doubt or "a constraint is met or missed by its tolerance alone"
+    return Outcome(policies[0], True, findings, policies if is_front else [])

@@ -6,27 +6,34 @@ import signal
 import subprocess
 import time
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.common.results import Results, TerminationCondition
 
 from optmaint.errors import SolverError
-from optmaint.solvers.algebraic import engines
+from optmaint.solvers.algebraic import engines, highs, scip
 from tests.processes import started
 
 
-@pytest.mark.parametrize("condition", TerminationCondition, ids=lambda each: each.name)
-def test_only_a_proof_is_read_as_infeasible(condition):
-    results = Results()
-    results.termination_condition = condition
-    if condition.name in ("provenInfeasible", "infeasibleOrUnbounded"):
-        assert engines.read_ending(results, engines.HIGHS).bound == np.inf
-    elif condition.name in ("maxTimeLimit", "iterationLimit", "objectiveLimit"):
-        assert engines.read_ending(results, engines.HIGHS) == (np.inf, -np.inf, True)
+@pytest.mark.parametrize("name", highspy.HighsModelStatus.__members__)
+def test_only_a_proof_by_highs_is_read_as_infeasible(name):
+    status = highspy.HighsModelStatus.__members__[name]
+    if name == "kInfeasible":
+        assert highs.read_ending(status, np.inf, 0).bound == np.inf
+    elif name in ("kOptimal", "kTimeLimit", "kIterationLimit", "kSolutionLimit"):
+        assert highs.read_ending(status, 2, 1) == (2, 1, name != "kOptimal")
     else:
-        with pytest.raises(KeyboardInterrupt if condition.name == "interrupted" else SolverError):
-            engines.read_ending(results, engines.HIGHS)
+        with pytest.raises(MemoryError if name == "kMemoryLimit" else SolverError):
+            highs.read_ending(status, np.inf, -np.inf)
+
+
+def test_only_a_proof_by_scip_is_read_as_infeasible():
+    assert scip.read_ending("infeasible", np.inf, 0).bound == np.inf
+    assert scip.read_ending("timelimit", np.inf, -np.inf) == (np.inf, -np.inf, True)
+    for status in ("unknown", "userinterrupt", "inforunbd", "unbounded", "terminate", "optimal"):
+        with pytest.raises(SolverError):
+            scip.read_ending(status, np.inf, -np.inf)
 
 
 @pytest.mark.parametrize("engine", [engines.HIGHS, engines.SCIP])

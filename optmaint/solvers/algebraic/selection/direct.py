@@ -7,6 +7,8 @@ import highspy
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.solvers.algebraic import native
+from optmaint.solvers.algebraic.highs import instance
 
 MOST_COLUMNS = 2_000
 # A MILP that needs more nodes is left to Pyomo, where it can be interrupted.
@@ -18,17 +20,14 @@ def minimum(
     costs: FloatArray, columns: Bounds, matrix: FloatArray, rows: Bounds, *, whole: Any = False, **options: Any
 ) -> tuple[FloatArray | None, float]:
     """The best point and a bound on its cost; or None, if HiGHS proves no optimum. `whole` may be one a column."""
-    highs: Any = highspy.Highs()
-    highs.silent()
-    for option, value in (_OPTIONS | options).items():
-        highs.setOptionValue(option, value)
+    highs = instance(_OPTIONS | options)
     everyone, (row, column) = np.arange(len(costs), dtype=np.int32), np.nonzero(matrix)
     highs.addVars(len(costs), *columns)
     highs.changeColsCost(len(costs), everyone, costs)
     highs.changeColsIntegrality(len(costs), everyone, np.full(len(costs), whole, dtype=np.uint8))
     starts = np.searchsorted(row, np.arange(len(matrix))).astype(np.int32)
     highs.addRows(len(matrix), *rows, len(row), starts, column.astype(np.int32), matrix[row, column])
-    highs.run()
+    native.run(highs.run)
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None, -math.inf
     info = highs.getInfo()

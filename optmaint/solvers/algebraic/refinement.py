@@ -1,0 +1,324 @@
+"""Minimising a user's program to a relative precision, by engines whose tolerances are absolute.
+
+An engine solves the program as scaled to a box. Its solution is checked against the original, and gives an incumbent.
+Its bound holds only to a resolution, which depends on how much the objective varies in the box. If that is too coarse
+beside the incumbent, the incumbent's value is propagated to shrink the box, which is then scaled and solved again. If
+the box does not shrink, it is split, as in branch and bound. A well-scaled model takes one solve.
+"""
+
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optmaint.errors import SolverError
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem.algebra.program import Box, Program, Rows
+from optmaint.problem.algebra.propagation import tightened
+from optmaint.problem.algebra.sizes import natural_sizes
+from optmaint.problem.algebra.tolerances import PLACEMENT, ROUNDINGS, Tolerances
+from optmaint.solvers.algebraic import engines, enumeration, splitting
+from optmaint.solvers.algebraic.answer import PROVED, Effort, Solved, UnboundedError
+from optmaint.solvers.algebraic.plans import Engine
+from optmaint.solvers.algebraic.scaling import Scaled
+
+
+class _Rules(NamedTuple):
+    """Gaps are shares of the objective's size."""
+
+    aim: float  # the gap at which a box is done
+    enough: float  # the gap at which a box that does not shrink is done
+    absolute_gap: float  # of the scaled objective, for the engine
+    most_solves: int
+
+
+_LINEAR, _NONLINEAR = _Rules(1e-8, 1e-5, 0.0, 200), _Rules(1e-6, PROVED / 2, 1e-5, 40)
+_NONLINEAR_ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-7}, {"presolving/maxrounds": 0}]
+_POLISHING_ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-7, "limits/totalnodes": 20}]
+_SMALL_PART = 2**12  # a part of a split box with so few points is enumerated
+_SHRUNK = 4  # a box is solved again if its resolution has become so many times finer
+_ZERO = 1e-12  # an optimum below this share of its smallest term is a zero, and is judged by that term
+_VANISHED = 1e-20  # an objective that may reach zero is not followed below this share of its first resolution
+_NEIGHBOURHOOD = 2.0**-10  # of a variable's unit; a gap of 1e-7 leaves it uncertain by the square root of that
+_MARGIN = 1e-7  # of a row's largest coefficient: more than an engine's tolerances can make up for
+_SAMPLES, _MOST_SAMPLED = 256, 2_000  # points, and terms
+
+
+@dataclass(frozen=True)
+class Minimum:
+    point: FloatArray | None  # the best that meets the rows, with all its terms evaluated
+    gap: float  # no point is better by more than this share. Without a point, 0 if it is proved that there is none
+    timed_out: bool
+
+
+class Refinement:
+    """One minimisation. No row is missed by more than its entry in `most_missed`.
+
+    A program of at most `enumerated` points needs no engine.
+    """
+
+    def __init__(
+        self, program: Program, engine: Engine, most_missed: FloatArray | float = math.inf, enumerated: float = 1
+    ) -> None:
+        # Values are kept without the objective's constant, which could take all their digits.
+        self._constant = float(program.objective.constant[0])
+        self._program = replace(program, objective=replace(program.objective, constant=np.zeros(1)))
+        self._engine, self._most_missed, self._enumerated = engine, most_missed, enumerated
+        self._rules = _NONLINEAR if program.operations else _LINEAR
+        self._best: FloatArray | None = None
+        self._value, self._error = math.inf, 0.0  # the incumbent's, and its rounding error
+        self._reference: FloatArray | None = None  # the engine's latest solution
+        self._first_resolution = self._gap = 0.0
+        self._solves, self._seconds_left, self._timed_out = 0, engine.time_limit, False
+        self._failure: SolverError | None = None
+
+    @np.errstate(all="ignore")  # bounds are often infinite
+    def run(self, most_solves: int | None = None) -> Minimum:
+        """Raises `UnboundedError` if the objective has no limit, provided that there is a solution."""
+        if (root := tightened(self._program, self._program.box)) is None:
+            return Minimum(None, 0.0, False)
+        self._root, self._most_solves = root, most_solves or self._rules.most_solves
+        self._sample()
+        order = itertools.count(0, -1)  # of equal bounds the latest goes first, so that splitting reaches a solution
+        boxes = [(-math.inf, next(order), self._program.box)]
+        while boxes and self._can_go_on:
+            bound, _, box = heapq.heappop(boxes)
+            bound, parts = self._explore(box, bound)
+            for part in parts:
+                heapq.heappush(boxes, (bound, next(order), part))
+        if self._best is None and self._failure and boxes:
+            raise self._failure
+        gaps = [self._share(self._value - bound) for bound, _, _ in boxes if not self._is_reached(bound)]
+        return Minimum(self._best, max([self._gap, *gaps]), self._timed_out and bool(gaps))
+
+    @property
+    def _can_go_on(self) -> bool:
+        return not self._timed_out and self._solves < self._most_solves
+
+    @cached_property
+    def _sizes(self) -> FloatArray:
+        return natural_sizes(self._program, self._root)
+
+    @cached_property
+    def _tolerances(self) -> Tolerances:
+        return Tolerances(self._program, self._root, self._sizes)
+
+    def _explore(self, box: Box, bound: float) -> tuple[float, list[Box]]:
+        """A bound on the objective in the box, and the parts of the box that are still open."""
+        scaled, solution = None, None
+        while True:
+            if self._is_reached(bound) or (implied := self._promising(box)) is None:
+                return self._close(bound if self._is_reached(bound) else math.inf)
+            bound = max(bound, _interval(self._program.objective, implied)[0])
+            if self._is_reached(bound):
+                return self._close(bound)
+            if enumeration.is_small(self._program, implied, max(self._enumerated, _SMALL_PART * bool(self._solves))):
+                for points in enumeration.points_of(self._program, implied):
+                    self._offer(points)
+                return self._close(math.inf)
+            finer = self._scaled(box, implied)
+            if scaled and not (self._can_go_on and _is_finer(finer, scaled)):
+                break
+            scaled, self._first_resolution = finer, self._first_resolution or finer.resolution
+            engine_bound, solution = self._solve(scaled, box, implied)
+            bound = max(bound, engine_bound)
+        if self._is_enough(bound, scaled):
+            return self._close(bound, scaled)
+        if not self._can_go_on:
+            return bound, [box]
+        if parts := splitting.parts(self._program, box, implied, finer, solution, self._excess):
+            return bound, parts
+        return self._close(bound)
+
+    def _promising(self, box: Box) -> Box | None:
+        """The part of a box where a solution may beat the incumbent."""
+        if self._best is None and box is self._program.box:
+            return self._root
+        cutoff = replace(self._program.objective, high=np.array([self._value]))
+        return tightened(self._program, box, self._program.rows + cutoff)
+
+    def _scaled(self, box: Box, implied: Box) -> Scaled:
+        sizes = self._sizes if implied is self._root else natural_sizes(self._program, implied)
+        if self._reference is not None:
+            sizes = np.fmax(sizes, np.abs(self._reference))
+        return Scaled(self._program, box, implied, sizes, self._reference)
+
+    def _solve(self, scaled: Scaled, box: Box, implied: Box) -> tuple[float, FloatArray | None]:
+        """The bound that the engine proves, and its solution before any rounding."""
+        self._solves += 1
+        attempts = _NONLINEAR_ATTEMPTS if scaled.program.operations else engines.linear_attempts(self._engine.name)
+        try:
+            ending, point = self._call(scaled, scaled.program, attempts)
+            if ending.bound == math.inf:  # presolving can err, so a second opinion is asked for
+                ending, point = self._call(scaled, scaled.program, attempts[1:])
+        except UnboundedError as error:
+            if not scaled.is_relaxed and _interval(self._program.objective, implied)[0] == -math.inf:
+                raise
+            self._failure = SolverError(f"{error}, which it is not")
+            return -math.inf, None
+        except SolverError as error:
+            self._failure = error
+            return -math.inf, None
+        self._timed_out |= ending.timed_out
+        solution = None if point is None else scaled.original_point(point)
+        if solution is not None:
+            self._take(solution, scaled, box)
+        bound = math.inf if ending.bound == math.inf else scaled.original_bound(ending.bound) - scaled.resolution
+        if (
+            ending.bound == -math.inf
+            or scaled.near_a_pole
+            or self._is_at_a_pole(scaled)
+            or self._refutes(bound, implied)
+        ):
+            bound = -math.inf
+        return bound, solution
+
+    def _call(self, scaled: Scaled, program: Program, attempts: Sequence[Mapping[str, Any]]) -> Solved:
+        if not scaled.is_finite:
+            raise SolverError("the Pyomo model's numbers overflow; narrow the bounds of its variables")
+        is_exact = self._program.is_discrete[self._program.is_used].all()
+        effort, start = Effort(0.0, 0.0 if is_exact else self._rules.absolute_gap, self._seconds_left), time.monotonic()
+        try:
+            return engines.solve(program, self._engine.name, effort, attempts)
+        finally:
+            self._seconds_left -= time.monotonic() - start
+
+    def _is_at_a_pole(self, scaled: Scaled) -> bool:
+        return self._reference is not None and scaled.is_near_a_pole(self._reference)
+
+    def _refutes(self, bound: float, box: Box) -> bool:
+        """Whether the incumbent lies in the box and clearly below the engine's bound on it."""
+        if self._best is None or not self._share(bound - self._value) > self._rules.enough:
+            return False
+        inside = (box.low <= self._best) & (self._best <= box.high)
+        return bool(inside[self._program.is_variable].all()) and bound - self._value > ROUNDINGS * self._error
+
+    def _take(self, solution: FloatArray, scaled: Scaled, box: Box) -> None:
+        """Make an incumbent of the engine's solution, which may meet the rows only by the engine's tolerances."""
+        program = self._program
+        point = self._reference = program.evaluated(program.nearest(solution, box))[0]
+        is_free = program.is_variable & program.is_used & ~program.is_discrete
+        is_discrete = program.is_variable & program.is_used & program.is_discrete
+        fixed = Box(np.where(is_discrete, point, box.low), np.where(is_discrete, point, box.high))
+        reach = np.where(is_free, _NEIGHBOURHOOD * scaled.units, math.inf)
+        near = Box(np.fmax(fixed.low, point - reach), np.fmin(fixed.high, point + reach))
+        was_rounded = (point != solution)[is_discrete].any()
+        repairs = []
+        if is_free.any() and program.operations:
+            repairs = [near]
+        elif is_free.any() and (was_rounded or not self._meets_rows(point)):
+            repairs = [fixed, near]
+        if any(self._repair(each) for each in repairs) or self._offer(point[:, None]) or self._best is not None:
+            return
+        with suppress(SolverError):
+            attempts = _NONLINEAR_ATTEMPTS if program.operations else engines.linear_attempts(self._engine.name)
+            if (inner := self._call(scaled, scaled.with_margin(_MARGIN), attempts).point) is not None:
+                self._offer(program.nearest(scaled.original_point(inner), box)[:, None])
+
+    def _repair(self, box: Box) -> bool:
+        """Whether a solve within a small box, at that box's finer scale, gives a point that meets the rows."""
+        if (implied := tightened(self._program, box)) is None:
+            return False
+        scaled = self._scaled(box, implied)
+        attempts = _POLISHING_ATTEMPTS if scaled.program.operations else engines.linear_attempts(self._engine.name)
+        with suppress(SolverError):
+            if (point := self._call(scaled, scaled.program, attempts).point) is not None:
+                return self._offer(self._program.nearest(scaled.original_point(point), box)[:, None])
+        return False
+
+    def _sample(self) -> None:
+        """Try points from all over a nonlinear program's box, so that even the first solve can have a cutoff."""
+        program, (low, high) = self._program, self._root
+        if (
+            not program.operations
+            or len(low) > _MOST_SAMPLED
+            or enumeration.is_small(program, self._root, self._enumerated)
+        ):
+            return
+        random = np.random.default_rng(0)
+        shape = (_SAMPLES, len(low))
+        spread = np.clip(0.0, low, high) + self._sizes * random.choice([-1, 1], shape) * 10 ** random.uniform(
+            -2, 2, shape
+        )
+        points = [program.nearest(each * program.is_used, self._root) for each in spread]
+        self._offer(np.transpose(points))
+
+    def _excess(self, point: FloatArray) -> FloatArray:
+        return self._tolerances.excess(*self._program.evaluated(point), self._most_missed)
+
+    def _meets_rows(self, point: FloatArray) -> bool:
+        return bool((self._excess(point) <= 0).all())
+
+    def _offer(self, points: FloatArray) -> bool:
+        """Keep the best of the points along a second axis, if it beats the incumbent. False if none meets the rows."""
+        points, errors = self._program.evaluated(points)
+        objective = self._program.objective
+        values = objective.values(points)[0]
+        is_valid = (self._tolerances.excess(points, errors, self._most_missed) <= 0).all(axis=0) & np.isfinite(values)
+        if is_valid.any() and values[place := np.where(is_valid, values, math.inf).argmin()] < self._value:
+            self._best, self._value = points[:, place].copy(), float(values[place])
+            is_continuous = self._program.is_variable & ~self._program.is_discrete
+            errors = errors[:, place] + PLACEMENT * np.abs(self._best) * is_continuous
+            self._error = float(objective.errors(self._best, errors)[0])
+        return bool(is_valid.any())
+
+    def _measures(self) -> list[float]:
+        """What a gap is measured against: the incumbent's value with and without the constant, and its range."""
+        low, high = _interval(self._program.objective, self._root)
+        return [abs(self._value + self._constant), abs(self._value), high - low]
+
+    def _share(self, amount: float, scaled: Scaled | None = None) -> float:
+        """An amount of the objective, as a share of the least of its measures."""
+        measures = self._measures()
+        if scaled:
+            objective = self._program.objective
+            terms = np.abs(objective.coefficient) * [scaled.variation(each) for each in objective.term.tolist()]
+            if (smallest := objective.smallest(terms)[0]) < math.inf:
+                zero = max(_ZERO * smallest, ROUNDINGS * self._error)
+                measures = [smallest if each <= zero else each for each in measures]
+        if self._best is None or not amount < math.inf:
+            return math.inf
+        return 0.0 if amount <= 0 else amount / min(measures) if min(measures) else math.inf
+
+    def _is_reached(self, bound: float) -> bool:
+        """Whether nothing above the bound can beat the incumbent by enough to matter."""
+        if bound == math.inf or self._best is None:
+            return bound == math.inf
+        room = self._value - bound
+        may_vanish = bound <= 0 <= self._value or bound + self._constant <= 0 <= self._value + self._constant
+        if room <= max(2 * ROUNDINGS * self._error, may_vanish * _VANISHED * self._first_resolution):
+            return True
+        return self._share(room) <= self._rules.aim
+
+    def _is_enough(self, bound: float, scaled: Scaled) -> bool:
+        """A linear program's gap must be due to the resolution alone."""
+        room = self._value - bound
+        is_resolution = bool(self._program.operations) or room <= _SHRUNK * scaled.resolution
+        return is_resolution and self._share(room, scaled) <= self._rules.enough
+
+    def _close(self, bound: float, scaled: Scaled | None = None) -> tuple[float, list[Box]]:
+        """Be done with a box, and note the gap that it leaves."""
+        if not self._is_reached(bound):
+            self._gap = max(self._gap, self._share(self._value - bound, scaled))
+        elif bound < self._value and self._program.operations:
+            self._gap = max(self._gap, min(self._share(self._value - bound), self._rules.aim))
+        return bound, []
+
+
+def _interval(objective: Rows, box: Box) -> tuple[float, float]:
+    least, most = objective.extremes(box)
+    return float(least.sum()), float(most.sum())
+
+
+def _is_finer(scaled: Scaled, earlier: Scaled) -> bool:
+    """Whether the engine would see much more of the objective, or of some variable."""
+    is_clearer = bool(earlier.near_a_pole) and not scaled.near_a_pole
+    has_moved = (scaled.units * _SHRUNK**5 < earlier.units)[scaled.units > 0].any()
+    return is_clearer or bool(has_moved) or scaled.resolution * _SHRUNK < earlier.resolution
