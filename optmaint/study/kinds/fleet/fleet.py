@@ -1,6 +1,5 @@
 """A fleet from its table to its result."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -110,14 +109,11 @@ class Fleet(Job):
 
     def unused_inputs(self, plan: Plan) -> Unused:
         """A key is used if any row uses it."""
-        assert plan.study.fleet
-        arrays = (group.problem for group in self.groups if isinstance(group, Register))
-        others = (self.sites.problem(place) for group in self.groups[-1:] for place in group.places.tolist())
-        problems = itertools.chain(arrays, others if isinstance(self.groups[-1], OneByOne) else ())
+        problems = (problem for group in self.groups for problem in group.problems)
         found = in_all(unused.in_one_search(plan, problem) for problem in problems)
         for key in self.sites.overridden_keys():
             found[key] = no_effect(f"every row of {self.sites.table.name} has its own")
-        for key in plan.study.fleet.model_fields_set & {"gap", "time_limit"} if not self.limits else ():
+        for key in plan.keys.get("fleet", {}).keys() & {"gap", "time_limit"} if not self.limits else ():
             found[f"fleet.{key}"] = no_effect("the rows share no constraint")
         if CURRENT_AGE in self.sites.reader.columns and self.current_ages is None and not self.problem.is_own:
             column = self.sites.table.headers[self.sites.reader.columns[CURRENT_AGE]]

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Objective, Problem
@@ -31,6 +32,11 @@ class Group(ABC):
     doubt: str | None = None  # why the answers or the options may lack a better policy
     gap = 0.0  # the widest of any row that is solved alone
     infeasible = 0  # rows that miss their own limits
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        """The different problems that the rows pose. Rows that are solved as arrays are all like one."""
+        return [self.problem]
 
     @abstractmethod
     def solve_alone(self, runner: Runner) -> Plans:

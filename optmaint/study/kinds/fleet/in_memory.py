@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optmaint import checks, tables
+from optmaint.problem.unused import warn_of
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds.fleet.fleet import Fleet
@@ -30,6 +31,7 @@ def solve_register(assets: Any, distribution: str = "weibull", **shared: Any) ->
     model = {"kind": "age", "lifetime": {"distribution": distribution}, **shared}
     plan = Plan({"model": checks.native(model)}, Inputs(Path()))
     fleet = Fleet(Sites(plan, tables.table_of(assets, "the assets")))
+    warn_of(fleet.unused_inputs(plan))
     with open_runner(Store()) as runner:
         plans = fleet.solve(runner)[0]
     columns = {"age": fleet.column([each.last for each in plans]), **fleet.columns([each.metrics for each in plans])}
