@@ -12,17 +12,20 @@ from optmaint.errors import InputError, under_key
 from optmaint.lifetimes.base import distinct
 from optmaint.lifetimes.gamma_process import gamma_process
 from optmaint.models.timing import waiting_time
-from optmaint.numerics.arrays import with_limits
+from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.problem import Continuous, Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Explained, Planar, Preventive
 from optmaint.problem.labels import figure
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 from optmaint.records.wear import WearFit, fit_wear
+from optmaint.records.wear_scale import WearScale
 from optmaint.serialization import plain
 
 # Of limit × mean_rate / variance_rate, which is about 1 / cv² of the time to failure.
 LEAST_STEADINESS, MOST_STEADINESS = 1e-3, 2e4
 _RATES = ("mean_rate", "variance_rate")
+_UNREPORTED = ("warnings", "is_share", "new_unit")
+_DIGITS = 4  # of an advised threshold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,9 @@ class Degradation(Planar, Preventive, Explained):
 
     It is inspected every `interval`, and replaced once its wear is at least `threshold`. A failure is found only at an
     inspection. In place of the two rates, `readings` is a table of assets, times and wear to fit them to.
+
+    `initial` is the reading of a new unit: zero, or what the `readings` show. `limit` and `threshold` are on the same
+    scale, which falls if `limit` is below `initial`, as for a thickness.
     """
 
     limit: float
@@ -41,6 +47,7 @@ class Degradation(Planar, Preventive, Explained):
     mean_rate: float | None = None
     variance_rate: float | None = None
     readings: WearFit | None = None
+    initial: float | None = None
 
     decision_names = plane = ("interval", "threshold")
     shares = ("availability", "unavailability")
@@ -49,7 +56,8 @@ class Degradation(Planar, Preventive, Explained):
     untimed = ("threshold",)
 
     def __post_init__(self) -> None:
-        checks.positive(self, "limit", *(key for key in _RATES if getattr(self, key) is not None))
+        checks.positive(self, *(key for key in _RATES if getattr(self, key) is not None))
+        self._check_the_limit()
         checks.not_negative(self, "cost_inspection", "cost_preventive", "cost_failure", "cost_downtime")
         if self.readings is not None:
             with under_key("readings"):
@@ -62,12 +70,35 @@ class Degradation(Planar, Preventive, Explained):
                     else "is missing; or give readings"
                 )
                 raise InputError(cause, key)
-        if not LEAST_STEADINESS <= (steadiness := self.limit / self._scale) <= MOST_STEADINESS:
+        if not LEAST_STEADINESS <= (steadiness := self._steadiness) <= MOST_STEADINESS:
             bounds = f"{LEAST_STEADINESS:g} to {MOST_STEADINESS:,.0f}"
-            cause = f"makes limit × mean_rate / variance_rate {steadiness:.3g}, and that must be from {bounds}"
+            allowance = "|limit − initial|" if self._wear.initial else "limit"
+            cause = f"makes {allowance} × mean_rate / variance_rate {steadiness:.3g}, and that must be from {bounds}"
             raise InputError(
                 cause + "; wear that is so steady needs only the model age" * (steadiness > 1), "variance_rate"
             )
+
+    def _check_the_limit(self) -> None:
+        checks.native_fields(self, "limit", "initial")
+        if self.initial is None and self.readings is None:
+            checks.positive(self, "limit")
+        checks.number("limit", self.limit)
+        if self.initial is not None and checks.number("initial", self.initial) == self.limit:
+            raise InputError(f"must differ from initial ({self.initial:g}), or a new unit has failed", "limit")
+
+    @cached_property
+    def _wear(self) -> WearScale:
+        if self.readings:
+            return self.readings.scale(self.limit, self.initial)
+        return WearScale(self.initial or 0.0, self.limit)
+
+    @property
+    def _steadiness(self) -> float:
+        return self._wear.allowance / self._scale
+
+    def _worn_at(self, threshold: FloatArray) -> FloatArray:
+        """The wear since new. It is infinite for "never", also on a scale that falls."""
+        return np.abs(threshold - self._wear.initial)
 
     @cached_property
     def _rates(self) -> tuple[float, float]:
@@ -87,7 +118,7 @@ class Degradation(Planar, Preventive, Explained):
         interval, threshold = (np.asarray(decisions[name], dtype=float) for name in self.plane)
         # A unit that is never inspected stays failed. Any long step stands in for that, and is then weighted by zero.
         step = np.where(np.isinf(interval), 1e30, interval * self._shape_rate)
-        looks, fails, failed_shape = gamma_process(self.limit / self._scale).cycle(step, threshold / self._scale)
+        looks, fails, failed_shape = gamma_process(self._steadiness).cycle(step, self._worn_at(threshold) / self._scale)
         inspections, fails, down = (
             1 / interval + 0 * looks,
             np.clip(fails, 0, 1),
@@ -111,7 +142,7 @@ class Degradation(Planar, Preventive, Explained):
     @cached_property
     def _decisions(self) -> dict[str, Decision]:
         """Steady wear is best caught by an inspection just before it fails, so the landmarks follow its spread."""
-        steadiness = self.limit / self._scale
+        steadiness = self._steadiness
         life, spread = (steadiness + 0.5) / self._shape_rate, min(1 / math.sqrt(steadiness), 0.4)
         likely = np.exp(np.arange(math.log(spread / 4), math.log(1 + 5 * spread), spread / 1.6))
         intervals = life * np.concatenate(
@@ -119,15 +150,20 @@ class Degradation(Planar, Preventive, Explained):
         )
         near_the_limit = 1 - np.geomspace(1e-4, 0.03, 4)
         shares = distinct(np.append(np.linspace(0, 1, math.ceil(8 / spread) + 1), near_the_limit), np.ones(1))
-        thresholds = Continuous(0, self.limit, True, self.limit * shares)
+        marks = np.unique(self._wear.initial * (1 - shares) + self.limit * shares)
+        thresholds = Continuous(marks[0], marks[-1], True, marks)
         return {"interval": waiting_time(intervals), "threshold": Decision(thresholds, thresholds)}
 
     def run_to_failure(self) -> None:
         """There is no such policy, since even a failure must be found."""
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
-        found = {"readings": plain(self.readings)} if self.readings else {}
-        warnings = found["readings"].pop("warnings") if self.readings else []
+        found: dict[str, Any] = {}
+        warnings = [self._wear.note] if self._wear.note else []
+        if self.readings:
+            fitted = {key: each for key, each in plain(self.readings).items() if key not in _UNREPORTED}
+            found["readings"] = fitted | {"initial": self._wear.initial, "wear_to_failure": self._wear.allowance}
+            warnings += self.readings.warnings
         if (down := float(self.metrics(decisions)["unavailability"])) > 0.5:
             warnings.append(
                 f"this policy leaves the unit failed {down:.0%} of the time; a limit on availability prevents that"
@@ -138,11 +174,18 @@ class Degradation(Planar, Preventive, Explained):
         if is_never(decisions["interval"]):
             return "Never inspect: leave the unit failed once it has worn out."
         every, threshold = labels.duration(decisions["interval"]), decisions["threshold"]
-        if threshold == 0:
+        if threshold == self._wear.initial:
             return f"Replace the unit every {every}, whatever its wear."
-        when = (
-            "only when it is found failed"
-            if threshold >= self.limit
-            else f"once its wear is {figure(threshold, 4)} or more"
-        )
-        return f"Inspect every {every}, and replace the unit {when}."
+        return f"Inspect every {every}, and replace the unit {self._when_to_replace(threshold)}."
+
+    def _when_to_replace(self, threshold: float) -> str:
+        wear = self._wear
+        if abs(threshold - wear.initial) >= wear.allowance:
+            return "only when it is found failed"
+        if wear.is_relative:
+            return f"once it has worn by {figure(threshold, _DIGITS)} or more since new"
+        if not (wear.initial or wear.falls):
+            return f"once its wear is {figure(threshold, _DIGITS)} or more"
+        # A diameter of 250 that may wear by 0.1 needs more digits than its wear does.
+        digits = _DIGITS + math.floor(math.log10(max(abs(threshold) / wear.allowance, 1)))
+        return f"once its reading is {figure(threshold, digits)} or {'less' if wear.falls else 'more'}"

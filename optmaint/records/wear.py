@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.columns import Column, columns_of, converted, key_of, listing
+from optmaint.records.wear_scale import FirstReadings, NewUnit, WearScale, given_scale, inferred_scale
 from optmaint.tables import units
 from optmaint.tables.reading import named_rows
 from optmaint.tables.table import MOST_MEGABYTES, READ_OPTIONS
@@ -25,7 +26,11 @@ OPTIONS = (*ROLES, "time_unit", *READ_OPTIONS)
 _USE = re.compile(r"\b(odometer|mileage|miles?|km|kilomet\w+|cycles?|revolutions|operations|strokes|tonnes|meter)\b")
 _RATE = re.compile(r"\b(rate|per|limit|allowed|max)\b")
 _A_MOMENT = re.compile(r"^(t|day|week|month|year|cycle|shift|period)$")
+_LEVEL = re.compile(r"\b(thickness|clearance|remaining|left|tread|backlash|gap|play)\b")
 _LEAST_STEPS = 3
+_CLEAR_RENEWAL = 3  # usual steps of wear by which a reading goes back, if only to its own asset's best
+_FAR_BEYOND = 30  # times the readings' span, past which a limit is more likely to be in another unit
+_SIGNIFICANT = 3.3  # standard errors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +44,24 @@ class WearFit:
     steps: int  # between two readings of one asset
     columns: Mapping[str, str] = field(hash=False)
     warnings: tuple[str, ...] = ()
+    falls: bool = False  # whether the readings are of what is left, such as a thickness
+    is_share: bool = False  # whether they were percentages, and are now fractions
+    new_unit: NewUnit
+
+    def scale(self, limit: float, initial: float | None) -> WearScale:
+        """How a model's `limit` and `initial` relate to these readings."""
+        new, column = self.new_unit, self.columns["wear"]
+        for key, value in (("limit", limit), ("initial", initial or 0)):
+            if self.is_share and value > 1 >= min(new.least_worn, new.most_worn) and value > 2 * new.most_worn:
+                remedy = f"write {value / 100:g} for {value:g}%"
+                raise InputError(f"must be a fraction, as the percentages in {column!r} are read; {remedy}", key)
+        scale = (
+            inferred_scale(limit, self.falls, new) if initial is None else given_scale(initial, limit, self.falls, new)
+        )
+        if (times := scale.allowance / abs(new.most_worn - new.least_worn)) < _FAR_BEYOND:
+            return scale
+        note = f"limit allows {times:,.0f} times the wear that the readings span; check that it is in their unit"
+        return replace(scale, note="; and ".join(filter(None, [scale.note, note])))
 
 
 def is_expected(key: str) -> bool:
@@ -70,53 +93,135 @@ def fit_table(table: tables.Table, options: Mapping[str, Any], study_unit: str =
         if role in roles:
             table.refuse(np.isfinite(wear) & is_blank, roles[role].key, "must be given")
     assets, read = np.unique(names, return_inverse=True)[1], np.flatnonzero(np.isfinite(wear))
-    steps, warnings = _steps(table, roles, read[np.lexsort([times[read], assets[read]])], assets, times, wear)
+    read = read[np.lexsort([times[read], assets[read]])]
+    if (np.diff(assets[read]) == 0).any():
+        steps = _steps_between(table, roles, read, _units(roles, read, assets, times, wear), times, wear)
+    else:
+        steps = _steps_since_new(table, roles, read, times, wear)
     if len(steps.spans) < _LEAST_STEPS or steps.gains.sum() <= 0:
         cause = f"has {len(steps.spans)} steps from one reading to the next, and needs {_LEAST_STEPS} that show wear"
         raise table.error(None, None, cause)
     with in_place(table.name):
         rates = _rates(steps.spans, steps.gains)
+    warnings = steps.warnings
     if rates["method"] == "moments":
         warnings.append("the wear does not always grow, so errors of measurement may inflate variance_rate")
+    known = np.append(wear[read], steps.first_readings)
+    least_worn, most_worn = (known.min(), known.max())[:: steps.sign]
+    firsts = FirstReadings(
+        values=steps.first_readings,
+        ages=steps.first_times if roles["time"].kind == "number" else None,
+        least_worn=float(least_worn),
+        most_worn=float(most_worn),
+        rate=steps.sign * rates["mean_rate"],
+        rate_stderr=rates["mean_rate_stderr"],
+        variance_rate=rates["variance_rate"],
+        usual_span=float(np.median(steps.spans)),
+    )
     return WearFit(
         **rates,
         assets=len(set(assets[read])),
         steps=len(steps.spans),
         columns={role: column.header for role, column in roles.items()},
-        warnings=tuple(f"{table.name}: {each}" for each in (*warnings, *_trend_warnings(*steps))),
+        warnings=tuple(f"{table.name}: {each}" for each in (*warnings, *_trend_warnings(*steps[:3]))),
+        falls=steps.sign < 0,
+        is_share=roles["wear"].unit.is_share,
+        new_unit=firsts.new_unit(roles["wear"].is_named(vocabulary.WEAR)),
     )
 
 
 class _Steps(NamedTuple):
-    ages: FloatArray  # in the middle of each, since the asset's first reading
+    ages: FloatArray  # in the middle of each, since the unit's first reading
     spans: FloatArray
-    gains: FloatArray
+    gains: FloatArray  # of wear, so mostly positive even if the readings fall
+    sign: int  # −1 if the readings fall
+    first_times: FloatArray  # of each unit
+    first_readings: FloatArray
+    warnings: list[str]
 
 
-def _steps(
+def _slips(units: IntArray, times: FloatArray, wear: FloatArray) -> np.ndarray:
+    """For each step between a unit's readings, whether it takes no time or goes against the way that most go."""
+    order = np.lexsort([times, units])
+    follows = np.diff(units[order]) == 0
+    changes = np.diff(wear[order])[follows]
+    return (_sign_of(changes) * changes < 0) | (np.diff(times[order])[follows] == 0)
+
+
+def _sign_of(changes: FloatArray) -> int:
+    return -1 if (changes < 0).sum() > (changes > 0).sum() else 1
+
+
+def _units(
+    roles: Mapping[str, Column], read: IntArray, assets: IntArray, times: FloatArray, wear: FloatArray
+) -> IntArray:
+    """A number for each row's unit. An asset has several, if its rows are in order and its clock restarts with each."""
+    if "asset" not in roles or roles["time"].kind != "number":
+        return assets
+    rows = read[np.lexsort([read, assets[read]])]
+    follows = np.diff(assets[rows]) == 0
+    restarts = follows & (np.diff(times[rows]) < 0)
+    units = np.zeros(len(assets), dtype=int)
+    units[rows] = np.append(0, np.cumsum(restarts | ~follows))
+    # In shuffled rows the clock seems to restart at every other step.
+    if not 0 < restarts.sum() <= follows.sum() / _LEAST_STEPS:
+        return assets
+    as_one, apart = (_slips(each[rows], times[rows], wear[rows]) for each in (assets, units))
+    return units if as_one.sum() - apart.sum() >= restarts.sum() else assets
+
+
+def _steps_between(
     table: tables.Table,
     roles: Mapping[str, Column],
     read: IntArray,
-    assets: IntArray,
+    units: IntArray,
     times: FloatArray,
-    wear: FloatArray,
-) -> tuple[_Steps, list[str]]:
-    """Between an asset's own readings, in the order `read`; or since new, if each asset was read just once."""
-    if not len(follows := np.flatnonzero(np.diff(assets[read]) == 0)):
-        read = read[(times[read] > 0) & (roles["time"].kind == "number")]
-        return _Steps(times[read] / 2, times[read], wear[read]), []
+    readings: FloatArray,
+) -> _Steps:
+    """From each of a unit's readings to its next, but for the steps in which it was renewed."""
+    read = read[np.lexsort([read, times[read], units[read]])]
+    follows = np.flatnonzero(np.diff(units[read]) == 0)
     before, after = read[follows], read[follows + 1]
+    wear = (sign := _sign_of(readings[after] - readings[before])) * readings
     spans, gains = times[after] - times[before], wear[after] - wear[before]
-    is_renewed = (wear[after] < wear[before] / 2) & (-gains > np.median(np.abs(gains)))
+
+    starts = np.flatnonzero(np.diff(units[read], prepend=-1))
+    own = np.searchsorted(starts, follows, side="right") - 1
+    own_least, usual_gain = np.minimum.reduceat(wear[read], starts)[own], np.median(np.abs(gains))
+    # A renewal takes the reading more than halfway back to the least worn of the table, or clearly so to its own.
+    is_renewed = (-gains > usual_gain) & (2 * wear[after] < wear[before] + own_least.min())
+    is_renewed |= (-gains > _CLEAR_RENEWAL * usual_gain) & (2 * wear[after] < wear[before] + own_least)
     if (twice := after[(spans == 0) & (gains != 0) & ~(is_renewed & ("asset" in roles))]).size:
         hint = "; name the column of the assets" * ("asset" not in roles)
         raise table.error(int(twice[0]), None, f"is a second reading at the same time{hint}")
-    if np.mean(gains < 0) > 0.5:
-        raise table.error(None, roles["wear"].key, "mostly falls; give the wear so far, and not what is left")
-    rows = sorted(table.rows[place] for place in after[is_renewed].tolist())
-    warnings = [f"{named_rows(rows)} far below the reading before, and taken for a new unit"] if rows else []
-    firsts, kept = times[read[np.searchsorted(assets[read], assets[after])]], (spans > 0) & ~is_renewed
-    return _Steps((times[after] - spans / 2 - firsts)[kept], spans[kept], gains[kept]), warnings
+    rows, side = sorted(table.rows[place] for place in after[is_renewed].tolist()), "below" if sign > 0 else "above"
+    warnings = [f"{named_rows(rows)} far {side} the reading before, and taken for a new unit"] if rows else []
+    firsts, kept = read[starts], (spans > 0) & ~is_renewed
+    ages = times[after] - spans / 2 - times[firsts][own]
+    return _Steps(ages[kept], spans[kept], gains[kept], sign, times[firsts], readings[firsts], warnings)
+
+
+def _steps_since_new(
+    table: tables.Table, roles: Mapping[str, Column], read: IntArray, times: FloatArray, readings: FloatArray
+) -> _Steps:
+    """If each asset was read just once: from the mean reading at time zero, or else from zero."""
+    new, worn = read[times[read] == 0], read[(times[read] > 0) & (roles["time"].kind == "number")]
+    starts = readings[new] if len(new) else np.zeros(1)
+    changes = readings[worn] - starts.mean()
+    if not len(new) and _misses_the_origin(times[worn], changes):
+        cause = "is read once for each asset, and does not start at zero; add a row with a new unit's reading at time 0"
+        raise table.error(None, roles["wear"].key, cause)
+    sign = _sign_of(changes)
+    return _Steps(times[worn] / 2, times[worn], sign * changes, sign, 0 * starts, starts, [])
+
+
+def _misses_the_origin(ages: FloatArray, readings: FloatArray) -> bool:
+    """Whether a line through the readings starts clearly above zero, by weighted least squares."""
+    if len(ages) <= _LEAST_STEPS or np.ptp(ages) == 0:
+        return False
+    scaled = ages / ages.mean()
+    (_, start), covariance = np.polyfit(scaled, readings, 1, w=scaled**-0.5, cov=True)
+    return bool(start > _SIGNIFICANT * math.sqrt(covariance[1, 1]) + 1e-9 * np.abs(readings).max())
 
 
 def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict[str, Column]:
@@ -141,7 +246,9 @@ def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict
     cast(
         "wear",
         is_wear,
-        lambda each: each.kind == "number" and not (each.is_whole or each.is_named(_RATE) or _is_time(each)),
+        lambda each: _is_measured(each) and each.is_named(_LEVEL) and not each.is_whole,
+        lambda each: _is_measured(each) and not each.is_whole,
+        lambda each: _is_measured(each) and each.is_named(_LEVEL),
     )
     if "asset" not in found and (asset := _asset_among(free(), found["time"], found["wear"])):
         found["asset"] = asset
@@ -149,17 +256,19 @@ def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict
 
 
 def _asset_among(columns: list[Column], time: Column, wear: Column) -> Column | None:
-    """The one within whose values the wear grows most steadily. Of equals, one that is named so, or has the fewest."""
+    """The one within whose values the readings move most steadily. Of equals, one named so, or with the fewest."""
     amounts = wear.table.amounts(wear.key)
     times = time.table.dates(time.key)[0][0] if time.kind == "date" else time.table.amounts(time.key)
 
     def rank(column: Column | None) -> tuple[float, bool, int]:
-        codes = np.unique(column.table.texts(column.key), return_inverse=True)[1] if column else np.zeros(len(times))
-        order = np.lexsort([times, codes])
-        follows = np.diff(codes[order]) == 0
-        slips = (np.diff(amounts[order]) < 0) | (np.diff(times[order]) == 0)
+        codes = (
+            np.unique(column.table.texts(column.key), return_inverse=True)[1]
+            if column
+            else np.zeros(len(times), dtype=int)
+        )
+        slips = _slips(codes, times, amounts)
         is_named = bool(column and column.is_named(vocabulary.ASSET))
-        share = float(slips[follows].mean()) if follows.any() else 0.0 if is_named else 1.0
+        share = float(slips.mean()) if len(slips) else 0.0 if is_named else 1.0
         return round(max(share - 0.3 * is_named, 0), 1), not is_named, len(column.counts) if column else 1
 
     named = [
@@ -180,6 +289,11 @@ def is_wear(column: Column) -> bool:
         and column.kind == "number"
         and not (_is_time(column) or column.is_named(_RATE))
     )
+
+
+def _is_measured(column: Column) -> bool:
+    """Whether it holds numbers that vary, and are no times or rates."""
+    return column.kind == "number" and len(column.counts) > 1 and not (column.is_named(_RATE) or _is_time(column))
 
 
 def _is_time(column: Column) -> bool:
@@ -248,6 +362,6 @@ def _trend_warnings(ages: FloatArray, spans: FloatArray, gains: FloatArray) -> l
     """A test of the slope of the steps' wear rates against age."""
     late = ages - spans @ ages / spans.sum()
     scores = late * (gains - gains.sum() / spans.sum() * spans)
-    if len(spans) < 10 or abs(scores.sum()) <= 3.3 * math.sqrt(scores @ scores):
+    if len(spans) < 10 or abs(scores.sum()) <= _SIGNIFICANT * math.sqrt(scores @ scores):
         return []
     return [f"the wear {'speeds up' if scores.sum() > 0 else 'slows down'} with time, and the model has one rate"]

@@ -66,7 +66,7 @@ def test_what_a_gamma_process_cannot_do_is_warned_of():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda table: table.assign(wear=50 - table["wear"]), "mostly falls"),
+        (lambda table: table.assign(asset=range(72), wear=50 - table["wear"]), "add a row with a new unit's reading"),
         (lambda table: table.drop(columns="asset"), "second reading at the same time; name the column of the assets"),
         (lambda table: table.head(3), "needs 3"),
         (lambda table: table.assign(depth=table["wear"]), "the wear could be"),
