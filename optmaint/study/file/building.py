@@ -64,6 +64,7 @@ def model_as_keys(model: Any) -> Keys:
     given = {key: getattr(model, key) for key in checks.keys_of(maker)}
     if isinstance(fitted := given.pop("readings", None), wear.WearFit):
         given |= {"mean_rate": fitted.mean_rate, "variance_rate": fitted.variance_rate}
+        given["initial"] = fitted.scale(given["limit"], given["initial"]).initial or None
     if isinstance(model, System):
         given["blocks"] = {name: block.given for name, block in model.blocks.items()}
     return {"kind": kinds[maker]} | {key: each for key, each in given.items() if each is not None}
