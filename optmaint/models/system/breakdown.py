@@ -12,13 +12,14 @@ from optmaint.models.system.block import MOST_UNITS
 from optmaint.models.system.crews import Shared
 from optmaint.models.system.long_run.methods import refuse_a_large_chain
 from optmaint.models.system.part import BlockModel
-from optmaint.numerics.arrays import Numbers
+from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Decisions, Metrics, Run
 from optmaint.problem.modular import Features, run_of
 from optmaint.simulation.jackknife import value_and_error
 
 # Each block is varied in turn, which is too slow for a large diagram, or for many blocks that share crews.
 _MOST_WORK, _MOST_SHARING = 30_000_000, 12
+_MOST_AT_ONCE = 1_500_000  # blocks times cases in one batch, which bounds the memory
 
 
 @dataclass
@@ -56,18 +57,20 @@ def _value(replicated: Numbers) -> float:
 
 
 def breakdown(system: Any, decisions: Decisions, run: Run) -> Breakdown:
-    (metrics, features), parts = system.evaluated(decisions, run), system.parts
+    (metrics, features), parts, layout = system.evaluated(decisions, run), system.parts, system.layout
     risks = [name for name in ("shortfall", "unavailability", "unreliability") if name in metrics]
     risk = next((name for name in risks if _value(metrics[name])), risks[-1])
     shares_crews = Shared.among(parts, decisions) is not None
-    varies = len(parts) <= _MOST_SHARING if shares_crews else system.layout.diagram.size * len(parts) <= _MOST_WORK
+    # One more unit needs at most one more crew.
+    may_share = "crews" in decisions and Shared.among(parts, decisions | {"crews": decisions["crews"] - 1}) is not None
+    varies = len(parts) <= _MOST_SHARING if may_share else layout.diagram.size * len(parts) <= _MOST_WORK
 
     others = [(place, *each) for place, part in enumerate(parts) if varies for each in _neighbours(part, decisions)]
-    if "crews" in decisions:
-        changed = [system.evaluated(other, run)[0] for *_, other in others]
+    if may_share:
+        changed = [system.evaluated(decisions | other, run)[0] for *_, other in others]
     else:
         own = [(place, parts[place].features(other, run_of(run, place))) for place, _, other in others]
-        changed = _each_with(system, features, own)
+        changed = [system.with_cost_of_crews(each, decisions) for each in _each_with(system, features, own)]
     changes: dict[int, list[Change]] = {place: [] for place in range(len(parts))}
     for (place, by, _), found in zip(others, changed, strict=True):
         pairs = {name: value_and_error(each) for name, each in found.items()}
@@ -88,18 +91,37 @@ def breakdown(system: Any, decisions: Decisions, run: Run) -> Breakdown:
         "outages": system.cost_outage * _value(metrics.get("outage_frequency", 0.0)),
         "spares and crews": system.cost_crew * decisions.get("crews", 0),
     }
-    return Breakdown(risk, system.structure, [list(link) for link in system.layout.links] or None, blocks, whole)
+    return Breakdown(risk, layout.structure, [list(link) for link in layout.links] or None, blocks, whole)
 
 
 def _each_with(system: Any, features: list[Features], changes: list[tuple[int, Features]]) -> list[Metrics]:
-    """The metrics with one block's features replaced at a time; as one batch, unless some are replicates already."""
-    if not changes or any(np.ndim(each) for its in (*features, *(own for _, own in changes)) for each in its):
-        return [system.combined([*features[:place], own, *features[place + 1 :]]) for place, own in changes]
-    batch = [np.repeat(np.array(its, dtype=float)[:, None], len(changes), axis=1) for its in features]
+    """The metrics with one block's features replaced at a time."""
+    rows = (each for its in (*features, *(own for _, own in changes)) for each in its)
+    replicates = max(map(np.size, rows))
+    size = max(_MOST_AT_ONCE // (len(features) * replicates), 1)
+    batches = (changes[start : start + size] for start in range(0, len(changes), size))
+    return [metrics for batch in batches for metrics in _at_once(system, features, batch, replicates)]
+
+
+def _at_once(system: Any, features: list[Features], changes: list[tuple[int, Features]], width: int) -> list[Metrics]:
+    """Each case takes `width` columns: one, or where some block is simulated, one for each replicate."""
+    count, changed = len(changes), {place for place, _ in changes}
+
+    def as_columns(own: Features) -> FloatArray:
+        columns = np.empty((len(own), width))
+        for row, each in zip(columns, own, strict=True):
+            row[:] = each
+        return columns
+
+    batch: list[Any] = [
+        np.tile(as_columns(own), count) if place in changed or (width > 1 and any(map(np.ndim, own))) else own
+        for place, own in enumerate(features)
+    ]
     for case, (place, own) in enumerate(changes):
-        batch[place][:, case] = own
-    columns = {name: np.broadcast_to(each, len(changes)) for name, each in system.combined(batch).items()}
-    return [{name: column[case] for name, column in columns.items()} for case in range(len(changes))]
+        batch[place][:, case * width : (case + 1) * width] = as_columns(own)
+    shape = (count, width) if width > 1 else (count,)
+    found = {name: np.broadcast_to(each, count * width).reshape(shape) for name, each in system.combined(batch).items()}
+    return [{name: cases[case] for name, cases in found.items()} for case in range(count)]
 
 
 def _share(
@@ -114,7 +136,10 @@ def _share(
 
 
 def _neighbours(part: BlockModel, decisions: Decisions) -> Iterator[tuple[int, Decisions]]:
-    """In a mix, the kind with the most units gains or loses one."""
+    """The block's own decisions with one unit fewer and one more. In a mix, that is of the kind with the most units."""
+    decisions = {
+        name: decisions[name] for name in (*part.keys.values(), *part.count_keys.values()) if name in decisions
+    }
     design, counts = part.design(decisions), sorted(part.count_keys.values(), key=lambda key: -decisions[key])
     for by in (-1, 1):
         other = decisions | {part.keys["units"]: design.units + by} | {key: decisions[key] + by for key in counts[:1]}
