@@ -17,6 +17,7 @@ from optmaint.models.system.block import MOST_UNITS, Block, mean_of
 from optmaint.models.system.design import Design
 from optmaint.models.system.long_run.methods import method_for, refuse_a_large_chain
 from optmaint.models.system.part import STANDBY, BlockModel, Setting
+from optmaint.models.system.planned_work import could_pay_to_replace
 from optmaint.models.system.voting import mixes
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
@@ -62,8 +63,10 @@ class _Overhauled(Family):
 
 
 class BlockPart(BlockModel, Part):
-    def __init__(self, name: str, block: Block, kinds: dict[Any, Block], setting: Setting) -> None:
-        super().__init__(name, block, kinds, setting)
+    def __init__(
+        self, name: str, block: Block, kinds: dict[Any, Block], setting: Setting, count_keys: dict[str, str]
+    ) -> None:
+        super().__init__(name, block, kinds, setting, count_keys)
         if block.mixing:
             self._check_the_mix()
         choice, units, *rest = self.keys.values()
@@ -127,7 +130,7 @@ class BlockPart(BlockModel, Part):
         if not whole and (lowest := min(lowest, 1e-4 * lives[0].median_life)) < marks[0] / 2:
             marks = np.append(np.geomspace(lowest, marks[0], math.ceil(math.log2(marks[0] / lowest)) + 1)[:-1], marks)
         decision = waiting_time(marks, whole=whole)
-        return decision if any(map(_could_pay_to_replace, units)) else replace(decision, unasked=_NEVER)
+        return decision if any(map(could_pay_to_replace, units)) else replace(decision, unasked=_NEVER)
 
     def unused(self, name: str) -> str | None:
         """Why a decision that the user gives would mean nothing under any of the choices."""
@@ -246,12 +249,6 @@ class BlockPart(BlockModel, Part):
             )
             family = replace(family, line=(name, replace(line, landmarks=_likely(line, likely))))
         return replace(family, is_exact=False)
-
-
-def _could_pay_to_replace(unit: Block) -> bool:
-    """A unit that does not age is no better for being new, unless that is how its faults are found."""
-    is_quicker = 0 < mean_of(unit.preventive) < mean_of(unit.repair)
-    return ((unit.cost_preventive is not None or is_quicker) and not unit.rate) or unit.test_coverage < 1
 
 
 def _likely(line: Continuous, points: FloatArray) -> FloatArray:

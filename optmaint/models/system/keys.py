@@ -7,6 +7,7 @@ from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
 from optmaint.models.system.block import Block
 from optmaint.models.system.decisions import BlockPart
+from optmaint.models.system.names import Spellings
 from optmaint.models.system.part import DECISIONS, Setting
 from optmaint.models.system.structure.layout import Demand
 
@@ -34,12 +35,13 @@ def checked_blocks(given: Any) -> dict[str, Block]:
 
 def from_rows(rows: Sequence[Any]) -> dict[str, Any]:
     blocks: dict[str, Any] = {}
+    spellings = Spellings()
     for place, row in enumerate(rows, 1):
         with in_place(f"row {place}"):
             # NaN is a DataFrame's empty cell.
-            add_row(
-                blocks, {key: each for key, each in checks.table("", row).items() if each == each and each is not None}
-            )
+            keys = {key: each for key, each in checks.table("", row).items() if each == each and each is not None}
+            named = {key: spellings.learnt(_as_name(keys[key])) for key in ("block", "choice") if key in keys}
+            add_row(blocks, keys | named)
     return blocks
 
 
@@ -130,7 +132,8 @@ def by_decision(
     given: Mapping[str, Any], parts: Sequence[BlockPart], owners: Mapping[str, BlockPart]
 ) -> dict[str, Any]:
     """`*.units` stands for every block that can take it, and has none of its own."""
-    flat, for_all = dict(_flattened(checks.table("", given), "", owners)), dict[str, Any]()
+    spelt, for_all = Spellings(owners), dict[str, Any]()
+    flat = {spelt(name): request for name, request in _flattened(checks.table("", given), "", owners)}
     for role in DECISIONS:
         if (request := flat.pop(f"{EVERY_BLOCK}.{role}", None)) is not None:
             names = [name for part in parts if (name := part.keys[role]) in owners and not part.unused(name)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
-from optmaint.models.system import advice, bounds, keys, unused
+from optmaint.models.system import advice, bounds, keys, names, planned_work, unused
 from optmaint.models.system.block import Block
 from optmaint.models.system.bounds import Recipe
 from optmaint.models.system.breakdown import Breakdown, breakdown
@@ -78,10 +78,14 @@ class System(Modular, Simulated, Preventive, Explained, Conditional):
             self.cost_crew,
             {*_LONG_RUN, *_FREQUENCIES, *_COMPLEMENTS, *_COMPLEMENTS.values()},
         )
-        parts = []
+        names.refuse_two_forms(self.blocks, "blocks")
+        names.refuse_two_forms(setting.resources, "resources")
+        mixes = {name: list(block.choices) for name, block in self.blocks.items() if block.mixing}
+        parts, count_keys = [], names.count_keys(mixes, self.blocks)
         for name, block in self.blocks.items():
             with under_key("blocks"), under_key(name):
-                parts.append(BlockPart(name, block, kinds[name], setting))
+                names.refuse_two_forms(block.choices, "choices")
+                parts.append(BlockPart(name, block, kinds[name], setting, count_keys.get(name, {})))
         self.parts: Sequence[BlockPart]
         self.layout: Layout
         self._setting: Setting
@@ -139,7 +143,8 @@ class System(Modular, Simulated, Preventive, Explained, Conditional):
         found = keys.by_decision(given, self.parts, self._owners)
         if self.crews is not None and isinstance(found.get("crews"), list | Mapping):
             raise InputError("is searched, so it cannot be a key of the model too", "crews")
-        return found
+        choices = {part.keys["choice"]: part for part in self.parts}
+        return {name: choices[name].as_choice(each) if name in choices else each for name, each in found.items()}
 
     def run_to_failure(self) -> None:
         """That is no one policy, since the units are still to be chosen."""
@@ -194,10 +199,13 @@ class System(Modular, Simulated, Preventive, Explained, Conditional):
             risks, own = shared.follow(self.parts, self.layout, features, run_of(run, len(runs)), spared)
             for place, design in shared.designs.items():
                 features[place] = self.parts[place].features_of(design, own[place], runs[place])
-        metrics = self.combined(features, risks=risks)
-        if "crews" in decisions and "cost_rate" in metrics:
-            metrics["cost_rate"] = metrics["cost_rate"] + self.cost_crew * decisions["crews"]
-        return metrics, features
+        return self.with_cost_of_crews(self.combined(features, risks=risks), decisions), features
+
+    def with_cost_of_crews(self, metrics: Metrics, decisions: Decisions) -> Metrics:
+        """The shared crews are no block's, so `combined` leaves them out."""
+        if "crews" not in decisions or "cost_rate" not in metrics:
+            return metrics
+        return {**metrics, "cost_rate": metrics["cost_rate"] + self.cost_crew * decisions["crews"]}
 
     def combined(self, features: Sequence[Features], *, symbolic: bool = False, risks: Risks | None = None) -> Metrics:
         setting, layout, rows = self._setting, self.layout, self._rows
@@ -245,7 +253,8 @@ class System(Modular, Simulated, Preventive, Explained, Conditional):
 
     def unused_keys(self, question: Question) -> Unused:
         given = [key for key in checks.keys_of(System) if getattr(self, key)]
-        return unused.in_the_system(given, self.parts, question) | unused.in_blocks(self.parts, question)
+        found = unused.in_the_system(given, self.parts, question) | unused.in_blocks(self.parts, question)
+        return found | planned_work.missing_costs(self.parts, question)
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         warnings = list(advice.cautions(self.parts, self.layout, decisions))

@@ -14,6 +14,7 @@ from optmaint.models.system.block import Block
 from optmaint.models.system.design import Design, LongRun
 from optmaint.models.system.long_run import proof_tests, renewal
 from optmaint.models.system.long_run.methods import method_for
+from optmaint.models.system.names import Spellings
 from optmaint.models.system.structure import capacity
 from optmaint.models.system.voting import mixed
 from optmaint.numerics.arrays import FloatArray, Numbers
@@ -47,11 +48,13 @@ class Rows(NamedTuple):
 
 
 class BlockModel:
-    def __init__(self, name: str, block: Block, kinds: dict[Any, Block], setting: Setting) -> None:
+    def __init__(
+        self, name: str, block: Block, kinds: dict[Any, Block], setting: Setting, count_keys: dict[str, str]
+    ) -> None:
         self.name, self.block, self.kinds, self.setting = name, block, kinds, setting
         self.keys = {each: f"{name}.{each}" for each in DECISIONS}
         self._key_list = tuple(self.keys.values())
-        self.count_keys = {choice: f"{name}.{choice}.units" for choice in kinds} if block.mixing else {}
+        self.count_keys = count_keys  # in a mix, the decision that counts each choice's units
         self._all_keys = (*self._key_list, *self.count_keys.values())
         self._last: tuple[list[Any], Features] = [], ()
         self.levels = self._levels()
@@ -90,11 +93,19 @@ class BlockModel:
             return self.share_of(self.kind(decisions)) * self.design(decisions).units
         return sum(self.share_of(self.kinds[choice]) * decisions[key] for choice, key in self.count_keys.items())
 
+    def as_choice(self, request: Any) -> Any:
+        """A choice's name, or a list of them, as the block spells it."""
+        if isinstance(request, list):
+            return list(map(self.as_choice, request))
+        return Spellings(filter(None, self.kinds))(request) if isinstance(request, str) else request
+
     def kind(self, decisions: Decisions) -> Block:
         """Of a mixed block, the first."""
         if self.block.mixing or len(self.kinds) == 1:
             return next(iter(self.kinds.values()))
         if (choice := decisions.get(self.keys["choice"])) not in self.kinds:
+            choice = self.as_choice(choice)
+        if choice not in self.kinds:
             raise InputError(f"must be one of {', '.join(self.kinds)}, not {choice!r}", self.keys["choice"])
         return self.kinds[choice]
 

@@ -1,7 +1,7 @@
 """Reading a structure such as `series(strainer, parallel(a, b), at_least(2, x, y, z))`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from optmaint import checks
@@ -41,6 +41,16 @@ def _tokens(text: str) -> Iterator[_Token]:
         word = match[kind].strip() if kind == "word" else match[kind]
         yield _Token(word if kind == "mark" else "name", word, match.start() + 1)
     yield _Token("end", "", len(text) + 1)
+
+
+def respelt(text: str, spelt: Callable[[str], str]) -> str:
+    """A structure's text, with each name as `spelt` gives it."""
+
+    def token(match: re.Match[str]) -> str:
+        name = match[match.lastgroup].strip() if match.lastgroup else ""
+        return match[0].replace(name, spelt(name), 1)
+
+    return _TOKEN.sub(token, text)
 
 
 def parse(text: str) -> Gate | str:

@@ -11,9 +11,10 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key, warn
+from optmaint.models.system.names import Spellings
 from optmaint.models.system.structure import capacity, gates, network
 from optmaint.models.system.structure.capacity import Output
-from optmaint.models.system.structure.expression import Gate, blocks_in, gates_in, parse
+from optmaint.models.system.structure.expression import Gate, blocks_in, gates_in, parse, respelt
 from optmaint.numerics.arrays import FloatArray, Numbers
 
 MOST_DEMANDS = 1_000
@@ -60,14 +61,17 @@ class Layout:
         self.names, self._places = names, {name: place for place, name in enumerate(names)}
         self.links: network.Links = ()
         self.tree: Gate | str = ""
+        self.structure, spelt = structure, Spellings([*names, *junctions])
         if links is None:
+            if isinstance(structure, str):
+                self.structure = structure = respelt(structure, spelt)
             with under_key("structure"):
                 self.tree = Gate(len(names), tuple(names)) if structure is None else self._checked(parse(structure))
                 self.diagram = gates.diagram_of(self.tree, names)
             return
         if structure is not None:
             raise InputError("cannot go with structure; give one of the two", "links")
-        for name, count in Counter([network.START, network.END, *names, *junctions]).items():
+        for name, count in Counter([network.START, network.END, *names, *map(spelt, junctions)]).items():
             if count > 1:
                 raise InputError(f"{name!r} names two of the blocks, the junctions, start and end", "links")
         with under_key("links"):

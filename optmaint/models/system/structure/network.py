@@ -13,6 +13,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError
+from optmaint.models.system.names import Spellings
 from optmaint.models.system.structure.diagram import DOWN, UP, Diagram, Layer
 from optmaint.numerics.arrays import IntArray
 
@@ -32,10 +33,11 @@ def checked_links(given: Any, blocks: Sequence[str], junctions: Sequence[str]) -
     if len(given) > MOST_LINKS:
         raise InputError(f"are {len(given):,}, and the limit is {MOST_LINKS:,}")
     known, links = dict.fromkeys([START, END, *blocks, *junctions]), []
+    spelt = Spellings(known)
     for place, pair in enumerate(given, 1):
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(f'link {place} must be a pair such as ["a", "b"], not {pair!r:.80}')
-        links.append(link := (str(pair[0]), str(pair[1])))
+        links.append(link := (spelt(str(pair[0])), spelt(str(pair[1]))))
         for name in link:
             if name not in known:
                 raise InputError(f"link {place} names {name!r}, which is no block or junction; {_hint(name, known)}")
