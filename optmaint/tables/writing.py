@@ -70,9 +70,12 @@ def _text(rows: Iterable[Iterable[Any]]) -> str:
 
 def merged_keys(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """Every key of the rows. One that only later rows have goes after the key before it there."""
-    keys: list[str] = []
-    for layout in dict.fromkeys(tuple(row) for row in rows):
+    layouts = dict.fromkeys(tuple(row) for row in rows)
+    keys = list(next(iter(layouts), ()))
+    known = set(keys)
+    for layout in layouts:
         for before, key in zip((None, *layout), layout, strict=False):
-            if key not in keys:
+            if key not in known:
+                known.add(key)
                 keys.insert(keys.index(before) + 1 if before else 0, key)
     return keys
