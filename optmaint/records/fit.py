@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,28 +11,30 @@ from typing import Any
 import numpy as np
 
 from optmaint import checks, tables
-from optmaint.errors import InputError, in_place
+from optmaint.errors import InputError, in_place, under_key
 from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime
 from optmaint.records import plots
-from optmaint.records.fitting import families, nonparametric, shares, splits, weibulls
+from optmaint.records.fitting import families, nonparametric, pooling, shares, splits, weibulls
 from optmaint.records.fitting.families import Choice
 from optmaint.records.fitting.likelihood import Estimate
 from optmaint.records.options import OPTIONS, Options
 from optmaint.records.reading import vocabulary
-from optmaint.records.reading.audit import for_wear
-from optmaint.records.reading.columns import Column, columns_of
+from optmaint.records.reading.columns import columns_of
 from optmaint.records.reading.lives import Lives
-from optmaint.records.reading.roles import Roles, find_roles
-from optmaint.records.reading.table import chosen_rows, read_lives, skipping
+from optmaint.records.reading.measurements import for_wear
+from optmaint.records.reading.roles import Roles
+from optmaint.records.reading.selection import Selection
+from optmaint.records.reading.table import prepared, read_lives, skipping
 from optmaint.records.summary import FitSummary, LeftOut
 from optmaint.records.wear import is_wear
 from optmaint.serialization import plain
 from optmaint.tables.layout import Expected
 from optmaint.tables.reading import named_rows
-from optmaint.tables.table import MOST_MEGABYTES
+from optmaint.tables.table import MOST_MEGABYTES, READ_OPTIONS
 
 _FITTED = ("best", *families.PLAIN, *families.BY_NAME_ONLY, *shares.FAMILIES)
-_MOST_GROUPS_TESTED = 12
+# Reads a table, from the key that names it, its source, what tells its header, and the options for reading it.
+ReadTable = Callable[[str, Any, Expected, dict[str, Any]], tables.Table]
 
 
 @dataclass(repr=False)
@@ -85,23 +87,50 @@ def expects(options: Mapping[str, Any]) -> Expected:
     return lambda key: key in named or vocabulary.is_expected(key)
 
 
-def fit_table(whole: tables.Table, given: Mapping[str, Any]) -> Fit:
+def fit_source(source: Any, given: Mapping[str, Any], read: ReadTable) -> Fit:
+    """Fit the table at `source`. `read` reads it, and the table of the option `assets`."""
+    reading = {key: given[key] for key in checks.keys_of(tables.ReadOptions) if key in given}
+    whole, assets = read("data", source, expects(given), reading), given.get("assets")
+    if assets is not None:
+        own = dict(assets) if isinstance(assets, Mapping) and "table" in assets else {"table": assets}
+        with under_key("assets"):
+            checks.known_keys(own, ("table", *READ_OPTIONS))
+        shared = {key: each for key, each in reading.items() if key in ("decimal", "dates", "encoding")}
+        assets = read("assets", own.pop("table"), _expects_in_assets(given), shared | own)
+    return fit_table(whole, given, assets)
+
+
+def _expects_in_assets(given: Mapping[str, Any]) -> Expected:
+    """What tells the table of assets from a title, and from the log if both are sheets of one workbook."""
+    options = Options.of(given)
+    events = {
+        tables.column_key(options.columns[role]) for role in ("date", "status", "part") if role in options.columns
+    }
+    named = {tables.column_key(header) for header in options.headers} - events
+    names = (vocabulary.ASSET, vocabulary.BUILT, vocabulary.BY_ROLE["installed"])
+    return lambda key: key in named or any(each.search(vocabulary.plain(key).replace("_", " ")) for each in names)
+
+
+def fit_table(whole: tables.Table, given: Mapping[str, Any], assets: tables.Table | None = None) -> Fit:
     try:
-        return _fit_table(whole, given)
+        return _fit_table(whole, given, assets)
     except InputError as error:
         if for_wear(whole) not in error.remedies and any(map(is_wear, columns_of(whole).values())):
             error.remedies.append(for_wear(whole))
         raise
 
 
-def _fit_table(whole: tables.Table, given: Mapping[str, Any]) -> Fit:
+def _fit_table(whole: tables.Table, given: Mapping[str, Any], assets: tables.Table | None) -> Fit:
     options = Options.of(given)
     if options.distribution in [*FAMILIES, *COMBINATIONS] and options.distribution not in _FITTED:
         raise InputError(f"{options.distribution} cannot be fitted; choose from {', '.join(_FITTED)}", "distribution")
     checks.one_of("distribution", options.distribution, _FITTED)
-    roles, table = find_roles(whole, options), chosen_rows(whole, options)
-    is_table = "cdf" in roles or options.distribution in shares.FAMILIES
-    fit, skipped = skipping(table, lambda rows: (_from_shares if is_table else _from_lives)(rows, roles, options))
+    roles, selection, options = prepared(whole, assets, options)
+    table = selection.rows
+    if "cdf" in roles or options.distribution in shares.FAMILIES:
+        fit, skipped = skipping(table, lambda rows: _from_shares(rows, roles, options))
+    else:
+        fit, skipped = skipping(table, lambda rows: _from_lives(rows, roles, selection, options))
     report = fit.report
     skipped |= {row: reason for row, reason in table.left_out.items() if reason.startswith("has ")}
     left_out = {row: reason for row, reason in table.left_out.items() if row not in skipped}
@@ -123,20 +152,20 @@ def _from_shares(table: tables.Table, roles: Roles, options: Options) -> Fit:
     return Fit(lifetime, report, plots.Plotter(lines, lifetime))
 
 
-def _from_lives(table: tables.Table, roles: Roles, options: Options) -> Fit:
-    lives, unused = read_lives(table, roles, options)
-    with in_place(table.name):
-        fit = _estimated(lives, options)
+def _from_lives(table: tables.Table, roles: Roles, selection: Selection, options: Options) -> Fit:
+    lives, unused = read_lives(table, roles, selection, options)
+    try:
+        with in_place(table.name):
+            fit = _estimated(lives, options)
+    except InputError as error:
+        error.remedies += lives.remedies * (not error.key)
+        raise
     report = fit.report
     report.columns, report.time_unit, report.trend = lives.readings, lives.time_unit, lives.trend
     if options.repair == "minimal":
         report.notes.append('It suits the model overhaul, and the model age with on_failure = "minimal-repair".')
     report.notes[:0], report.left_out = lives.notes, _listed(lives.left_out)
-    if lives.left_out:
-        report.warnings.append(
-            f"{named_rows(list(lives.left_out))} at the same moment as the event before, and left out"
-        )
-    report.warnings += [*lives.warnings, *filter(None, (_pooling_warning(lives, column) for column in unused))]
+    report.warnings += [*lives.warnings, *filter(None, (pooling.warning(lives, column) for column in unused))]
     return fit
 
 
@@ -160,7 +189,7 @@ def _estimated(lives: Lives, options: Options) -> Fit:
     if options.repair == "imperfect":
         return _with_imperfect_repair(lives, options)
     if "mode" in options.columns:
-        modes = splits.by_mode(lives.records, *splits.groups_in(lives, options.columns["mode"], "mode"), options)
+        modes = splits.by_mode(lives, options)
         whole = Choice(splits.CompetingModes([each.estimate for each in modes.values()]), lives.records)
         fit = _fit_of(whole, lives, modes)
         fit.report.modes = {name: each.summary() for name, each in modes.items()}
@@ -220,25 +249,6 @@ def _misfit_warnings(choice: Choice) -> list[str]:
     ]
 
 
-def _pooling_warning(lives: Lives, column: Column) -> str:
-    if column.kind == "date" or not 1 < len(set(column.sample)) <= min(_MOST_GROUPS_TESTED, len(lives.places) / 4):
-        return ""
-    codes, failed = column.groups[1][lives.places], np.isfinite(lives.records.upper)
-    # A column that is filled in when a unit fails describes the failure, and is no cause of it.
-    if (
-        len(column.counts) > _MOST_GROUPS_TESTED
-        or (set(codes[failed].tolist()).isdisjoint(codes[~failed].tolist()) and not failed.all())
-        or not failed.any()
-    ):
-        return ""
-    test, ratio = nonparametric.log_rank(lives.records, codes)
-    if test.p_value > 0.002 or ratio < 1.5:
-        return ""
-    option = "mode" if column.is_named(vocabulary.MODE) else "by"
-    found = f"column {column.shown} splits the lives into clearly different groups (p = {test.p_value:.1g})"
-    return f"{found}; fit them apart with the option {option}"
-
-
 def fit(records: Any, distribution: str = "best", **options: Any) -> Fit:
     """Fit a lifetime to a file of failure records or events, a DataFrame, or a dictionary of columns.
 
@@ -249,10 +259,12 @@ def fit(records: Any, distribution: str = "best", **options: Any) -> Fit:
     (1.2155, 71.83)
     """
     checks.known_keys(options := checks.native(options), OPTIONS)
-    reading = tables.ReadOptions(**{key: options[key] for key in checks.keys_of(tables.ReadOptions) if key in options})
-    if isinstance(records, str | os.PathLike):
-        with in_place(name := os.fspath(records)):
-            table = tables.read_table(tables.read_bytes(Path(name), MOST_MEGABYTES), name, expects(options), reading)
-    else:
-        table = tables.table_of(records, "the records", reading, expects(options))
-    return fit_table(table, {"distribution": distribution, **options})
+    return fit_source(records, {"distribution": distribution, **options}, _read)
+
+
+def _read(key: str, source: Any, expected: Expected, given: dict[str, Any]) -> tables.Table:
+    reading = tables.ReadOptions(**given)
+    if not isinstance(source, str | os.PathLike):
+        return tables.table_of(source, "the records" if key == "data" else "the assets", reading, expected)
+    with in_place(name := os.fspath(source)):
+        return tables.read_table(tables.read_bytes(Path(name), MOST_MEGABYTES), name, expected, reading)

@@ -1,8 +1,9 @@
 """The options of a fit, which are the same on the command line, in Python and in a study."""
 
+import os
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optmaint import checks
@@ -10,7 +11,22 @@ from optmaint.errors import InputError
 from optmaint.tables import ReadOptions, Table
 from optmaint.tables.units import DAYS_IN
 
-COLUMNS = ("time", "status", "count", "lower", "upper", "entry", "installed", "removed", "cdf", "asset", "date", "mode")
+COLUMNS = (
+    "time",
+    "status",
+    "count",
+    "lower",
+    "upper",
+    "entry",
+    "installed",
+    "removed",
+    "cdf",
+    "asset",
+    "date",
+    "mode",
+    "part",
+    "inspected",
+)
 REPAIRS = ("renewal", "minimal", "imperfect")
 
 
@@ -25,6 +41,7 @@ class Options:
     end: Any = None  # the date at which the units without a removal were still working
     time_unit: str | None = None
     repair: str | None = None
+    assets: Any = None  # the table of all of a log's assets
     by: str | None = None
     covariates: Sequence[str] = ()
     where: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -59,11 +76,30 @@ class Options:
         """Every column that the user named."""
         return [*self.columns.values(), *self.where, *self.covariates, *([str(self.by)] if self.by else [])]
 
+    @property
+    def splits(self) -> list[str]:
+        """The columns of groups, failure modes or covariates."""
+        return [*self.covariates, *(str(each) for each in (self.by, self.columns.get("mode")) if each)]
+
+    def without(self, headers: Collection[str]) -> "Options":
+        """The same, less whatever names one of these columns."""
+        return replace(
+            self,
+            by=None if self.by in headers else self.by,
+            covariates=[each for each in self.covariates if each not in headers],
+            where={header: values for header, values in self.where.items() if header not in headers},
+            columns={role: each for role, each in self.columns.items() if role != "installed" or each not in headers},
+        )
+
     def unclear(self, table: Table, cause: str, readings: Mapping[str, Mapping[str, Any]]) -> InputError:
         """The error for a table that can be read in several ways, with the command for each."""
         error = table.error(None, None, f"{cause}. Say which is meant (in a study or Python, by the same keys):")
-        error.remedies = [f"{meaning}: {self._command(table.name, more)}" for meaning, more in readings.items()]
+        error.remedies = self.commands(table, readings)
         return error
+
+    def commands(self, table: Table, readings: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        """For each reading, what it means and the command with its further options."""
+        return [f"{meaning}: {self._command(table.name, more)}" for meaning, more in readings.items()]
 
     def _command(self, name: str, more: Mapping[str, Any]) -> str:
         words = ["optmaint", "fit", name]
@@ -72,7 +108,10 @@ class Options:
             if key == "where":
                 value = [f"{column}={each}" for column, values in value.items() for each in listed(values)]
             elif key == "covariates":
-                value = ",".join(self.covariates)
+                value = ",".join(map(str, listed(value)))
+            elif key == "assets":
+                value = value.get("table", value) if isinstance(value, Mapping) else value
+                value = value if isinstance(value, str | os.PathLike) else "FILE"
             if isinstance(value, bool) and key == "skip_bad_rows":
                 words += [flag] * value
             elif (key, value) != ("distribution", "best"):

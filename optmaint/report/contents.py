@@ -23,7 +23,7 @@ def contents(result: Result) -> tuple[Summary, Iterator[Picture]]:
     kind = get_type_hints(module.summary)["result"]
     typed = result if kind is Result else result.typed(kind)
     shared = result.typed(StudyResult)
-    return fit.with_fits(shared, module.summary(typed)), _styled(
+    return fit.with_fits(shared, module.summary(typed), result["kind"]), _styled(
         chain(module.pictures(typed), fit.probability_plots(shared))
     )
 

@@ -12,6 +12,7 @@ from optmaint import checks
 from optmaint.errors import InputError, warn
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.tables import dates, numbers, units
+from optmaint.tables.layout import column_key
 
 MOST_MEGABYTES = 200
 MOST_ROWS = 2_000_000
@@ -71,6 +72,12 @@ class Table:
 
     def without(self, rows: Iterable[int]) -> "Table":
         return self.only(np.flatnonzero(~np.isin(self.rows, list(rows))))
+
+    def key_for(self, header: Any) -> str | None:
+        """The key of the column that a user names, if there is one. An exact spelling goes first."""
+        exact = next((key for key, each in self.headers.items() if each == str(header)), None)
+        key = exact or column_key(header)
+        return key if header is not None and key in self.columns else None
 
     def unit(self, key: str) -> units.Unit:
         return units.unit_of(self.headers[key])

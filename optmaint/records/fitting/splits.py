@@ -16,19 +16,19 @@ from optmaint.records.fitting.likelihood import Estimate, MaximumLikelihood
 from optmaint.records.options import Options
 from optmaint.records.reading.columns import Column, key_of, same_name
 from optmaint.records.reading.lives import Lives
+from optmaint.records.reading.parts import MOST_GROUPS
 from optmaint.records.records import Records
 from optmaint.tables import Table
 from optmaint.tables.reading import named_rows
 
-MOST_GROUPS, MOST_COEFFICIENTS = 50, 20
+MOST_COEFFICIENTS = 20
 # From another table, such as a fleet's: the columns that were read, and each row's keys of its lifetime.
 ForRows = Callable[[Table], tuple[list[str], dict[str, Any]]]
 
 
 def groups_in(lives: Lives, header: str, option: str) -> tuple[list[str], IntArray]:
     """The values of a column, and which of them each record has."""
-    names, codes = Column(lives.table, key_of(lives.table, header, option)).groups
-    codes = codes[lives.places]
+    names, codes = Column(lives.traits, key_of(lives.traits, header, option)).groups
     counted = codes[np.isfinite(lives.records.upper)] if option == "mode" else codes
     if (size := len(np.unique(counted))) > MOST_GROUPS:
         raise InputError(f"has {size:,} values, and the limit is {MOST_GROUPS}", option)
@@ -63,8 +63,9 @@ def group_lifetimes(header: str, groups: Mapping[str, Choice]) -> ForRows:
     return for_rows
 
 
-def by_mode(records: Records, names: Sequence[str], codes: IntArray, options: Options) -> dict[str, Choice]:
-    """Each mode's fit, with a failure of another mode as a suspension."""
+def by_mode(lives: Lives, options: Options) -> dict[str, Choice]:
+    """Each mode's fit, in which a failure of another mode is a suspension, unless the modes are parts."""
+    records, (names, codes) = lives.records, groups_in(lives, options.columns["mode"], "mode")
     found, failed = {}, np.isfinite(records.upper) & (records.count > 0)
     if not failed.any():
         raise InputError("has no failures, so no mode can be fitted")
@@ -72,6 +73,7 @@ def by_mode(records: Records, names: Sequence[str], codes: IntArray, options: Op
         others = failed & (codes != code)
         last = np.where(others, (records.lower + records.upper) / 2, records.lower)
         own = replace(records, lower=last, upper=np.where(others, math.inf, records.upper))
+        own = records.only(codes == code) if lives.modes_are_parts else own
         with in_place(f"mode {names[code]}"):
             if own.distinct_failures > 1 or options.fixed:
                 found[names[code]] = choose(own, options.distribution, options.fixed)
@@ -121,7 +123,7 @@ class Regression:
     """Weibull proportional hazards. Its lifetime is that of a unit with the records' mean covariates."""
 
     def __init__(self, lives: Lives, options: Options) -> None:
-        columns = [Column(lives.table, key_of(lives.table, header, "covariates")) for header in options.covariates]
+        columns = [Column(lives.traits, key_of(lives.traits, header, "covariates")) for header in options.covariates]
         self._covariates = [
             Covariate(each.header, [] if each.kind == "number" else list(filter(None, each.groups[0])))
             for each in columns
@@ -129,7 +131,7 @@ class Regression:
         names = [name for each in self._covariates for name in each.names]
         if len(names) > MOST_COEFFICIENTS:
             raise InputError(f"need {len(names):,} coefficients, and the limit is {MOST_COEFFICIENTS}", "covariates")
-        values = self._values(lives.table)[lives.places]
+        values = self._values(lives.traits)
         self._means = np.average(values, axis=0, weights=lives.records.count)
         self._range = values.min(axis=0), values.max(axis=0)
         centred = values - self._means

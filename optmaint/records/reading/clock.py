@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,7 +16,7 @@ from optmaint.records.options import Options
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.columns import Column
 from optmaint.tables import dates, numbers
-from optmaint.tables.table import MISSING
+from optmaint.tables.table import MISSING, BadRowsError
 from optmaint.tables.units import DAYS_IN
 
 
@@ -24,7 +25,8 @@ class Clock:
 
     def __init__(self, columns: Sequence[Column], options: Options) -> None:
         self._options, self._order, table = options, None, columns[0].table
-        self.unit, self.note, self._days = "", "", 1.0
+        self.unit, self.note, self._days, self._name = "", "", 1.0, table.name
+        self.counts_years = all(each.holds_years or not each.kind for each in columns)
         if self._is_calendar(columns):
             self.unit = options.time_unit or "days"
             table = replace(table, columns={**table.columns, **{each.key: _without_words(each) for each in columns}})
@@ -35,7 +37,8 @@ class Clock:
             if all(each.kind != "date" for each in columns):
                 self.note += f" {columns[0].sample[0]} is read as {_shown(days[0][0])}."
         else:
-            self.moments = [table.numbers(each.key) for each in columns]
+            self.moments = [self.read(each) for each in columns]
+            self.note = "Ages are in years." * self.counts_years
 
     def _is_calendar(self, columns: Sequence[Column]) -> bool:
         """Numbers are dates if an option says so, or if they can only be years and months."""
@@ -51,13 +54,44 @@ class Clock:
             return False
         is_dated = any(dates.readings(_as_cell(each)) for each in (self._options.start, self._options.end))
         lengths = {len(text.partition(".")[0]) for text in filled}
-        return is_dated or lengths == {6} or (lengths == {5} and bool(self._options.time_unit))
+        wants_another_unit = self.counts_years and self._options.time_unit not in (None, "years")
+        return is_dated or wants_another_unit or lengths == {6} or (lengths == {5} and bool(self._options.time_unit))
+
+    @property
+    def year(self) -> float:
+        """The length of a year, on the scale of the moments."""
+        return DAYS_IN["years"] / self._days if self.unit else 1.0
+
+    def read(self, column: Column) -> FloatArray:
+        """A column of another table, on the same scale."""
+        if not self.unit:
+            values = column.table.numbers(column.key)
+            return np.where(self.counts_years & np.isin(values, (0, 9999)), math.nan, values)
+        table = replace(column.table, columns={column.key: _without_words(column)})
+        if self._order and column.table.name == self._name:
+            table = replace(table, options=replace(table.options, dates=self._order))
+        return table.dates(column.key)[0][0] / self._days
+
+    def read_leniently(self, column: Column) -> FloatArray:
+        """A column with rows that are not fitted, and so need not be readable. Such a row gives NaN."""
+        table, moments = column.table, np.full(len(column.table), math.nan)
+        try:
+            return self.read(column)
+        except BadRowsError as error:
+            places = np.flatnonzero(~np.isin(table.rows, list(error.causes)))
+            if len(places):
+                moments[places] = self.read_leniently(Column(table.only(places), column.key))
+        except InputError:
+            pass
+        return moments
 
     def option(self, key: str) -> float:
         if (given := getattr(self._options, key)) is None:
             return math.nan
         if not self.unit:
             return checks.number(key, numbers.readings(given).get(".", given) if isinstance(given, str) else given)
+        if re.fullmatch(dates.YEAR, str(given)) and not self.counts_years:
+            given = f"{given}-12-31" if key == "end" else f"{given}-01-01"
         found = dates.readings(_as_cell(given))
         meanings = {found[self._order]} if self._order in found else set(found.values())
         if not found and (day := dates.coarse_reading(str(given))) is not None:

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.vocabulary import Status
-from optmaint.tables import Table, column_key, dates, numbers, units
+from optmaint.tables import Table, dates, numbers, units
 from optmaint.tables.table import MISSING
 
 _SAMPLE, _SHOWN = 400, 8
@@ -42,7 +43,11 @@ class Column:
 
     @cached_property
     def name(self) -> str:
-        return vocabulary.plain(self.key).replace("_", " ").replace(".", " ")
+        name = vocabulary.plain(self.key).replace("_", " ").replace(".", " ")
+        # A database may join a thing and its number into one word: latheID, ASSETNUM.
+        joined = re.fullmatch(r"(.*\w\w)(id|num|no|nr)", name)
+        is_two_words = joined and (re.search(r"[a-z]ID$", self.header) or vocabulary.is_numbered_thing(joined[1]))
+        return " ".join(joined.groups()) if joined and is_two_words else name
 
     def is_named(self, names: re.Pattern[str]) -> bool:
         return bool(names.search(self.name))
@@ -91,9 +96,50 @@ class Column:
             return np.array([known[text] for text in self.table.texts(self.key)])
 
     @cached_property
+    def days(self) -> FloatArray | None:
+        """Its dates as evidence, in days since 1970; None if they cannot all be read."""
+        try:
+            return self.table.dates(self.key)[0][0]
+        except InputError:
+            return None
+
+    @cached_property
     def is_whole(self) -> bool:
         filled = self.values[np.isfinite(self.values)] if self.kind == "number" else np.array([0.5])
         return bool((filled % 1 == 0).all())
+
+    @cached_property
+    def is_filled(self) -> np.ndarray:
+        """For each row, whether it has a value."""
+        names, codes = self.groups
+        return np.array([name.lower() not in MISSING for name in names], dtype=bool)[codes]
+
+    @cached_property
+    def is_dated(self) -> bool:
+        """Whether it holds dates or calendar years."""
+        return self.kind == "date" or self.holds_years
+
+    @cached_property
+    def holds_years(self) -> bool:
+        """Whether its numbers are calendar years such as 1962, under a name that is not one of a life or a meter."""
+        filled = [text for text in self.sample if text.lower() not in MISSING and text not in ("0", "9999")]
+        if self.kind != "number" or not filled or not all(re.fullmatch(dates.YEAR, text) for text in filled):
+            return False
+        name = re.sub(r"\b(in service|years?)\b", "", self.name)
+        if vocabulary.LIFE.search(name) or vocabulary.MEASURE.search(name) or self.unit.time not in ("", "years"):
+            return False
+        others = (vocabulary.IDENTIFIER, vocabulary.ASSET, vocabulary.COUNT)
+        return name != self.name or not any(map(self.is_named, others))
+
+    @property
+    def could_be_dates(self) -> bool:
+        """Whether some cell could be a date, if only as a month or a spreadsheet's serial number."""
+        return any(dates.readings(text) or dates.coarse_reading(text) is not None for text in self.sample)
+
+    @property
+    def is_outcome(self) -> bool:
+        """Whether it describes a failure or its repair, as a downtime or a cost does."""
+        return self.is_named(vocabulary.OUTCOME) or bool(self.unit.currency)
 
     @cached_property
     def numbers_the_rows(self) -> bool:
@@ -120,7 +166,7 @@ class Column:
         for text, _ in sorted(self.counts.items(), key=lambda pair: (same_name(pair[0]), -pair[1])):
             place_of[text] = codes.setdefault(same_name(text), len(codes))
             names += [text] * (len(codes) > len(names))
-        return names, np.array([place_of[text] for text in self.table.texts(self.key)])
+        return names, np.array([place_of[text] for text in self.table.texts(self.key)], dtype=int)
 
     @cached_property
     def ages(self) -> Ages:
@@ -147,7 +193,7 @@ class Column:
 
 def same_name(text: Any) -> str:
     """PUMP and Pump are one name, and so are 1, 1.0 and 001."""
-    return re.sub(r"^0*(-?\d+)(?:\.0*)?$", r"\1", " ".join(str(text).casefold().split()))
+    return re.sub(r"^0*(-?\d+)(?:\.0*)?$", r"\1", " ".join(unicodedata.normalize("NFC", str(text)).casefold().split()))
 
 
 def converted(values: Any, unit: str, wanted: str) -> Any:
@@ -186,8 +232,7 @@ def columns_of(table: Table) -> dict[str, Column]:
 
 
 def key_of(table: Table, header: Any, option: str) -> str:
-    exact = [key for key, each in table.headers.items() if each == str(header)]
-    if (key := exact[0] if exact else column_key(header)) not in table.columns:
+    if not (key := table.key_for(header)):
         advice = checks.suggestion(header, table.headers.values())
         raise InputError(f"{table.name} has no column {header!r}; {advice}", option)
     return key

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.options import Options
-from optmaint.records.reading import status
+from optmaint.records.reading import status, tallies
 from optmaint.records.reading.clock import Clock
 from optmaint.records.reading.columns import Column, converted
 from optmaint.records.reading.vocabulary import SURVIVORS, Status
@@ -17,6 +18,7 @@ from optmaint.records.records import Records
 from optmaint.records.summary import MeanCumulative, Trend
 from optmaint.tables import Table
 
+_FEWEST_ROWS = 5
 _MEANINGS = {
     "time": "age at failure, or when last seen working",
     "count": "number of units",
@@ -28,7 +30,22 @@ _MEANINGS = {
     "end": "end of observation",
     "asset": "the asset",
     "date": "date of the event",
+    "part": "the part, which has its own history",
+    "position": "the part's position, which has its own history",
+    "inspected": "number of units inspected once at that age",
+    "sound": "number of units found working at that age",
+    "at_risk": "number of units that reached that age",
+    "suspended": "number of units last seen working at that age",
 }
+
+
+@dataclass(frozen=True)
+class LogRows:
+    """For each row of an event log, its asset, its history and its moment."""
+
+    assets: IntArray
+    histories: IntArray
+    moments: FloatArray
 
 
 @dataclass
@@ -37,13 +54,17 @@ class Lives:
 
     table: Table
     records: Records = field(init=False)
-    places: IntArray = field(init=False)  # the row that each record comes from
+    places: IntArray = field(init=False)  # the row that each record comes from; −1 for an asset with no event
+    traits: Table = field(init=False)  # a row for each record, with the columns that split the fit
+    log: LogRows | None = None
     readings: dict[str, str] = field(default_factory=dict)  # by header
     time_unit: str = ""
     assumes_failures: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    remedies: list[str] = field(default_factory=list)  # for the case that the records are too few to fit
     left_out: dict[int, str] = field(default_factory=dict)
+    modes_are_parts: bool = False  # whether each failure mode is a part with its own history
     trend: Trend | None = None
     mean_cumulative: MeanCumulative | None = None
 
@@ -91,8 +112,8 @@ class Reader:
     def clock(self, *roles: str) -> tuple[Clock, dict[str, FloatArray]]:
         roles = tuple(role for role in roles if role in self.cast)
         clock = Clock([self.say(role) for role in roles], self.options)
-        if clock.unit:
-            self.lives.time_unit = clock.unit
+        if clock.note:
+            self.lives.time_unit = clock.unit or "years"
             self.lives.notes.append(clock.note)
         return clock, dict(zip(roles, clock.moments, strict=True))
 
@@ -104,6 +125,8 @@ class Reader:
 class LifeReader(Reader):
     def read(self) -> Lives:
         cast, table = self.cast, self.table
+        if not cast.keys().isdisjoint(tallies.TALLY_ROLES):
+            return self._tallied()
         entry: FloatArray = np.zeros(len(table))
         if "lower" in cast and ("upper" in cast or "time" in cast):
             lower, upper, key = self._intervals()
@@ -116,20 +139,42 @@ class LifeReader(Reader):
             entry = np.maximum(entry, self.ages("entry", 0.0))
             late = np.where(np.isinf(upper), entry > lower, (entry > upper) | ((entry == upper) & (lower < upper)))
             table.refuse(late, cast["entry"].key, "must not be after the unit's last age")
-        count: FloatArray = np.ones(len(table))
-        if "count" in cast:
-            count = table.numbers(key := self.say("count").key) * max(cast["count"].unit.factor, 1)
-            table.refuse(
-                ~((count >= 0) & (count == np.floor(count)) & (count < 1e12)),
-                key,
-                "must be a whole number, zero or more",
-            )
+        count = self._counts("count") if "count" in cast else np.ones(len(table))
         self.lives.records, self.lives.places = Records(lower, upper, entry, count), np.arange(len(table))
+        self.lives.traits = table
         if self.lives.assumes_failures and self.lives.has_a_common_end:
             self.lives.warnings.append(
                 "many rows share the highest age; if they were still working then, mark them as in 720+"
             )
         return self.lives
+
+    def _counts(self, role: str, empty: float = math.nan) -> FloatArray:
+        column = self.say(role)
+        counts = np.nan_to_num(self.table.numbers(column.key), nan=empty, posinf=math.inf) * max(column.unit.factor, 1)
+        is_a_count = (counts >= 0) & (counts == np.floor(counts)) & (counts < 1e12)
+        self.table.refuse(~is_a_count, column.key, "must be a whole number, zero or more")
+        return counts
+
+    def _tallied(self) -> Lives:
+        cast, lives = self.cast, self.lives
+        if "time" not in cast or "count" not in cast:
+            raise InputError("needs the columns time and count, of the age and of the units found failed", "inspected")
+        role = next(role for role in tallies.TALLY_ROLES if role in cast)
+        ages, failed = self.ages("time"), self._counts("count", empty=0)
+        other = self._counts(role, empty=0 if role in ("sound", "suspended") else math.nan)
+        self.table.refuse((ages == 0) & (failed > 0), cast["time"].key, "must give a failure an age above zero")
+        lower, upper, count = tallies.split(ages, failed, other, cast, self.options)
+        is_survey = role in ("inspected", "sound")
+        self.say("time", "age at inspection" if is_survey else "")
+        self.say("count", f"number of units that {'had failed by' if is_survey else 'failed at'} that age")
+        places = np.tile(np.arange(len(ages)), 2)
+        entry = self.ages("entry", 0.0)[places] if "entry" in cast else np.zeros(len(places))
+        self.table.refuse(entry[: len(ages)] > ages, cast.get("entry", cast["time"]).key, "must not be above the age")
+        lives.records, lives.places = Records(lower, upper, entry, count).only(count > 0), places[count > 0]
+        if not len(lives.places):
+            raise self.table.error(None, None, "counts no unit")
+        lives.traits = self.table.only(lives.places)
+        return lives
 
     def _timed(self) -> tuple[FloatArray, FloatArray, str]:
         times, column = self.ages("time"), self.cast["time"]
@@ -151,6 +196,12 @@ class LifeReader(Reader):
         return self._bounds(times, np.where(marks > 0, marks, states), column.key)
 
     def _bounds(self, times: FloatArray, states: IntArray, key: str) -> tuple[FloatArray, FloatArray, str]:
+        if "status" in self.cast and tallies.is_at_inspection(column := Column(self.table, key)):
+            states = np.where(states == Status.FAILED, Status.FAILED_BEFORE, states)
+            self.lives.warnings.append(
+                f"a unit that was failed at {column.header!r} is taken to have failed at some time before; "
+                "if that is the very moment of failure, rename the column"
+            )
         blamed = self.cast["status"].key if "status" in self.cast else key
         self.table.refuse(
             states == Status.FAILED_BETWEEN, blamed, "needs the columns lower and upper if it is an interval"
@@ -202,6 +253,14 @@ class LifeReader(Reader):
         table.refuse(np.isnan(removed) & ~np.isin(states, SURVIVORS), key, "must be given for a unit that failed")
         last, start = np.where(np.isnan(removed), end, removed), clock.option("start")
         table.refuse(last < start, key, "must not be before the start of observation")
+        if len(table) >= _FEWEST_ROWS and not np.isin(states, SURVIVORS).any():
+            self.lives.warnings.append(
+                "no unit is still working; if the table lists only those that failed, the lives look too short, "
+                "so add the others, or list all with the option assets"
+            )
+        if clock.counts_years:  # a failure in the year of installation came at an age below one year
+            is_early = (last == installed) & (states == Status.FAILED)
+            last, states = last + clock.year * is_early, np.where(is_early, Status.FAILED_BEFORE, states)
         return self._bounds(last - installed, states, key), np.fmax(0, start - installed)
 
     def _stand_for_the_end(self, removed: FloatArray, end: FloatArray) -> np.ndarray:

@@ -1,154 +1,197 @@
-"""From an event log to failure records: one record for each stretch between an asset's events."""
+"""From an event log to failure records: one record for each stretch between two events of a history."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
-from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.records.options import Options
+from optmaint.records.reading import log_remarks, vocabulary
 from optmaint.records.reading.columns import Column
-from optmaint.records.reading.lives import Lives, Reader
+from optmaint.records.reading.events import END, FAILURE, NEW, PLANNED, SEEN, WATCHED, Events, mean_cumulative, trend
+from optmaint.records.reading.histories import NONE, Histories
+from optmaint.records.reading.lives import Lives, LogRows, Reader
+from optmaint.records.reading.parts import PART_ROLES, check_pooling
+from optmaint.records.reading.selection import Selection
+from optmaint.records.reading.spans import UNKNOWN_START, Spans, dated_spans, metered_spans
+from optmaint.records.reading.traits import Stretches, Traits
 from optmaint.records.reading.vocabulary import SINCE, Status
 from optmaint.records.records import Records
-from optmaint.records.summary import MeanCumulative, Trend
+from optmaint.tables import Table
+from optmaint.tables.reading import named_rows
 
-# The kinds of event, in the order that they take at one moment.
-NEW, WATCHED, FAILURE, PLANNED, SEEN, END = range(6)
 _KINDS = {Status.INSTALLED: NEW, Status.FAILED: FAILURE, Status.PLANNED: PLANNED, Status.INSPECTED: SEEN}
-_PLOT_POINTS = 300
-
-
-class _Events(NamedTuple):
-    asset: IntArray
-    moment: FloatArray
-    kind: IntArray
-    place: IntArray  # the row; for an event that no row states, one of its asset's rows
-
-    def only(self, which: np.ndarray) -> "_Events":
-        return _Events(*(each[which] for each in self))
-
-    def joined(self, *others: "_Events") -> "_Events":
-        events = _Events(*map(np.concatenate, zip(self, *others, strict=True)))
-        return events.only(np.lexsort((events.kind, events.moment, events.asset)))
-
-    def as_kind(self, kind: int, moments: FloatArray) -> "_Events":
-        """An event for each of these that has one of the `moments`, which are by row."""
-        own = moments[self.place]
-        return _Events(self.asset, own, np.full(len(own), kind), self.place).only(np.isfinite(own))
-
-    @property
-    def is_first(self) -> np.ndarray:
-        return np.diff(self.asset, prepend=-1) != 0
-
-    @property
-    def is_last(self) -> np.ndarray:
-        return np.diff(self.asset, append=-1) != 0
 
 
 class LogReader(Reader):
+    def __init__(self, table: Table, cast: Mapping[str, Column], options: Options, selection: Selection) -> None:
+        super().__init__(table, cast, options)
+        self.selection, self._repair = selection, options.repair or "renewal"
+        self._key = cast["date" if "date" in cast else "time"].key
+
     def read(self) -> Lives:
-        events = self._events()
-        events = events.only((events.kind < SEEN) | events.is_last)
-        follows = ~events.is_first
-        ending, before = events.only(follows), events.only(np.roll(follows, -1))
+        histories = self._histories()
+        moments, spans = self._dated(histories) if "date" in self.cast else self._metered(histories)
+        self.lives.log = LogRows(histories.asset_of_row, histories.of_row, moments)
+        stated = self._stated_events(histories, moments, spans)
+        events = self._within_spans(stated, spans, histories)
+        log_remarks.on_assets(self.lives, histories, events, self.selection)
+        self._set_records(events.only((events.kind < SEEN) | events.is_last), histories)
+        return self.lives
+
+    def _histories(self) -> Histories:
+        if "asset" in self.cast:
+            column = self.say("asset")
+            self.table.refuse([not text for text in self.table.texts(column.key)], column.key, "must name the asset")
+        check_pooling(self.cast, self.options)
+        for role in (role for role in PART_ROLES if role in self.cast):
+            self.say(role)
+        self.lives.modes_are_parts = "mode" in self.cast and any(
+            self.cast[role].key == self.cast["mode"].key for role in PART_ROLES if role in self.cast
+        )
+        log_remarks.on_parts(self.lives, self.cast, self.options)
+        knows_starts = "date" not in self.cast or "installed" in self.cast or self.options.start is not None
+        has_starting_rows = "status" in self.cast and any(
+            vocabulary.status_of(word) == Status.INSTALLED for word in self.cast["status"].words.values()
+        )
+        fills = (knows_starts and self.options.start != UNKNOWN_START) or has_starting_rows
+        return Histories(self.table, self.cast, self.selection, fills=fills)
+
+    def _dated(self, histories: Histories) -> tuple[FloatArray, Spans]:
+        clock, moments = self.clock("date", "installed", "end")
+        self.table.refuse(~np.isfinite(moments["date"]), self._key, "must say when the event took place")
+        if "installed" in moments:
+            self.table.refuse(moments["date"] < moments["installed"], self._key, "must not be before the installation")
+        return moments["date"], dated_spans(histories, moments, clock, self.cast, self.selection, self.options)
+
+    def _metered(self, histories: Histories) -> tuple[FloatArray, Spans]:
+        moments = self.ages("time")
+        meter = self.say("time", "the asset's age or meter reading at the event")
+        entries = self.ages("entry", 0.0) if "entry" in self.cast and self.options.start != UNKNOWN_START else None
+        return moments, metered_spans(histories, entries, self.lives.time_unit, meter, self.selection, self.options)
+
+    def _stated_events(self, histories: Histories, moments: FloatArray, spans: Spans) -> Events:
+        """The events that the rows state. A row with no part can only start or end all of its asset's histories."""
+        table, of_row = self.table, histories.of_row
+        has_part = of_row != NONE
+        cause = "must not be before the installation, or the start of observation"
+        table.refuse(has_part & (moments < np.fmax(spans.installed, spans.start)[of_row]), self._key, cause)
+        table.refuse(has_part & (moments > spans.end[of_row]), self._key, "must not be after the end of observation")
+        states = self._states(histories, moments)
+        kinds = np.select([states == each for each in _KINDS], list(_KINDS.values()), END)
+        rows = Events(of_row, moments, kinds, np.arange(len(table))).only(has_part).joined()
+        self._settle_suspensions(rows, states[rows.place] == Status.SUSPENDED)
+
+        is_for_all = ~has_part & np.isin(states, (Status.INSTALLED, Status.WORKING))
+        if len(unused := np.flatnonzero(~has_part & ~is_for_all & (kinds != SEEN))):
+            numbers = [table.rows[place] for place in unused.tolist()]
+            self.lives.left_out |= dict.fromkeys(numbers, "names no part")
+            self.lives.warnings.append(f"{named_rows(numbers)} for no part, and left out")
+        concerned, which = histories.of_assets(histories.asset_of_row[is_for_all])
+        places = np.flatnonzero(is_for_all)[which]
+        return rows.joined(Events(concerned, moments[places], kinds[places], places))
+
+    def _states(self, histories: Histories, moments: FloatArray) -> IntArray:
+        if (states := self.states(in_log=True)) is None:
+            self.assume_failures("event")
+            states = np.full(len(self.table), Status.FAILED)
+        if "date" not in self.cast:
+            states = np.where((marks := self.cast["time"].ages.marks) > 0, marks, states)
+            self._check_cumulative(self.cast["time"], histories.of_row, moments)
+        is_inexact = np.isin(states, (Status.FAILED_BEFORE, Status.FAILED_BETWEEN))
+        self.table.refuse(is_inexact, self._key, "must be exact in an event log")
+        return states
+
+    def _settle_suspensions(self, rows: Events, suspended: np.ndarray) -> None:
+        """An event that is only known to be no failure is a planned replacement, unless its word marks ends.
+
+        A word marks ends if no event ever follows it, and it either means "censored" or closes most histories.
+        """
+        column = self.cast.get("status") or self.cast.get("mode")
+        names, codes = column.groups if column else (["+"], np.zeros(len(self.table), dtype=int))
+        is_last, planned = rows.is_last, []
+        for code in np.unique(codes[rows.place][suspended]).tolist():
+            own, word = suspended & (codes[rows.place] == code), vocabulary.word_of(names[code])
+            means_censored = vocabulary.status_of(word) or word in vocabulary.TRUTHS or word in vocabulary.NOTHING
+            if not is_last[own].all() or not (means_censored or 2 * own.sum() > is_last.sum()):
+                rows.kind[own] = PLANNED
+                planned.append(repr(names[code]) if names[code] else "an empty status")
+        if planned:
+            self.lives.warnings.append(
+                f"{', '.join(planned[:8])}: taken as planned replacements; leave out with where any that renew nothing"
+            )
+
+    def _within_spans(self, stated: Events, spans: Spans, histories: Histories) -> Events:
+        """The events, with each history's installation and end of observation where no row states them."""
+        size = len(histories)
+        has_start = np.isin(np.arange(size), stated.history[stated.is_first & (stated.kind == NEW)])
+        has_end = np.isin(np.arange(size), stated.history[stated.is_last & (stated.kind == END)])
+        end = np.where(np.isnan(spans.end), spans.last_seen, spans.end)
+        installed = np.where(has_start | (spans.installed > end), math.nan, spans.installed)
+        watched = np.where((spans.start > installed) & (spans.start <= end), spans.start, math.nan)
+        installed = np.where(spans.start > end, math.nan, installed)  # removed before the log began
+        is_open = ~has_end & (histories.has_rows | has_start | np.isfinite(installed))
+        if (is_open & np.isnan(spans.end)).any() and size > 1:
+            self.lives.warnings.append(
+                "observation is taken to end at the log's last date; give the true date as end"
+                if "date" in self.cast
+                else "an asset's running time after its last row is unknown, and left out; "
+                'give its latest reading in a row that says "running", or with the option assets'
+            )
+        if spans.new_at_start and self._repair == "renewal" and not has_start.all():
+            self.lives.warnings.append(
+                "an asset with no date of installation is taken as new at start; if it was older, leave start out"
+            )
+        return stated.joined(
+            Events.unstated(NEW, installed),
+            Events.unstated(WATCHED, watched),
+            Events.unstated(END, np.where(is_open, end, math.nan)),
+        )
+
+    def _set_records(self, events: Events, histories: Histories) -> None:
+        lives, follows = self.lives, ~events.is_first
+        precedes = np.roll(follows, -1)
+        ending, before = events.only(follows), events.only(precedes)
         renewed = np.isin(events.kind, (NEW, PLANNED) if self._repair != "renewal" else (NEW, PLANNED, FAILURE))
         # Under renewal, a failure before the log began may have renewed the asset unseen.
         unseen = (events.kind == WATCHED) & (self._repair == "renewal")
         origin = np.maximum.accumulate(np.where(renewed | unseen | events.is_first, np.arange(len(renewed)), 0))
-        born = np.where(renewed[origin], events.moment[origin], math.nan)[np.roll(follows, -1)]
+        born = np.where(renewed[origin], events.moment[origin], math.nan)[precedes]
         if self._repair != "renewal" and np.isnan(born).any():
             raise InputError("needs each asset's age: name the column installed, or give the date start", "repair")
         gaps, failed = ending.moment - before.moment, ending.kind == FAILURE
         repeated = failed & (gaps == 0) & ((self._repair != "minimal") | (ending.moment == born))
-        self.lives.left_out = {
-            self.table.rows[place]: "no time since the event before" for place in ending.place[repeated]
-        }
+        if numbers := [self.table.rows[place] for place in ending.place[repeated].tolist()]:
+            lives.left_out |= dict.fromkeys(numbers, "no time since the event before")
+            lives.warnings.append(f"{named_rows(numbers)} at the same moment as the event before, and left out")
         kept = np.isfinite(born) & (ending.kind != WATCHED) & ~repeated & (failed | (gaps > 0))
+        if (events.is_first & (events.kind != NEW)).any():
+            lives.remedies.append(
+                "the lives before the first events count too, if assets or start says when they began"
+            )
+        if kept.any():
+            stretches = Stretches(ending.history[kept], before.place[kept], ending.place[kept])
+            lives.traits, kept[kept.copy()] = Traits(lives, self.cast, histories, self.selection, self.options).table(
+                stretches
+            )
         if not kept.any():
-            raise self.table.error(None, None, "has no stretch between two events of one asset, so no life is known")
+            error = self.table.error(None, None, "has no stretch between two events of one asset, so no life is known")
+            error.remedies = lives.remedies
+            raise error
         ages = (ending.moment - born)[kept]
-        self.lives.records = Records(
-            ages, np.where(failed[kept], ages, math.inf), (before.moment - born)[kept], np.ones(len(ages))
-        )
-        self.lives.places = ending.place[kept]
-        self.lives.trend = _trend(ending.asset[kept & failed], gaps[kept & failed])
-        self.lives.mean_cumulative = _mean_cumulative(events)
-        self._remark(events, gaps[kept & failed], before.kind[kept & failed] == NEW)
-        return self.lives
+        upper = np.where(failed[kept], ages, math.inf)
+        lives.records = Records(ages, upper, (before.moment - born)[kept], np.ones(len(ages)))
+        lives.places = np.where(ending.place == NONE, before.place, ending.place)[kept]
+        lives.trend = trend(ending.history[kept & failed], gaps[kept & failed])
+        lives.mean_cumulative = mean_cumulative(events)
+        from_new = before.kind[kept & failed] == NEW
+        log_remarks.on_lives(lives, events, gaps[kept & failed], from_new, "date" in self.cast, self._repair)
 
-    @property
-    def _repair(self) -> str:
-        return self.options.repair or "renewal"
-
-    def _events(self) -> _Events:
-        table, size = self.table, len(self.table)
-        moments, installed, start, end = self._moments()
-        key = self.cast["date" if "date" in self.cast else "time"].key
-        table.refuse(~np.isfinite(moments), key, "must say when the event took place")
-        table.refuse(
-            moments < np.fmax(installed, start), key, "must not be before the installation, or the start of observation"
-        )
-        table.refuse(moments > end, key, "must not be after the end of observation")
-        assets = np.zeros(size, dtype=int)
-        if "asset" in self.cast:
-            column = self.say("asset")
-            table.refuse([not text for text in table.texts(column.key)], column.key, "must name the asset")
-            assets = column.groups[1]
-        installed, end = _for_all_rows(installed, assets), _for_all_rows(end, assets)
-        if (states := self.states(in_log=True)) is None:
-            self.assume_failures("event")
-            states = np.full(size, Status.FAILED)
-        if "time" in self.cast and "date" not in self.cast:
-            states = np.where((marks := self.cast["time"].ages.marks) > 0, marks, states)
-            self._check_cumulative(self.cast["time"], assets, moments, states)
-        table.refuse(
-            np.isin(states, (Status.FAILED_BEFORE, Status.FAILED_BETWEEN)), key, "must be exact in an event log"
-        )
-        kinds = np.select([states == each for each in _KINDS], list(_KINDS.values()), END)
-        rows = _Events(assets, moments, kinds, np.arange(size)).joined()
-        # A suspension ends the observation, unless the log goes on after one: then they are planned replacements.
-        if ((suspended := states[rows.place] == Status.SUSPENDED) & ~rows.is_last).any():
-            rows.kind[suspended] = PLANNED
-            self.lives.notes.append(
-                "Events that are no failures are taken as planned replacements; where can leave others out."
-            )
-        first, last = rows.only(rows.is_first & (rows.kind != NEW)), rows.only(rows.is_last & (rows.kind != END))
-        if (
-            np.isnan(end).all()
-            and "date" in self.cast
-            and len(last.asset)
-            and len(set(assets)) > 1
-            and not (kinds == END).any()
-        ):
-            end = np.full(size, moments.max())
-            self.lives.warnings.append(
-                "every asset is taken as working at the log's last date; give the true date as end"
-            )
-        late = np.where(start > installed, start, math.nan)
-        return rows.joined(first.as_kind(NEW, installed), first.as_kind(WATCHED, late), last.as_kind(END, end))
-
-    def _moments(self) -> tuple[FloatArray, ...]:
-        """For each row: its event, its asset's installation, and the start and end of observation."""
-        size, options = len(self.table), self.options
-        unknown = np.full(size, math.nan)
-        if "date" in self.cast:
-            clock, found = self.clock("date", "installed", "end")
-            start, end = np.full(size, clock.option("start")), found.get("end", np.full(size, clock.option("end")))
-            installed = found.get("installed", unknown if self._repair == "renewal" else start)
-            return found["date"], installed, start, clock.covering(end, found["date"])
-        moments = self.ages("time")
-        self.say("time", "the asset's age or meter reading at the event")
-        if options.start == "unknown":
-            return moments, unknown, unknown, np.full(size, _number("end", options.end))
-        start = self.ages("entry", 0.0) if "entry" in self.cast else np.full(size, _number("start", options.start))
-        return moments, np.zeros(size), start, np.full(size, _number("end", options.end))
-
-    def _check_cumulative(self, column: Column, assets: IntArray, ages: FloatArray, states: IntArray) -> None:
-        order = np.argsort(assets, kind="stable")
-        steps = np.diff(ages[order])[np.diff(assets[order]) == 0]
+    def _check_cumulative(self, column: Column, histories: IntArray, ages: FloatArray) -> None:
+        order = np.argsort(histories, kind="stable")
+        steps = np.diff(ages[order])[(np.diff(histories[order]) == 0) & (histories[order][1:] != NONE)]
         if (steps < 0).any() and (steps > 0).any():
             if column.is_named(SINCE) or column.name in ("tbf", "ttf", "gap", "time to failure"):
                 raise self.table.error(
@@ -158,66 +201,3 @@ class LogReader(Reader):
                 f"{column.header!r} does not rise from row to row of an asset. It is sorted and taken as cumulative; "
                 "if a meter was reset or each row is a life, that is wrong"
             )
-
-    def _remark(self, events: _Events, gaps: FloatArray, from_new: np.ndarray) -> None:
-        lives, unknown = self.lives, int((events.is_first & (events.kind != NEW)).sum())
-        lives.notes.append(
-            {
-                "renewal": "Each event renews its asset, so the lives are the gaps between events.",
-                "minimal": "A repair leaves the age as it was: the lifetime's hazard is the rate of failures.",
-                "imperfect": "A repair takes back some of the age: the lifetime is that of a new unit.",
-            }[self._repair]
-        )
-        if unknown:
-            lives.notes.append(
-                f"The stretch before the first event is left out for {unknown:,} assets, whose start is unknown."
-            )
-        if self._repair != "renewal":
-            if (events.kind == PLANNED).any():
-                lives.warnings.append(
-                    "a planned replacement is taken to make its asset new; leave mere services out with where"
-                )
-        elif min(from_new.sum(), (~from_new).sum()) >= 3 and np.median(gaps[from_new]) > 3 * np.median(gaps[~from_new]):
-            lives.warnings.append(
-                "the first lives are far longer than the others; "
-                'if the log began later than the assets, set start to "unknown"'
-            )
-        elif lives.trend and lives.trend.p_value < 0.01:
-            lives.warnings.append(
-                f"the gaps shrink (p = {lives.trend.p_value:.1g}), so repairs do not renew; "
-                "set repair to minimal or imperfect"
-            )
-
-
-def _for_all_rows(moments: FloatArray, assets: IntArray) -> FloatArray:
-    """An asset's installation or end may stand in only one of its rows."""
-    known = np.full(assets.max() + 1, math.nan)
-    np.fmin.at(known, assets, moments)
-    return np.where(np.isnan(moments), known[assets], moments)
-
-
-def _number(key: str, given: object) -> float:
-    is_typed = isinstance(given, str) and given.replace(".", "", 1).isdigit()
-    return math.nan if given is None else checks.number(key, float(str(given)) if is_typed else given)
-
-
-def _trend(assets: IntArray, gaps: FloatArray) -> Trend | None:
-    """Lewis and Robinson's test, with the exact variance of its statistic over all orders of each asset's gaps."""
-    _, first, assets, sizes = np.unique(assets, return_index=True, return_inverse=True, return_counts=True)
-    ranks = np.arange(len(gaps)) - (first + (sizes - 1) / 2)[assets]
-    excess = gaps / np.maximum(np.bincount(assets, gaps) / sizes, 1e-300)[assets] - 1
-    variance = (np.bincount(assets, ranks**2) * np.bincount(assets, excess**2) / np.maximum(sizes - 1, 1)).sum()
-    if not variance > 1e-12:
-        return None
-    score = float(-(ranks @ excess) / math.sqrt(variance))
-    return Trend(score, p_value := float(special.ndtr(-score)), p_value < 0.05)
-
-
-def _mean_cumulative(events: _Events) -> MeanCumulative:
-    """Nelson's estimate of the failures per asset, by the time since each asset's first event or installation."""
-    since = events.moment - events.moment[events.is_first][np.cumsum(events.is_first) - 1]
-    ages = np.sort(since[(events.kind == FAILURE) & ~events.is_first])
-    ends, starts = np.sort(since[events.is_last]), np.sort(since[events.kind == WATCHED])
-    watched = len(ends) - np.searchsorted(ends, ages) - (len(starts) - np.searchsorted(starts, ages, "right"))
-    shown = np.unique(np.linspace(0, len(ages) - 1, min(_PLOT_POINTS, len(ages))).round().astype(int))
-    return MeanCumulative(ages[shown], np.cumsum(1 / np.maximum(watched, 1))[shown])

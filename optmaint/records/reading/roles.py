@@ -8,6 +8,8 @@ from optmaint.errors import InputError
 from optmaint.records.options import Options
 from optmaint.records.reading import status, vocabulary
 from optmaint.records.reading.columns import Column
+from optmaint.records.reading.parts import asset_codes, cast_parts, varies_within
+from optmaint.records.reading.tallies import cast_tallies
 from optmaint.records.reading.times import TimeCasting, time_evidence
 from optmaint.records.reading.vocabulary import BY_ROLE, FAILURES, SURVIVORS
 from optmaint.tables import Table, dates
@@ -26,12 +28,21 @@ def is_log(roles: Mapping[str, object], options: Options) -> bool:
 
 class _Casting(TimeCasting):
     def roles(self) -> dict[str, Column]:
+        in_log = bool(self.named & {"asset", "date"} or self.options.repair)
         for role in BY_ROLE:
             self._cast(role, [column for column in self.free if self._suits(column, role)])
+        if not in_log:
+            cast_tallies(self)
         if "cdf" not in self.found:
             self._cast("count", self._counts())
-            self._cast_status()
+            self._cast_status(in_log)
         self._cast_time()
+        if is_log(self.found, self.options):
+            self._drop_starts_of_jobs()
+            cast_parts(self)
+        elif "part" in self.named or self.options.assets is not None:
+            key = "part" if "part" in self.named else "assets"
+            raise InputError("is for an event log; name its asset, and its date or time", key)
         if given := [self.found[role] for role in ("status", "mode") if role in self.found]:
             status.check_given(self.options, given)
         elif self.options.failed is not None or self.options.survived is not None:
@@ -41,13 +52,19 @@ class _Casting(TimeCasting):
             raise InputError("must name a column, when failed or survived is given", "status")
         return self.found
 
+    def _drop_starts_of_jobs(self) -> None:
+        """In a log, a "Start date" that changes from order to order is when the work began, and no installation."""
+        first, assets = self.found.get("installed"), asset_codes(self.found.get("asset"), len(self.table))
+        if first and "installed" not in self.named and first.name.startswith("start") and varies_within(first, assets):
+            del self.found["installed"]
+
     def _suits(self, column: Column, role: str) -> bool:
         if not column.is_named(BY_ROLE[role]):
             return False
         if role not in ("installed", "removed", "end"):
             is_index = column.name == "entry" and len(self.table) > 9 and column.numbers_the_rows
             return column.kind in ("number", "") and not is_index and (role == "cdf" or not column.is_circumstance)
-        if column.kind == "date" or not column.kind:
+        if column.is_dated or not column.kind:
             return True
         if column.kind == "text":
             coarse = any(dates.coarse_reading(text) for text in column.sample)
@@ -76,11 +93,10 @@ class _Casting(TimeCasting):
 
         return list(filter(is_count, self.free))
 
-    def _cast_status(self) -> None:
+    def _cast_status(self, in_log: bool) -> None:
         if "status" in self.found or "status" in self.declined:
             return
-        in_log = bool(self.named & {"asset", "date"} or self.options.repair)
-        free = [each for each in self.free if each.kind != "date" and len(set(each.sample)) <= status.MOST_VALUES]
+        free = [each for each in self.free if not each.is_dated and len(set(each.sample)) <= status.MOST_VALUES]
         named = [each for each in free if _is_named_status(each)]
         given = [
             word for value in (self.options.failed, self.options.survived) for word in status.given_words(value, free)

@@ -18,6 +18,11 @@ Meanings = dict[str, Status]  # by word
 # As a header, these words do not say what 1 means, and of longer names only these phrases do.
 _VAGUE = ("fault", "exact", "censor", "reading", "inspection", "inspected", "active", "right", "pass", "good", "susp")
 _PHRASES = ("right_censored", "in_service", "still_running", "not_failed")
+_IN_A_LOG: dict[int, str] = {
+    Status.PLANNED: "planned replacement",
+    Status.INSPECTED: "no change",
+    Status.SUSPENDED: "no failure",
+}
 
 
 def given_words(value: Any, columns: Iterable[Column]) -> dict[str, str]:
@@ -58,6 +63,7 @@ def by_itself(column: Column, *, in_log: bool = False) -> Meanings:
         ticked = all(TRUTHS.get(word, True) for word in words)
         return {word: stated if TRUTHS.get(word) else other for word in words if word or ticked}
     known = {word: found for word in words if (found := status_of(word))}
+    known |= {word: found for word in words if in_log and (found := vocabulary.event_of(word))}
     if in_log and Status.FAILED not in known.values() and sum(each == Status.REPAIRED for each in known.values()) == 1:
         known = {word: Status.FAILED if each == Status.REPAIRED else each for word, each in known.items()}
     known = {
@@ -129,7 +135,7 @@ def read(
         column.table.refuse(states == 0, column.key, "must be a known status, or be named with failed or survived")
     said = {text: Status(each).words for text, each in sorted(by_text.items()) if each}
     if in_log:
-        said |= {text: "planned replacement" for text, each in by_text.items() if each == Status.PLANNED}
+        said |= {text: _IN_A_LOG[each] for text, each in by_text.items() if each in _IN_A_LOG}
     return states, ", ".join(f"{text or 'empty'} = {meaning}" for text, meaning in list(said.items())[:20])
 
 
@@ -163,15 +169,22 @@ def unread(column: Column, options: Options, cause: str, meanings: Mapping[str, 
     if set(column.words.values()) <= TRUTHS.keys():
         cause += ", and tools disagree on which does"
     if len(values) == 2:
-        readings = {f"if {text or 'empty'} is a failure": named | {"failed": text} for text in values}
+        possible = [text for text in values if (meanings or {}).get(column.words[text]) not in SURVIVORS]
+        readings = {f"if {text or 'empty'} is a failure": named | {"failed": text} for text in possible}
     else:
         sure = [text for text in column.counts if (meanings or {}).get(column.words[text]) in SURVIVORS]
         readings = {
             f"if {' and '.join(each or 'empty' for each in (*sure, text))} {'are' if sure else 'is'} no failure": named
             | {"survived": [*sure, text]}
             for text in values
-            if column.words[text] not in (meanings or {})
+            if column.words[text] not in (meanings or {}) and len(sure) + 1 < len(column.counts)
         }
-    return options.unclear(
-        column.table, f"column {column.shown} {cause}", readings | {"if every row is a failure": {"status": "none"}}
-    )
+        failing = [text for text in column.counts if (meanings or {}).get(column.words[text]) in FAILURES]
+        readings |= {
+            f"if only {text} is a failure": named | {"failed": text}
+            for text in (failing[:1] if len(failing) == 1 else () if failing else values)
+            if text and (failing or column.words[text] not in (meanings or {}))
+        }
+    if not readings or not any(each in SURVIVORS for each in (meanings or {}).values()):
+        readings["if every row is a failure"] = {"status": "none"}
+    return options.unclear(column.table, f"column {column.shown} {cause}", readings)

@@ -1,34 +1,42 @@
 """Reading a whole table: choosing its rows, casting its columns, and accounting for what is left."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
+from optmaint.errors import InputError
 from optmaint.records.options import Options
 from optmaint.records.reading.audit import audit
-from optmaint.records.reading.columns import Column, columns_of, key_of, same_name
+from optmaint.records.reading.casting import is_declined
+from optmaint.records.reading.columns import Column, columns_of
 from optmaint.records.reading.lives import LifeReader, Lives
 from optmaint.records.reading.log import LogReader
-from optmaint.records.reading.roles import Roles, is_log
+from optmaint.records.reading.parts import PART_ROLES
+from optmaint.records.reading.register import Register, shared_column
+from optmaint.records.reading.repeats import check_jobs
+from optmaint.records.reading.roles import Roles, find_roles, is_log
+from optmaint.records.reading.selection import Selection, select
 from optmaint.tables import Table
 from optmaint.tables.table import BadRowsError
 
 T = TypeVar("T")
 
 
-def chosen_rows(table: Table, options: Options) -> Table:
-    kept = np.ones(len(table), dtype=bool)
-    for header, values in options.where.items():
-        names, codes = (column := Column(table, key_of(table, header, "where"))).groups
-        known = {same_name(name): code for code, name in enumerate(names)}
-        for value in values:
-            if same_name(value) not in known:
-                raise table.error(None, None, f"never has the value {value!r} of the option where: {column.shown}")
-        kept &= np.isin(codes, [known[same_name(value)] for value in values])
-    if not kept.any():
-        raise table.error(None, None, "has no row that meets every condition of the option where")
-    return table if kept.all() else table.only(np.flatnonzero(kept))
+def prepared(whole: Table, assets: Table | None, options: Options) -> tuple[Roles, Selection, Options]:
+    """The role of each column, the rows to fit, and the options with what the table of assets settles."""
+    of_the_log = options
+    if assets is not None:
+        if is_declined(whole, options, "asset"):
+            raise InputError("must name a column, when assets is given", "asset")
+        if "asset" not in options.columns:
+            options = replace(options, columns={**options.columns, "asset": shared_column(whole, assets)})
+        of_the_log = options.without(
+            [each for each in options.headers if assets.key_for(each) and not whole.key_for(each)]
+        )
+    roles = find_roles(whole, of_the_log)
+    cast = {role: Column(whole, key) for role, key in roles.items()}
+    register = None if assets is None else Register.of(assets, cast, options)
+    return roles, select(whole, cast, register, options), options
 
 
 def skipping(table: Table, read: Callable[[Table], T]) -> tuple[T, dict[int, str]]:
@@ -48,17 +56,22 @@ def skipping(table: Table, read: Callable[[Table], T]) -> tuple[T, dict[int, str
                 raise
 
 
-def read_lives(table: Table, roles: Roles, options: Options) -> tuple[Lives, list[Column]]:
+def read_lives(table: Table, roles: Roles, selection: Selection, options: Options) -> tuple[Lives, list[Column]]:
     """The lives, and the columns that were not used."""
     columns = columns_of(table)
     cast = {role: columns[key] for role, key in roles.items()}
-    lives = (LogReader if is_log(roles, options) else LifeReader)(table, cast, options).read()
-    for header, values in options.where.items():
-        kept = f"only rows with {' or '.join(map(str, values))}"
-        lives.readings.setdefault(table.headers[key_of(table, header, "where")], kept)
-    for header in (*options.covariates, *filter(None, [options.by, options.columns.get("mode")])):
-        meaning = "covariate" if options.covariates else "group" if options.by else "failure mode"
-        lives.readings.setdefault(table.headers[key_of(table, header, meaning)], meaning)
+    if not is_log(roles, options):
+        check_jobs(cast, [column for key, column in columns.items() if key not in roles.values()], options)
+    reader = LogReader(table, cast, options, selection) if is_log(roles, options) else LifeReader(table, cast, options)
+    lives = reader.read()
+    meanings = {header: f"only rows with {' or '.join(map(str, values))}" for header, values in options.where.items()}
+    for header in options.splits:
+        meanings.setdefault(header, "covariate" if options.covariates else "group" if options.by else "failure mode")
+    for header, meaning in meanings.items():
+        if key := table.key_for(header):
+            said = lives.readings.get(table.headers[key])
+            is_a_part = any(roles.get(role) == key for role in PART_ROLES)
+            lives.readings[table.headers[key]] = f"{said}; {meaning}" if is_a_part else said or meaning
     unused = [
         column
         for column in columns.values()

@@ -1,5 +1,7 @@
 """Which columns give the lives: an age, two inspections, two dates, or the moments of a log."""
 
+import itertools
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,10 +10,14 @@ from optmaint.errors import InputError
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.casting import Casting
 from optmaint.records.reading.columns import Column, listing
+from optmaint.records.reading.measurements import drifting_by_date, for_wear
+from optmaint.records.reading.parts import likely_assets, log_readings
 from optmaint.tables import column_key, dates
 
 _WEAK_TIMES = ("t", "x", "duration", "dauer", "duree", "duracion")
 _LONGEST_JOB = 500
+_DAYS_OF_A_JOB = 21
+_FEW_CODES = 2
 
 
 def time_evidence(column: Column) -> int:
@@ -19,13 +25,14 @@ def time_evidence(column: Column) -> int:
     whole = vocabulary.plain(f"{column.name} {column_key(column.unit.text)}").replace("_", " ")
     if column.kind != "number" or (vocabulary.NO_LIFE.search(whole) and not vocabulary.SINCE.search(whole)):
         return -1
-    if column.unit.currency or column.unit.per or (column.unit.is_share):
+    if column.unit.currency or column.unit.per or column.unit.is_share or column.holds_years:
         return -1
     if column.is_named(vocabulary.LIFE):
         return 3
     if column.is_named(vocabulary.MEASURE) or column.unit.time:
         return 2
     numbered = column.numbers_the_rows or column.is_named(vocabulary.IDENTIFIER)
+    numbered = numbered or (column.is_whole and column.is_named(vocabulary.ASSET))
     return -1 if column.is_circumstance else 1 if column.name in _WEAK_TIMES else -1 if numbered else 0
 
 
@@ -34,6 +41,8 @@ class TimeCasting(Casting):
         found, named = self.found, self.named
         if "time" in self.declined:
             raise InputError("must name a column; for lives from dates, name installed and removed instead", "time")
+        if "time" in named and found["time"].is_dated and "date" not in named and self._is_named_a_log:
+            found["date"] = found.pop("time")  # 2019 is no reading of a meter that started at zero
         if "date" in named or "time" in named:
             if "date" in named or "upper" in found:
                 self._drop_unnamed("lower", "upper")
@@ -49,7 +58,7 @@ class TimeCasting(Casting):
         likely = [each for each in self.free if evidence[each.key] >= 2]
         if likely and max(evidence.values()) == 2:
             likely += [each for each in self.free if evidence[each.key] == 1 and len(each.name) > 1]
-        if ("asset" in named and not self._has_a_life_a_row) or self.options.repair:
+        if self._is_named_a_log:
             self._cast_moment(likely, [each for each in self.free if evidence[each.key] >= 0])
             return
         if "cdf" not in found:
@@ -62,7 +71,10 @@ class TimeCasting(Casting):
         if {"x", "y"} <= {each.name for each in possible}:
             possible = [each for each in possible if each.name not in ("x", "y", "z")]
         if len(self.free) == 1 and self.free[0].kind == "number" and not self.free[0].is_named(vocabulary.NO_LIFE):
-            possible = self.free
+            possible = [each for each in self.free if not (each.holds_years and _is_named_as_year(each))]
+        if any(each.is_dated for each in self.free) and "installed" not in found and likely_assets(self.free):
+            # Beside a date, a number of no known meaning is more likely an asset, a cost or a reading than a life.
+            possible = [each for each in possible if evidence[each.key] or not self._may_be_a_log(each)]
         if likely or (
             "installed" not in found and (len(possible) == 1 or any(evidence[each.key] for each in possible))
         ):
@@ -70,11 +82,18 @@ class TimeCasting(Casting):
         elif (
             "installed" in found
             and "removed" not in self.declined
-            and (later := [each for each in self.free if each.kind == "date"])
+            and (later := [each for each in self.free if each.is_dated])
         ):
-            raise self._either("removed", later, **{"if nothing was removed": {"removed": "none"}})
+            others = self._log_readings(only_if_named=True)
+            others |= {"if nothing was removed": {"removed": "none"}} if self.options.shape else {}
+            raise self._either("removed", later, **others)
         elif "installed" not in found and "cdf" not in found:
             raise self._no_time()
+
+    @property
+    def _is_named_a_log(self) -> bool:
+        has_events = "asset" in self.named and (self.options.assets is not None or not self._has_a_life_a_row)
+        return has_events or bool(self.options.repair)
 
     @property
     def _has_a_life_a_row(self) -> bool:
@@ -83,6 +102,11 @@ class TimeCasting(Casting):
             return False
         starts = zip(*(self.table.texts(self.found[role].key) for role in ("asset", "installed")), strict=True)
         return len(set(starts)) == len(self.table)
+
+    def _may_be_a_log(self, number: Column) -> bool:
+        """Whether this number, or some name, repeats as the assets of a log do."""
+        assets = (each for each in likely_assets(self.free) if each is number or len(each.counts) > _FEW_CODES)
+        return any(len(self.table) > 1.2 * len(each.counts) for each in assets)
 
     def _check_lone_time(self, likely: list[Column]) -> None:
         """Hours may be a meter's reading, or the labour of a work order."""
@@ -101,7 +125,7 @@ class TimeCasting(Casting):
             if each.is_named(vocabulary.WORK_ORDER) and len(set(each.sample)) > 0.8 * len(each.sample)
         ]
         if orders and time_evidence(time) < 3 and np.nanmedian(time.values) < _LONGEST_JOB:
-            readings["for a log of events"] = {"asset": "COLUMN", "date": "COLUMN"}
+            readings = self._log_readings() | readings
             cause = f"{orders[0].header!r} lists work orders, so {time.header!r} may be their labour and no life"
             raise self.options.unclear(self.table, cause, readings)
 
@@ -113,6 +137,8 @@ class TimeCasting(Casting):
         """Of two columns of dates, the one that is always earlier is the installation, whatever they are called."""
         roles = [role for role in ("installed", "removed") if role not in self.found and role not in self.declined]
         free = [each for each in self.free if each.kind == "date"]
+        if len(free) < len(roles) and not only_if_open:
+            free = [each for each in self.free if each.is_dated]
         if not roles or len(free) != len(roles):
             return
         pair = [*(self.found[role] for role in ("installed", "removed") if role in self.found), *free]
@@ -156,36 +182,81 @@ class TimeCasting(Casting):
         """The column that says when each event of a log took place."""
         dated = [each for each in self.free if each.kind == "date"]
         dated += [self.found.pop("removed")] if "removed" in self.found and "removed" not in self.named else []
+        dated = dated or ([] if likely else [each for each in self.free if each.holds_years])
+        if len(dated) == 1 and "asset" in self.found:
+            likely = [each for each in likely if self._could_be_a_meter(each, dated[0])]
         times = likely or ([] if dated else possible)
-        if len(times) + len(dated) != 1:
+        if not times and not dated:
+            raise self.table.error(None, None, "has no column of dates or ages that says when each event took place")
+        if len(times) + len(dated) > 1:
             readings = {
                 f"by {each.header}": {"date" if each in dated else "time": each.header} for each in (*dated, *times)
             }
-            raise self.options.unclear(
-                self.table, "it is unclear when each event took place", readings or {"by date": {"date": "COLUMN"}}
-            )
+            raise self.options.unclear(self.table, "it is unclear when each event took place", readings)
         self.found["date" if dated else "time"] = (dated or times)[0]
 
+    def _could_be_a_meter(self, time: Column, date: Column) -> bool:
+        """A meter rises from each of an asset's dates to the next, apart from a few slips and resets."""
+        if date.days is None:
+            return True
+        order = np.lexsort((date.days, assets := self.found["asset"].groups[1]))
+        steps = np.diff(time.values[order])[np.diff(assets[order]) == 0]
+        return bool((steps < 0).sum() <= len(steps) / 4)
+
+    def _log_readings(self, only_if_named: bool = False) -> dict[str, dict[str, str]]:
+        columns = [*self.free, *(self.found[role] for role in ("removed",) if role in self.found)]
+        if only_if_named and not any(each.is_named(vocabulary.ASSET) for each in likely_assets(columns)):
+            return {}
+        return log_readings(columns, self.options)
+
     def _no_time(self) -> InputError:
-        numeric, dated = ([each for each in self.free if each.kind == kind] for kind in ("number", "date"))
-        readings: dict[str, Mapping[str, str]] = {}
-        repeating = [each for each in self.free if each.kind == "text" and 1 < len(each.counts) < len(self.table)]
-        for asset in sorted(repeating, key=lambda each: (not each.is_named(vocabulary.ASSET), -len(each.counts)))[:1]:
-            for date in dated[:3]:
-                readings[f"for a log of events on each {asset.header}, by {date.header}"] = {
-                    "asset": asset.header,
-                    "date": date.header,
-                }
-        if len(dated) > 1:
-            readings["for lives between two dates"] = {"installed": dated[0].header, "removed": dated[1].header}
-        numeric = [each for each in numeric if not each.is_circumstance]
+        dated = [each for each in self.free if each.is_dated]
+        readings: dict[str, Mapping[str, str]] = {**self._log_readings()}
+        readings |= self._spans_between([*dated, *(self.found[role] for role in ("removed",) if role in self.found)])
+        if len(dated) == 1 and not readings and dated[0].kind == "date":
+            readings["for the events of one system"] = {"date": dated[0].header, "asset": "none"}
+        drifting = drifting_by_date(self.free)
+        no_lives = {each.key for each in (*(likely_assets(self.free) if dated else ()), *drifting)}
+        numeric = [each for each in self.free if _could_be_a_life(each) and each.key not in no_lives]
         readings |= {f"if {each.header} is the life": {"time": each.header} for each in numeric[:6]}
         if len(numeric) > 1 and not (numeric[0].values > numeric[1].values).any():
             first, second = numeric[0].header, numeric[1].header
             readings["for failures between two inspections"] = {"lower": first, "upper": second}
             readings["for units that were watched from some age"] = {"entry": first, "time": second}
         cause = f"has no column that is clearly the time; its columns are {', '.join(self.table.headers.values())}"
-        return self.options.unclear(self.table, cause, readings) if readings else self.table.error(None, None, cause)
+        if len(dated) == 1 and dated[0].holds_years and not readings:
+            cause += f". {dated[0].header!r} holds calendar years, and a life needs its first year and its last"
+        error = self.options.unclear(self.table, cause, readings) if readings else self.table.error(None, None, cause)
+        error.remedies[:0] = [for_wear(self.table)] * bool(drifting)
+        return error
+
+    def _spans_between(self, dated: list[Column]) -> dict[str, dict[str, str]]:
+        """The first pair of these columns that could be installations and removals, and not the two ends of a job."""
+        for first, last in itertools.permutations(dated[:4], 2):
+            try:
+                spans = np.diff(self.table.dates(first.key, last.key)[0], axis=0)[0]
+            except InputError:
+                spans = np.array([math.inf])
+            spans = spans[~np.isnan(spans)]
+            if (
+                len(spans)
+                and np.mean(spans < 0) < 0.1
+                and (np.median(spans) > _DAYS_OF_A_JOB or not self._log_readings())
+            ):
+                return {"for lives between two dates": {"installed": first.header, "removed": last.header}}
+        return {}
+
+
+def _could_be_a_life(column: Column) -> bool:
+    if column.kind != "number" or column.is_circumstance or column.is_outcome or column.numbers_the_rows:
+        return False
+    others = (vocabulary.IDENTIFIER, vocabulary.WORK_ORDER, vocabulary.NO_LIFE, vocabulary.COUNT)
+    return not any(map(column.is_named, others)) and not (column.holds_years and _is_named_as_year(column))
+
+
+def _is_named_as_year(column: Column) -> bool:
+    names = (vocabulary.BUILT, vocabulary.BY_ROLE["installed"], vocabulary.BY_ROLE["removed"])
+    return "year" in column.name or any(map(column.is_named, names))
 
 
 def _are_years(column: Column) -> bool:

@@ -91,6 +91,17 @@ def status_of(word: str) -> Status | None:
     return told.pop() if len(told) == 1 and len(parts) <= 4 else None
 
 
+def event_of(word: str) -> Status | None:
+    """In a log: INSPECTED for an event that changes nothing, and WORKING for one that ends an asset's service."""
+    name = word.replace("_", " ")
+    if _RENEWS.search(name) or (known := status_of(word)) in FAILURES:
+        return None
+    if _RETIRES.search(name):
+        return Status.WORKING
+    denies_a_fault = known == Status.WORKING and word not in _STATUSES and _NEGATION.match(name)
+    return Status.INSPECTED if denies_a_fault or _CHANGES_NOTHING.search(name) else None
+
+
 def hints_at_survival(word: str) -> bool:
     """Whether a remark, such as "still running in May", may say that its unit did not fail."""
     return bool(_SURVIVAL.search(word.replace("_", " ")))
@@ -106,6 +117,13 @@ _SURVIVAL = _names(
     "terminated aborted lost sold retired scrapped upgraded? good "
     "nff no_fault noch lauft ohne_befund toujours marche sigue",
     "censor suspen surviv prevent \\bplann?ed \\bschedul \\bplanm geplant unfailed unbroken precaution funciona",
+)
+_RENEWS = _names("new", "replac renew chang overhaul repair swap tausch wechsel")
+_RETIRES = _names("retired scrapped sold decommissioned abandoned disposed written_off verschrottet stillgelegt")
+_CHANGES_NOTHING = _names(
+    "nff no_(?:\\w+_)?found no_(?:fault|defect|action|problem)s? nothing_found false_alarm cancell?ed duplicate "
+    "insp checks? checked cleaning cleaned greasing greased readings? ohne_befund kein_fehler fehlalarm storniert",
+    "inspect inspek inspecc lubric calibrat",
 )
 LIFE = _names(
     "age life lifetime lifespan ttf tbf survival to_fail\\w* failure_times? runtime uptime "
@@ -125,7 +143,7 @@ NO_LIFE = _names(
     "nominal planned design expected remaining per cost price stamp timestamp mt[bt]f travel setup arret reparation "
     "spent booked charged "
     "intervention oeuvre parada reparacion obra fermo",
-    "stillstand reparatur arbeits ausfall(?:dauer|zeit\\b) instandsetz garantie stilstand",
+    "stillstand reparatur arbeits ausfall(?:dauer|zeit\\b) instandsetz garantie stilstand labhrs costs?\\b",
 )
 SINCE = _names("between since before until")
 CUMULATIVE = _names("cumulative cum accumulated", "kumul")
@@ -145,7 +163,7 @@ COUNTED = _names(
 WEAR = _names("wear degradation depth crack loss corrosion drift elongation flank usure desgaste", "verschlei")
 ASSET = _names(
     "asset unit equipment machine serial tag id system vehicle truck engine pump motor position item device anlage "
-    "maschine equipement equipo"
+    "maschine equipement equipo equip floc functional_location"
 )
 IDENTIFIER = _names("id no nr num number serial tag index row line code order wo ref unnamed specimen sample nummer")
 UNIT_OF_MEASURE = _names("units? uom einheit unite unidad eenheid enhet")
@@ -159,6 +177,28 @@ CIRCUMSTANCE = _names(
     "hersteller lieferant standort werk charge preis kosten fournisseur fabricant prix cout proveedor precio coste "
     "leverancier leverantor fornitore fornecedor dostawca 工場 メーカー"
 )
+PART = _names(
+    "parts? components? assembly subassembly subsystem spare maintainable_item teil piece composant organe pieza "
+    "componente repuesto peca ricambio onderdeel 部品",
+    "bauteil baugruppe komponent ersatzteil",
+)
+POSITION = _names("position side slot wheel axle posicion posizione", "einbauort")
+# What an order says of the part that it fitted, or of who did so. Such a column does not tell parts apart.
+OF_THE_NEW_PART = _names(
+    "supplier vendor manufacturer maker? brand model batch lot serial version design technician mechanic fitter "
+    "operator shift crew team contractor hersteller lieferant charge fournisseur fabricant proveedor leverancier"
+)
+# What is known only once a unit has failed or been removed, and so cannot be a cause of that.
+OUTCOME = _names(
+    "down downtime outage delay wait\\w* response m?ttr repair\\w* labou?r man_?hours spent booked costs? price amount "
+    "loss lost priority urgency severity criticality consequence impact action remedy disposition resolution damage "
+    "findings? symptom problem claim warranty removed removal replaced failed arret parada fermo cout coste costo",
+    "stillstand reparatur ausfall kosten prioritat stilstand labhrs costs?\\b",
+)
+BUILT = _names("built constructed construction laid erected manufactured vintage since acquired purchased", "baujahr")
+INSPECTION = _names("inspection inspected survey surveyed examination inspektion")
+STRESS = _names("stress strain load force amplitude temperature temp voltage pressure speed")
+NO_MEASUREMENT = _names("meter counter cumulative cum rank probability reliability log ln", "zahler")
 BY_ROLE = {
     "entry": _names("entry entered truncation truncated ^tl$"),
     "lower": _names("lower ^left$ ^xl$ last_inspect(?:ion|ed) last_good"),
@@ -171,11 +211,15 @@ BY_ROLE = {
     ),
     "removed": _names(
         "removed removal replaced replacement retired decommissioned ^(?:end|stop)(?:_date)?$ fail(?:ure)?_date "
-        "failed_on date_failed date_of_failure depose retirada",
-        "ausbau ausfalldatum",
+        "failed_on (?:date|year)_failed (?:date|year)_of_failure fail(?:ure)?_year depose retirada",
+        "ausbau ausfalldatum ausfalljahr",
     ),
     "cdf": _names("cdf (?:fraction|share|percent|cumulative)_failed unreliability"),
 }
+
+
+def is_numbered_thing(name: str) -> bool:
+    return any(each.fullmatch(name) for each in (ASSET, PART, PLACE, WORK_ORDER))
 
 
 def is_expected(key: str) -> bool:

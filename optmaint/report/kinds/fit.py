@@ -113,7 +113,7 @@ def summary(result: FitResult) -> Summary:
     )
 
 
-def with_fits(result: StudyResult, summary: Summary) -> Summary:
+def with_fits(result: StudyResult, summary: Summary, kind: str) -> Summary:
     """A study's summary, with the fits that it rests on."""
     fits = (result.fits or [])[:6]
     time = units.parse(result.labels.time).time
@@ -122,12 +122,18 @@ def with_fits(result: StudyResult, summary: Summary) -> Summary:
         for fit in fits
         if time and fit.time_unit and fit.time_unit != time
     ]
+    pooled = [
+        f"{fit.data}: the study uses the lifetime of all groups together; choose one with where, or give a fleet"
+        for fit in fits
+        if fit.groups and kind not in ("fleet", "series")
+    ]
     return Summary(
         [*summary.verdict, *map(fit_sentence, fits)],
         [*summary.grids, *(grid for fit in fits for grid in fit_grids(fit))],
         [
             *summary.warnings,
             *other_units,
+            *dict.fromkeys(pooled),
             *dict.fromkeys(f"{fit.data}: {warning}" for fit in fits for warning in fit.warnings),
         ],
     )

@@ -1,0 +1,127 @@
+"""Tables with two counts for each age: the failures, and the units inspected, at risk or still working."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray
+from optmaint.records.options import Options
+from optmaint.records.reading import vocabulary
+from optmaint.records.reading.casting import Casting
+from optmaint.records.reading.columns import Column
+from optmaint.records.reading.times import time_evidence
+
+# Beside the count of failures, the column that has one of these roles says what kind of table it is.
+TALLY_ROLES = ("inspected", "sound", "at_risk", "suspended")
+_NAMES = {
+    "inspected": "inspected|tested|surveyed|examined|sampled|checked|sample size|gepruft|inspectes|inspeccionados",
+    "sound": "sound|ok|good|passed|intact|not failed|unfailed",
+    "at_risk": "at risk",
+    "suspended": "suspended|suspensions|censored|withdrawn|withdrawals|removed",
+}
+_FAILURES = (
+    "failed|failures|fails|broken|broke|cracked|leaking|leaked|burst|defective|dead|deaths|died|faulty|rotten|"
+    "condemned|ausfalle|ausgefallen|defekt|pannes|fallos|fallas"
+)
+HOW_TO_WRITE = "otherwise give each count a row of its own, under the columns lower, upper and count"
+
+
+def _is_named(column: Column, words: str) -> bool:
+    """Such as "failed", "No. failed", "Units found failed" or "Failed poles"."""
+    return bool(re.fullmatch(rf"(?:(?!not )\w+ ){{0,3}}(?:{words})(?: \w+)?", column.name))
+
+
+def is_failures(column: Column) -> bool:
+    return _is_named(column, _FAILURES)
+
+
+def is_a_tally(column: Column) -> bool:
+    return any(_is_named(column, words) for words in _NAMES.values())
+
+
+def holds_counts(column: Column) -> bool:
+    if not column.is_whole or column.unit.is_share or column.is_dated or column.is_circumstance:
+        return False
+    return bool(np.nanmin(column.values) >= 0 and time_evidence(column) < 2)
+
+
+def cast_tallies(casting: Casting) -> None:
+    """Cast the count of failures, and the second count, if their names and values leave no doubt."""
+    found, options = casting.found, casting.options
+    if "status" in casting.named or "count" in casting.declined or found.keys() & {"lower", "upper", "installed"}:
+        return
+    counts = [each for each in casting.free if holds_counts(each)]
+    named = [found["count"]] if "count" in found else counts
+    failed = [each for each in named if is_failures(each) or ("count" in found and "inspected" in found)]
+    if len(failed) != 1:
+        return
+    others = [each for each in counts if each is not failed[0] and np.nanmax(each.values) > 1]
+    roles = {} if "inspected" in casting.declined else _second_count(others, found)
+    if roles:
+        found |= {"count": failed[0], **roles}
+        casting.declined |= {"status", "cdf"}
+        found.pop("cdf", None)
+    elif len(casting.free) == 2 and "count" not in found and _is_a_histogram(failed[0], casting.free):
+        found["count"] = failed[0]
+    if options.failed is not None and roles:
+        raise casting.table.error(None, None, f"counts the failures in {failed[0].header!r}, so leave out failed")
+
+
+def _second_count(others: list[Column], found: Mapping[str, Column]) -> dict[str, Column]:
+    if "inspected" in found:
+        return {"inspected": found["inspected"]}
+    return next(({role: each} for role in TALLY_ROLES for each in others if _is_named(each, _NAMES[role])), {})
+
+
+def _is_a_histogram(failed: Column, both: list[Column]) -> bool:
+    """Whether the table has one row for each age, in order, with counts that are no running total."""
+    ages = next(each for each in both if each is not failed)
+    if time_evidence(ages) < 2 or not (np.diff(ages.values) > 0).all():
+        return False
+    return bool((np.diff(failed.values) < 0).any() and len(failed.counts) > 2 and np.nanmax(failed.values) > 2)
+
+
+def split(
+    ages: FloatArray, failed: FloatArray, other: FloatArray, cast: Mapping[str, Column], options: Options
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The lower and upper ages and the counts of twice as many records: each row's failures, then its survivors."""
+    role = next(role for role in TALLY_ROLES if role in cast)
+    column, table = cast[role], cast[role].table
+    if role in ("inspected", "at_risk"):
+        table.refuse(other < failed, column.key, f"must be at least {cast['count'].header!r}")
+    if role == "at_risk":
+        order = np.argsort(ages)
+        working: FloatArray = np.empty(len(ages))
+        working[order] = other[order] - failed[order] - np.append(other[order][1:], 0)
+        if (working < 0).any() or not np.diff(ages[order]).all():
+            cause = f"{column.header!r} does not fall by at least the failures from age to age, as in a life table"
+            raise table.error(None, None, f"{cause}; give each count a row, under entry, lower, upper and count")
+    else:
+        working = other - failed if role == "inspected" else other
+    is_survey = role in ("inspected", "sound")
+    if is_survey and "inspected" not in options.columns and _may_follow_one_group(ages, failed, failed + working):
+        cause = f"{column.header!r} may count the same units at each age"
+        error = options.unclear(table, cause, {"if each was inspected once": survey_options(role, cast)})
+        error.remedies = [*error.remedies[: role == "inspected"], HOW_TO_WRITE]
+        raise error
+    lower = np.concatenate([np.zeros(len(ages)) if is_survey else ages, ages])
+    return lower, np.concatenate([ages, np.full(len(ages), math.inf)]), np.concatenate([failed, working])
+
+
+def survey_options(role: str, cast: Mapping[str, Column]) -> dict[str, str]:
+    return {"inspected": cast[role].header, "count": cast["count"].header}
+
+
+def _may_follow_one_group(ages: FloatArray, failed: FloatArray, inspected: FloatArray) -> bool:
+    """Whether the numbers also fit repeated inspections: of all units with a running total, or of the survivors."""
+    order = np.argsort(ages)
+    failed, inspected = failed[order], inspected[order]
+    is_a_running_total = not np.diff(inspected).any() and (np.diff(failed) >= 0).all()
+    return bool(np.diff(ages[order]).all() and (is_a_running_total or (np.diff(inspected) <= -failed[:-1]).all()))
+
+
+def is_at_inspection(column: Column) -> bool:
+    """Whether its ages or dates are those of an inspection, so that a unit found failed had failed before."""
+    return column.is_named(vocabulary.INSPECTION) and not re.search(r"fail|remov|\bor\b|last|since|next", column.name)
