@@ -168,6 +168,7 @@ def fit(
     time: Annotated[str | None, _text("The ages at failure, or when last seen working.")] = None,
     status: Annotated[str | None, _text("Whether each unit failed.")] = None,
     count: Annotated[str | None, _text("How many units a row stands for.")] = None,
+    inspected: Annotated[str | None, _text("How many units were inspected once; count has the failed.")] = None,
     lower: Annotated[str | None, _text("The last inspection at which a unit worked.")] = None,
     upper: Annotated[str | None, _text("The inspection at which it was found failed.")] = None,
     entry: Annotated[str | None, _text("The ages at which observation began.")] = None,

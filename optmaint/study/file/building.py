@@ -24,7 +24,7 @@ from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.objects import Held, unheld
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys
-from optmaint.tables.table import READ_OPTIONS, BadRowsError, ReadOptions, Table
+from optmaint.tables.table import READ_OPTIONS, BadRowsError, Table
 
 _REQUIRED = re.compile(r"k|min(imum)?_units|((min|minimum|units|number|no|k)_)*(required|needed|benötigt)(_units)?")
 
@@ -220,8 +220,7 @@ def fit_of(keys: Keys, inputs: Inputs) -> fit.Fit:
     if (request := repr(keys)) not in inputs.fits:
         checks.known_keys(keys, ("data", *OPTIONS))
         options = {key: value for key, value in keys.items() if key != "data"}
-        reading = {key: value for key, value in keys.items() if key in checks.keys_of(ReadOptions)}
-        inputs.fits[request] = fit.fit_table(inputs.table("data", keys["data"], fit.expects(options), reading), options)
+        inputs.fits[request] = fit.fit_source(keys["data"], options, inputs.table)
     return inputs.fits[request]
 
 
