@@ -46,6 +46,7 @@ class LogRows:
     assets: IntArray
     histories: IntArray
     moments: FloatArray
+    has_parts: bool  # whether the histories are of several parts
 
 
 @dataclass

@@ -34,7 +34,7 @@ class LogReader(Reader):
     def read(self) -> Lives:
         histories = self._histories()
         moments, spans = self._dated(histories) if "date" in self.cast else self._metered(histories)
-        self.lives.log = LogRows(histories.asset_of_row, histories.of_row, moments)
+        self.lives.log = LogRows(histories.asset_of_row, histories.of_row, moments, bool(histories.part.any()))
         stated = self._stated_events(histories, moments, spans)
         events = self._within_spans(stated, spans, histories)
         log_remarks.on_assets(self.lives, histories, events, self.selection)

@@ -17,10 +17,15 @@ from optmaint.records.reading.selection import Selection
 _MOST_NAMED = 5
 _FEWEST_ASSETS = 5  # among fewer, it may be chance that each has one event
 _REPAIRS = {
-    "renewal": "Each event renews its asset or part, so the lives are the gaps between events.",
+    "renewal": "Each event renews its {owner}, so the lives are the gaps between events.",
     "minimal": "A repair leaves the age as it was: the lifetime's hazard is the rate of failures.",
     "imperfect": "A repair takes back some of the age: the lifetime is that of a new unit.",
 }
+
+
+def _owner(lives: Lives) -> str:
+    """What a history belongs to."""
+    return "part" if lives.log and lives.log.has_parts else "asset"
 
 
 def on_parts(lives: Lives, cast: Mapping[str, Column], options: Options) -> None:
@@ -42,7 +47,7 @@ def on_assets(lives: Lives, histories: Histories, events: Events, selection: Sel
         return
     if silent.any():
         lives.warnings.append(
-            f"{silent.sum():,} of {len(histories):,} assets or parts have no event among the rows, and are taken to "
+            f"{silent.sum():,} of {len(histories):,} {_owner(lives)}s have no event among the rows, and are taken to "
             "have worked since their start; if an asset has no such part, list those that do with the option assets"
         )
     # Any order shows that an asset exists. An export that has assets with only a start or an end is complete.
@@ -60,7 +65,7 @@ def on_assets(lives: Lives, histories: Histories, events: Events, selection: Sel
 def _on_register(lives: Lives, histories: Histories, silent: np.ndarray, register: Register) -> None:
     name, unlisted = register.table.name, np.unique(histories.asset[histories.listed_at == NONE])
     used = ", ".join(f"{register.table.headers[key]} ({role})" for role, key in register.roles.items())
-    lives.notes.append(f"{name} gives {used}, and adds {silent.sum():,} assets or parts with no event.")
+    lives.notes.append(f"{name} gives {used}, and adds {silent.sum():,} {_owner(lives)}s with no event.")
     if len(unlisted):
         names = ", ".join(repr(histories.asset_names[code]) for code in unlisted[:_MOST_NAMED])
         names += f" and {len(unlisted) - _MOST_NAMED:,} more" * (len(unlisted) > _MOST_NAMED)
@@ -70,17 +75,17 @@ def _on_register(lives: Lives, histories: Histories, silent: np.ndarray, registe
         lives.warnings.append(f"{name} {cause}; one that it spells otherwise is counted twice")
     if undated := int((~histories.has_rows & ~silent).sum()):
         lives.warnings.append(
-            f"{undated:,} assets or parts in {name} have no event and no installation within the time of the log, "
+            f"{undated:,} {_owner(lives)}s in {name} have no event and no installation within the time of the log, "
             "and are left out"
         )
 
 
 def on_lives(lives: Lives, events: Events, gaps: FloatArray, from_new: np.ndarray, is_dated: bool, repair: str) -> None:
     """`gaps` are the stretches that end in a failure, and `from_new` says which of them begin at an installation."""
-    lives.notes.append(_REPAIRS[repair])
+    lives.notes.append(_REPAIRS[repair].format(owner=_owner(lives)))
     if unknown := int((events.is_first & (events.kind != NEW)).sum()):
         lives.notes.append(
-            f"The stretch before the first event is left out for {unknown:,} assets or parts, whose start is unknown."
+            f"The stretch before the first event is left out for {unknown:,} {_owner(lives)}s, whose start is unknown."
         )
     if repair != "renewal":
         if (events.kind == PLANNED).any():
@@ -90,7 +95,7 @@ def on_lives(lives: Lives, events: Events, gaps: FloatArray, from_new: np.ndarra
         return
     if older := int((events.kind == WATCHED).sum()):
         lives.warnings.append(
-            f"{older:,} assets or parts were installed before start and may have been renewed unseen, "
+            f"{older:,} {_owner(lives)}s were installed before start and may have been renewed unseen, "
             "so they count only from their first event"
         )
     if _began_late(events, gaps, from_new, is_dated):

@@ -71,7 +71,9 @@ def read_lives(table: Table, roles: Roles, selection: Selection, options: Option
         if key := table.key_for(header):
             said = lives.readings.get(table.headers[key])
             is_a_part = any(roles.get(role) == key for role in PART_ROLES)
-            lives.readings[table.headers[key]] = f"{said}; {meaning}" if is_a_part else said or meaning
+            if is_a_part and lives.log:
+                said = f"{said}; {meaning}" if lives.log.has_parts else meaning
+            lives.readings[table.headers[key]] = said or meaning
     unused = [
         column
         for column in columns.values()
