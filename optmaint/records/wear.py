@@ -76,7 +76,7 @@ def fit_wear(given: Any) -> WearFit:
     source = options.pop("table")
     reading = tables.ReadOptions(**{key: options[key] for key in READ_OPTIONS if key in options})
     if not isinstance(source, str | os.PathLike):
-        return fit_table(tables.table_of(source, "the readings", reading), options)
+        return fit_table(tables.table_of(source, "the readings", reading, is_expected), options)
     with in_place(name := os.fspath(source)):
         return fit_table(
             tables.read_table(tables.read_bytes(Path(name), MOST_MEGABYTES), name, is_expected, reading), options
