@@ -1,5 +1,6 @@
 """From a solver's outcome to a solution: what is proved, the status, and the reason where it is not."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -20,6 +21,7 @@ from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
 
 OUT_OF_BUDGET = "the budget ended the search before it had covered every policy"
 _ROUNDING = 1e-9  # a smaller relative gain is within the formulas' own error
+_SIMULATED_MARGIN = 1.1  # a simulated search finds an end only to within this factor
 
 
 def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome:
@@ -31,7 +33,7 @@ def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome
     proved = not (problem.is_noisy or reason)
     if reason and reason.endswith(NO_OPTIMUM):
         findings = findings | {"warning": f"{reason}; the search ends here"}
-    elif not (proved or outcome.front) and (warning := _at_a_default_end(problem, outcome.decisions)):
+    elif not proved and (warning := _at_a_default_end(search, outcome)):
         findings = findings | {"warning": "; and ".join(filter(None, [findings.get("warning"), warning]))}
     return replace(outcome, proved=proved, findings=findings | ({"reason": reason} if reason else {}))
 
@@ -72,18 +74,35 @@ def _without_an_optimum(problem: Problem, policy: Decisions) -> str | None:
     return None
 
 
-def _at_a_default_end(problem: Problem, policy: Decisions) -> str | None:
-    """A warning, if an unproved policy lies where a range ends only because the user gave no bound."""
-    if problem.is_own or problem.is_modular or problem.is_structured:
+def _at_a_default_end(search: Search, outcome: Outcome) -> str | None:
+    """A warning, if an unproved answer lies where a range ends only because the user gave no bound."""
+    problem = search.problem
+    if problem.is_own or problem.is_modular or problem.is_structured or (outcome.front and not problem.is_noisy):
         return None
-    earlier: Decisions = {}
-    for name, value in policy.items():
-        if isinstance(variable := problem.space.variable(name, earlier), Range) and math.isfinite(value):
-            if variable.beyond[0] < variable.low and math.isclose(value, variable.low):
-                return f"{name} is at the bottom of its default range; give it a lower min to search further"
-            if variable.beyond[1] > variable.high and math.isclose(value, variable.high):
-                return f"{name} is at the top of its default range; give it a higher max to search further"
-        earlier[name] = value
+    for policy in outcome.front or [outcome.decisions]:
+        if warning := next(filter(None, (_end_reached(search, policy, name) for name in policy)), None):
+            return warning
+    return None
+
+
+def _end_reached(search: Search, policy: Decisions, name: str) -> str | None:
+    problem, value = search.problem, policy[name]
+    earlier = dict(itertools.takewhile(lambda pair: pair[0] != name, policy.items()))
+    if not (isinstance(variable := problem.space.variable(name, earlier), Range) and math.isfinite(value)):
+        return None
+    is_simulated = problem.is_noisy and not problem.is_exact(policy)
+    margin, (lowest, highest) = _SIMULATED_MARGIN if is_simulated else 1 + _ROUNDING, variable.beyond
+    allowed = problem.model.decision(name, earlier).allowed
+    if is_simulated and isinstance(allowed, Continuous) and lowest == allowed.low and value <= margin * lowest:
+        return f"{name} is about the shortest that can be simulated, and a shorter one may be better"
+    if lowest < variable.low <= value <= margin * variable.low:
+        went_on = any(policy.get(name, math.inf) < variable.low for policy, _ in search.measured())
+        return (
+            None if went_on else f"{name} is at the bottom of its default range; give it a lower min to search further"
+        )
+    # A simulated time's default range ends where the policy cannot be told from "never".
+    if highest > variable.high and math.isclose(value, variable.high) and not problem.is_noisy:
+        return f"{name} is at the top of its default range; give it a higher max to search further"
     return None
 
 
@@ -100,7 +119,9 @@ def solution_of(search: Search, outcome: Outcome, solver: str, estimate: Estimat
     problem, decisions, findings = search.problem, outcome.decisions, dict(outcome.findings)
     status = status_of(problem, decisions, estimate, outcome.proved)
     if status == "infeasible" and not outcome.proved:
+        at_an_end = _at_a_default_end(search, replace(outcome, front=[]))
         findings |= unproved(findings.get("reason"))
+        findings["warning"] += f"; and {at_an_end}" if at_an_end else ""
     elif status != "infeasible" and (warning := _unused_request(problem, decisions)):
         findings.setdefault("warning", warning)
     return describe(problem, decisions, estimate, solver, status, findings, search)

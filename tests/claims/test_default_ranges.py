@@ -81,3 +81,32 @@ def test_a_narrow_life_swings_past_the_landmarks(shortest, most_visits):
     model, limits = om.BlockReplacement(om.Normal(100, 2), 5, 1), {"visit_frequency": {"max": most_visits}}
     found = om.solve(model, {"interval": {"min": shortest}}, constraints=limits)
     assert (found.status, found.metrics["cost_rate"]) == ("optimal", pytest.approx(costs.min(), rel=1e-4))
+
+
+VISITED = om.MFailureReplacement(om.Weibull(2.5, 10), 2, cost_visit=0.05, cost_unit=1)
+# With a threshold of zero the modified rule is simulated, but it is the complete rule, which has a formula.
+SIMULATED = {"units": 4, "rule": "modified", "threshold": 0, "interval": {"min": 0}}
+
+
+def test_a_simulated_interval_goes_below_its_default_range():
+    limits = {"failure_frequency": {"max": 0.005}}
+    exact = om.solve(VISITED, {"units": 4, "rule": "complete", "interval": {"min": 0}}, constraints=limits)
+    assert exact.decisions["interval"] < 0.9 * om.Problem(VISITED, SIMULATED).space["interval"].low
+    found = om.solve(VISITED, SIMULATED, constraints=limits, budget=40, precision=0.01)
+    assert (found.status, "warning" in found.findings) == ("estimated", False)
+    assert found.metrics["cost_rate"] == pytest.approx(exact.metrics["cost_rate"], rel=0.1)
+
+
+def test_or_the_user_is_told():
+    told = om.solve(VISITED, SIMULATED, minimize="failure_frequency", solver="golden-section", precision=0.05)
+    assert "interval is at the bottom of its default range" in told.findings["warning"]
+    names = ["cost_rate", "failure_frequency"]
+    front = om.pareto_front(VISITED, SIMULATED, minimize=names, budget=10, precision=0.05, options={"points": 5})
+    assert "interval is at the bottom of its default range" in front["warning"]
+
+
+def test_a_system_with_cold_spares_may_be_renewed_after_several_lives():
+    model = om.MFailureReplacement(om.Weibull(5, 10), 1, 20, 1)
+    problem = om.Problem(model, {"units": 8, "trigger": 5, "rule": "renewing", "standby": "cold"})
+    fifth_failures = 10 * np.random.default_rng(0).weibull(5, (10_000, 5)).sum(axis=1)
+    assert problem.space["threshold"].high > fifth_failures.max()

@@ -77,7 +77,9 @@ class MFailureReplacement(Planar, Simulated, Conditional):
             return Decision.among(("youngest", "oldest"), "youngest", active)
         if name == "interval":
             return replace(self._interval(self._system(earlier)), optional=True)
-        return waiting_time(self._thresholds, active=earlier["rule"] in ("modified", "renewing"))
+        # The renewing rule's threshold is the system's age, and cold spares let that run to several lives.
+        lives = self._lives_to_a_visit(self._system(earlier)) if earlier["rule"] == "renewing" else 1
+        return waiting_time(lives * self._thresholds, active=earlier["rule"] in ("modified", "renewing"))
 
     def unused_keys(self, question: Question) -> Unused:
         unused = {}
@@ -101,8 +103,13 @@ class MFailureReplacement(Planar, Simulated, Conditional):
         by_probability = lifetime.quantile(np.append(np.linspace(0, 1, 25)[1:-1], 1 - np.geomspace(1e-2, 1e-5, 4)))
         return distinct(np.append(by_time, by_probability), keep=by_time[:1])
 
+    @staticmethod
+    def _lives_to_a_visit(system: System) -> int:
+        """About how many units run one after another in a socket, before a visit is triggered."""
+        return math.ceil(system.trigger / system.burning)
+
     def _interval(self, system: System) -> Decision:
-        lifetime, lives = self.lifetime, math.ceil(system.trigger / system.burning)
+        lifetime, lives = self.lifetime, self._lives_to_a_visit(system)
         if exact.has_formula(lifetime, system, counts_failed_time=True, is_timed=True):
             later = lifetime.mean_life * np.linspace(0.5, 2 * lives + 2, 24 * lives * system.cold)
             return waiting_time(
@@ -120,11 +127,11 @@ class MFailureReplacement(Planar, Simulated, Conditional):
         decision = waiting_time(
             np.geomspace(max(min(wait / 10, balance / 4), shortest), longest, 49), whole=lifetime.in_periods
         )
-        return (
-            decision
-            if lifetime.in_periods
-            else replace(decision, allowed=Continuous(shortest, checks.LARGEST_NUMBER, True))
-        )
+        if lifetime.in_periods:
+            return decision
+        allowed, usual = Continuous(shortest, checks.LARGEST_NUMBER, True), decision.default
+        assert isinstance(usual, Continuous)
+        return Decision(allowed, replace(usual, beyond=(allowed.low, allowed.high)))
 
     def _system(self, decisions: Decisions) -> System:
         units = decisions["units"]

@@ -1,7 +1,8 @@
 """The solver for noisy problems.
 
 It runs every simulated design briefly, pools each design's runs through a Gaussian process, drops the designs that
-are clearly worse, and puts each further run where it is expected to improve the final choice most.
+are clearly worse, and puts each further run where it is expected to improve the final choice most. A design
+that does best at the bottom of a default range is continued below it, as a further design.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Continuous, Decisions
+from optmaint.problem import Continuous, Decisions, Integer, Range
 from optmaint.problem.abilities import Simulated
 from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
@@ -20,10 +21,14 @@ from optmaint.solvers.noisy.metamodel import Metamodel
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 NEAR_OPTIMAL = 1e-3
-_FIRST_POINTS = 7
+_FIRST_POINTS, _CONTINUATION_POINTS = 7, 5
 _FIRST_SHARE = 0.25
 _ROUNDS = 48
 _MOST_TIES_LISTED = 20
+# A continuation reaches this many times lower, and overlaps its range so that an optimum at the join is inside it.
+_CONTINUED_DOWN, _OVERLAP = 6.0, 1.5
+_AT_THE_BOTTOM = 0.03  # as a share of the range
+_CONTINUATION_SHARE = 0.1  # of the remaining budget, for the first runs of one
 
 
 def surrogate(search: Search) -> Outcome:
@@ -48,11 +53,19 @@ def simulated_designs(search: Search) -> list[Branch]:
     return designs
 
 
+def _below(variable: Range) -> Range:
+    """The stretch below a range's default bottom."""
+    low, high = max(variable.low / _CONTINUED_DOWN, variable.beyond[0]), min(_OVERLAP * variable.low, variable.high)
+    low, high = (math.floor(low), math.ceil(high)) if isinstance(variable, Integer) else (low, high)
+    return replace(variable, low=low, high=high, landmarks=np.geomspace(low, high, 17))
+
+
 class Surrogate:
     def __init__(self, search: Search) -> None:
         self.search, self.problem = search, search.problem
         self.metamodels = [Metamodel(self.problem, branch) for branch in simulated_designs(search)]
         self.exact: list[Candidate] = []
+        self._continued: set[tuple[Metamodel, str]] = set()  # with the decision along which each was
         self._streams: dict[tuple[float, int], int] = {}
 
     def run(self) -> Outcome:
@@ -62,6 +75,7 @@ class Surrogate:
         self.screen(_FIRST_SHARE)
         rounds = _ROUNDS + 4 * sum(len(metamodel.branch.free) for metamodel in self.metamodels)
         for done in range(rounds):
+            self._continue_downward()
             self.search.recommend(self._choice()[0].decisions)
             # Early runs are short, since they only have to tell where to look.
             effort = self.whole_runs(self.search.remaining / (rounds - done) * min(1, 0.4 + 1.5 * done / rounds))
@@ -100,6 +114,32 @@ class Surrogate:
             for metamodel, point in plan:
                 self.measure(metamodel, point, effort)
         self.metamodels = [metamodel for metamodel in self.metamodels if metamodel.has_runs]
+
+    def _continue_downward(self) -> None:
+        """Add a design below the best one that rests at the bottom of a default range, if there is such a one."""
+        resting = [
+            (metamodel, name)
+            for metamodel in self.metamodels
+            for (name, variable), place in zip(metamodel.branch.free.items(), metamodel.posterior.point, strict=False)
+            if variable.beyond[0] < variable.low
+            and place <= _AT_THE_BOTTOM
+            and (metamodel, name) not in self._continued
+        ]
+        if not resting:
+            return
+        metamodel, name = min(resting, key=lambda pair: pair[0].posterior.score)
+        free = metamodel.branch.free | {name: _below(metamodel.branch.free[name])}
+        further = Metamodel(self.problem, replace(metamodel.branch, free=free))
+        points, allowance = (
+            further.spread_out(_CONTINUATION_POINTS * len(free)),
+            _CONTINUATION_SHARE * self.search.remaining,
+        )
+        effort = self.whole_runs(allowance / len(points))
+        if effort * len(points) <= self.search.remaining / 2:
+            self._continued.add((metamodel, name))
+            for point in points:
+                self.measure(further, point, effort)
+            self.metamodels += [further] * further.has_runs
 
     def _next_run(self, effort: float, turn: int) -> tuple[Metamodel, FloatArray] | None:
         """The run that is worth most, or None once an exact design has clearly won."""
@@ -180,7 +220,8 @@ class Surrogate:
             values = variable.at(places)
             scores = self.problem.score(self.problem.along(fixed, name, variable, values))
         else:
-            lines = (each for each in self.metamodels if each.branch.fixed == fixed and len(each.branch.free) == 1)
+            chosen_first = sorted(self.metamodels, key=lambda each: each is not metamodel)
+            lines = (each for each in chosen_first if each.branch.fixed == fixed and len(each.branch.free) == 1)
             if not (line := next(lines, None)):
                 return {}
             values, scores = line.values(places[:, None]), line.scores(places[:, None])
