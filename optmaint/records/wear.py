@@ -27,6 +27,8 @@ _USE = re.compile(r"\b(odometer|mileage|miles?|km|kilomet\w+|cycles?|revolutions
 _RATE = re.compile(r"\b(rate|per|limit|allowed|max)\b")
 _A_MOMENT = re.compile(r"^(t|day|week|month|year|cycle|shift|period)$")
 _LEVEL = re.compile(r"\b(thickness|clearance|remaining|left|tread|backlash|gap|play)\b")
+_DATE = re.compile(r"\b(date|datum|fecha)\b")
+_EARLIEST_SERIAL_DATE = 10_000  # in 1927; a smaller number is a year or an age
 _LEAST_STEPS = 3
 _CLEAR_RENEWAL = 3  # usual steps of wear by which a reading goes back, if only to its own asset's best
 _FAR_BEYOND = 30  # times the readings' span, past which a limit is more likely to be in another unit
@@ -92,6 +94,7 @@ def fit_table(table: tables.Table, options: Mapping[str, Any], study_unit: str =
     for role, is_blank in (("time", ~np.isfinite(times)), ("asset", np.array(names) == "")):
         if role in roles:
             table.refuse(np.isfinite(wear) & is_blank, roles[role].key, "must be given")
+    table.refuse(np.isinf(wear), roles["wear"].key, "must be a finite number")
     assets, read = np.unique(names, return_inverse=True)[1], np.flatnonzero(np.isfinite(wear))
     read = read[np.lexsort([times[read], assets[read]])]
     if (np.diff(assets[read]) == 0).any():
@@ -110,12 +113,13 @@ def fit_table(table: tables.Table, options: Mapping[str, Any], study_unit: str =
     least_worn, most_worn = (known.min(), known.max())[:: steps.sign]
     firsts = FirstReadings(
         values=steps.first_readings,
-        ages=steps.first_times if roles["time"].kind == "number" else None,
+        ages=None if _is_dated(roles["time"]) else steps.first_times,
         least_worn=float(least_worn),
         most_worn=float(most_worn),
         rate=steps.sign * rates["mean_rate"],
         rate_stderr=rates["mean_rate_stderr"],
         variance_rate=rates["variance_rate"],
+        is_precise=bool((steps.gains != 0).all()),
         usual_span=float(np.median(steps.spans)),
     )
     return WearFit(
@@ -156,7 +160,7 @@ def _units(
     roles: Mapping[str, Column], read: IntArray, assets: IntArray, times: FloatArray, wear: FloatArray
 ) -> IntArray:
     """A number for each row's unit. An asset has several, if its rows are in order and its clock restarts with each."""
-    if "asset" not in roles or roles["time"].kind != "number":
+    if "asset" not in roles or _is_dated(roles["time"]):
         return assets
     rows = read[np.lexsort([read, assets[read]])]
     follows = np.diff(assets[rows]) == 0
@@ -205,7 +209,7 @@ def _steps_since_new(
     table: tables.Table, roles: Mapping[str, Column], read: IntArray, times: FloatArray, readings: FloatArray
 ) -> _Steps:
     """If each asset was read just once: from the mean reading at time zero, or else from zero."""
-    new, worn = read[times[read] == 0], read[(times[read] > 0) & (roles["time"].kind == "number")]
+    new, worn = read[times[read] == 0], read[(times[read] > 0) & (not _is_dated(roles["time"]))]
     starts = readings[new] if len(new) else np.zeros(1)
     changes = readings[worn] - starts.mean()
     if not len(new) and _misses_the_origin(times[worn], changes):
@@ -241,7 +245,7 @@ def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict
             raise table.error(None, None, f"{cause}; say which it is, as {_naming(role)}")
         found[role] = suited[0]
 
-    clocks = [lambda each: _is_time(each) and not each.is_named(_USE), lambda each: each.kind == "date"]
+    clocks = [lambda each: _is_time(each) and not each.is_named(_USE), _is_dated]
     cast("time", *[*clocks, _is_time] if wanted in units.DAYS_IN else [_is_time, clocks[1]])
     cast(
         "wear",
@@ -258,7 +262,7 @@ def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict
 def _asset_among(columns: list[Column], time: Column, wear: Column) -> Column | None:
     """The one within whose values the readings move most steadily. Of equals, one named so, or with the fewest."""
     amounts = wear.table.amounts(wear.key)
-    times = time.table.dates(time.key)[0][0] if time.kind == "date" else time.table.amounts(time.key)
+    times = time.table.dates(time.key)[0][0] if _is_dated(time) else time.table.amounts(time.key)
 
     def rank(column: Column | None) -> tuple[float, bool, int]:
         codes = (
@@ -291,9 +295,17 @@ def is_wear(column: Column) -> bool:
     )
 
 
+def _is_dated(column: Column) -> bool:
+    """Whether it holds dates, if only as a spreadsheet's serial numbers under a header that says so."""
+    if column.kind != "number" or not column.is_named(_DATE):
+        return column.kind == "date"
+    return bool(np.nanmin(column.values) >= _EARLIEST_SERIAL_DATE)
+
+
 def _is_measured(column: Column) -> bool:
     """Whether it holds numbers that vary, and are no times or rates."""
-    return column.kind == "number" and len(column.counts) > 1 and not (column.is_named(_RATE) or _is_time(column))
+    is_other = column.is_named(_RATE) or _is_time(column) or _is_dated(column)
+    return column.kind == "number" and len(column.counts) > 1 and not is_other
 
 
 def _is_time(column: Column) -> bool:
@@ -307,7 +319,7 @@ def _times(column: Column, wanted: str, is_asked: bool) -> FloatArray:
         raise column.table.error(
             None, column.key, f"is no time, but the study is in {wanted}; set labels.time to its unit"
         )
-    if column.kind == "date":
+    if _is_dated(column):
         if wanted not in units.DAYS_IN:
             raise column.table.error(
                 None, column.key, "holds dates, so the unit of time must be given, as labels.time or time_unit"

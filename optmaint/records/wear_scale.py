@@ -21,6 +21,7 @@ _ROUNDED_ZERO = 0.002
 _SIGNIFICANT = 3.5  # standard errors
 _BY_CHANCE = 0.01  # the probability below which first readings agree too closely to hold any wear
 _MOST_NEW_SCATTER = 0.4  # of such readings, as a share of the scatter that one step of wear adds
+_LEAST_EQUAL = 3  # first readings that are taken to be of new units, whatever the others are
 _AS_AN_AMOUNT = "initial = 0 if limit is the wear allowed since new"
 
 
@@ -60,6 +61,7 @@ class FirstReadings:
     rate_stderr: float
     variance_rate: float
     usual_span: float  # between two readings
+    is_precise: bool  # whether the readings have digits enough to show the wear of every step
 
     def new_unit(self, is_named_wear: bool) -> NewUnit:
         found = self._at_time_zero() or self._in_agreement() or self._extrapolated() or {}
@@ -82,6 +84,9 @@ class FirstReadings:
         """Wear scatters, so first readings that do not are of new units. This is a chi-squared test."""
         if (freedom := len(self.values) - 1) < 1:
             return None
+        is_new = self.values == self.least_worn
+        if self.is_precise and is_new.sum() >= _LEAST_EQUAL and is_new.mean() > 0.5:
+            return self._summary(self.values, "the first readings")
         span = self.usual_span if self.ages is None else min(self.usual_span, float(np.abs(self.ages).mean()))
         ratio = self.values.var(ddof=1) / (self.variance_rate * span)
         if ratio > _MOST_NEW_SCATTER**2 or special.gammainc(freedom / 2, freedom * ratio / 2) > _BY_CHANCE:

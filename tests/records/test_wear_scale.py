@@ -89,6 +89,12 @@ def test_without_a_reading_at_time_zero(start, sign, limit):
     assert solved(dated(table), limit=limit, initial=start).metrics == pytest.approx(expected.metrics, rel=1e-5)
 
 
+def test_serial_dates_and_an_asset_that_was_first_read_late():
+    table = on_scale(wear().iloc[1:], 4, -1)
+    found = solved(table.assign(Date=45_000 + 7 * table["Weeks"]).drop(columns="Weeks"), limit=2)
+    assert found.metrics == pytest.approx(solved(wear().iloc[1:], limit=2).metrics, rel=1e-5)
+
+
 def test_assets_that_start_at_different_values(plain):
     offsets = np.repeat(np.linspace(-1, 1, 10), 9)
     assert solved(on_scale(wear(), 3 + offsets / 20), limit=5).metrics == pytest.approx(plain.metrics, rel=1e-5)
