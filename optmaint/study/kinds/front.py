@@ -66,8 +66,9 @@ class _Measured:
 
 def _search(problem: Problem, settings: Settings, label: str, *, progress: Progress) -> _Searched:
     search, outcome = search_until_settled(problem, settings, progress)
-    # A modular model is ours and cannot fail, but its solver may warn of a range's end.
-    told = {"warning": outcome.findings.get("warning")} if problem.is_modular else search.failures.added_to({})
+    # A built-in model cannot fail, but its solver may warn of a range's end.
+    may_warn = problem.is_modular or (problem.is_noisy and not problem.is_own)
+    told = {"warning": outcome.findings.get("warning")} if may_warn else search.failures.added_to({})
     outcome = replace(outcome, findings=told | {"reason": outcome.findings.get("reason")})
     outcome = with_repeat_checked(search, outcome)[0]
     found = _Searched(front=outcome.front, proved=outcome.proved, evaluations=search.evaluations)
