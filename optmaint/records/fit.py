@@ -96,18 +96,15 @@ def fit_source(source: Any, given: Mapping[str, Any], read: ReadTable) -> Fit:
         with under_key("assets"):
             checks.known_keys(own, ("table", *READ_OPTIONS))
         shared = {key: each for key, each in reading.items() if key in ("decimal", "dates", "encoding")}
-        assets = read("assets", own.pop("table"), _expects_in_assets(given), shared | own)
+        with in_place("assets"):
+            assets = read("assets", own.pop("table"), _expects_in_assets(given), shared | own)
     return fit_table(whole, given, assets)
 
 
 def _expects_in_assets(given: Mapping[str, Any]) -> Expected:
     """What tells the table of assets from a title, and from the log if both are sheets of one workbook."""
-    options = Options.of(given)
-    events = {
-        tables.column_key(options.columns[role]) for role in ("date", "status", "part") if role in options.columns
-    }
-    named = {tables.column_key(header) for header in options.headers} - events
-    names = (vocabulary.ASSET, vocabulary.BUILT, vocabulary.BY_ROLE["installed"])
+    named = {tables.column_key(given[role]) for role in ("asset", "installed") if given.get(role)}
+    names = (vocabulary.BUILT, vocabulary.BY_ROLE["installed"])
     return lambda key: key in named or any(each.search(vocabulary.plain(key).replace("_", " ")) for each in names)
 
 

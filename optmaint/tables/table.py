@@ -123,6 +123,11 @@ class Table:
     def _texts(self) -> dict[str, list[str]]:
         return {}
 
+    @cached_property
+    def groups_found(self) -> dict[str, tuple[list[str], IntArray]]:
+        """A cache for whoever finds a column's distinct values, and which of them each row has."""
+        return {}
+
     def is_missing(self, key: str, place: int) -> bool:
         return self.text(key, place).lower() in MISSING
 

@@ -65,7 +65,7 @@ def only(part):
     return ORDERS[ORDERS.Part == part].drop(columns="Part")
 
 
-@pytest.mark.parametrize("header", ["Part", "Baugruppe", "Osa"])
+@pytest.mark.parametrize("header", ["Part", "Failed component", "Osa"])
 def test_each_part_has_its_own_history(header):
     log = ORDERS.rename(columns={"Part": header})
     summary = om.fit(log, "weibull", **LOG, by=header).summary
@@ -88,6 +88,13 @@ def test_unlike_parts_are_pooled_only_on_request():
     assert weibull(ORDERS, **LOG, part="Part") == truth(after_an_order(LIVES))
     assert weibull(ORDERS, **LOG, part="none") == pytest.approx(weibull(ORDERS.drop(columns="Part"), **LOG))
     assert "'Osa'" in warnings_of(ORDERS.rename(columns={"Part": "Osa"}), **LOG)
+
+
+def test_minimal_repair_is_of_the_whole_asset_unless_it_is_split():
+    log, options = ORDERS.query("Type == 'CM'"), {**LOG, "repair": "minimal", "assets": ASSETS}
+    assert weibull(log, **options) == pytest.approx(weibull(log.drop(columns="Part"), **options))
+    seals = weibull(log.query("Part == 'seal'").drop(columns="Part"), **options)
+    assert of(om.fit(log, **options, by="Part").summary, "seal") == pytest.approx(seals)
 
 
 def test_positions_of_one_part_have_their_own_histories():
@@ -113,6 +120,18 @@ def test_a_last_row_that_is_no_failure_ends_no_ones_running_time(word):
     extra = pd.DataFrame({"Pump": ["P-101", "P-102"], "Date": [day(DAYS - 1), day(DAYS)], "Type": word})
     log = pd.concat([only("seal"), extra])
     assert weibull(log, asset="Pump", date="Date", failed="CM") == truth(after_an_order(SEALS))
+
+
+def test_a_cause_of_failure_is_no_routine_work():
+    causes = np.where(ENDED.ended % 2, "Lubrication", "Check valve stuck")
+    log = ORDERS.assign(Cause=causes).query("Part == 'seal'").drop(columns=["Part", "Type"])
+    assert om.fit(log, "weibull", **LOG, mode="Cause").summary["failures"] == after_an_order(SEALS).failed.sum()
+
+
+def test_cancelled_orders_are_pointed_out():
+    log = pd.concat([only("seal").assign(Stage="done"), only("seal")[:3].assign(Stage="Cancelled", Date=day(3000))])
+    assert "'Cancelled' count" in warnings_of(log, **LOG, status="Type")
+    assert weibull(log, **LOG, where={"Stage": "done"}) == truth(after_an_order(SEALS))
 
 
 def test_a_scrapped_asset_ends_alone_and_with_all_its_parts():

@@ -8,7 +8,7 @@ from optmaint.records.fitting import nonparametric
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.columns import Column
 from optmaint.records.reading.lives import Lives, LogRows
-from optmaint.records.reading.parts import could_name_parts, varies_within
+from optmaint.records.reading.parts import could_name_parts, is_named_as_part, varies_within
 from optmaint.records.reading.times import time_evidence
 
 _MOST_GROUPS_TESTED = 12
@@ -23,7 +23,13 @@ def warning(lives: Lives, column: Column) -> str:
     most = min(_MOST_GROUPS_TESTED, len(lives.places) / 4)
     if column.kind == "date" or not 1 < len(set(column.sample)) <= most or len(column.counts) > _MOST_GROUPS_TESTED:
         return ""
-    if lives.log and could_name_parts(column, lives.log.histories) and _has_own_rhythms(column, lives.log):
+    is_declined = is_named_as_part(column)  # it would be in use, unless the user wants the whole asset
+    if (
+        lives.log
+        and not is_declined
+        and could_name_parts(column, lives.log.histories)
+        and _has_own_rhythms(column, lives.log)
+    ):
         found = f"the events of each value of {column.shown} come at regular intervals"
         return f"{found}; if it names the part, fit each apart with the option by"
     has_a_row = lives.places >= 0

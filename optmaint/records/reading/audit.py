@@ -35,6 +35,11 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
         check_repeats(lives, cast, unused, options)
     if "time" not in cast and "installed" in cast and not is_log(cast, options):
         _check_other_removals(lives, unused)
+    for column in (each for each in unused if lives.log and each.kind == "text"):
+        if cancelled := [text for text in set(column.sample) if vocabulary.is_cancelled(vocabulary.word_of(text))]:
+            lives.warnings.append(
+                f"{column.header!r} is not read, so orders that are {min(cancelled)!r} count; leave them out with where"
+            )
     if "time" in cast and cast["time"].holds_years:
         lives.warnings.append(f"{cast['time'].header!r} is taken as ages; calendar years go by installed and removed")
     if may_count:
@@ -52,6 +57,10 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
         others = [each for each in unused if time_evidence(each) == 0 and len(set(each.sample)) > _FEW_WORDS]
         doubt = f"the time is taken from {cast['time'].header!r}, and not from {listing(others)}"
         lives.warnings += [f"{doubt}; if that is wrong, name it with time"] * bool(others)
+        if time_evidence(cast["time"]) < 1 and not others and any(each.kind == "date" for each in unused):
+            lives.warnings.append(
+                f"the time is taken from {cast['time'].header!r}; if it numbers a log's assets, name it with asset"
+            )
     is_cumulative = "time" in cast and cast["time"].is_named(vocabulary.CUMULATIVE)
     if is_cumulative and lives.assumes_failures and not is_log(cast, options) and "asset" not in options.columns:
         readings = {f"for one system, with {each} repair": {"repair": each} for each in ("renewal", "minimal")}

@@ -22,6 +22,7 @@ from optmaint.tables.table import MISSING
 _SAMPLE, _SHOWN = 400, 8
 _MARKED = re.compile(r"(?P<sign>>=?|≥|<=?|≤)?\s*(?P<age>.*?)\s*(?P<unit>[^\W\d]*)\s*(?P<plus>\+)?", re.DOTALL)
 _DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_PADDED_NUMBER = re.compile(r"0*(-?\d+)(?:\.0*)?")
 _HOURS_IN = {"seconds": 1 / 3600, "minutes": 1 / 60} | {name: 24 * days for name, days in units.DAYS_IN.items()}
 
 
@@ -160,11 +161,17 @@ class Column:
     @cached_property
     def groups(self) -> tuple[list[str], IntArray]:
         """The distinct values, each in its commonest spelling, and which of them each row has."""
+        if self.key not in (known := self.table.groups_found):
+            known[self.key] = self._groups()
+        return known[self.key]
+
+    def _groups(self) -> tuple[list[str], IntArray]:
         codes: dict[str, int] = {}
         names: list[str] = []
         place_of = {}
-        for text, _ in sorted(self.counts.items(), key=lambda pair: (same_name(pair[0]), -pair[1])):
-            place_of[text] = codes.setdefault(same_name(text), len(codes))
+        spellings = ((same_name(text), -count, text) for text, count in self.counts.items())
+        for name, _, text in sorted(spellings, key=lambda each: each[:2]):
+            place_of[text] = codes.setdefault(name, len(codes))
             names += [text] * (len(codes) > len(names))
         return names, np.array([place_of[text] for text in self.table.texts(self.key)], dtype=int)
 
@@ -193,7 +200,8 @@ class Column:
 
 def same_name(text: Any) -> str:
     """PUMP and Pump are one name, and so are 1, 1.0 and 001."""
-    return re.sub(r"^0*(-?\d+)(?:\.0*)?$", r"\1", " ".join(unicodedata.normalize("NFC", str(text)).casefold().split()))
+    name = " ".join(unicodedata.normalize("NFC", str(text)).casefold().split())
+    return number[1] if (number := _PADDED_NUMBER.fullmatch(name)) else name
 
 
 def converted(values: Any, unit: str, wanted: str) -> Any:

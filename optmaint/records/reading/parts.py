@@ -1,5 +1,6 @@
 """Which columns of an event log tell an asset's parts apart. An order for one part renews that part and no other."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from optmaint.records.reading.columns import Column, key_of
 PART_ROLES = ("part", "position")  # such as the bearing, and its drive end
 MOST_GROUPS = 50
 _MOST_PARTS_SUGGESTED = 2
+_STATE = re.compile(r"\b(status|state|condition|age|hours|life|cycles)\b")
 
 
 def asset_codes(asset: Column | None, size: int) -> IntArray:
@@ -38,12 +40,14 @@ def joined_codes(*codes: IntArray) -> IntArray:
 
 
 def is_named_as_part(column: Column, role: str = "part") -> bool:
-    """Such as Part or Component, but not Part cost, Part serial or Part supplier."""
-    return (
-        column.is_named(vocabulary.PART if role == "part" else vocabulary.POSITION)
-        and (column.kind == "text" or (column.is_whole and not column.numbers_the_rows))
-        and not any(map(column.is_named, (vocabulary.OUTCOME, vocabulary.COUNT, vocabulary.OF_THE_NEW_PART)))
-    )
+    """Such as Part or Failed component, but not Part cost, Part serial, or Part changed with yes and no."""
+    if not column.is_named(vocabulary.PART if role == "part" else vocabulary.POSITION) or column.unit.currency:
+        return False
+    name = re.sub(r"\b(failed|replaced|removed|repaired)\b", "", column.name)
+    if any(each.search(name) for each in (vocabulary.OUTCOME, vocabulary.COUNT, vocabulary.OF_THE_NEW_PART, _STATE)):
+        return False
+    is_a_flag = set(map(vocabulary.word_of, column.sample)) <= {"", *vocabulary.TRUTHS} and len(column.counts) > 1
+    return not is_a_flag and (column.kind == "text" or (column.is_whole and not column.numbers_the_rows))
 
 
 def could_name_parts(column: Column, assets: IntArray) -> bool:
@@ -64,12 +68,15 @@ def cast_parts(casting: Casting) -> None:
         taken = {column.key for role, column in found.items() if role != "mode"}
         return [column for key, column in casting.columns.items() if key not in taken]
 
+    # Under minimal or imperfect repair, the failures of all parts are those of the asset, unless the user asks.
+    is_by_part = options.repair in (None, "renewal")
     for role in PART_ROLES:
         candidates = [
             column
             for column in open_columns()
             if is_named_as_part(column, role) and (options.assets is not None or varies_within(column, assets))
         ]
+        candidates = [each for each in candidates if is_by_part or each.key in chosen or "part" in found]
         if candidates and role not in found:
             found[role] = min(candidates, key=lambda each: (each.key not in chosen, len(each.counts)))
     by = next((each for each in open_columns() if options.by and each.key == key_of(table, options.by, "by")), None)

@@ -64,12 +64,21 @@ class Register:
 
 
 def shared_column(log: Table, assets: Table) -> str:
-    """The header of the log's asset column, when the user names none: it is in both tables, and has most values."""
-    shared = [Column(log, key) for key in log.columns if key in assets.columns]
-    names = [each for each in shared if not each.is_dated and (each.kind == "text" or each.is_whole)]
-    if not names:
+    """The header of the log's asset column, when the user names none: the one with most names that `assets` lists."""
+
+    def names_in(table: Table) -> dict[str, set[str]]:
+        columns = columns_of(table).values()
+        names = (each for each in columns if not each.is_dated and (each.kind == "text" or each.is_whole))
+        return {each.header: set(map(same_name, each.counts)) for each in names}
+
+    logged, listed = names_in(log), names_in(assets)
+    shared = {header: max((len(own & each) for each in listed.values()), default=0) for header, own in logged.items()}
+    best = [
+        header for header, size in shared.items() if size == max(shared.values()) and 2 * size > len(logged[header])
+    ]
+    if len(best := [header for header in best if assets.key_for(header)] or best) != 1:
         raise InputError(f"must name the column of {log.name} that has the assets of {assets.name}", "asset")
-    return max(names, key=lambda each: (each.is_named(vocabulary.ASSET), len(each.counts))).header
+    return best[0]
 
 
 def _matching(asset: Column, table: Table) -> Column:

@@ -8,7 +8,7 @@ from optmaint.errors import InputError
 from optmaint.records.options import Options
 from optmaint.records.reading import status, vocabulary
 from optmaint.records.reading.columns import Column
-from optmaint.records.reading.parts import asset_codes, cast_parts, varies_within
+from optmaint.records.reading.parts import asset_codes, cast_parts, is_named_as_part, varies_within
 from optmaint.records.reading.tallies import cast_tallies
 from optmaint.records.reading.times import TimeCasting, time_evidence
 from optmaint.records.reading.vocabulary import BY_ROLE, FAILURES, SURVIVORS
@@ -128,6 +128,8 @@ def _is_named_status(column: Column) -> bool:
     if column.kind == "number" and (len(column.counts) > 4 or column.is_circumstance):
         return False
     meanings = status.by_itself(column).values()
+    if is_named_as_part(column) and not meanings and vocabulary.NOTHING.isdisjoint(column.words.values()):
+        return False  # such as "Failed part", with a part in every row
     if column.is_named(vocabulary.MODE) or column.is_named(vocabulary.REMARK):
         return any(each in SURVIVORS for each in meanings) and column.is_named(vocabulary.MODE)
     return column.is_named(vocabulary.STATUS) and (len(column.name) > 1 or column.kind == "number" or bool(meanings))

@@ -50,7 +50,7 @@ def check_given(options: Options, columns: Sequence[Column]) -> None:
                 raise columns[0].table.error(None, None, f"never has the value {typed!r} of the option {option}: {has}")
 
 
-def by_itself(column: Column, *, in_log: bool = False) -> Meanings:
+def by_itself(column: Column, *, in_log: bool = False, of_modes: bool = False) -> Meanings:
     """The meaning of those of the column's words that need no help from the user."""
     if len(column.counts) > MOST_VALUES:
         return {}
@@ -63,7 +63,8 @@ def by_itself(column: Column, *, in_log: bool = False) -> Meanings:
         ticked = all(TRUTHS.get(word, True) for word in words)
         return {word: stated if TRUTHS.get(word) else other for word in words if word or ticked}
     known = {word: found for word in words if (found := status_of(word))}
-    known |= {word: found for word in words if in_log and (found := vocabulary.event_of(word))}
+    is_a_cause = of_modes or column.is_named(vocabulary.MODE)
+    known |= {word: found for word in words if in_log and (found := vocabulary.event_of(word, is_a_cause=is_a_cause))}
     if in_log and Status.FAILED not in known.values() and sum(each == Status.REPAIRED for each in known.values()) == 1:
         known = {word: Status.FAILED if each == Status.REPAIRED else each for word, each in known.items()}
     known = {
@@ -146,7 +147,7 @@ def _meanings(column: Column, options: Options, in_log: bool, of_modes: bool) ->
     )
     if both := failing & surviving:
         raise InputError(f"names {both.pop()!r}, as failed does", "survived")
-    known, words = by_itself(column, in_log=in_log), set(column.words.values())
+    known, words = by_itself(column, in_log=in_log, of_modes=of_modes), set(column.words.values())
     if not (failing or surviving or of_modes):
         return known
     if of_modes and not surviving:

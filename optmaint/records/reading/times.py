@@ -213,7 +213,8 @@ class TimeCasting(Casting):
         dated = [each for each in self.free if each.is_dated]
         readings: dict[str, Mapping[str, str]] = {**self._log_readings()}
         readings |= self._spans_between([*dated, *(self.found[role] for role in ("removed",) if role in self.found)])
-        if len(dated) == 1 and not readings and dated[0].kind == "date":
+        is_one_each = len(dated) == 1 and not readings and any(map(_names_each_row, self.free))
+        if len(dated) == 1 and not readings and dated[0].kind == "date" and not is_one_each:
             readings["for the events of one system"] = {"date": dated[0].header, "asset": "none"}
         drifting = drifting_by_date(self.free)
         no_lives = {each.key for each in (*(likely_assets(self.free) if dated else ()), *drifting)}
@@ -226,6 +227,8 @@ class TimeCasting(Casting):
         cause = f"has no column that is clearly the time; its columns are {', '.join(self.table.headers.values())}"
         if len(dated) == 1 and dated[0].holds_years and not readings:
             cause += f". {dated[0].header!r} holds calendar years, and a life needs its first year and its last"
+        elif is_one_each:
+            cause += ". If each row is another asset's failure, name the asset, and give the installations with the option assets"
         error = self.options.unclear(self.table, cause, readings) if readings else self.table.error(None, None, cause)
         error.remedies[:0] = [for_wear(self.table)] * bool(drifting)
         return error
@@ -250,8 +253,14 @@ class TimeCasting(Casting):
 def _could_be_a_life(column: Column) -> bool:
     if column.kind != "number" or column.is_circumstance or column.is_outcome or column.numbers_the_rows:
         return False
-    others = (vocabulary.IDENTIFIER, vocabulary.WORK_ORDER, vocabulary.NO_LIFE, vocabulary.COUNT)
+    others = (vocabulary.IDENTIFIER, vocabulary.ASSET, vocabulary.WORK_ORDER, vocabulary.NO_LIFE, vocabulary.COUNT)
     return not any(map(column.is_named, others)) and not (column.holds_years and _is_named_as_year(column))
+
+
+def _names_each_row(column: Column) -> bool:
+    """Whether it could be the asset, in a log in which none has two events."""
+    is_a_name = column.is_named(vocabulary.ASSET) or (column.kind == "text" and not column.is_named(vocabulary.REMARK))
+    return is_a_name and not column.is_named(vocabulary.WORK_ORDER) and len(column.counts) == len(column.table)
 
 
 def _is_named_as_year(column: Column) -> bool:

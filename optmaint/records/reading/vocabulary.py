@@ -91,15 +91,24 @@ def status_of(word: str) -> Status | None:
     return told.pop() if len(told) == 1 and len(parts) <= 4 else None
 
 
-def event_of(word: str) -> Status | None:
-    """In a log: INSPECTED for an event that changes nothing, and WORKING for one that ends an asset's service."""
+def event_of(word: str, *, is_a_cause: bool = False) -> Status | None:
+    """In a log: INSPECTED for an event that changes nothing, and WORKING for one that ends an asset's service.
+
+    Routine work must be the whole phrase, unlike "check valve", and is none if it `is_a_cause` of failure.
+    """
     name = word.replace("_", " ")
     if _RENEWS.search(name) or (known := status_of(word)) in FAILURES:
         return None
     if _RETIRES.search(name):
         return Status.WORKING
     denies_a_fault = known == Status.WORKING and word not in _STATUSES and _NEGATION.match(name)
-    return Status.INSPECTED if denies_a_fault or _CHANGES_NOTHING.search(name) else None
+    is_routine = not is_a_cause and _ROUTINE.fullmatch(name)
+    return Status.INSPECTED if denies_a_fault or is_routine or _NO_FAULT.search(name) or is_cancelled(word) else None
+
+
+def is_cancelled(word: str) -> bool:
+    """Whether a word says that an order was never carried out."""
+    return word in ("cancelled", "canceled", "duplicate", "rejected", "void", "storniert", "annule", "cancelado")
 
 
 def hints_at_survival(word: str) -> bool:
@@ -120,10 +129,13 @@ _SURVIVAL = _names(
 )
 _RENEWS = _names("new", "replac renew chang overhaul repair swap tausch wechsel")
 _RETIRES = _names("retired scrapped sold decommissioned abandoned disposed written_off verschrottet stillgelegt")
-_CHANGES_NOTHING = _names(
-    "nff no_(?:\\w+_)?found no_(?:fault|defect|action|problem)s? nothing_found false_alarm cancell?ed duplicate "
-    "insp checks? checked cleaning cleaned greasing greased readings? ohne_befund kein_fehler fehlalarm storniert",
-    "inspect inspek inspecc lubric calibrat",
+_NO_FAULT = _names(
+    "nff no_(?:\\w+_)?found no_(?:fault|defect|problem)s? nothing_found false_alarm ohne_befund fehlalarm"
+)
+_ROUTINE = re.compile(
+    r"((?!(of|no|poor|bad) )\w+ ){0,2}"
+    r"(insp|inspection|inspektion|inspeccion|check|cleaning|greasing|lubrication|calibration|meter reading)"
+    r"( (only|ok|passed|round|visit))?"
 )
 LIFE = _names(
     "age life lifetime lifespan ttf tbf survival to_fail\\w* failure_times? runtime uptime "
