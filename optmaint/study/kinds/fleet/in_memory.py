@@ -30,7 +30,7 @@ def solve_register(assets: Any, distribution: str = "weibull", **shared: Any) ->
 
     model = {"kind": "age", "lifetime": {"distribution": distribution}, **shared}
     plan = Plan({"model": checks.native(model)}, Inputs(Path()))
-    fleet = Fleet(Sites(plan, tables.table_of(assets, "the assets")))
+    fleet = Fleet(Sites(plan, tables.table_of(assets, "the assets", expected=Sites.expects(plan))))
     warn_of(fleet.unused_inputs(plan))
     with open_runner(Store()) as runner:
         plans = fleet.solve(runner)[0]

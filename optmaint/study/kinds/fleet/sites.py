@@ -20,7 +20,7 @@ from optmaint.study.file.plan import Plan
 from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
 from optmaint.study.file.spec import Keys, with_values
 from optmaint.tables import Table
-from optmaint.tables.layout import column_key
+from optmaint.tables.layout import Expected, column_key
 from optmaint.tables.table import READ_OPTIONS
 
 CURRENT_AGE = "current_age"
@@ -116,9 +116,13 @@ class Sites:
     def read(cls, plan: Plan) -> "Sites":
         assert plan.study.fleet
         options = {key: value for key, value in plan.study.fleet if key in READ_OPTIONS}
-        expected = {*known_columns(plan), *_NAME_COLUMNS, *_AGE_COLUMNS}
         with under_key("fleet"):
-            return cls(plan, plan.inputs.table("table", plan.study.fleet.table, expected.__contains__, options))
+            return cls(plan, plan.inputs.table("table", plan.study.fleet.table, cls.expects(plan), options))
+
+    @staticmethod
+    def expects(plan: Plan) -> Expected:
+        """What tells the columns that a fleet's table may have."""
+        return {*known_columns(plan), *_NAME_COLUMNS, *_AGE_COLUMNS}.__contains__
 
     def __len__(self) -> int:
         return len(self.table)
