@@ -81,6 +81,10 @@ class Part(ABC):
     def features(self, decisions: Decisions, run: Run | None = None) -> Features:
         """They broadcast over a family's variants and line. With a `run`, simulated ones come as their replicates."""
 
+    def trends(self, decisions: Decisions) -> Sequence[Numbers]:
+        """Formulas near the first few simulated features, with the same kinks. The ratios to them are smooth."""
+        return ()
+
 
 class Term(NamedTuple):
     """In a series, `weight` times the chance that some part fails; with `rates`, times how often that begins."""

@@ -213,18 +213,18 @@ class BlockPart(BlockModel, Part):
         if ages.never:
             yield self._judged(Family(fixed | {name: math.inf}, line=interval))
         if interval:
-            coarse = (
-                interval[0],
-                replace(interval[1], landmarks=_likely(interval[1], life.mean_life * np.geomspace(1e-5, 2, 25))),
-            )
+            marks = _likely(line := interval[1], life.mean_life * np.geomspace(1e-5, 2, 25))
+            # The solver goes below the coarse range where that pays.
+            beyond = min(line.low, line.beyond[0]), line.beyond[1]
+            coarse = interval[0], replace(line, low=marks[0], landmarks=marks, beyond=beyond)
             yield self._judged(
                 _Overhauled(fixed, {name: _FIRST_COUNTS}, coarse, doubt=_TWO_TIMES, is_open_ended=True, age=age)
             )
             return
         step = min(fixed[self.keys["test_interval"]], ages.high)
         first, last = (max(math.floor(end / step * (1 + 1e-9)), 1) for end in (ages.low, ages.high))
-        tests = np.arange(first, min(last, first + _ALL_TESTS_TO_AGE) + 1.0)
-        tests = np.union1d(tests, np.round(np.geomspace(tests[-1], last, _ALL_TESTS_TO_AGE)))
+        tests = first + np.arange(min(last - first, _ALL_TESTS_TO_AGE) + 1.0)
+        tests = np.union1d(tests, np.round(np.geomspace(tests[-1], float(last), _ALL_TESTS_TO_AGE)))
         doubt = _TWO_TIMES if len(tests) <= last - first else None
         family = self._judged(Family(fixed, {name: np.clip(step * tests, ages.low, ages.high)}, doubt=doubt))
         few = np.unique(np.round(np.geomspace(1, len(tests), 20)).astype(int)) - 1

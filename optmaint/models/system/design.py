@@ -26,6 +26,11 @@ class Design(NamedTuple):
         return self.age != math.inf if type(self.age) is float else bool(np.any(self.age != math.inf))
 
     @property
+    def lives_run_their_course(self) -> bool:
+        """Whether each unit stops just when its life ends, or it reaches its age."""
+        return not (self.unit.hidden or self.unit.common_cause or self.unit.start_failure)
+
+    @property
     def needs_crews(self) -> bool:
         return bool(self.unit.repair or (self.unit.preventive and self.is_planned))
 

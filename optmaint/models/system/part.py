@@ -153,6 +153,13 @@ class BlockModel:
         design = self.design(decisions)
         return self.features_of(design, self.long_run(design, run), run)
 
+    def trends(self, decisions: Decisions) -> Sequence[Numbers]:
+        """The sums if stops took no time. Where every life runs its course, stops only slow all events alike."""
+        design = self.design(decisions)
+        if self.block.mixing or not (self.setting.has_long_run and design.lives_run_their_course):
+            return ()
+        return self._sums(design, *renewal.never_down(design, ())[2:])
+
     def remembered(self, decisions: Decisions) -> Features:
         """As `features`, with the last answer kept, since a search changes few blocks at a time."""
         own, (last, features) = list(map(decisions.get, self._all_keys)), self._last
@@ -183,15 +190,19 @@ class BlockModel:
     def features_of(self, design: Design, long_run: LongRun, run: Run | None) -> list[Numbers]:
         unit, units, setting = design.unit, design.units, self.setting
         below, falls, failures, planned = long_run
-        maintenance = unit.cost_failure * failures + (unit.cost_preventive or 0.0) * planned
-        if unit.cost_test:
-            maintenance = maintenance + unit.cost_test * units / design.test_interval
-        cost = maintenance + unit.cost_ownership * units + self.standing_cost(design)
-        features = [cost, maintenance, failures, failures + planned]
+        features = self._sums(design, failures, planned)
         if setting.resources:
             features += [units * each for each in self._resources[unit]]
         features += (*below, *falls)
         return [*features, *self._lost(design, run)] if setting.has_mission else features
+
+    def _sums(self, design: Design, failures: Numbers, planned: Numbers) -> list[Numbers]:
+        unit, units = design.unit, design.units
+        maintenance = unit.cost_failure * failures + (unit.cost_preventive or 0.0) * planned
+        if unit.cost_test:
+            maintenance = maintenance + unit.cost_test * units / design.test_interval
+        cost = maintenance + unit.cost_ownership * units + self.standing_cost(design)
+        return [cost, maintenance, failures, failures + planned]
 
     def standing_cost(self, design: Design) -> float:
         """Of the spares and crews, if they are counted."""

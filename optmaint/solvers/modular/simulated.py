@@ -54,10 +54,21 @@ class Simulations:
     def add(self, variant: int, place: int, run: Run) -> None:
         features = self.part.features(self.family.policy(variant, self.grid[place]), run)
         values, errors = np.transpose(list(map(value_and_error, features)))
+        # What is smoothed is the ratio to the trend. Where that is zero, so is the feature, and any ratio serves.
+        trends = self._trends(variant, self.grid[place : place + 1], len(values))[:, 0]
+        divisors = np.where(trends > 0, trends, 1.0)
+        values, errors = np.where(trends > 0, values / divisors, 1.0), errors / divisors
         totals = self._totals.setdefault(variant, np.zeros((2, len(values), len(self.grid))))
         totals[:, :, place] += run.effort * values, (run.effort * errors) ** 2
         self._efforts[variant, place] += run.effort
         self._smooth = {key: each for key, each in self._smooth.items() if key[0] != variant}
+
+    def _trends(self, variant: int, points: FloatArray, features: int) -> FloatArray:
+        trends = np.ones((features, len(points)))
+        known = self.part.trends(self.family.decisions(variant, points)) if self.family.line else ()
+        for row, trend in zip(trends, known, strict=False):
+            row[:] = trend
+        return trends
 
     def __call__(self, variants: IntArray, points: FloatArray) -> FloatArray:
         columns = []
@@ -70,7 +81,7 @@ class Simulations:
                 # A feature that is the same all along the curve stays exactly what it is.
                 moves, finite = np.ptp(values[:, : self._on_line], axis=1)[:, None] > 0, np.isfinite(its)
                 found[:, finite] = np.where(moves, np.exp(spline(np.log(its[finite]))), values[:, :1])
-            columns.append(found)
+            columns.append(found * self._trends(variant, its, len(found)))
         return np.hstack(columns)
 
     @with_limits

@@ -134,3 +134,33 @@ def test_a_limit_on_the_cost_is_the_end_of_the_front():
     front = om.pareto_front(JIA, minimize=["cost_rate", "failure_frequency"], constraints={"cost_rate": {"max": 9}})
     assert "ends_at" not in front.fields
     assert values(front, ["cost_rate"]).max() == pytest.approx(9, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("life", "ages", "shortest"),
+    [
+        (om.Weibull(2, 100), {"min": 1e-3}, 1e-3),
+        (om.Weibull(2, 100), [1e-4, 1, 30], 1e-4),
+        (om.Weibull(2, 100, 1e-3), {}, 1e-3),
+    ],
+)
+def test_a_front_with_an_end_of_its_own_is_not_cut_off(life, ages, shortest):
+    goals = ["cost_rate", "failure_frequency"]
+    front = om.pareto_front(om.AgeReplacement(life, 500, 30), {"age": ages}, minimize=goals, options={"points": 10})
+    assert "ends_at" not in front.fields
+    assert values(front, ["cost_rate"]).max() == pytest.approx(30 / shortest, rel=1e-3)
+
+
+@pytest.mark.parametrize("life", [om.Normal(100, 30), om.Gompertz(0.01, 30)])
+def test_a_front_is_endless_where_only_rounding_ends_it(life):
+    goals = ["cost_rate", "failure_frequency"]
+    assert "ends_at" in om.pareto_front(om.AgeReplacement(life, 500, 30), minimize=goals, options={"points": 5}).fields
+
+
+@pytest.mark.filterwarnings("ignore:.*never replaced early")
+@pytest.mark.parametrize("life", [om.Exponential(100), om.Weibull(2, 100)])
+def test_a_systems_front_keeps_its_designs_however_far_apart_their_costs(life):
+    model = om.System({"p": om.Block(life, 10, 1, 500, 30, resources={"price": 1})}, cost_downtime=1e9)
+    front = om.pareto_front(model, {"p.units": [1, 2, 3, 4]}, minimize=["price", "unavailability"])
+    assert "ends_at" not in front.fields
+    assert values(front, ["price"]).ravel().tolist() == [1, 2, 3, 4]

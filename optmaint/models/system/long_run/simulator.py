@@ -66,9 +66,9 @@ def simulate(designs: Sequence[Design], crews: float, measure: Measure, run: Run
     held = replicates(held / length, while_down / length, control if is_seen else None)
     failures, planned = (replicates(counts[:, each] / length, np.full(len(designs), 1 / length)) for each in range(2))
     for place, design in enumerate(designs):
-        if design.unit.hidden or design.unit.common_cause or design.unit.start_failure:
+        if not design.lives_run_their_course:
             planned[place] *= design.is_planned
-        else:  # every life runs its course, so the time that the units ran tells more than the counts do
+        else:  # the time that the units ran tells more than the counts do
             fails, survives, life = one_life(design.unit, design.age)
             failures[place], planned[place] = np.outer([fails / life, survives / life], held[place])
     return Simulated(
