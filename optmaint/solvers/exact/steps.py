@@ -30,7 +30,8 @@ def best_with_further_steps(search: Search, decisions: Decisions) -> Decisions:
 
 def _best_beyond_the_list(search: Search, decisions: Decisions, name: str, step: float) -> Decisions:
     problem = search.problem
-    listed, usual = problem.space.get(name), problem.model.decision(name, problem.space.first_design).default
+    first = problem.space.first_design
+    listed, usual = problem.space.variable(name, first), problem.model.decision(name, first).default
     finite = [each for each in listed.values if each < math.inf] if isinstance(listed, Choice) else []
     # A count that the model itself limits, such as the failures that trigger a visit, has no default end.
     if not (finite and isinstance(usual, Range) and usual.beyond[1] >= max(finite) + step):
