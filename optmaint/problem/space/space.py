@@ -201,11 +201,13 @@ class Space(Mapping[str, Variable]):
     @cached_property
     def _variables(self) -> dict[str, list[Variable]]:
         found: dict[str, list[Any]] = {name: [] for name in self.names}
+        known: dict[str, Variable | None] = {}  # by the decisions before, since a long list is slow to build again
         for design in self.some_designs:
-            made = (
-                (name, self.variable(name, dict(islice(design.items(), place)))) for place, name in enumerate(design)
-            )
-            for name, variable in (*made, *(self.open_ranges(design) or {}).items()):
+            for place, name in enumerate(design):
+                if (key := repr(earlier := dict(islice(design.items(), place)))) not in known:
+                    known[key] = self.variable(name, earlier)
+                found[name].append(known[key])
+            for name, variable in (self.open_ranges(design) or {}).items():
                 found[name].append(variable)
         return {name: variables for name, variables in found.items() if variables}
 
