@@ -110,3 +110,10 @@ def test_a_system_with_cold_spares_may_be_renewed_after_several_lives():
     problem = om.Problem(model, {"units": 8, "trigger": 5, "rule": "renewing", "standby": "cold"})
     fifth_failures = 10 * np.random.default_rng(0).weibull(5, (10_000, 5)).sum(axis=1)
     assert problem.space["threshold"].high > fifth_failures.max()
+
+
+def test_a_front_that_runs_to_ever_longer_ages_is_cut_off():
+    model = om.AgeReplacement(om.Weibull(2, 10), 5, 1, on_failure="minimal-repair")
+    front = om.pareto_front(model, minimize=["cost_rate", "replacement_frequency"], options={"points": 5})
+    # The cost rate is T / 20 + 1 / T.
+    assert front["ends_at"] == {"cost_rate": pytest.approx(10 * 2 / math.sqrt(20))}

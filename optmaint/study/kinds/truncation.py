@@ -17,6 +17,7 @@ from optmaint.problem import Continuous, Decisions, Limit, Objective, Problem
 from optmaint.problem.abilities import Preventive
 from optmaint.problem.modular import Modular
 from optmaint.problem.space.product import Product
+from optmaint.solvers.branches import Branch
 from optmaint.solvers.solve import Settings, run_search
 
 _UNBOUNDED, _TIMES_THE_LEAST = 1_000, 10
@@ -42,6 +43,8 @@ def truncated(problem: Problem, settings: Settings) -> tuple[Problem, dict[str, 
         alone = problem.with_goals([goal], problem.limits)
         best = run_search(alone, settings)[1].decisions
         value = alone.evaluate(best).metrics[metric]
+        if value > far and _is_at_the_longest(alone, best):
+            return value, True
         return value, value > far and any(_has_no_end(alone, best, time, metric) for time in _open_times(alone, best))
 
     own, far = Objective(metric, 1), math.inf
@@ -60,6 +63,12 @@ def truncated(problem: Problem, settings: Settings) -> tuple[Problem, dict[str, 
 def _may_have_open_times(problem: Problem) -> bool:
     """A quick test that spares a discrete system its searches."""
     return not isinstance(space := problem.space, Product) or space.continuous_count > 0
+
+
+def _is_at_the_longest(problem: Problem, policy: Decisions) -> bool:
+    """Whether a time that cannot be "never" is at the top of its default range, as a repaired unit's age may be."""
+    ranges = () if problem.is_modular or problem.is_structured else Branch.of(problem, policy).free.items()
+    return any(not each.never and each.high < each.beyond[1] and policy[name] >= each.high for name, each in ranges)
 
 
 def _open_times(problem: Problem, policy: Decisions) -> Iterator[_Scaling]:
