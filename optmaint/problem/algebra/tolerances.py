@@ -30,7 +30,7 @@ class Tolerances:
         self._placed = PLACEMENT * self._continuous * program.is_variable[rows.term]
         # A term that stays near a large offset is judged by how far it can move.
         with np.errstate(invalid="ignore"):
-            self._range = rows.sums(np.nan_to_num(self._continuous * (box.high - box.low)[rows.term], posinf=math.inf))
+            self.range = rows.sums(np.nan_to_num(self._continuous * (box.high - box.low)[rows.term], posinf=math.inf))
         self._natural = np.abs(rows.coefficient) * sizes[rows.term]
         side = np.where(rows.right_hand_side > 0, rows.right_hand_side, math.inf)
         smallest = np.minimum(side, rows.smallest(self._natural))
@@ -42,7 +42,7 @@ class Tolerances:
         """By how much each row may be missed at an evaluated point, or at each of the points along a second axis."""
         rows = self._rows
         terms = rows.times(self._continuous, np.abs(points)).T
-        continuous = share * np.minimum(np.maximum(terms, self._floor), self._range)
+        continuous = share * np.minimum(np.maximum(terms, self._floor), self.range)
         rounding = ROUNDINGS * rows.errors(points, errors) + rows.times(self._placed, np.abs(points))
         return (continuous + WRITTEN * rows.right_hand_side).T + rounding
 
@@ -53,7 +53,7 @@ class Tolerances:
         terms = np.minimum(rows.sums(self._natural), _MOST_CANCELLATION * self.size)
         rounding = rows.rounding * (terms + np.abs(rows.constant) + rows.right_hand_side)
         least = np.where(rows.largest(self._placed) > 0, PLACEMENT, WRITTEN) * rows.right_hand_side
-        return CONTINUOUS * np.minimum(side, self._range) + least + ROUNDINGS * rounding
+        return CONTINUOUS * np.minimum(side, self.range) + least + ROUNDINGS * rounding
 
     def excess(self, points: FloatArray, errors: FloatArray, most: FloatArray | float = math.inf) -> FloatArray:
         """How far each row is past its allowance, of at `most` so much, relative to its size. NaN if undefined."""

@@ -33,7 +33,7 @@ def _interface(engine: str) -> ModuleType:
     return scip
 
 
-def linear_attempts(engine: str) -> Sequence[Mapping[str, Any]]:
+def linear_attempts(engine: str) -> Sequence[dict[str, Any]]:
     """The engine's options for a linear program, from the finest tolerances to its own defaults."""
     return _interface(engine).ATTEMPTS
 

@@ -64,14 +64,14 @@ class Formulation:
         allowed = [each.tolerance * (abs(each.bound) or 1.0) or math.inf for each in limits]
         return np.append(np.full(self.model.constraint_count, math.inf), allowed)
 
-    def solve(self, weights: Mapping[str, float], limits: Sequence[Limit], most_solves: int | None = None) -> Answer:
+    def solve(self, weights: Mapping[str, float], limits: Sequence[Limit], *, hasty: bool = False) -> Answer:
         largest = max(map(abs, weights.values()))
         goal = combination((weight / largest, self.model.form(name)) for name, weight in weights.items() if weight)
         try:
-            found = self._refinement(goal, limits).run(most_solves)
+            found = self._refinement(goal, limits).run(hasty=hasty)
         except UnboundedError:
             # The engines may not tell a model without solutions from one without an optimum.
-            if (found := self._refinement(Form(), limits).run(most_solves)).point is not None:
+            if (found := self._refinement(Form(), limits).run(hasty=hasty)).point is not None:
                 name = max(weights, key=lambda name: abs(weights[name]))
                 raise InputError(f"{name} improves without end; bound it") from None
         policy = None if found.point is None else self.policy(found.point)
@@ -94,7 +94,7 @@ class Formulation:
             if first < len(program.rows):
                 with suppress(SolverError):
                     # It is only shown, so nothing needs proving.
-                    point = Refinement(_elastic(program, first), self.engine).run(most_solves=2).point
+                    point = Refinement(_elastic(program, first), self.engine).run(hasty=True).point
                     if point is not None:
                         return self.policy(point)
         return self.policy(np.zeros(len(program.integer)))

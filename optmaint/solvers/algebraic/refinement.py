@@ -10,7 +10,7 @@ import heapq
 import itertools
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,7 +25,7 @@ from optmaint.problem.algebra.propagation import tightened
 from optmaint.problem.algebra.sizes import natural_sizes
 from optmaint.problem.algebra.tolerances import PLACEMENT, ROUNDINGS, Tolerances
 from optmaint.solvers.algebraic import engines, enumeration, splitting
-from optmaint.solvers.algebraic.answer import PROVED, Effort, Solved, UnboundedError
+from optmaint.solvers.algebraic.answer import PROVED, Effort, Ending, Solved, UnboundedError
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.algebraic.scaling import Scaled
 
@@ -35,17 +35,18 @@ class _Rules(NamedTuple):
 
     aim: float  # the gap at which a box is done
     enough: float  # the gap at which a box that does not shrink is done
-    absolute_gap: float  # of the scaled objective, for the engine
     most_solves: int
 
 
-_LINEAR, _NONLINEAR = _Rules(1e-8, 1e-5, 0.0, 200), _Rules(1e-6, PROVED / 2, 1e-5, 40)
+_LINEAR, _NONLINEAR = _Rules(1e-8, 1e-5, 200), _Rules(1e-6, PROVED / 2, 40)
+_FINE_GAP = 1e-5  # of a scaled nonlinear objective, which is about 100
+_HASTY_SOLVES = 2
 _NONLINEAR_ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-7}, {"presolving/maxrounds": 0}]
-_POLISHING_ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-7, "limits/totalnodes": 20}]
+_SHORT_TRY, _POLISHING = {"limits/totalnodes": 500}, {"limits/totalnodes": 20}
 _SMALL_PART = 2**12  # a part of a split box with so few points is enumerated
 _SHRUNK = 4  # a box is solved again if its resolution has become so many times finer
 _ZERO = 1e-12  # an optimum below this share of its smallest term is a zero, and is judged by that term
-_VANISHED = 1e-20  # an objective that may reach zero is not followed below this share of its first resolution
+_VANISHED = 1e-12  # an objective that may reach zero is not followed below this share of its first resolution
 _NEIGHBOURHOOD = 2.0**-10  # of a variable's unit; a gap of 1e-7 leaves it uncertain by the square root of that
 _MARGIN = 1e-7  # of a row's largest coefficient: more than an engine's tolerances can make up for
 _SAMPLES, _MOST_SAMPLED = 256, 2_000  # points, and terms
@@ -80,11 +81,14 @@ class Refinement:
         self._failure: SolverError | None = None
 
     @np.errstate(all="ignore")  # bounds are often infinite
-    def run(self, most_solves: int | None = None) -> Minimum:
-        """Raises `UnboundedError` if the objective has no limit, provided that there is a solution."""
+    def run(self, *, hasty: bool = False) -> Minimum:
+        """A `hasty` run seeks a good point, and spends little on a proof.
+
+        Raises `UnboundedError` if the objective has no limit, provided that there is a solution.
+        """
         if (root := tightened(self._program, self._program.box)) is None:
             return Minimum(None, 0.0, False)
-        self._root, self._most_solves = root, most_solves or self._rules.most_solves
+        self._root, self._is_hasty = root, hasty
         self._sample()
         order = itertools.count(0, -1)  # of equal bounds the latest goes first, so that splitting reaches a solution
         boxes = [(-math.inf, next(order), self._program.box)]
@@ -100,7 +104,7 @@ class Refinement:
 
     @property
     def _can_go_on(self) -> bool:
-        return not self._timed_out and self._solves < self._most_solves
+        return not self._timed_out and self._solves < (_HASTY_SOLVES if self._is_hasty else self._rules.most_solves)
 
     @cached_property
     def _sizes(self) -> FloatArray:
@@ -153,11 +157,8 @@ class Refinement:
     def _solve(self, scaled: Scaled, box: Box, implied: Box) -> tuple[float, FloatArray | None]:
         """The bound that the engine proves, and its solution before any rounding."""
         self._solves += 1
-        attempts = _NONLINEAR_ATTEMPTS if scaled.program.operations else engines.linear_attempts(self._engine.name)
         try:
-            ending, point = self._call(scaled, scaled.program, attempts)
-            if ending.bound == math.inf:  # presolving can err, so a second opinion is asked for
-                ending, point = self._call(scaled, scaled.program, attempts[1:])
+            ending, solution = self._search(scaled, box)
         except UnboundedError as error:
             if not scaled.is_relaxed and _interval(self._program.objective, implied)[0] == -math.inf:
                 raise
@@ -167,9 +168,6 @@ class Refinement:
             self._failure = error
             return -math.inf, None
         self._timed_out |= ending.timed_out
-        solution = None if point is None else scaled.original_point(point)
-        if solution is not None:
-            self._take(solution, scaled, box)
         bound = math.inf if ending.bound == math.inf else scaled.original_bound(ending.bound) - scaled.resolution
         if (
             ending.bound == -math.inf
@@ -180,11 +178,35 @@ class Refinement:
             bound = -math.inf
         return bound, solution
 
-    def _call(self, scaled: Scaled, program: Program, attempts: Sequence[Mapping[str, Any]]) -> Solved:
+    def _search(self, scaled: Scaled, box: Box) -> tuple[Ending, FloatArray | None]:
+        """SCIP may never close a fine gap in continuous variables, so after a short try it is given a wider one."""
+        program, attempts = scaled.program, self._attempts(scaled)
+        is_curved = bool(program.operations) and not self._program.is_discrete[self._program.is_used].all()
+        first = [each | _SHORT_TRY for each in attempts] if is_curved else attempts
+        gap = _FINE_GAP if is_curved else 0.0
+        ending, point = self._call(scaled, program, first, gap)
+        if ending.bound == math.inf:  # presolving can err, so a second opinion is asked for
+            ending, point = self._call(scaled, program, first[1:], gap)
+        if point is not None:
+            self._take(scaled.original_point(point), scaled, box)
+        if is_curved and ending.timed_out and self._seconds_left > 0:
+            if self._best is not None:
+                gap = max(gap, self._rules.enough / 2 / self._share(scaled.objective_unit, scaled))
+            if self._is_hasty or ending.value - ending.bound <= gap:
+                ending = ending._replace(timed_out=False)
+            else:
+                ending, point = self._call(scaled, program, attempts, gap)
+                if point is not None:
+                    self._take(scaled.original_point(point), scaled, box)
+        return ending, None if point is None else scaled.original_point(point)
+
+    def _attempts(self, scaled: Scaled) -> Sequence[dict[str, Any]]:
+        return _NONLINEAR_ATTEMPTS if scaled.program.operations else engines.linear_attempts(self._engine.name)
+
+    def _call(self, scaled: Scaled, program: Program, attempts: Sequence[dict[str, Any]], gap: float) -> Solved:
         if not scaled.is_finite:
             raise SolverError("the Pyomo model's numbers overflow; narrow the bounds of its variables")
-        is_exact = self._program.is_discrete[self._program.is_used].all()
-        effort, start = Effort(0.0, 0.0 if is_exact else self._rules.absolute_gap, self._seconds_left), time.monotonic()
+        effort, start = Effort(0.0, gap, self._seconds_left), time.monotonic()
         try:
             return engines.solve(program, self._engine.name, effort, attempts)
         finally:
@@ -217,19 +239,20 @@ class Refinement:
             repairs = [fixed, near]
         if any(self._repair(each) for each in repairs) or self._offer(point[:, None]) or self._best is not None:
             return
-        with suppress(SolverError):
-            attempts = _NONLINEAR_ATTEMPTS if program.operations else engines.linear_attempts(self._engine.name)
-            if (inner := self._call(scaled, scaled.with_margin(_MARGIN), attempts).point) is not None:
-                self._offer(program.nearest(scaled.original_point(inner), box)[:, None])
+        self._try(scaled, scaled.with_margin(_MARGIN), box, _SHORT_TRY)
 
     def _repair(self, box: Box) -> bool:
         """Whether a solve within a small box, at that box's finer scale, gives a point that meets the rows."""
         if (implied := tightened(self._program, box)) is None:
             return False
         scaled = self._scaled(box, implied)
-        attempts = _POLISHING_ATTEMPTS if scaled.program.operations else engines.linear_attempts(self._engine.name)
+        return self._try(scaled, scaled.program, box, _POLISHING)
+
+    def _try(self, scaled: Scaled, program: Program, box: Box, nodes: dict[str, Any]) -> bool:
+        """Whether a solve that need prove nothing gives a point that meets the rows."""
+        attempts = [each | nodes for each in _NONLINEAR_ATTEMPTS] if program.operations else self._attempts(scaled)
         with suppress(SolverError):
-            if (point := self._call(scaled, scaled.program, attempts).point) is not None:
+            if (point := self._call(scaled, program, attempts, _FINE_GAP).point) is not None:
                 return self._offer(self._program.nearest(scaled.original_point(point), box)[:, None])
         return False
 

@@ -23,7 +23,7 @@ from optmaint.problem.algebra.propagation import forward
 
 _FAR = 16  # a variable is shifted if it lies so many times its range from zero
 _PADDING = 0.01  # of an implied bound, so that a solution lies on the row that implies it and not on its rounding
-_COLLAPSED = 1e-11  # a range of this share of its values is one number
+_COLLAPSED = 1e-11  # a linear variable whose range is this share of its values is one number, and is not magnified
 _NEARLY_CONSTANT = 1e-2  # a share of its value, or of 1 for the argument of an exponential or a sine
 _TAYLOR_ORDER = 6  # leaves an error of 1e-12 of the variation
 _NEGLIGIBLE = 1e-12  # of the largest coefficient in a row or a series
@@ -91,6 +91,7 @@ class Scaled:
         original, (low, high) = self._original, self._implied
         magnitude = self._implied.magnitude
         is_collapsed = high - low < _COLLAPSED * magnitude
+        is_collapsed[[term for each in original.operations.values() for term in each.arguments]] = False
         width = np.where(is_collapsed & ~original.integer, magnitude, high - low)
         nearest = np.clip(0.0, low, high)
         sizes = np.maximum(sizes, np.abs(nearest))

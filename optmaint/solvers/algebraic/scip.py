@@ -17,8 +17,12 @@ from optmaint.solvers.algebraic.answer import Effort, Ending, Solved, UnboundedE
 
 # From the finest tolerance to the most forgiving.
 ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-9}, {}]
-# SCIP would replace the process's handler of Ctrl-C, and ask its LP solver for a tolerance of which that complains.
-_ALWAYS = {"misc/catchctrlc": False, "constraints/nonlinear/tightenlpfeastol": False}
+# SCIP would replace the process's handler of Ctrl-C, and ask its LP solver for tolerances of which that complains.
+_ALWAYS = {
+    "misc/catchctrlc": False,
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "propagating/obbt/dualfeastol": 1e-7,
+}
 
 _SOLVED = ("optimal", "gaplimit")
 # The best solution so far and the bound still hold after these.

@@ -16,7 +16,6 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Metrics, Objective
 from optmaint.problem.algebra.operations import EPSILON
 from optmaint.problem.algebra.propagation import tightened
-from optmaint.problem.algebra.tolerances import CONTINUOUS
 from optmaint.problem.pyomo_model import tolerances_of
 from optmaint.solvers.algebraic import enumeration
 from optmaint.solvers.algebraic.formulation import Formulation
@@ -25,8 +24,8 @@ from optmaint.solvers.fronts.methods import steps_for
 
 MOST_SOLVES = 5_000
 _SOME = f"the whole front takes more than {MOST_SOLVES:,} solves, so these are some of its points"
-# The error in a linear program's continuous values, as a share of them.
-_LINEAR_ERROR = 1e-9
+# The error of a continuous objective: a share of its value, and for a value of zero a share of its span on the front.
+_LINEAR_ERROR, _NONLINEAR_ERROR = (1e-9, 1e-12), (1e-6, 1e-15)
 # The step of an objective whose values lie on no grid: a share of its largest coefficient or, if it is nonlinear, of
 # its distance from its best value. Both are a hundred times what the engine can resolve.
 _LINEAR_STEP, _NONLINEAR_STEP = 1e-7, 1e-6
@@ -95,6 +94,7 @@ class _Levels(EpsilonConstraint):
         self._formulation, self._tolerances, self._count = formulation, tolerances_of(formulation.whole), 0
         self._grids = {goal.metric: _linear_step(formulation, goal) for goal in self._goals}
         self._goals.sort(key=self._coarseness)
+        self._spans = np.zeros(len(self._goals))  # until the ends of the front are known
 
     def _coarseness(self, goal: Objective) -> float:
         """The objective with the finest steps is minimised, and the others are held at levels."""
@@ -114,8 +114,14 @@ class _Levels(EpsilonConstraint):
         program, objectives = self._formulation.whole, self._formulation.problem.objectives
         values = np.zeros(len(program.integer))
         values[[self._formulation.model.terms[name] for name in point[0]]] = list(point[0].values())
-        errors = self._tolerances.at(*program.evaluated(values), CONTINUOUS if program.operations else _LINEAR_ERROR)
-        return errors[-len(objectives) :][[objectives.index(goal) for goal in self._goals]]
+        rows = [len(program.rows) - len(objectives) + objectives.index(goal) for goal in self._goals]
+        rounding = self._tolerances.at(*program.evaluated(values), share=0.0)[rows]
+        sizes = np.min(
+            [abs(point[1]), abs(point[1] - program.rows.constant[rows]), self._tolerances.range[rows]], axis=0
+        )
+        of_value, of_span = _NONLINEAR_ERROR if program.operations else _LINEAR_ERROR
+        is_continuous = self._tolerances.range[rows] > 0
+        return rounding + is_continuous * (of_value * sizes + of_span * self._spans)
 
     def _compared(self, points: list[Point]) -> FloatArray:
         return _ranks(super()._compared(points), np.array([self._errors(each) for each in points]))
@@ -147,7 +153,7 @@ class _Levels(EpsilonConstraint):
         goal, others = self._goals[objective], np.where(np.arange(len(levels)) == objective, math.inf, levels)
         limits = self._formulation.limits + self._held(others)
         with suppress(SolverError):
-            return self._point(self._formulation.solve({goal.metric: goal.sign}, limits, most_solves=2).policy)
+            return self._point(self._formulation.solve({goal.metric: goal.sign}, limits, hasty=True).policy)
         return None
 
     def _solve(self, weights: FloatArray, levels: FloatArray) -> Point | None:
