@@ -11,7 +11,7 @@ from optmaint.errors import InputError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem, Status
-from optmaint.problem.abilities import BlackBox
+from optmaint.problem.abilities import BlackBox, Formulated
 from optmaint.problem.modular import Modular
 from optmaint.problem.unused import Unused, warn_of
 from optmaint.progress import Progress
@@ -151,6 +151,9 @@ def _efficient(problem: Problem, entries: list[Entry]) -> list[Entry]:
     """The points that none matches, up to noise, in every objective. One that only ties is listed by its match."""
     entries = sorted(entries, key=lambda entry: _rank_among_ties(problem, entry))
     values, errors = dominance.rounded(_values(problem, entries)), np.abs(_values(problem, entries, "stderr"))
+    if isinstance(problem.model, Formulated):
+        # Its solver has judged the ties, and a large constant may leave the differences in the last digits.
+        values = np.transpose([np.unique(each, return_inverse=True)[1] for each in _values(problem, entries).T]) * 1.0
     kept = np.isin(np.arange(len(entries)), dominance.efficient(values)) | errors.any()
 
     def noise(place: Any) -> FloatArray:
