@@ -269,6 +269,7 @@ EXPORTS = {
     },
     "numbered": {"date": ORDERS.Date, "latheID": NUMBERS, "part": ORDERS.Part, "Type": ORDERS.Type},
     "numbered, no known name": {"When": ORDERS.Date, "Crane": NUMBERS, "Part": ORDERS.Part, "Type": ORDERS.Type},
+    "serial dates": {**ORDERS, "Date": ENDED.ended + (day(0) - datetime.date(1899, 12, 30)).days},
     "jobs": {**ORDERS.drop(columns="Date"), "Start date": ORDERS.Date, "End date": ORDERS.Date},
 }
 

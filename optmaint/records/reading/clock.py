@@ -42,7 +42,7 @@ class Clock:
 
     def _is_calendar(self, columns: Sequence[Column]) -> bool:
         """Numbers are dates if an option says so, or if they can only be years and months."""
-        if any(each.kind in ("date", "text") for each in columns):
+        if any(each.kind in ("date", "text") or each.holds_serial_dates for each in columns):
             return True
         filled = [
             text

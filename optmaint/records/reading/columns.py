@@ -23,6 +23,7 @@ _SAMPLE, _SHOWN = 400, 8
 _MARKED = re.compile(r"(?P<sign>>=?|≥|<=?|≤)?\s*(?P<age>.*?)\s*(?P<unit>[^\W\d]*)\s*(?P<plus>\+)?", re.DOTALL)
 _DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _PADDED_NUMBER = re.compile(r"0*(-?\d+)(?:\.0*)?")
+_SERIAL_DATE = re.compile(r"[2-5]\d{4}([.,]\d+)?")  # from 1954 to 2064
 _HOURS_IN = {"seconds": 1 / 3600, "minutes": 1 / 60} | {name: 24 * days for name, days in units.DAYS_IN.items()}
 
 
@@ -118,7 +119,14 @@ class Column:
     @cached_property
     def is_dated(self) -> bool:
         """Whether it holds dates or calendar years."""
-        return self.kind == "date" or self.holds_years
+        return self.kind == "date" or self.holds_years or self.holds_serial_dates
+
+    @cached_property
+    def holds_serial_dates(self) -> bool:
+        """Whether it has the name of a date, and the numbers by which a spreadsheet counts days."""
+        if self.kind != "number" or not self.is_named(vocabulary.DATE) or self.is_named(vocabulary.MEASURE):
+            return False
+        return all(_SERIAL_DATE.fullmatch(text) for text in self.sample if text.lower() not in MISSING)
 
     @cached_property
     def holds_years(self) -> bool:

@@ -25,7 +25,7 @@ def time_evidence(column: Column) -> int:
     whole = vocabulary.plain(f"{column.name} {column_key(column.unit.text)}").replace("_", " ")
     if column.kind != "number" or (vocabulary.NO_LIFE.search(whole) and not vocabulary.SINCE.search(whole)):
         return -1
-    if column.unit.currency or column.unit.per or column.unit.is_share or column.holds_years:
+    if column.unit.currency or column.unit.per or column.unit.is_share or column.is_dated:
         return -1
     if column.is_named(vocabulary.LIFE):
         return 3
@@ -180,7 +180,7 @@ class TimeCasting(Casting):
 
     def _cast_moment(self, likely: list[Column], possible: list[Column]) -> None:
         """The column that says when each event of a log took place."""
-        dated = [each for each in self.free if each.kind == "date"]
+        dated = [each for each in self.free if each.kind == "date" or each.holds_serial_dates]
         dated += [self.found.pop("removed")] if "removed" in self.found and "removed" not in self.named else []
         dated = dated or ([] if likely else [each for each in self.free if each.holds_years])
         if len(dated) == 1 and "asset" in self.found:
@@ -228,7 +228,7 @@ class TimeCasting(Casting):
         if len(dated) == 1 and dated[0].holds_years and not readings:
             cause += f". {dated[0].header!r} holds calendar years, and a life needs its first year and its last"
         elif is_one_each:
-            cause += ". If each row is another asset's failure, name the asset, and give the installations with the option assets"
+            cause += ". If each row is another asset's failure, give their installations with the option assets"
         error = self.options.unclear(self.table, cause, readings) if readings else self.table.error(None, None, cause)
         error.remedies[:0] = [for_wear(self.table)] * bool(drifting)
         return error
@@ -252,6 +252,8 @@ class TimeCasting(Casting):
 
 def _could_be_a_life(column: Column) -> bool:
     if column.kind != "number" or column.is_circumstance or column.is_outcome or column.numbers_the_rows:
+        return False
+    if column.holds_serial_dates:
         return False
     others = (vocabulary.IDENTIFIER, vocabulary.ASSET, vocabulary.WORK_ORDER, vocabulary.NO_LIFE, vocabulary.COUNT)
     return not any(map(column.is_named, others)) and not (column.holds_years and _is_named_as_year(column))

@@ -208,6 +208,7 @@ OUTCOME = _names(
     "stillstand reparatur ausfall kosten prioritat stilstand labhrs costs?\\b",
 )
 BUILT = _names("built constructed construction laid erected manufactured vintage since acquired purchased", "baujahr")
+DATE = _names("(?<!to_)date when finish(?:ed)? completed closed reported created fecha data", "datum")
 INSPECTION = _names("inspection inspected survey surveyed examination inspektion")
 STRESS = _names("stress strain load force amplitude temperature temp voltage pressure speed")
 NO_MEASUREMENT = _names("meter counter cumulative cum rank probability reliability log ln", "zahler")
