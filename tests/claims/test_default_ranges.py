@@ -50,6 +50,12 @@ def test_free_inspections_of_wear_have_no_best_interval():
     assert (found.status, "a shorter interval is always better" in found.findings["warning"]) == ("feasible", True)
 
 
+def test_nor_has_the_least_downtime_for_so_many_replacements():
+    model, limits = om.Degradation(**WEAR, cost_inspection=5, cost_downtime=25), {"replacement_frequency": {"max": 0.1}}
+    found = om.solve(model, minimize="unavailability", constraints=limits)
+    assert (found.status, "a shorter interval is always better" in found.findings["warning"]) == ("feasible", True)
+
+
 def test_a_step_without_a_max_goes_on(cli, write):
     # For Erlang-2 lives M(T) = T / 2 − 1 / 4 far out, so the visits are 1 / 2 + 3 / (4·T), and T must be 750 or more.
     study = """

@@ -8,10 +8,11 @@ from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.exact.tails import extended_grid
-from optmaint.solvers.search import Candidate, Search
+from optmaint.solvers.search import Candidate, Search, no_optimum
 
 _DIPS = 2  # along the inner decision, that are refined for each value of the outer one
 _MOST_AT_ONCE = 20_000  # policies
+_ROUNDING = 1e-7  # a smaller relative gain may come from the inner search's own error
 
 
 def is_affordable(search: Search, branch: Branch) -> bool:
@@ -58,9 +59,12 @@ class Plane:
         def profile(outer: FloatArray) -> FloatArray:
             return self.best_inner(outer)[1]
 
-        outer = minimize.global_minimum(profile, extended_grid(profile, self._outer), refine, never=self._outer.never)[
-            0
-        ]
+        grid = extended_grid(profile, self._outer)
+        outer, score = minimize.global_minimum(profile, grid, refine, never=self._outer.never)
+        # The inner decision may have to move too, to keep to a limit, so only this profile shows that there is no end.
+        is_shortest = self._outer.beyond[0] < outer / 2 and outer < grid[min(1, len(grid) - 1)]
+        if is_shortest and profile(np.array([outer / 2]))[0] < min(score - _ROUNDING * abs(score), minimize.INFEASIBLE):
+            self._search.doubt = self._search.doubt or no_optimum(self._outer_name)
         policy = self._fixed | {
             self._outer_name: outer,
             self._inner_name: float(self.best_inner(np.array([outer]))[0][0]),
