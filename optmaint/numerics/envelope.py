@@ -41,7 +41,10 @@ def lower_envelope(points: FloatArray, values: FloatArray, open_cells: np.ndarra
     smooth = np.fmax(before / (1 + np.roll(width, 1) / width), after / (1 + np.roll(width, -1) / width)) / 2
     sag = np.where(inside, np.nan_to_num(np.fmax(bend, smooth) * width, nan=np.inf, posinf=np.inf), 0.0)
 
-    turns = (slope * np.append(np.nan, slope[:-1]) < 0) | (slope * np.append(slope[1:], np.nan) < 0)
+    own = np.sign(slope)
+    previous, following = np.append(np.nan, own[:-1]), np.append(own[1:], np.nan)
+    # A limit's price makes the two ends of a cell tie exactly, and its neighbours then show the dip within it.
+    turns = (own * previous < 0) | (own * following < 0) | (previous * following < 0)
     level = inside & (is_wide(points)[:-1] | np.isinf(sag) | (~turns & (sag > np.abs(rise) / 2)))
     lower_end = np.minimum(values[:-1], values[1:])
     floors = np.append(np.where(level, lower_end, values[:-1] - sag), values[-1:])

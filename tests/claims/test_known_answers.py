@@ -183,3 +183,17 @@ def test_multiples_of_very_many_listed_intervals_under_a_limit():
     assert (
         solution.metrics["cost_rate"] <= om.solve(model, {"interval": om.Integer(5, 90)}, **goals).metrics["cost_rate"]
     )
+
+
+def test_a_fleet_whose_optimum_lies_between_two_ages_that_tie_at_the_limits_price(write):
+    rows = [("gamma", 2.4980855429392146, 0.44434144830085887, 92.97657262661744, 17.879140250160933)]
+    rows += [("gompertz", 0.48671273774485085, 1.1337612271150694, 198.64254894546505, 11.66690190746301)]
+    table = "distribution,shape,scale,cost_failure,cost_preventive\n" + "\n".join(
+        ",".join(map(str, each)) for each in rows
+    )
+    study = {"model": {"kind": "age"}, "fleet": {"table": write(table, "rows.csv")}}
+    result = om.run_study(study | {"constraints": {"replacement_frequency": {"max": 1.898}}})
+    first = om.AgeReplacement(om.Gamma(*rows[0][1:3]), *rows[0][3:]).metrics({"age": math.inf})
+    second = om.AgeReplacement(om.Gompertz(*rows[1][1:3]), *rows[1][3:]).metrics({"age": np.linspace(1, 3, 200_000)})
+    allowed = first["replacement_frequency"] + second["replacement_frequency"] <= 1.898
+    assert result["totals"]["cost_rate"] == pytest.approx(first["cost_rate"] + second["cost_rate"][allowed].min(), 1e-5)
