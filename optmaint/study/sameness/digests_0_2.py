@@ -34,6 +34,13 @@ class UncoveredError(Exception):
     """Version 0.2 did not record this value, so it may have changed since."""
 
 
+@dataclasses.dataclass
+class _UnderItsName:
+    """A library's compiled function, which only the name of its variable told from another, as in `exp = math.exp`."""
+
+    function: Any
+
+
 def text_of(item: Any) -> str:
     """What stood for the object in the stored study."""
     digest = hashlib.sha256()
@@ -52,17 +59,19 @@ def _is_installed(item: Any) -> bool:
 def _parts(item: Any, seen: dict[int, Any], depth: int) -> Iterator[str | bytes]:
     if isinstance(item, str | bytes | int | float | complex | range | np.generic | None):
         yield repr(item)
-    elif id(item) not in seen:
+    elif id(held := item.function if isinstance(item, _UnderItsName) else item) not in seen:
         if depth >= _DEEPEST:
             raise UncoveredError("values that are deeply nested")
-        seen[id(item)] = item
-        yield type(item).__name__
+        seen[id(held)] = held
+        yield type(held).__name__
         for each in _contents(item):
             yield from _parts(each, seen, depth + 1)
 
 
 def _contents(item: Any) -> Iterator[Any]:
-    if type(item) is np.ndarray:
+    if isinstance(item, _UnderItsName):
+        yield from (type(item.function), getattr(item.function, "__dict__", None))
+    elif type(item) is np.ndarray:
         yield from item.tolist() if item.dtype == object else (item.shape, hashlib.sha256(item.tobytes()).digest())
     elif type(item) is dict:
         yield from (each for pair in item.items() for each in pair)
@@ -133,11 +142,17 @@ def _variables(function: FunctionType) -> dict[str, Any]:
     words, found = {name for code in codes for name in code.co_names}, {}
     for name in sorted(named - written):
         found[name] = cells[name].cell_contents if name in cells else function.__globals__.get(name)
-        if isinstance(module := found[name], ModuleType) and not _is_installed(module):
+        if _is_compiled(found[name]) and found[name].__name__ == name:
+            found[name] = _UnderItsName(found[name])
+        elif isinstance(module := found[name], ModuleType) and not _is_installed(module):
             if named & {"getattr", "vars"}:
                 raise UncoveredError(f"what {name} holds")
             found[name] = {word: vars(module)[word] for word in sorted(words & vars(module).keys())}
     return found
+
+
+def _is_compiled(item: Any) -> bool:
+    return isinstance(item, np.ufunc) or (isinstance(item, BuiltinFunctionType) and isinstance(item.__self__, ModuleType))
 
 
 def _was_left_out(step: dis.Instruction, second: dis.Instruction, third: dis.Instruction) -> bool:

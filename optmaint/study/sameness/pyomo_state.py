@@ -32,11 +32,12 @@ def _stated(component: Any) -> list[Any]:
     if kind is pyo.ExternalFunction:
         return [{name: each for name, each in vars(component).items() if name != "_parent"}]
     if kind is pyo.Param:
-        return [
-            component.default(),
-            [(index, getattr(each, "value", each)) for index, each in component.sparse_items()],
-        ]
-    return [[index, *_stated_by_member(kind, each)] for index, each in component.items()]
+        values = [(index, pyo.value(each, exception=False)) for index, each in component.sparse_items()]
+        return [component.default(), values]
+    if kind in (pyo.BuildAction, pyo.BuildCheck):  # they have done their work
+        return []
+    members = component.items() if hasattr(component, "items") else [(None, component)]
+    return [[index, *_stated_by_member(kind, each)] for index, each in members]
 
 
 def _stated_by_member(kind: Any, member: Any) -> list[Any]:

@@ -7,6 +7,7 @@ Each variable and attribute has a digest of its own, so that a refusal can name 
 """
 
 import copyreg
+import csv
 import ctypes
 import dataclasses
 import dis
@@ -23,7 +24,8 @@ import sys
 import threading
 import uuid
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, MappingView
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -37,7 +39,8 @@ from optmaint.study.sameness import pyomo_state
 from optmaint.study.sameness.libraries import is_library
 
 _ATOMS = {type(None), bool, int, float, complex, str, bytes, range, type(...), itertools.count}
-_STATELESS = (type(threading.Lock()), type(threading.RLock()), logging.Logger, logging.Handler)
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_STATELESS = (*_LOCKS, logging.Logger, logging.Handler, type(csv.writer(io.StringIO())), ThreadPoolExecutor)
 _VARIABLE_INSTRUCTIONS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"}
 _REACHING_ANY_GLOBAL = {"globals", "eval", "exec"}
 _VARIABLE_IN_A_QUERY = re.compile(r"@(\w+)")  # as pandas' `query` and `eval` take them
@@ -306,6 +309,10 @@ def _wrapped(item: Any) -> list[Any]:
         return [item.pyfunc, item.otypes, item.excluded, item.signature]
     if isinstance(item, enum.Enum):
         return [item.name, item.value]
+    if isinstance(item, MappingView) and hasattr(item, "mapping"):
+        return [item.mapping]
+    if type(item).__module__ == "multiprocessing.sharedctypes":
+        return [bytes(item.get_obj())]
     if isinstance(item, weakref.ref):
         return [item()]
     if isinstance(item, ctypes.CDLL):  # `_name` is documented; a system's library has a name without a folder
