@@ -8,7 +8,7 @@ import functools
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 
@@ -54,11 +54,16 @@ def one_blas_thread() -> Iterator[None]:
         _REQUESTS.change(for_one_thread=-1)
 
 
-@contextmanager
-def users_blas_threads() -> Iterator[None]:
-    """Lift `one_blas_thread`, to run a user's code."""
-    _REQUESTS.change(for_users_threads=1)
-    try:
-        yield
-    finally:
+class _UsersThreads:
+    """A class, since a generator's context would cost more than a call of a cheap model."""
+
+    def __enter__(self) -> None:
+        _REQUESTS.change(for_users_threads=1)
+
+    def __exit__(self, *_: object) -> None:
         _REQUESTS.change(for_users_threads=-1)
+
+
+def users_blas_threads() -> AbstractContextManager[None]:
+    """Lift `one_blas_thread`, to run a user's code."""
+    return _UsersThreads()
