@@ -19,7 +19,7 @@ DONE_AGAIN = ("reordered", "false-")
 STUDIES = [each for each in FINISHED if each.name != "mixed-fleet" and not each.name.startswith(DONE_AGAIN)]
 STUDIES = [each for each in STUDIES if each.name not in ("fit", "fit-by-part")]
 # Other studies of these kinds had wrong answers, so their work is not reused either.
-CORRECTED = ("front", "swept-front", "degradation", "overhaul", "pyomo-front", "system", "tested-system")
+CORRECTED = ("front", "swept-front", "degradation", "inspection", "overhaul", "pyomo-front", "system", "tested-system")
 FORMAT_1, BY_0_2 = (Path(__file__).parent / "released" / each for each in ("format-1", "format-1-by-0.2.0"))
 
 
@@ -49,7 +49,11 @@ def test_its_report_can_be_drawn(folder, cli):
 def test_it_resumes_to_the_same_result_and_repeats_no_work(folder, cli):
     copy = Path(shutil.copytree(folder, "copy"))
     ran, is_corrected = cli("run", copy / "study.toml", "--out", copy, "--json"), folder.name in CORRECTED
-    assert holds(ran.json, json.loads((folder / "result.json").read_bytes()))
+    stored = json.loads((folder / "result.json").read_bytes())
+    if is_corrected:  # today's search may take another way to the same answer
+        answers = [{key: each[key] for key in ("status", "decisions", "metrics")} for each in stored["solutions"]]
+        stored = {"solutions": answers}
+    assert holds(ran.json, stored)
     assert (tasks(copy) != tasks(folder), "done again" in ran.err) == (is_corrected, is_corrected)
 
 

@@ -21,7 +21,7 @@ import tomli_w
 import optmaint
 from optmaint.errors import warn
 from optmaint.interruptions import lacking_resource, outside_signal
-from optmaint.models import Degradation, Overhaul, System
+from optmaint.models import Degradation, Inspection, Overhaul, System
 from optmaint.problem import Problem
 from optmaint.problem.abilities import Formulated
 from optmaint.serialization import Json, flat, plain
@@ -46,21 +46,28 @@ class _Correction:
     of_the_model: bool = True  # then its evaluations and simulations are wrong too, and not just the search
 
 
+def _has_open_steps(problem: Problem) -> bool:
+    ranges = [each for each in problem.space.requests.values() if isinstance(each, Mapping)]
+    return any("step" in each and "max" not in each for each in ranges)
+
+
+def _is_limited_simulation(problem: Problem) -> bool:
+    return not problem.is_black_box and bool(problem.limits) and problem.is_noisy
+
+
+def _is_front_of_a_known_model(problem: Problem) -> bool:
+    return not problem.is_black_box and len(problem.objectives) > 1
+
+
 _CORRECTIONS = (
     _Correction("0.3.0", "systems", lambda problem: isinstance(problem.model, System)),
     _Correction("0.3.0", "Pyomo models", lambda problem: isinstance(problem.model, Formulated)),
     _Correction("0.3.0", "overhauls", lambda problem: isinstance(problem.model, Overhaul)),
-    _Correction(
-        "0.3.0",
-        "wear readings",
-        lambda problem: isinstance(problem.model, Degradation) and problem.model.readings is not None,
-    ),
-    _Correction(
-        "0.3.0",
-        "Pareto fronts",
-        lambda problem: len(problem.objectives) > 1 and not problem.is_black_box,
-        of_the_model=False,
-    ),
+    _Correction("0.3.0", "inspections", lambda problem: isinstance(problem.model, Inspection)),
+    _Correction("0.3.0", "degradation", lambda problem: isinstance(problem.model, Degradation)),
+    _Correction("0.3.0", "Pareto fronts", _is_front_of_a_known_model, of_the_model=False),
+    _Correction("0.3.0", "steps without a max", _has_open_steps, of_the_model=False),
+    _Correction("0.3.0", "simulations under constraints", _is_limited_simulation, of_the_model=False),
 )
 _OF_FITS = _Correction("0.3.0", "fitted lifetimes")
 _OF_INTERRUPTIONS = _Correction("0.3.0", "evaluations that were interrupted", of_the_model=False)
