@@ -14,6 +14,7 @@ from typing import Any
 
 from optmaint.errors import cause_of
 from optmaint.interruptions import interruption_in
+from optmaint.numerics.threads import users_blas_threads
 from optmaint.problem.model import Model
 
 Arguments = tuple[Any, ...]
@@ -61,6 +62,12 @@ def keeping_directory() -> Iterator[None]:
 
 
 def in_turn(model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
+    """The usual `Caller`, which makes the calls here and now."""
+    with users_blas_threads():
+        return _results(model, method, calls)
+
+
+def _results(model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
     """Every call starts in the same directory, whichever calls came before it in this process."""
     function, results, directory = getattr(model, method), [], working_directory()
     home = _HOMES.get(id(model), directory)

@@ -114,7 +114,7 @@ class Evaluator:
         if self._interruption:
             raise self._interruption
         try:
-            with users_blas_threads():
+            with users_blas_threads():  # once, and not for each call
                 return self._results(model, method, calls)
         except BaseException as error:
             self._interruption = error
@@ -205,8 +205,7 @@ def _restored(record: Json) -> Any:
 def timed_call(model: Any, method: str, arguments: Arguments) -> str:
     """One call on a worker. Its outcome is text, since a task's JSON has no NaN."""
     began = time.perf_counter()
-    with users_blas_threads():
-        (result,) = in_turn(model, method, [arguments])
+    (result,) = in_turn(model, method, [arguments])
     return json.dumps({"seconds": time.perf_counter() - began, **_stored(result)}, default=_listed)
 
 

@@ -142,7 +142,7 @@ def _variables(function: FunctionType) -> dict[str, Any]:
     words, found = {name for code in codes for name in code.co_names}, {}
     for name in sorted(named - written):
         found[name] = cells[name].cell_contents if name in cells else function.__globals__.get(name)
-        if _is_compiled(found[name]) and found[name].__name__ == name:
+        if _is_compiled(found[name]) and getattr(found[name], "__name__", "") == name:
             found[name] = _UnderItsName(found[name])
         elif isinstance(module := found[name], ModuleType) and not _is_installed(module):
             if named & {"getattr", "vars"}:
@@ -152,7 +152,9 @@ def _variables(function: FunctionType) -> dict[str, Any]:
 
 
 def _is_compiled(item: Any) -> bool:
-    return isinstance(item, np.ufunc) or (isinstance(item, BuiltinFunctionType) and isinstance(item.__self__, ModuleType))
+    return isinstance(item, np.ufunc) or (
+        isinstance(item, BuiltinFunctionType) and isinstance(item.__self__, ModuleType)
+    )
 
 
 def _was_left_out(step: dis.Instruction, second: dis.Instruction, third: dis.Instruction) -> bool:

@@ -31,8 +31,9 @@ _LONGEST_NAME = 1_000
 _WORD = re.compile(r"[\w.~/\\+-]+")
 _COMMENT = re.compile(r"(?m)(^|\s)#.*")
 _MODULE_OPTION = re.compile(r"\s-m\s+([\w.]+)")
-# Code that uses one of these names may start a program, import a module by a string, or add a folder to the path.
-_STARTING = {"subprocess", "system", "popen", "Popen", "run", "call", "check_call", "check_output", "which"}
+# Code that uses one of these names may start a program, add a folder to the path, or import a module by a string.
+_STARTING = {"subprocess", "os.system", "os.popen", "shutil.which"}
+_CHANGING_PATH = {"sys.path", "site.addsitedir"}
 _IMPORTING = {"import_module", "__import__", "run_module"}
 _FIND_MODULES = """
 import importlib.util, json, sys
@@ -57,6 +58,8 @@ class Files:
     modules: dict[str, set[Path]] = field(default_factory=lambda: defaultdict(set))  # the user's own, by their names
     named: dict[str, set[Path]] = field(default_factory=lambda: defaultdict(set))  # by the words that name them
     data: set[str] = field(default_factory=set)  # those of the words that name no code. They need not exist
+    commanded: set[str] = field(default_factory=set)  # those of the words that a command itself runs
+    folders: set[str] = field(default_factory=set)  # the words of commands that name folders
     libraries: set[Path] = field(default_factory=set)
     in_this_process: set[str] = field(default_factory=set)  # the modules that no other interpreter imports
     unfound: set[str] = field(default_factory=set)  # modules that may lie in a folder that the code adds to its path
@@ -80,10 +83,14 @@ class Files:
             elif before == "-c" and pythons:
                 self._follow_python(word.encode(), None, "", place)
             for name in {word, word.partition("=")[2], *_WORD.findall(word)} - {""}:
-                is_code = self._follow_name(name, [folder], place, on_path=True, is_run=is_interpreter(before))
-                if not is_code and (path := _path_in(folder, name)):
+                is_run = name == word and is_interpreter(before)
+                if self._follow_name(name, [folder], place, on_path=True, is_run=is_run):
+                    self.commanded.add(name)
+                elif (path := _path_in(folder, name)) and not os.path.isdir(path):  # noqa: PTH112
                     self.named[name].add(path)
                     self.data.add(name)
+                elif path and name in (word, word.partition("=")[2]) and before != "-m":
+                    self.folders.add(name)
             self.follow_imports([f"{each}.__main__" for each in _MODULE_OPTION.findall(word)], place)
 
     def follow_code(
@@ -92,7 +99,7 @@ class Files:
         """Python code, by the modules that it imports, the names that it uses and its strings."""
         texts = [each for each in texts if 0 < len(each) < _LONGEST_NAME]
         bases = [place.folder, *(file.parents[:3] if file else ())]
-        if changes_path := "addsitedir" in names or {"sys", "path"} <= names:
+        if changes_path := bool(names & _CHANGING_PATH):
             place = Place(place.folder, place.python, (*place.roots, *_folders_named(texts, bases)))
         unfound = self.follow_imports(imports, place)
         self.unfound |= unfound if changes_path else set()
@@ -158,7 +165,11 @@ class Files:
         texts = [each.value for each in constants if isinstance(each.value, str)]
         imports = list(sources.imports_in(text, package))
         names = {getattr(each, "attr", None) or getattr(each, "id", "") for each in nodes}
-        self.follow_code(imports, names | {each.partition(".")[0] for each in imports}, texts, file, place)
+        names |= {
+            ast.unparse(each) for each in nodes if isinstance(each, ast.Attribute) and type(each.value) is ast.Name
+        }
+        names |= {part for each in imports for part in (each, each.partition(".")[0])}
+        self.follow_code(imports, names, texts, file, place)
         return bool(imports) or file is None or file.suffix == ".py"
 
     def _follow_script(self, text: str, file: Path, place: Place) -> None:

@@ -95,4 +95,4 @@ def _stamps(paths: set[Path]) -> list[tuple[int, int] | None]:
             return (status := path.stat()).st_mtime_ns, status.st_size
         return None
 
-    return [stamp(path) for path in sorted(paths) if not path.is_dir()]
+    return [stamp(path) for path in sorted(paths)]

@@ -34,6 +34,8 @@ _MOST_STATES_REMEMBERED = 100
 # For each state in which a study has left its objects in this process: the states that they had before. So a model
 # that counts its calls is still known after it has been run into another folder.
 _EARLIER_STATES: dict[str, Parts] = {}
+# Each module's spec, which a reload replaces, with the digest of its file when a study first found it imported.
+_IMPORTED_AS: dict[str, tuple[object, str]] = {}
 
 
 class Survey:
@@ -42,6 +44,7 @@ class Survey:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._modules_before = plan, sys.modules.copy()
         self._commands: list[CommandModel] = []
+        self._outdated_modules: set[str] = set()
         self._digests: dict[Path, str] = {}
         self._values = self._read_values()
         self._earlier = _EARLIER_STATES.get(self._state_key(self._values)) or _parts_of(self._values)
@@ -100,6 +103,11 @@ class Survey:
     def _parts(self) -> Parts:
         return _parts_of(self._values) | self._parts_on_disk(self._files)
 
+    @property
+    def _parts_so_far(self) -> Parts:
+        """With the states from which studies in this process have brought the objects to this one."""
+        return merged(self._parts, self._parts | self._earlier)
+
     def _parts_on_disk(self, files: Files) -> Parts:
         """A module that the program had imported before the study may no longer be what its file says."""
         parts, memory = Parts(), Values()
@@ -107,6 +115,10 @@ class Survey:
             on_disk = _digest(sorted(set(map(files.digest, paths))))
             module = sys.modules.get(name) if name in files.in_this_process else None
             is_as_on_disk = module is None or module is not self._modules_before.get(name)
+            if module and _IMPORTED_AS.get(name, (None,))[0] is not (spec := getattr(module, "__spec__", module)):
+                _IMPORTED_AS[name] = spec, on_disk
+            elif module and _IMPORTED_AS[name][1] != on_disk:
+                self._outdated_modules.add(name)
             in_memory = [_digest([on_disk, memory.digest_of(module)])] if module else []
             parts[_module_label(name)] = [on_disk] * is_as_on_disk + in_memory
         for name, paths in sorted(files.named.items()):
@@ -118,7 +130,7 @@ class Survey:
         """Why the work in a results folder may not be this study's."""
         record = _record_in(run)
         if record and record.study == store.fingerprint(study):
-            changed = record.differences(self._parts) if store.holds_work(folder) else []
+            changed = record.differences(self._parts_so_far) if store.holds_work(folder) else []
             return self._describe(changed) if changed else None
         if self._values.parts and not record and store.holds_work(folder):
             try:
@@ -162,14 +174,15 @@ class Survey:
             yield
             return
         record, files = self._first_record(kept, study), self._files
+        self._warn_of_blind_spots()
 
         def save() -> None:
             kept.add_to_run({_RECORD_KEY: dataclasses.asdict(record)})
 
-        named = {_file_label(name): paths for name, paths in files.named.items()}
+        named = {_file_label(name): paths for name, paths in files.named.items() if name not in files.commanded}
         known = {path for paths in files.modules.values() for path in paths}
         known |= {(each.folder / name).resolve() for each in self._plan.inputs.sources for name, _ in each.files}
-        watcher, outputs = Watcher(record, named, known, set(self._modules_before)), len(record.outputs)
+        watcher = Watcher(record, named, known, set(self._modules_before))
         save()
         try:
             with watcher.watching(save):
@@ -179,17 +192,22 @@ class Survey:
                 left = self._values_left
                 record.parts = merged(record.parts, _parts_of(left) | self._parts_on_disk(self._find_files(left)))
                 save()
-        for label in (each for each in record.outputs[outputs:] if each in self._parts):
-            warn(
-                f"{label} changed during the run, so it passes for an output; if it is an input, list it in depends_on"
-            )
+        for label in (each for each in record.outputs if each in self._parts):
+            warn(f"{label} changed during a run, so it passes for an output; if it is an input, list it in depends_on")
 
-    def _first_record(self, folder: store.Folder, study: str) -> Record:
+    def _warn_of_blind_spots(self) -> None:
+        for name in sorted(self._outdated_modules):
+            warn(f"the module {name} has changed since this program imported it, and runs as it was; reload it")
         for label, kind in list(self._values.unreadable.items())[:1]:
             remedy = "make it inside the function, or name the model's file in a study file"
             warn(f"this study cannot be resumed, since a change to the {kind} in {label} could not be seen; {remedy}")
         for name in sorted(self._files.unfound - sys.modules.keys()):
             warn(f"a change to the module {name} may go unnoticed, since it was not found; list its file in depends_on")
+        for name in sorted(self._files.folders):
+            if not any(Path(each).is_relative_to(name) for each in self._plan.study.depends_on):
+                warn(f"a change in the folder {name} would go unnoticed; list the files that are read in depends_on")
+
+    def _first_record(self, folder: store.Folder, study: str) -> Record:
         record, holds_work = _record_in(store.read_run(folder.path) or {}), store.holds_work(folder.path)
         if record and holds_work:
             return dataclasses.replace(record, parts=merged(record.parts, self._parts))
@@ -197,7 +215,7 @@ class Survey:
             warn(
                 f"the folder's work is reused, though optmaint 0.2 did not record whether {store.listed(data)} changed"
             )
-        return Record(store.fingerprint(study), merged(self._parts, self._parts | self._earlier))
+        return Record(store.fingerprint(study), self._parts_so_far)
 
 
 def _parts_of(values: Values) -> Parts:

@@ -79,7 +79,7 @@ class Values:
         self.unreadable: dict[str, str] = {}  # the type that hides its state, by the label of the part that holds it
         self.imports: set[str] = set()  # the modules that functions import when they are called
         self.library_files: set[str] = set()
-        self.names: set[str] = set()  # all that the user's functions use, attributes included
+        self.names: set[str] = set()  # all that the user's functions use, as `path`, `sys` and `sys.path`
         self.texts: list[str] = []  # their string constants and variables, which may name scripts and folders
         self.commands: list[CommandModel] = []
         self._read: dict[int, tuple[Any, str]] = {}  # with the object, which keeps its id in use
@@ -180,6 +180,7 @@ class Values:
 
     def _module(self, module: ModuleType) -> Iterator[Any]:
         if self._is_library(names := vars(module)):
+            self.names.add(module.__name__)
             yield module.__name__
             return
         if (file := names.get("__file__")) and Path(file).suffix in (".so", ".pyd"):
@@ -204,7 +205,8 @@ class Values:
     def _function(self, function: FunctionType) -> Iterator[Any]:
         code = function.__code__
         if self._is_library(function.__globals__):
-            yield from (function.__globals__.get("__name__"), code.co_qualname)
+            self.names.add(module := function.__globals__.get("__name__", ""))
+            yield from (module, code.co_qualname)
             if "<locals>" not in code.co_qualname:  # else it may wrap a function or values of the user's
                 return
         else:
@@ -227,6 +229,8 @@ class Values:
             for place, step in enumerate(steps):
                 if step.opname in _VARIABLE_INSTRUCTIONS:
                     named.add(step.argval)
+                elif step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+                    self.names.add(f"{steps[place - 1].argval}.{step.argval}")
                 elif step.opname == "IMPORT_NAME":
                     level, members = (each.argval for each in steps[place - 2 : place])
                     package = function.__globals__.get("__package__") or ""

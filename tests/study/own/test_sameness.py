@@ -114,10 +114,12 @@ for name, (start, _) in CHANGES.items():
 
 
 COUNTING = """
+import time
 calls, memo, target = 0, {}, 3
 def cost(n):
     global calls
     calls += 1
+    time.sleep(0.003)  # long enough to be stored
     if calls == 4:
         raise KeyboardInterrupt
     return memo.setdefault(n, abs(n - target))
@@ -209,7 +211,8 @@ def test_a_module_that_is_older_in_memory_than_on_disk(library, write, tmp_path)
     with pytest.raises(om.InputError, match="the module site_prices"):
         best(study, tmp_path / "first")
     library()
-    assert best(study, tmp_path / "second") == 4
+    with pytest.warns(om.InputWarning, match="site_prices has changed since"):
+        assert best(study, tmp_path / "second") == 4
     restart()
     with pytest.raises(om.InputError, match="the module site_prices"):
         best(study, tmp_path / "second")
@@ -286,7 +289,8 @@ def test_a_file_that_a_command_writes_is_no_input_even_after_a_kill(write, tmp_p
             assert process.poll() is None
             time.sleep(0.01)
         process.send_signal(signal.SIGKILL)
-    assert best(study, tmp_path / "out") == 3
+    with pytest.warns(om.InputWarning, match="calls.txt changed during a run"):
+        assert best(study, tmp_path / "out") == 3
     assert len(log.read_text()) <= 1 + 7 + 2  # the answer is evaluated once more, and so is the call under way
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import distributed
 import pytest
+import scipy.linalg  # noqa: F401, so that its BLAS is there before any limit is set
 import threadpoolctl
 
 import optmaint as om
@@ -44,10 +45,10 @@ def test_so_does_a_function_on_a_worker(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
 
     def build(case):
-        return om.FunctionModel(lambda n: blas_threads(), {"n": [1]})
+        return om.FunctionModel(lambda n: blas_threads() + case, {"n": [1]})
 
     result = om.run_study({"model": {"kind": "python", "source": build}, "sweep": {"model.case": [1, 2]}}, workers=2)
-    assert result.to_frame()["value"].tolist() == [min(2, len(os.sched_getaffinity(0)))] * 2
+    assert (result.to_frame()["value"] - [1, 2]).tolist() == [min(2, len(os.sched_getaffinity(0)))] * 2
 
 
 def test_limits_that_overlap_leave_the_threads_as_they_were():
