@@ -121,3 +121,11 @@ def test_lives_under_several_stresses_are_no_readings():
     order = RANDOM.permutation(24)
     table = {"Cycles": cycles[order], "Stress": stress[order], "Supplier": np.repeat(list("ABCD"), 6)[order]}
     assert om.fit(table).summary["failures"] == 24
+
+
+def test_a_list_of_units_is_no_table_of_counts():
+    units = {"Pump": [f"P{age}" for age in AGES], "Hours": AGES}
+    assert weibull(units | {"Failed": [1, 0, 1, 1, 0, 1], "Tested": UNITS}) == listed(
+        [1, 0, 1, 1, 0, 1], [0, 1, 0, 0, 1, 0]
+    )
+    assert weibull(units | {"Starts": UNITS, "Trips": FAILED}) == listed(1, 0)

@@ -33,15 +33,6 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
             check_measurements(moments, cast, unused, options)
     if not is_declined(table, options, "asset") and "asset" not in cast:
         check_repeats(lives, cast, unused, options)
-    if "time" not in cast and "installed" in cast and not is_log(cast, options):
-        _check_other_removals(lives, unused)
-    for column in (each for each in unused if lives.log and each.kind == "text"):
-        if cancelled := [text for text in set(column.sample) if vocabulary.is_cancelled(vocabulary.word_of(text))]:
-            lives.warnings.append(
-                f"{column.header!r} is not read, so orders that are {min(cancelled)!r} count; leave them out with where"
-            )
-    if "time" in cast and cast["time"].holds_years:
-        lives.warnings.append(f"{cast['time'].header!r} is taken as ages; calendar years go by installed and removed")
     if may_count:
         check_counts(lives, cast, unused, options)
     if lives.assumes_failures and not is_declined(table, options, "status"):
@@ -53,6 +44,25 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
     for column in (each for each in unused if each.is_named(vocabulary.UNIT_OF_MEASURE)):
         if len(times := {units.parse(text).time for text in column.sample}) > 1 and "" not in times:
             raise table.error(None, None, f"column {column.shown} gives the rows unlike units; bring them to one")
+    is_cumulative = "time" in cast and cast["time"].is_named(vocabulary.CUMULATIVE)
+    if is_cumulative and lives.assumes_failures and not is_log(cast, options) and "asset" not in options.columns:
+        readings = {f"for one system, with {each} repair": {"repair": each} for each in ("renewal", "minimal")}
+        cause = f"{cast['time'].header!r} is cumulative, so its rows may be events and not lives"
+        raise options.unclear(table, cause, readings | {"for one life a row": {"asset": "none"}})
+    _warn_of_doubts(lives, cast, unused, options)
+
+
+def _warn_of_doubts(lives: Lives, cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
+    """What is probably read rightly, but would change the answer if it were not."""
+    if "time" not in cast and "installed" in cast and not is_log(cast, options):
+        _check_other_removals(lives, unused)
+    for column in (each for each in unused if lives.log and each.kind == "text"):
+        if cancelled := [text for text in set(column.sample) if vocabulary.is_cancelled(vocabulary.word_of(text))]:
+            lives.warnings.append(
+                f"{column.header!r} is not read, so orders that are {min(cancelled)!r} count; leave them out with where"
+            )
+    if "time" in cast and cast["time"].holds_years:
+        lives.warnings.append(f"{cast['time'].header!r} is taken as ages; calendar years go by installed and removed")
     if "time" in cast and "time" not in options.columns and time_evidence(cast["time"]) < 3:
         others = [each for each in unused if time_evidence(each) == 0 and len(set(each.sample)) > _FEW_WORDS]
         doubt = f"the time is taken from {cast['time'].header!r}, and not from {listing(others)}"
@@ -61,11 +71,6 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
             lives.warnings.append(
                 f"the time is taken from {cast['time'].header!r}; if it numbers a log's assets, name it with asset"
             )
-    is_cumulative = "time" in cast and cast["time"].is_named(vocabulary.CUMULATIVE)
-    if is_cumulative and lives.assumes_failures and not is_log(cast, options) and "asset" not in options.columns:
-        readings = {f"for one system, with {each} repair": {"repair": each} for each in ("renewal", "minimal")}
-        cause = f"{cast['time'].header!r} is cumulative, so its rows may be events and not lives"
-        raise options.unclear(table, cause, readings | {"for one life a row": {"asset": "none"}})
 
 
 def _as_status(column: Column, lives: Lives, options: Options) -> InputError:

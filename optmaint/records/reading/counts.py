@@ -27,11 +27,10 @@ def check_counts(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
         whole := [each for each in unused if each.is_whole and not each.is_circumstance and np.nanmin(each.values) >= 0]
     ):
         return
-    names_units = any(
-        each.numbers_the_rows or (each.kind == "text" and len(set(each.sample)) == len(each.sample) > 5)
-        for each in unused
+    unnamed, in_order = (
+        "count" not in cast and not tallies.names_units(unused) and len(table) > 3,
+        not (np.diff(ages) < 0).any(),
     )
-    unnamed, in_order = "count" not in cast and not names_units and len(table) > 3, not (np.diff(ages) < 0).any()
     for column in whole:
         if column.numbers_the_rows or np.nanmax(column.values) < 2 or time_evidence(column) > 1:
             continue
@@ -69,7 +68,8 @@ def check_totals(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
                 "give the failures between two ages, and the last survivors, under the columns lower, upper and count"
             )
             raise lives.table.error(None, None, f"{cause}; {remedy}. If each row is one unit, set count to none")
-    is_by_age = (np.diff(cast["time"].values) > 0).all() or any(map(tallies.is_failures, counts))
+    is_by_age = (np.diff(cast["time"].values) > 0).all() and not tallies.names_units(unused)
+    is_by_age = is_by_age or any(map(tallies.is_failures, counts))
     for total, failed in itertools.permutations(counts, 2) if is_by_age else ():
         if (total.values >= failed.values).all() and (total.values > failed.values).any():
             readings = {"if each was inspected once, at that age": {"inspected": total.header, "count": failed.header}}

@@ -8,7 +8,7 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.records.options import Options
-from optmaint.records.reading import vocabulary
+from optmaint.records.reading import status, vocabulary
 from optmaint.records.reading.casting import Casting
 from optmaint.records.reading.columns import Column
 from optmaint.records.reading.times import time_evidence
@@ -47,6 +47,14 @@ def holds_counts(column: Column) -> bool:
     return bool(np.nanmin(column.values) >= 0 and time_evidence(column) < 2)
 
 
+def names_units(columns: list[Column]) -> bool:
+    """Whether one of the columns gives each row its own name or number, as in a list of single units."""
+    return any(
+        each.numbers_the_rows or (each.kind == "text" and len(set(each.sample)) == len(each.sample) > 5)
+        for each in columns
+    )
+
+
 def cast_tallies(casting: Casting) -> None:
     """Cast the count of failures, and the second count, if their names and values leave no doubt."""
     found, options = casting.found, casting.options
@@ -55,7 +63,7 @@ def cast_tallies(casting: Casting) -> None:
     counts = [each for each in casting.free if holds_counts(each)]
     named = [found["count"]] if "count" in found else counts
     failed = [each for each in named if is_failures(each) or ("count" in found and "inspected" in found)]
-    if len(failed) != 1:
+    if len(failed) != 1 or ("inspected" not in found and _has_a_status(failed[0], casting.free)):
         return
     others = [each for each in counts if each is not failed[0] and np.nanmax(each.values) > 1]
     roles = {} if "inspected" in casting.declined else _second_count(others, found)
@@ -67,6 +75,12 @@ def cast_tallies(casting: Casting) -> None:
         found["count"] = failed[0]
     if options.failed is not None and roles:
         raise casting.table.error(None, None, f"counts the failures in {failed[0].header!r}, so leave out failed")
+
+
+def _has_a_status(failed: Column, columns: list[Column]) -> bool:
+    """Whether words, or zeros and ones beside the units' names, say of each row whether it failed."""
+    in_words = any(each.kind == "text" and status.is_readable(each) for each in columns)
+    return in_words or bool(np.nanmax(failed.values) <= 1 and names_units(columns))
 
 
 def _second_count(others: list[Column], found: Mapping[str, Column]) -> dict[str, Column]:

@@ -17,7 +17,6 @@ from optmaint.tables import column_key, dates
 _WEAK_TIMES = ("t", "x", "duration", "dauer", "duree", "duracion")
 _LONGEST_JOB = 500
 _DAYS_OF_A_JOB = 21
-_FEW_CODES = 2
 
 
 def time_evidence(column: Column) -> int:
@@ -105,7 +104,13 @@ class TimeCasting(Casting):
 
     def _may_be_a_log(self, number: Column) -> bool:
         """Whether this number, or some name, repeats as the assets of a log do."""
-        assets = (each for each in likely_assets(self.free) if each is number or len(each.counts) > _FEW_CODES)
+        assets = [
+            each
+            for each in likely_assets(self.free)
+            if each is number
+            or each.is_named(vocabulary.ASSET)
+            or ("status" not in self.found and len(each.counts) > 2)
+        ]
         return any(len(self.table) > 1.2 * len(each.counts) for each in assets)
 
     def _check_lone_time(self, likely: list[Column]) -> None:

@@ -155,7 +155,7 @@ NO_LIFE = _names(
     "nominal planned design expected remaining per cost price stamp timestamp mt[bt]f travel setup arret reparation "
     "spent booked charged "
     "intervention oeuvre parada reparacion obra fermo",
-    "stillstand reparatur arbeits ausfall(?:dauer|zeit\\b) instandsetz garantie stilstand labhrs costs?\\b",
+    "stillstand reparatur arbeits ausfall(?:dauer|zeit\\b) instandsetz garantie stilstand kosten labhrs costs?\\b",
 )
 SINCE = _names("between since before until")
 CUMULATIVE = _names("cumulative cum accumulated", "kumul")
