@@ -102,7 +102,7 @@ def _part_by_part(search: Search, points: int, engine: Engine) -> Outcome:
 
 
 def _modular(search: Search, points: int, engine: Engine) -> Outcome:
-    from optmaint.solvers.modular import methods, planner
+    from optmaint.solvers.modular import methods, planner, whole_model
 
     problem, space = search.problem, search.problem.space
     if has_independent_parts(problem):
@@ -110,6 +110,8 @@ def _modular(search: Search, points: int, engine: Engine) -> Outcome:
     count = continuous_count(problem)
     most = _FEW_DESIGNS if count else _MOST_COUPLED / (10 if problem.is_noisy else 1)
     if count < 2 and space.has_few_designs and len(space.some_designs) <= most:
+        if count and problem.is_noisy and len(problem.objectives) == 1:
+            return whole_model.with_short_time_refined(search, metamodels.surrogate)
         return surrogate(search, points, engine.time_limit)
     # The best policy for parts that never wait for each other is a good place to begin.
     if not space.start and len(problem.objectives) == 1:

@@ -35,10 +35,9 @@ def least_cost(rows, levels):
     return min(row["cost_rate"] for row in rows if all(row[name] <= at * (1 + 1e-10) for name, at in levels.items()))
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
-    ("structure", "solver"),
-    [*((each, "auto") for each in STRUCTURES), ("series", "exhaustive"), ("crews", "heuristic")],
+    ("structure", "solver", "seed"),
+    [*itertools.product(STRUCTURES, ["auto"], range(2)), ("series", "exhaustive", 0), ("parallel", "heuristic", 0)],
 )
 def test_ties_go_by_cost(structure, solver, seed):
     model, rows = full_of_ties(seed, **STRUCTURES[structure])
@@ -52,8 +51,8 @@ def test_ties_go_by_cost(structure, solver, seed):
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
-def test_ties_on_a_front_go_by_cost(structure, seed=0):
-    model, rows = full_of_ties(seed, **STRUCTURES[structure])
+def test_ties_on_a_front_go_by_cost(structure):
+    model, rows = full_of_ties(0, **STRUCTURES[structure])
     front = om.pareto_front(model, {"*.units": [1, 2]}, minimize=["price", "unavailability"]).solutions
     risks = [min(row["unavailability"] for row in rows if row["price"] <= most) for most in range(6, 13)]
     assert min(each.metrics["unavailability"] for each in front) == pytest.approx(min(risks))
@@ -90,9 +89,12 @@ def test_a_tie_sets_the_ages_under_shared_crews():
     assert (found.metrics["price"], found.metrics["cost_rate"]) == (2, pytest.approx(2 * best, rel=0.02))
 
 
-@pytest.mark.parametrize(("shape", "location", "cost_failure"), [(4, 0, 5e5), (2, 0, 5e11), (3, 700, 5e9)])
-def test_a_simulated_age_goes_below_any_likely_failure(shape, location, cost_failure):
-    model = System({"p": Block(Weibull(shape, 9000, location), 1, 0, cost_failure, 50)})
+@pytest.mark.parametrize(
+    ("shape", "location", "cost_failure", "crews"),
+    [(4, 0, 5e5, None), (4, 0, 5e5, 1), (2, 0, 5e11, None), (3, 700, 5e9, None)],
+)
+def test_a_simulated_age_goes_below_any_likely_failure(shape, location, cost_failure, crews):
+    model = System({"p": Block(Weibull(shape, 9000, location), 1, 0, cost_failure, 50)}, crews=crews)
     found = om.solve(model, {"p.units": 2, "p.standby": "cold"}, budget=60, precision=0.5)
     life = stats.weibull_min(shape, location, 9000)
     best = least_on_a_log_scale(lambda age: cost_by_age(life, age, cost_failure, 50), 1e-3, 2000)

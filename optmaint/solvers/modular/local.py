@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -83,10 +83,12 @@ def explore(
     return best
 
 
-def polish(aims: Aims, tables: Sequence[Table], plan: Plan) -> Plan:
-    """The best points nearby on the plan's own curves."""
+def polish(aims: Aims, tables: Sequence[Table], plan: Plan, held: Collection[int] = ()) -> Plan:
+    """The best points nearby on the plan's own curves. The parts that are `held` keep theirs."""
     moving = [
-        at for at, pick in enumerate(plan.picks) if tables[at].curves.family(pick.curve).line and pick.point < math.inf
+        at
+        for at, pick in enumerate(plan.picks)
+        if tables[at].curves.family(pick.curve).line and pick.point < math.inf and at not in held
     ]
     if not moving or (len(aims.room) and len(moving) > _MOST_UNDER_LIMITS):
         return plan

@@ -1,16 +1,20 @@
 """Of the plans that tie in the objective, the one that costs least: the second stage of a lexicographic optimum."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
 
 from optmaint.problem import Limit, Objective
 from optmaint.solvers.modular import local
 from optmaint.solvers.modular.aims import Aims, Plan
 from optmaint.solvers.modular.tables import Table
+from optmaint.solvers.search import OutOfBudgetError
 
 TIED = 1e-10  # the relative difference up to which two values of an objective count as the same
-# Only single points reach an optimum along a curve, and no table holds them. So a rival is sought among the plans
-# that come this close, and must then tie once its times are at their best.
-_NEARLY = 1e-4
+_MOST_PAIRS, _MOST_PAIRED_OPTIONS, _MOST_TIMES = 500, 100, 6
 
 
 def by_cost(aims: Aims, limits: Sequence[Limit], plan: Plan, slack: float = 0.0) -> Aims | None:
@@ -28,26 +32,61 @@ def cheapest(
     """The cheapest plan that ties with a feasible one. `best_for` is a global search."""
     if not (tied := by_cost(aims, limits, plan)) or not tied.plan(plan.picks).values[0]:
         return plan
-    best = _improved(tied, tables, plan)
-    slack = _NEARLY if _depends_on_a_time(aims, tables, plan) else 0.0
-    rival = best_for(by_cost(aims, limits, plan, slack) or tied)
-    if rival and rival.is_feasible and rival.score < best.score:
-        rival = local.polish(aims, tables, aims.plan(rival.picks)) if slack else aims.plan(rival.picks)
-        if rival.score <= plan.score + TIED * abs(plan.score):
-            level = max(plan, rival, key=lambda each: each.score)
-            best = best.or_better(_improved(by_cost(aims, limits, level) or tied, tables, rival))
-    return aims.plan(best.picks)
+    if not _parts_whose_times_matter(aims, tables, plan):
+        rival = best_for(by_cost(aims, limits, plan, TIED) or tied)
+        return aims.plan(local.descend(tied, tables, tied.plan(plan.picks)).or_better(rival).picks)
+    # Only single points of the curves tie, and a global search for those is far slower than that for the optimum.
+    with suppress(OutOfBudgetError):
+        plan = aims.plan(_exchanged(by_cost(aims, limits, plan, TIED) or tied, tables, plan).picks)
+    tied = by_cost(aims, limits, plan) or tied
+    best = local.descend(tied, tables, tied.plan(plan.picks))
+    return aims.plan(local.polish(tied, tables, best, _parts_whose_times_matter(aims, tables, best)).picks)
 
 
-def _improved(tied: Aims, tables: Sequence[Table], plan: Plan) -> Plan:
-    return local.polish(tied, tables, local.descend(tied, tables, tied.plan(plan.picks)))
+def _exchanged(tied: Aims, tables: Sequence[Table], plan: Plan) -> Plan:
+    """The cheapest plan that is reached by giving one part another design, or two parts each other's.
+
+    Designs that tie along a curve have the same lifetime, so they do so at the times that the plan already has.
+    """
+    alike: dict[tuple[float, float] | None, list[int]] = defaultdict(list)
+    for part, (table, pick) in enumerate(zip(tables, plan.picks, strict=True)):
+        line = table.curves.family(pick.curve).line
+        alike[line and (line[1].low, line[1].high)].append(part)
+    own = list(tables)
+    for parts in alike.values():
+        for part in parts:
+            own[part] = _at_points(tables[part], [plan.picks[each].point for each in (part, *parts)])
+    sizes = [len(table.point) for table in own]
+    few = [[part for part in parts if 1 < sizes[part] <= _MOST_PAIRED_OPTIONS] for parts in alike.values()]
+    pairs = list(itertools.islice((pair for parts in few for pair in itertools.combinations(parts, 2)), _MOST_PAIRS))
+    best, before = tied.plan(plan.picks), None
+    while best is not before:
+        best = local.descend(tied, own, before := best)
+        for pair in pairs:
+            options = map(np.ravel, np.meshgrid(*(np.arange(sizes[part]) for part in pair)))
+            best = tied.best_of(best, own, dict(zip(pair, options, strict=True)))
+    return best
 
 
-def _depends_on_a_time(aims: Aims, tables: Sequence[Table], plan: Plan) -> bool:
-    """Whether the objective varies along one of the plan's curves."""
+def _at_points(table: Table, times: Sequence[float]) -> Table:
+    """Every exact design of a part at the first few of these times that it allows, or as it is if it has no time."""
+    curves, distinct = table.curves, dict[str, float]()
+    for time in times:
+        distinct.setdefault(f"{time:.5g}", time)  # an optimum is so flat that closer times tie
+    kept = sorted(list(distinct.values())[:_MOST_TIMES])
+    grids = [
+        np.array([time for time in kept if family.is_exact and time in family.line[1]]) if family.line else np.zeros(1)
+        for family in curves.families
+    ]
+    return Table.of(curves, grids, joined=False) if any(map(len, grids)) else table
+
+
+def _parts_whose_times_matter(aims: Aims, tables: Sequence[Table], plan: Plan) -> set[int]:
+    """The parts along whose own curves the objective varies."""
+    parts = set()
     for part, (table, pick) in enumerate(zip(tables, plan.picks, strict=True)):
         if (own := table.features[:, table.curve == pick.curve]).shape[1] > 1:
             values = aims.varied(plan, {part: own})[0]
-            if values.max() - values.min() > TIED * abs(plan.score):
-                return True
-    return False
+            if np.ptp(values) > TIED * np.abs(values).min():
+                parts.add(part)
+    return parts

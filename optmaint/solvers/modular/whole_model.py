@@ -20,10 +20,12 @@ from optmaint.solvers.modular.aims import as_loss
 from optmaint.solvers.modular.methods import Planned
 from optmaint.solvers.modular.range_ends import rests_at_an_end
 from optmaint.solvers.modular.ties import TIED
+from optmaint.solvers.noisy.multistart import trust_region
 from optmaint.solvers.search import SEARCHING, Candidate, Outcome, OutOfBudgetError, Search
 
 Solve = Callable[[Search], Outcome]
 _FIRST_SHARE = 0.5  # of the budget, where the objective leaves every time to the second search
+_METAMODEL_SHARE, _FEWEST_RUNS = 0.7, 20  # of the budget; and what must be left of it for a trust region
 
 
 def solve_with_ties(search: Search, solve: Solve) -> Outcome:
@@ -50,8 +52,30 @@ def solve_with_ties(search: Search, solve: Solve) -> Outcome:
         outcome = replace(outcome, decisions=policies[0], front=policies if outcome.front else [])
     if not (outcome.proved or outcome.front) and (name := next(_at_an_end(space, outcome.decisions), None)):
         warning = "; and ".join(filter(None, [outcome.findings.get("warning"), rests_at_an_end(name)]))
-        outcome = replace(outcome, findings=outcome.findings | {"warning": warning})
+        search.doubt = rests_at_an_end(name)
+        outcome = replace(outcome, findings=outcome.findings | {"warning": warning, "reason": search.doubt})
     return outcome
+
+
+def with_short_time_refined(search: Search, solve: Solve) -> Outcome:
+    """`solve` fits a metamodel along one simulated time, and a trust region goes on from there if the time is short.
+
+    The lower half of a default range spans many orders of magnitude, and a metamodel of the whole blurs it.
+    """
+    problem, outcome = search.problem, None
+    with search.allowing(_METAMODEL_SHARE * search.remaining):
+        outcome = solve(search)
+    outcome = outcome or Outcome(search.best_seen())
+    policy = outcome.decisions
+    lines = ((value, problem.space.variable(name, policy)) for name, value in policy.items())
+    is_short = any(
+        isinstance(times, Continuous) and times.beyond[0] < times.low and value < times.at(0.5)
+        for value, times in lines
+    )
+    if not is_short or problem.is_exact(policy) or search.remaining < _FEWEST_RUNS * problem.least_effort:
+        return outcome
+    search.problem = problem.starting_from(policy)
+    return trust_region(search)
 
 
 def _ignores_times(problem: Problem) -> bool:
