@@ -17,6 +17,7 @@ from optmaint.problem.modular import Modular
 from optmaint.problem.space.decision import is_open_ended
 from optmaint.problem.space.scales import REACH
 from optmaint.solvers.branches import Branch
+from optmaint.solvers.exact.steps import doubt_at_the_last_step
 from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
 
 OUT_OF_BUDGET = "the budget ended the search before it had covered every policy"
@@ -45,7 +46,9 @@ def _why_unproved(search: Search, outcome: Outcome, solver: str) -> str | None:
         return "a policy whose evaluation failed may be better"
     if search.doubt or not outcome.proved:
         return search.doubt or f"{solver} does not cover every policy"
-    return None if outcome.front else _without_an_optimum(search.problem, outcome.decisions)
+    if outcome.front:
+        return doubt_at_the_last_step(search.problem, outcome.front)
+    return _without_an_optimum(search.problem, outcome.decisions)
 
 
 def _ends_at_the_reach(problem: Problem, policy: Decisions) -> str | None:

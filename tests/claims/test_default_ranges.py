@@ -123,3 +123,15 @@ def test_a_front_that_runs_to_ever_longer_ages_is_cut_off():
     front = om.pareto_front(model, minimize=["cost_rate", "replacement_frequency"], options={"points": 5})
     # The cost rate is T / 20 + 1 / T.
     assert front["ends_at"] == {"cost_rate": pytest.approx(10 * 2 / math.sqrt(20))}
+
+
+def test_a_front_that_reaches_the_last_step_is_not_proved():
+    model, names = om.Overhaul(om.Weibull(4, 1000), 500, 100, 1000, 1), ["cost_rate", "overhaul_frequency"]
+    for asked, status in (({"min": 0, "step": 2}, "feasible"), ({"min": 0, "max": 4, "step": 2}, "optimal")):
+        front = om.pareto_front(model, {"overhauls": asked}, minimize=names, options={"points": 30})
+        assert {each.status for each in front.solutions} == {status}
+
+
+def test_a_component_whose_best_age_is_below_the_landmarks_is_not_called_optimal():
+    parts = [om.Component("a", om.Weibull(2, 10), 1e22, 1), om.Component("b", om.Weibull(3, 9), 5, 1)]
+    assert om.solve(om.ComponentGroup(parts), {"schedule": "individual"}).status == "feasible"

@@ -27,6 +27,7 @@ from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 MOST_COMPONENTS = 2_000
 SCHEDULES = ("common", "individual", "groups", "multiples")
+_AS_GOOD_AS_FREE = 1e-15  # as a share of the cost of a failure
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,10 @@ class ComponentGroup(Preventive, Structured, Separable, Explained, Conditional):
         return {component.name: component.paying(self.cost_setup).best_age() for component in self.components}
 
     def for_goals(self, usual: bool) -> "ComponentGroup":
-        # A component that is free to replace has no best age, which only a solver can say.
-        usual = usual and all(self.cost_setup + each.cost_preventive for each in self.components)
+        # A component that is as good as free to replace has no best age in the default range, and a solver must say so.
+        usual = usual and all(
+            self.cost_setup + each.cost_preventive > _AS_GOOD_AS_FREE * each.cost_failure for each in self.components
+        )
         if usual == self._derives_ages:
             return self
         other = copy.copy(self)
