@@ -21,6 +21,7 @@ from optmaint.solvers.auto import can_enumerate
 from optmaint.solvers.branches import continuous_count
 from optmaint.solvers.claims import OUT_OF_BUDGET, describe
 from optmaint.solvers.exact.counts import doubt_of_skipped_counts
+from optmaint.solvers.exact.steps import doubt_at_the_last_step
 from optmaint.solvers.fronts.discretization import discretize
 from optmaint.solvers.solve import Settings, run_search, solve_with
 from optmaint.study.entries import Entry
@@ -233,7 +234,10 @@ class OneByOne(Group):
             (kind, self.problems[kind], [self._practices[kind], self._policy(kind, design, point)])
             for (kind, design), point in zip(chosen[:, :2].astype(int), chosen[:, 2], strict=True)
         ]
-        doubts = (doubt_of_skipped_counts(problem, policy) for _, problem, (_, policy) in jobs)
+        doubts = (
+            doubt_of_skipped_counts(problem, policy) or doubt_at_the_last_step(problem, [policy])
+            for _, problem, (_, policy) in jobs
+        )
         self.doubt = self.doubt or next(filter(None, doubts), None)
         return self._plans(read(list[Entry], self._run(runner, "measuring", _solved, jobs, digest(chosen))), which)
 
