@@ -135,3 +135,8 @@ def test_a_front_that_reaches_the_last_step_is_not_proved():
 def test_a_component_whose_best_age_is_below_the_landmarks_is_not_called_optimal():
     parts = [om.Component("a", om.Weibull(2, 10), 1e22, 1), om.Component("b", om.Weibull(3, 9), 5, 1)]
     assert om.solve(om.ComponentGroup(parts), {"schedule": "individual"}).status == "feasible"
+
+
+def test_steps_without_a_min_cover_a_range_below_zero():
+    model = om.Degradation(**WEAR | {"initial": 0, "limit": -3}, cost_inspection=5, cost_downtime=25)
+    assert om.Problem(model, {"threshold": {"step": 1}}).space["threshold"].values == [-3, -2, -1, 0, math.inf]

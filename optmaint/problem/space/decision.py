@@ -100,7 +100,8 @@ def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None)
     # "From zero" is a fair way to write "no lower limit", even where zero itself is no policy.
     if bottomless := "min" not in request or (request["min"] == 0 and allowed.low > 0):
         low = natural.low if natural.low <= high else max(high * 1e-6, allowed.low)
-        low = max(allowed.low, request.get("step", 0)) if isinstance(allowed, Integer) or "step" in request else low
+        if isinstance(allowed, Integer) or "step" in request:
+            low = allowed.low if -math.inf < allowed.low < 0 else max(allowed.low, request.get("step", 0))
     else:
         low = _value(request["min"], replace(allowed, never=False), "min")
     if open_ended:
