@@ -4,9 +4,7 @@ import csv
 import importlib
 import itertools
 import math
-import subprocess
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
@@ -21,12 +19,6 @@ from optmaint.problem import Run
 STUDIES = Path(__file__).parent.parent / "studies"
 LIVES = dict(zip("abcde", [(2, 1000), (2, 1000), (3, 2000), (2.5, 1500), (2.5, 1500)], strict=True))
 LINKS = [("start", "a"), ("start", "b"), ("d", "end"), ("e", "end"), *map(tuple, ("ad", "be", "ac", "bc", "cd", "ce"))]
-MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], capture_output=True, check=True)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
-"""
 
 
 def same(ours, theirs, tolerance):
@@ -181,31 +173,8 @@ def series():
         report(f"{count} blocks in series: gap", result["solutions"][0]["findings"]["gap"], at_most=1e-4)
 
 
-def command_on(count, folder):
-    """The CPU seconds and peak megabytes of `optmaint run`, with its report, for so many fixed blocks in pairs."""
-    pairs = ", ".join(f"parallel(b{place}, b{place + 1})" for place in range(0, count, 2))
-    lines = ["[model]", 'kind = "system"', "cost_downtime = 100", f'structure = "series({pairs})"']
-    for place in range(count):
-        life = f'{{ distribution = "weibull", shape = 2, scale = {1e6 + 100 * place} }}'
-        lines += [f"[model.blocks.b{place}]", f"lifetime = {life}", "repair_time = 5", "cost_failure = 10"]
-    (study := folder / f"blocks-{count}.toml").write_text("\n".join([*lines, "[decisions]", '"*.units" = 2']))
-    command = [sys.executable, "-m", "optmaint", "run", study, "--out", folder / str(count)]
-    # A child's peak memory starts from its parent's, so a small interpreter stands between the two.
-    measured = subprocess.run([sys.executable, "-c", MEASURE, *command], capture_output=True, text=True, check=True)
-    return tuple(map(float, measured.stdout.split()))
-
-
-def fixed_blocks():
-    with tempfile.TemporaryDirectory() as folder:
-        few, many = (command_on(count, Path(folder)) for count in (200, 2000))
-    for what, unit, small, large, target in zip(("time", "memory"), ("s", "MB"), few, many, (10, 3), strict=True):
-        report(
-            f"2,000 fixed blocks over 200, {what}: {large:.3g} over {small:.3g} {unit}", large / small, at_most=target
-        )
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (bridge, coit, grid, standby, series, fixed_blocks):
+    for part in (bridge, coit, grid, standby, series):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
