@@ -156,3 +156,17 @@ def test_any_number_of_tests_fits_in_an_age(cost_test):
     start = np.log([3000 / (interval := math.sqrt(200 * cost_test)), interval])
     best = optimize.minimize(cost, start, method="Nelder-Mead", options={"xatol": 1e-2, "fatol": 1e-6}).fun
     assert om.solve(model).metrics["cost_rate"] <= best * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("objective", ["cost_rate", "price"])
+def test_a_minimum_is_met_far_below_the_default_ages(objective):
+    model = System({"p": Block(Weibull(8, 100), 0, 0, 50, 5, resources={"price": 1})})
+    found = om.solve(model, minimize=objective, constraints={"replacement_frequency": {"min": 1e15}})
+    assert (found.status, found.decisions["p.age"]) == ("optimal", pytest.approx(1e-15, rel=1e-3, abs=0))
+
+
+def test_an_optimum_that_gains_little_below_the_default_range_is_within_the_gap():
+    unit = Block(Exponential(1), hidden=True, cost_test=1e-20, cost_ownership=1, resources={"price": 1})
+    for objective in ("cost_rate", "price"):
+        found = om.solve(System({"p": unit}, cost_downtime=10), minimize=objective)
+        assert (found.status, found.metrics["cost_rate"]) == ("optimal", pytest.approx(1))

@@ -87,7 +87,8 @@ def _gains(aims: Aims, plan: Plan, at_end: FloatArray, before: FloatArray, least
     sizes = np.append(abs(plan.values[0]), aims.sizes)[:, None]
     # The other parts cannot make up for twice the target, and nothing is gained by meeting a limit twice over.
     is_hopeless = (at_end > before) & (at_end > targets + sizes)
-    gains = before - at_end > least_gain * sizes
+    # A value that is still far below a minimum gains by its own size.
+    gains = before - at_end > least_gain * np.where(at_end > targets, np.minimum(sizes, np.abs(at_end)), sizes)
     gains[1:] &= at_end[1:] > targets[1:] - 1.5 * sizes[1:]
     counts = slice(0 if plan.is_feasible else 1, None)
     return gains[counts].any(axis=0) & ~is_hopeless[counts].any(axis=0)
