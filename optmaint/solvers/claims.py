@@ -48,6 +48,8 @@ def _why_unproved(search: Search, outcome: Outcome, solver: str) -> str | None:
         return search.doubt or f"{solver} does not cover every policy"
     if outcome.front:
         return doubt_at_the_last_step(search.problem, outcome.front)
+    if search.problem.is_modular and "gap" in outcome.findings:  # that search has followed each time beyond its range
+        return None
     return _without_an_optimum(search.problem, outcome.decisions)
 
 
@@ -71,7 +73,8 @@ def _without_an_optimum(problem: Problem, policy: Decisions) -> str | None:
             further, reason = 2 * time, f"a longer {name} {NO_OPTIMUM}"
         else:
             continue
-        here, there = problem.score(problem.along(policy, name, variable, np.array([time, further])))
+        scores = problem.score(problem.along(policy, name, variable, np.array([time, further])))
+        here, there = np.broadcast_to(scores, 2)  # a metric that ignores the time is one number
         if there < min(here - _ROUNDING * abs(here), INFEASIBLE):
             return reason
     return None
