@@ -79,8 +79,11 @@ def zoom(curve: Curve, low: float, high: float) -> tuple[float, float]:
         if values.max() < INFEASIBLE and error <= max(1e-10 * rise.max(), 1e-15 * abs(values[best])):
             point = min(low + (high - low) * _polynomial_minimum(rise, best), high)
             value = float(curve(np.array([point]))[0])
-            return (float(point), value) if value < INFEASIBLE else seen
-        low, high = points[max(best - 1, 0)], points[min(best + 1, ORDER)]
+            if value < INFEASIBLE:
+                return float(point), value
+            low, high = sorted((points[best], point))  # a limit rules out a stretch between the nodes
+        else:
+            low, high = points[max(best - 1, 0)], points[min(best + 1, ORDER)]
 
 
 def _polynomial_minimum(values: FloatArray, best: int) -> float:

@@ -197,3 +197,10 @@ def test_a_fleet_whose_optimum_lies_between_two_ages_that_tie_at_the_limits_pric
     second = om.AgeReplacement(om.Gompertz(*rows[1][1:3]), *rows[1][3:]).metrics({"age": np.linspace(1, 3, 200_000)})
     allowed = first["replacement_frequency"] + second["replacement_frequency"] <= 1.898
     assert result["totals"]["cost_rate"] == pytest.approx(first["cost_rate"] + second["cost_rate"][allowed].min(), 1e-5)
+
+
+def test_a_limit_that_rules_out_only_the_very_bottom_of_a_dip():
+    # The cost rate is T / 20 + 1 / T.
+    model, least = om.AgeReplacement(om.Weibull(2, 10), 5, 1, on_failure="minimal-repair"), 2 / math.sqrt(20)
+    found = om.solve(model, constraints={"cost_rate": {"min": least * (1 + 1e-8)}})
+    assert (found.status, found.metrics["cost_rate"]) == ("optimal", pytest.approx(least * (1 + 1e-8), rel=1e-10))
