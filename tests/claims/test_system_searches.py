@@ -170,3 +170,8 @@ def test_an_optimum_that_gains_little_below_the_default_range_is_within_the_gap(
     for objective in ("cost_rate", "price"):
         found = om.solve(System({"p": unit}, cost_downtime=10), minimize=objective)
         assert (found.status, found.metrics["cost_rate"]) == ("optimal", pytest.approx(1))
+
+
+def test_a_limit_of_zero_is_not_met_by_underflow():
+    found = om.solve(System({"p": Block(Weibull(8, 100), 0, 0, 50, 5)}), constraints={"failure_frequency": {"max": 0}})
+    assert found.status == "infeasible"

@@ -90,6 +90,8 @@ def _gains(aims: Aims, plan: Plan, at_end: FloatArray, before: FloatArray, least
     # A value that is still far below a minimum gains by its own size.
     gains = before - at_end > least_gain * np.where(at_end > targets, np.minimum(sizes, np.abs(at_end)), sizes)
     gains[1:] &= at_end[1:] > targets[1:] - 1.5 * sizes[1:]
+    # A metric that is above zero at the end of a range reaches a limit of zero beyond it only by underflow.
+    gains[1:] &= np.abs(targets[1:]) > 1e-15 * sizes[1:]
     counts = slice(0 if plan.is_feasible else 1, None)
     return gains[counts].any(axis=0) & ~is_hopeless[counts].any(axis=0)
 
