@@ -9,6 +9,7 @@ from dataclasses import replace
 from optmaint.problem import Decisions, Estimate, Problem
 from optmaint.problem.abilities import Formulated
 from optmaint.problem.calls import CALLER, in_turn
+from optmaint.problem.columns import decision_in, metric_in
 from optmaint.problem.labels import figure
 from optmaint.solvers.search import Outcome, Search
 
@@ -21,8 +22,9 @@ def with_repeat_checked(search: Search, outcome: Outcome) -> tuple[Outcome, Esti
     problem, policy = search.problem, outcome.decisions
     if not problem.is_own or problem.is_noisy or isinstance(problem.model, Formulated) or not search.spent:
         return outcome, None
-    first, second = search.latest(policy) or problem.evaluate(policy), _evaluated_anew(problem, policy)
-    if first.has_failed or second.has_failed:
+    if (first := _as_searched(search, policy)) is None or first.has_failed:
+        return outcome, None
+    if (second := _evaluated_anew(problem, policy)).has_failed:
         return outcome, None
     for metric in problem.goal_metrics:
         values = first.metrics[metric], second.metrics[metric]
@@ -33,6 +35,18 @@ def with_repeat_checked(search: Search, outcome: Outcome) -> tuple[Outcome, Esti
             findings = outcome.findings | {"reason": reason, "warning": warnings}
             return replace(outcome, proved=False, findings=findings), second
     return outcome, second
+
+
+def _as_searched(search: Search, policy: Decisions) -> Estimate | None:
+    """What the search got at a policy. Of a black box's scan it keeps only the best points, as trials."""
+    if latest := search.latest(policy):
+        return latest
+    if not search.problem.is_black_box:  # a formula may round otherwise over an array, and is cheap to call again
+        return search.problem.evaluate(policy)
+    for row in reversed(search.trials):
+        if all(decision_in(row, name) == value for name, value in policy.items()):
+            return Estimate({name: metric_in(row, name) for name in search.problem.goal_metrics}, {})
+    return None
 
 
 def _evaluated_anew(problem: Problem, policy: Decisions) -> Estimate:
