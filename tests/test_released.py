@@ -48,13 +48,18 @@ def test_its_report_can_be_drawn(folder, cli):
 @pytest.mark.parametrize("folder", STUDIES, ids=name)
 def test_it_resumes_to_the_same_result_and_repeats_no_work(folder, cli):
     copy = Path(shutil.copytree(folder, "copy"))
-    ran, is_corrected = cli("run", copy / "study.toml", "--out", copy, "--json"), folder.name in CORRECTED
+    ran = cli("run", copy / "study.toml", "--out", copy, "--json")
+    is_corrected = folder.name in CORRECTED or folder == BY_0_2 / "fleet"  # which has a range under a limit
     stored = json.loads((folder / "result.json").read_bytes())
     if is_corrected:  # today's search may take another way to the same answer
         answers = [{key: each[key] for key in ("status", "decisions", "metrics")} for each in stored["solutions"]]
         stored = {"solutions": answers}
     assert holds(ran.json, stored)
-    assert (tasks(copy) != tasks(folder), "done again" in ran.err) == (is_corrected, is_corrected)
+    assert ("done again" in ran.err) == is_corrected
+    if is_corrected:
+        assert (copy / "tasks.jsonl").stat().st_size > (folder / "tasks.jsonl").stat().st_size
+    else:
+        assert tasks(copy) == tasks(folder)
 
 
 def tasks(folder):

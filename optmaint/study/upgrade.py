@@ -21,8 +21,8 @@ import tomli_w
 import optmaint
 from optmaint.errors import warn
 from optmaint.interruptions import lacking_resource, outside_signal
-from optmaint.models import Degradation, Inspection, Overhaul, System
-from optmaint.problem import Problem
+from optmaint.models import BlockReplacement, Degradation, Inspection, MFailureReplacement, Overhaul, System
+from optmaint.problem import Problem, Range
 from optmaint.problem.abilities import Formulated
 from optmaint.serialization import Json, flat, plain
 from optmaint.study.file.plan import Plan
@@ -48,15 +48,31 @@ class _Correction:
 
 def _has_open_steps(problem: Problem) -> bool:
     ranges = [each for each in problem.space.requests.values() if isinstance(each, Mapping)]
-    return any("step" in each and "max" not in each for each in ranges)
+    return any("step" in each and not each.keys() >= {"min", "max"} for each in ranges)
 
 
-def _is_limited_simulation(problem: Problem) -> bool:
-    return not problem.is_black_box and bool(problem.limits) and problem.is_noisy
+def _searches_a_range(problem: Problem) -> bool:
+    """Whether a model that we know has a decision that is not listed."""
+    variables = (each for its in problem.space.all_variables.values() for each in its)
+    return not problem.is_black_box and (problem.is_structured or any(isinstance(each, Range) for each in variables))
 
 
 def _is_front_of_a_known_model(problem: Problem) -> bool:
     return not problem.is_black_box and len(problem.objectives) > 1
+
+
+def _has_other_goals(problem: Problem) -> bool:
+    """A constraint or another objective can push a built-in model's optimum past the range that was scanned."""
+    return not problem.has_usual_goals and _searches_a_range(problem)
+
+
+def _has_a_short_range(problem: Problem) -> bool:
+    """Whether it is one of the searches that could end at a default range for the least cost rate too."""
+    model, requests = problem.model, problem.space.requests
+    if isinstance(model, MFailureReplacement):
+        rests = "standby" in requests and requests["standby"] != "hot"
+        return problem.is_noisy and (rests or isinstance(requests.get("interval"), Mapping))
+    return isinstance(model, BlockReplacement) and isinstance(requests.get("interval"), Mapping)
 
 
 _CORRECTIONS = (
@@ -66,10 +82,12 @@ _CORRECTIONS = (
     _Correction("0.3.0", "inspections", lambda problem: isinstance(problem.model, Inspection)),
     _Correction("0.3.0", "degradation", lambda problem: isinstance(problem.model, Degradation)),
     _Correction("0.3.0", "Pareto fronts", _is_front_of_a_known_model, of_the_model=False),
-    _Correction("0.3.0", "steps without a max", _has_open_steps, of_the_model=False),
-    _Correction("0.3.0", "simulations under constraints", _is_limited_simulation, of_the_model=False),
+    _Correction("0.3.0", "steps without an end", _has_open_steps, of_the_model=False),
+    _Correction("0.3.0", "searches under constraints or other objectives", _has_other_goals, of_the_model=False),
+    _Correction("0.3.0", "default ranges", _has_a_short_range, of_the_model=False),
 )
 _OF_FITS = _Correction("0.3.0", "fitted lifetimes")
+_OF_FLEETS = _Correction("0.3.0", "fleets under constraints", of_the_model=False)
 _OF_INTERRUPTIONS = _Correction("0.3.0", "evaluations that were interrupted", of_the_model=False)
 
 
@@ -92,6 +110,9 @@ def adopt_earlier_work(store: Folder, plan: Plan, problems: Sequence[Problem]) -
 
 def _corrections(store: Folder, plan: Plan, problems: Sequence[Problem]) -> Iterator[_Correction]:
     yield from (each for each in _CORRECTIONS if any(map(each.applies, problems)))
+    is_limited_fleet = any(case.plan.study.fleet and case.plan.study.constraints for case in plan.cases)
+    if is_limited_fleet and any(map(_searches_a_range, problems)):
+        yield _OF_FLEETS
     if plan.inputs.fits and not _fits_alike(store, plan):
         yield _OF_FITS
     if any(problem.is_own for problem in problems) and any(map(_stores_an_interruption, store.logged)):
