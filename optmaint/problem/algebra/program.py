@@ -15,6 +15,9 @@ from optmaint.problem.algebra.operations import EPSILON, Operation, Sum
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+# HiGHS and SCIP take this for infinity, and modellers write it as a variable's bound in that sense.
+INFINITE = 1e20
+
 
 class Row(NamedTuple):
     form: Form

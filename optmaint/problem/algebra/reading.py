@@ -9,10 +9,7 @@ from pyomo.core import expr as nodes
 from optmaint.errors import InputError, cause_of
 from optmaint.problem.algebra.graph import Form, Graph, combination
 from optmaint.problem.algebra.operations import Abs, Exp, Log, Sine
-from optmaint.problem.algebra.program import Row
-
-# HiGHS and SCIP take a bound of this size for none, and modellers write it in that sense.
-_INFINITE = 1e20
+from optmaint.problem.algebra.program import INFINITE, Row
 
 
 def _sinh(graph: Graph, argument: Form, sign: int = -1) -> Form:
@@ -60,7 +57,7 @@ def bounds(low: Any, high: Any, name: Callable[[], str]) -> tuple[float, float]:
     low, high = -math.inf if low is None else number(low), math.inf if high is None else number(high)
     if math.isnan(low) or math.isnan(high):
         raise InputError(f"a bound of the Pyomo model's {name()} is not a number")
-    return (-math.inf if low <= -_INFINITE else low), (math.inf if high >= _INFINITE else high)
+    return low, high
 
 
 class Reader:
@@ -87,6 +84,7 @@ class Reader:
                 low = high = number(variable)
             else:
                 low, high = bounds(variable.lower, variable.upper, variable.getname)
+                low, high = (-math.inf if low <= -INFINITE else low), (math.inf if high >= INFINITE else high)
             integer = variable.is_integer() and not variable.fixed
             term = self._terms[id(variable)] = self.graph.variable(low, high, integer=integer)
             self.variables[term] = variable

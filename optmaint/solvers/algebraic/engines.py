@@ -15,7 +15,7 @@ import numpy as np
 
 from optmaint.checkpoints import Step
 from optmaint.errors import SolverError
-from optmaint.problem.algebra.program import Program, Row, Rows
+from optmaint.problem.algebra.program import INFINITE, Program, Row, Rows
 from optmaint.solvers.algebraic.answer import Effort, Ending, Solved, UnboundedError
 
 HIGHS, SCIP = "highs", "scip_direct"
@@ -38,8 +38,15 @@ def linear_attempts(engine: str) -> Sequence[dict[str, Any]]:
     return _interface(engine).ATTEMPTS
 
 
+def without_presolve(engine: str) -> dict[str, Any]:
+    """The engine's options for a short search of the program as it is given."""
+    return _interface(engine).WITHOUT_PRESOLVE
+
+
 def solve(program: Program, engine: str, effort: Effort, attempts: Sequence[Mapping[str, Any]]) -> Solved:
     """An ending that proves nothing raises. If the engine fails on its own rounding, the next attempt is made."""
+    if not _has_ordinary_numbers(program):
+        raise SolverError(f"the model's numbers are too large for {NAMES[engine]}; narrow the bounds of its variables")
     effort = effort._replace(seconds=max(effort.seconds, _LEAST_SECONDS))
 
     def compute() -> Solved:
@@ -58,6 +65,15 @@ def solve(program: Program, engine: str, effort: Effort, attempts: Sequence[Mapp
         return Solved(Ending(*record[0]), None if record[1] is None else np.array(record[1]))
 
     return Step(compute, name, stored, restored, worth_storing=2)()
+
+
+def _has_ordinary_numbers(program: Program) -> bool:
+    """An undefined or infinite number can crash SCIP."""
+    rows = program.rows + program.objective + program.definitions
+    is_variable = program.is_variable
+    lows, highs = np.append(program.box.low[is_variable], rows.low), np.append(program.box.high[is_variable], rows.high)
+    factors = np.append(rows.coefficient, rows.constant)
+    return bool((np.abs(factors) < INFINITE).all() and (lows < INFINITE).all() and (highs > -INFINITE).all())
 
 
 def _digest(program: Program) -> str:

@@ -73,7 +73,7 @@ class Formulation:
             # The engines may not tell a model without solutions from one without an optimum.
             if (found := self._refinement(Form(), limits).run(hasty=hasty)).point is not None:
                 name = max(weights, key=lambda name: abs(weights[name]))
-                raise InputError(f"{name} improves without end; bound it") from None
+                raise InputError(f"{name} improves without end, or a variable passes 1e20; bound it") from None
         policy = None if found.point is None else self.policy(found.point)
         if found.gap <= PROVED or (found.timed_out and found.gap < math.inf):
             return Answer(policy, found.gap, found.timed_out)

@@ -18,6 +18,7 @@ ATTEMPTS: list[dict[str, Any]] = [
     {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8, "presolve": "off"},
     {},
 ]
+WITHOUT_PRESOLVE = {"presolve": "off", "mip_max_nodes": 500}
 
 _Status = highspy.HighsModelStatus
 # The best solution so far and the bound still hold after these.

@@ -14,13 +14,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from optmaint.errors import SolverError
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem.algebra.program import Box, Program, Rows
+from optmaint.problem.algebra.program import INFINITE, Box, Program, Rows
 from optmaint.problem.algebra.propagation import tightened
 from optmaint.problem.algebra.sizes import natural_sizes
 from optmaint.problem.algebra.tolerances import PLACEMENT, ROUNDINGS, Tolerances
@@ -35,21 +35,33 @@ class _Rules(NamedTuple):
 
     aim: float  # the gap at which a box is done
     enough: float  # the gap at which a box that does not shrink is done
+    refuted: float  # the constraints' tolerances do not explain a solution that lies so far below a bound
     most_solves: int
 
 
-_LINEAR, _NONLINEAR = _Rules(1e-8, 1e-5, 200), _Rules(1e-6, PROVED / 2, 40)
-_FINE_GAP = 1e-5  # of a scaled nonlinear objective, which is about 100
+_LINEAR, _NONLINEAR = _Rules(1e-8, 1e-5, 1e-6, 200), _Rules(1e-6, PROVED / 2, PROVED / 2, 40)
+_FINE_GAP, _DISCRETE_GAP = 1e-5, 1e-6  # of a scaled nonlinear objective, which is about 100
 _HASTY_SOLVES = 2
 _NONLINEAR_ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-7}, {"presolving/maxrounds": 0}]
 _SHORT_TRY, _POLISHING = {"limits/totalnodes": 500}, {"limits/totalnodes": 20}
-_SMALL_PART = 2**12  # a part of a split box with so few points is enumerated
 _SHRUNK = 4  # a box is solved again if its resolution has become so many times finer
+_RESCALED = 1e3  # or if a variable's unit has changed by this factor
+_FINEST_STEP = 1e-12  # of a linear objective's largest coefficient
+_RUNAWAY = 1e7  # the bound on each scaled variable of a nonlinear program that seems unbounded
+_MOST_RECHECKED = 20_000  # entries of a program that another engine solves again
 _ZERO = 1e-12  # an optimum below this share of its smallest term is a zero, and is judged by that term
 _VANISHED = 1e-12  # an objective that may reach zero is not followed below this share of its first resolution
 _NEIGHBOURHOOD = 2.0**-10  # of a variable's unit; a gap of 1e-7 leaves it uncertain by the square root of that
 _MARGIN = 1e-7  # of a row's largest coefficient: more than an engine's tolerances can make up for
 _SAMPLES, _MOST_SAMPLED = 256, 2_000  # points, and terms
+
+
+class _Trial(NamedTuple):
+    """One solve of a box."""
+
+    bound: float
+    solution: FloatArray | None = None  # before any rounding
+    was_cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,8 @@ class Refinement:
         self._reference: FloatArray | None = None  # the engine's latest solution
         self._first_resolution = self._gap = 0.0
         self._solves, self._seconds_left, self._timed_out = 0, engine.time_limit, False
+        self._has_diverged = False  # a solution has passed what the engines take for infinity
+        self._focus = 1.0  # a variable's unit may be so many times less than its natural size
         self._failure: SolverError | None = None
 
     @np.errstate(all="ignore")  # bounds are often infinite
@@ -104,7 +118,9 @@ class Refinement:
 
     @property
     def _can_go_on(self) -> bool:
-        return not self._timed_out and self._solves < (_HASTY_SOLVES if self._is_hasty else self._rules.most_solves)
+        return not (self._timed_out or self._has_diverged) and self._solves < (
+            _HASTY_SOLVES if self._is_hasty else self._rules.most_solves
+        )
 
     @cached_property
     def _sizes(self) -> FloatArray:
@@ -114,32 +130,56 @@ class Refinement:
     def _tolerances(self) -> Tolerances:
         return Tolerances(self._program, self._root, self._sizes)
 
+    @cached_property
+    def _least_step(self) -> float:
+        """A gap that no discrete variable of a linear objective can hide in, as far as an engine can resolve it."""
+        objective = self._program.objective
+        steps = np.abs(objective.coefficient)[self._program.integer[objective.term]]
+        if self._program.operations or len(steps) < len(objective.term) or not len(steps):
+            return math.inf
+        return max(steps.min() / 4, _FINEST_STEP * steps.max())
+
     def _explore(self, box: Box, bound: float) -> tuple[float, list[Box]]:
         """A bound on the objective in the box, and the parts of the box that are still open."""
-        scaled, solution = None, None
+        scaled, trial = None, _Trial(bound)
         while True:
             if self._is_reached(bound) or (implied := self._promising(box)) is None:
                 return self._close(bound if self._is_reached(bound) else math.inf)
             bound = max(bound, _interval(self._program.objective, implied)[0])
             if self._is_reached(bound):
                 return self._close(bound)
-            if enumeration.is_small(self._program, implied, max(self._enumerated, _SMALL_PART * bool(self._solves))):
-                for points in enumeration.points_of(self._program, implied):
-                    self._offer(points)
+            most = max(self._enumerated, enumeration.VERY_FEW if self._solves else 1)
+            if enumeration.is_small(self._program, implied, most):
+                self._enumerate(implied)
                 return self._close(math.inf)
             finer = self._scaled(box, implied)
-            if scaled and not (self._can_go_on and _is_finer(finer, scaled)):
-                break
+            if scaled and self._should_focus(bound, scaled, finer):
+                self._focus = _RESCALED
+                finer = self._scaled(box, implied)
+            is_new = scaled is None or _is_finer(finer, scaled)
+            if scaled:
+                needs_longer = trial.was_cut_short and not self._is_hasty and not self._is_enough(bound, scaled)
+                if not (self._can_go_on and (is_new or needs_longer)):
+                    break
             scaled, self._first_resolution = finer, self._first_resolution or finer.resolution
-            engine_bound, solution = self._solve(scaled, box, implied)
-            bound = max(bound, engine_bound)
+            trial = self._solve(scaled, box, implied, briefly=is_new)
+            bound = max(bound, trial.bound)
         if self._is_enough(bound, scaled):
             return self._close(bound, scaled)
         if not self._can_go_on:
             return bound, [box]
-        if parts := splitting.parts(self._program, box, implied, finer, solution, self._excess):
+        if parts := splitting.parts(self._program, box, implied, finer, trial.solution, self._excess):
             return bound, parts
         return self._close(bound)
+
+    def _should_focus(self, bound: float, scaled: Scaled, finer: Scaled) -> bool:
+        """Where a nonlinear program's box will not shrink, its natural sizes may be too large for its solution."""
+        is_stuck = not _is_finer(finer, scaled) and not self._is_enough(bound, scaled)
+        return is_stuck and bool(self._program.operations) and self._best is not None and self._focus == 1
+
+    def _enumerate(self, box: Box) -> None:
+        for points in enumeration.points_of(self._program, box):
+            self._offer(points)
 
     def _promising(self, box: Box) -> Box | None:
         """The part of a box where a solution may beat the incumbent."""
@@ -151,76 +191,96 @@ class Refinement:
     def _scaled(self, box: Box, implied: Box) -> Scaled:
         sizes = self._sizes if implied is self._root else natural_sizes(self._program, implied)
         if self._reference is not None:
-            sizes = np.fmax(sizes, np.abs(self._reference))
+            sizes = np.fmax(sizes / self._focus, np.abs(self._reference))
         return Scaled(self._program, box, implied, sizes, self._reference)
 
-    def _solve(self, scaled: Scaled, box: Box, implied: Box) -> tuple[float, FloatArray | None]:
-        """The bound that the engine proves, and its solution before any rounding."""
+    def _solve(self, scaled: Scaled, box: Box, implied: Box, *, briefly: bool) -> _Trial:
+        """A nonlinear program is first solved `briefly`, since a solution may show that the box can shrink."""
         self._solves += 1
         try:
-            ending, solution = self._search(scaled, box)
+            ending, point = self._search(scaled, briefly=briefly)
         except UnboundedError as error:
             if not scaled.is_relaxed and _interval(self._program.objective, implied)[0] == -math.inf:
                 raise
             self._failure = SolverError(f"{error}, which it is not")
-            return -math.inf, None
+            return _Trial(-math.inf)
         except SolverError as error:
             self._failure = error
-            return -math.inf, None
-        self._timed_out |= ending.timed_out
+            return _Trial(-math.inf)
+        is_brief = briefly and bool(scaled.program.operations) and self._seconds_left > 0
+        self._timed_out |= ending.timed_out and not is_brief
+        solution = None if point is None else scaled.original_point(point)
+        if solution is not None and np.abs(solution).max() >= INFINITE:
+            self._note_divergence(self._program.nearest(solution, box), implied)
+            return _Trial(-math.inf)
+        if solution is not None:
+            self._take(solution, scaled, box)
+        if ending.bound == math.inf or (scaled.is_ill_conditioned and not ending.timed_out):
+            self._second_opinion(scaled, box, implied)
         bound = math.inf if ending.bound == math.inf else scaled.original_bound(ending.bound) - scaled.resolution
-        if (
-            ending.bound == -math.inf
-            or scaled.near_a_pole
-            or self._is_at_a_pole(scaled)
-            or self._refutes(bound, implied)
-        ):
+        is_blind = scaled.near_a_pole or (
+            point is not None and scaled.is_out_of_sight(cast(FloatArray, self._reference))
+        )
+        if ending.bound == -math.inf or is_blind or self._refutes(bound, implied):
             bound = -math.inf
-        return bound, solution
+        return _Trial(bound, solution, ending.timed_out and is_brief)
 
-    def _search(self, scaled: Scaled, box: Box) -> tuple[Ending, FloatArray | None]:
-        """SCIP may never close a fine gap in continuous variables, so after a short try it is given a wider one."""
-        program, attempts = scaled.program, self._attempts(scaled)
-        is_curved = bool(program.operations) and not self._program.is_discrete[self._program.is_used].all()
-        first = [each | _SHORT_TRY for each in attempts] if is_curved else attempts
-        gap = _FINE_GAP if is_curved else 0.0
-        ending, point = self._call(scaled, program, first, gap)
-        if ending.bound == math.inf:  # presolving can err, so a second opinion is asked for
-            ending, point = self._call(scaled, program, first[1:], gap)
-        if point is not None:
-            self._take(scaled.original_point(point), scaled, box)
-        if is_curved and ending.timed_out and self._seconds_left > 0:
-            if self._best is not None:
+    def _search(self, scaled: Scaled, *, briefly: bool) -> Solved:
+        program, attempts, gap = scaled.program, self._attempts(scaled), 0.0
+        if program.operations:
+            is_discrete = self._program.is_discrete[self._program.is_used].all()
+            gap = _DISCRETE_GAP if is_discrete else _FINE_GAP
+            if briefly:
+                attempts = [each | _SHORT_TRY for each in attempts]
+            elif self._best is not None and not is_discrete:  # SCIP may never close the fine gap
                 gap = max(gap, self._rules.enough / 2 / self._share(scaled.objective_unit, scaled))
-            if self._is_hasty or ending.value - ending.bound <= gap:
-                ending = ending._replace(timed_out=False)
-            else:
-                ending, point = self._call(scaled, program, attempts, gap)
-                if point is not None:
-                    self._take(scaled.original_point(point), scaled, box)
-        return ending, None if point is None else scaled.original_point(point)
+        try:
+            return self._call(program, attempts, gap)
+        except UnboundedError:
+            if not program.operations:
+                raise
+        # SCIP also says so when its relaxation has no bound, so only a solution that runs away is believed.
+        near = Box(np.maximum(program.box.low, -_RUNAWAY), np.minimum(program.box.high, _RUNAWAY))
+        ending, point = self._call(replace(program, box=near), [each | _POLISHING for each in attempts], gap)
+        return Solved(Ending(ending.value, -math.inf, False), point)
+
+    def _note_divergence(self, point: FloatArray, implied: Box) -> None:
+        """A solution beyond what the engines take for infinity ends the search, if it is really the best so far."""
+        value = self._value
+        self._offer(point[:, None])
+        self._has_diverged = self._value < value
+        if self._has_diverged and _interval(self._program.objective, implied)[0] == -math.inf:
+            raise UnboundedError
+
+    def _second_opinion(self, scaled: Scaled, box: Box, implied: Box) -> None:
+        """An engine can cut off solutions by mistake. Another short search may find one, which refutes the bound."""
+        if enumeration.is_small(self._program, implied, enumeration.VERY_FEW):
+            self._enumerate(implied)
+            return
+        # HiGHS repeats its mistakes on a big-M, with or without presolving.
+        is_for_scip = scaled.is_ill_conditioned and len(scaled.program.rows.term) <= _MOST_RECHECKED
+        engine = engines.SCIP if is_for_scip else self._engine.name
+        with suppress(SolverError):
+            point = self._call(scaled.program, [engines.without_presolve(engine)], 0.0, engine).point
+            if point is not None:
+                self._take(scaled.original_point(point), scaled, box)
 
     def _attempts(self, scaled: Scaled) -> Sequence[dict[str, Any]]:
         return _NONLINEAR_ATTEMPTS if scaled.program.operations else engines.linear_attempts(self._engine.name)
 
-    def _call(self, scaled: Scaled, program: Program, attempts: Sequence[dict[str, Any]], gap: float) -> Solved:
-        if not scaled.is_finite:
-            raise SolverError("the Pyomo model's numbers overflow; narrow the bounds of its variables")
+    def _call(self, program: Program, attempts: Sequence[dict[str, Any]], gap: float, engine: str = "") -> Solved:
         effort, start = Effort(0.0, gap, self._seconds_left), time.monotonic()
         try:
-            return engines.solve(program, self._engine.name, effort, attempts)
+            return engines.solve(program, engine or self._engine.name, effort, attempts)
         finally:
             self._seconds_left -= time.monotonic() - start
 
-    def _is_at_a_pole(self, scaled: Scaled) -> bool:
-        return self._reference is not None and scaled.is_near_a_pole(self._reference)
-
     def _refutes(self, bound: float, box: Box) -> bool:
         """Whether the incumbent lies in the box and clearly below the engine's bound on it."""
-        if self._best is None or not self._share(bound - self._value) > self._rules.enough:
+        if self._best is None or not bound - self._value > ROUNDINGS * self._error:
             return False
         inside = (box.low <= self._best) & (self._best <= box.high)
-        return bool(inside[self._program.is_variable].all()) and bound - self._value > ROUNDINGS * self._error
+        return bool(inside[self._program.is_variable].all()) and self._share(bound - self._value) > self._rules.refuted
 
     def _take(self, solution: FloatArray, scaled: Scaled, box: Box) -> None:
         """Make an incumbent of the engine's solution, which may meet the rows only by the engine's tolerances."""
@@ -252,7 +312,7 @@ class Refinement:
         """Whether a solve that need prove nothing gives a point that meets the rows."""
         attempts = [each | nodes for each in _NONLINEAR_ATTEMPTS] if program.operations else self._attempts(scaled)
         with suppress(SolverError):
-            if (point := self._call(scaled, program, attempts, _FINE_GAP).point) is not None:
+            if (point := self._call(program, attempts, _FINE_GAP).point) is not None:
                 return self._offer(self._program.nearest(scaled.original_point(point), box)[:, None])
         return False
 
@@ -318,12 +378,12 @@ class Refinement:
         may_vanish = bound <= 0 <= self._value or bound + self._constant <= 0 <= self._value + self._constant
         if room <= max(2 * ROUNDINGS * self._error, may_vanish * _VANISHED * self._first_resolution):
             return True
-        return self._share(room) <= self._rules.aim
+        return self._share(room) <= self._rules.aim and room <= self._least_step
 
     def _is_enough(self, bound: float, scaled: Scaled) -> bool:
         """A linear program's gap must be due to the resolution alone."""
         room = self._value - bound
-        is_resolution = bool(self._program.operations) or room <= _SHRUNK * scaled.resolution
+        is_resolution = bool(self._program.operations) or room <= min(_SHRUNK * scaled.resolution, self._least_step)
         return is_resolution and self._share(room, scaled) <= self._rules.enough
 
     def _close(self, bound: float, scaled: Scaled | None = None) -> tuple[float, list[Box]]:
@@ -343,5 +403,6 @@ def _interval(objective: Rows, box: Box) -> tuple[float, float]:
 def _is_finer(scaled: Scaled, earlier: Scaled) -> bool:
     """Whether the engine would see much more of the objective, or of some variable."""
     is_clearer = bool(earlier.near_a_pole) and not scaled.near_a_pole
-    has_moved = (scaled.units * _SHRUNK**5 < earlier.units)[scaled.units > 0].any()
+    ratios = (scaled.units / earlier.units)[(scaled.units > 0) & (earlier.units > 0)]
+    has_moved = (np.maximum(ratios, 1 / ratios) > _RESCALED).any()
     return is_clearer or bool(has_moved) or scaled.resolution * _SHRUNK < earlier.resolution

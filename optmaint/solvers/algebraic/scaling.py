@@ -28,7 +28,9 @@ _NEARLY_CONSTANT = 1e-2  # a share of its value, or of 1 for the argument of an 
 _TAYLOR_ORDER = 6  # leaves an error of 1e-12 of the variation
 _NEGLIGIBLE = 1e-12  # of the largest coefficient in a row or a series
 _ROW_SPREAD = 1e4  # the largest coefficient that a row is given, for the sake of its smallest
+_WIDE_ROW, _WIDE_OBJECTIVE = 1e6, 1e8  # the largest coefficient over the smallest
 _VISIBLE = 1e-11  # rounding in a scaled row matters from about a hundredth of the engines' finest tolerance
+_FAR_OUT = 1e6  # for a scaled variable; out there a slope below SCIP's tolerance still adds up
 _NEAR_A_POLE = 1e-6  # for a scaled argument; SCIP looks no nearer than 1e-9
 # The largest coefficient of an objective lies between these, and the engines' bounds on it hold to `_RESOLUTION`.
 _LINEAR_OBJECTIVE, _NONLINEAR_OBJECTIVE, _RESOLUTION = (1e4, 1e7), (1e2, 1e2), 1e-6
@@ -72,12 +74,26 @@ class Scaled:
         """The engine cannot tell two values of the original objective apart that differ by less."""
         return _RESOLUTION * self.objective_unit
 
+    @property
+    def is_ill_conditioned(self) -> bool:
+        """Whether the coefficients of a row or of the objective still differ so much that an engine may go wrong."""
+
+        def spread(rows: Rows) -> float:
+            return float((rows.largest(sizes := np.abs(rows.coefficient)) / rows.smallest(sizes)).max(initial=0))
+
+        return spread(self.program.rows) > _WIDE_ROW or spread(self.program.objective) > _WIDE_OBJECTIVE
+
     def variation(self, term: int) -> float:
         """About how much an original term varies."""
         return max(map(abs, self.forms[term].terms.values()), default=0.0)
 
-    def is_near_a_pole(self, point: FloatArray) -> bool:
-        return any(abs(point[term]) < _NEAR_A_POLE * size for term, size in self._poles.items())
+    def is_out_of_sight(self, point: FloatArray) -> bool:
+        """Whether an evaluated point is so near a pole, or so far out, that SCIP's bounds around it do not hold."""
+        if any(abs(point[term]) < _NEAR_A_POLE * size for term, size in self._poles.items()):
+            return True
+        distances = np.abs(point - np.clip(0.0, *self._implied))
+        is_far = (distances > _FAR_OUT * self.units) & (self.units > 0) & ~self._original.is_discrete
+        return bool(self.program.operations) and bool(is_far.any())
 
     def with_margin(self, share: float) -> Program:
         """The program, with each inequality tightened by a share of its largest coefficient."""
@@ -228,8 +244,6 @@ class Scaled:
         objective, dropped_costs = self._normalised_objective(self._substituted(original.objective)[0], box)
         self.is_relaxed = dropped_rows or dropped_costs
         self.program = Program.of(self._graph, rows, objective)
-        numbers = (rows.coefficient, rows.constant, objective.coefficient, self._offsets)
-        self.is_finite = all(np.isfinite(each).all() for each in numbers)
 
     def _substituted(self, rows: Rows) -> tuple[Rows, FloatArray]:
         """The rows in the new terms, and the rounding errors of their constants."""
@@ -237,6 +251,9 @@ class Scaled:
         shifts = rows.coefficient * self._offsets[rows.term]
         errors = rows.rounding * (rows.sums(np.abs(shifts)) + np.abs(rows.constant) + rows.bound)
         constant = rows.constant + rows.sums(shifts)
+        # Sums of integers are exact, as long as their rounding error would be below 1.
+        fractions = rows.sums(rows.coefficient % 1 + self._offsets[rows.term] % 1) + rows.constant % 1 + rows.bound % 1
+        errors[(fractions == 0) & (errors < 1)] = 0.0
         row, term = entries.row.astype(int), entries.col.astype(int)
         return Rows(row, term, entries.data, constant, rows.low, rows.high), errors
 

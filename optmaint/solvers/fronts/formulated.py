@@ -21,7 +21,8 @@ from optmaint.solvers.search import Outcome, OutOfBudgetError, Search
 # Up to so many points take no longer to evaluate than an engine takes: for one linear objective, and for anything else.
 _FEW_POINTS, _MANY_POINTS = 2**14, 2**20
 _CHALLENGE, _MOST_CHALLENGED = 400, 50  # evaluations, and decisions
-_CLEARLY = 1e-3  # better by this share of the objective, which the constraints' tolerances do not explain
+# A challenger must win by more than the constraints' tolerances explain: shares of the optimum, and of a usual value.
+_CLEARLY, _BY_TOLERANCE = 1e-3, 1e-5
 
 
 def is_linear(problem: Problem) -> bool:
@@ -42,11 +43,10 @@ def _challenged(problem: Problem, policy: Decisions | None) -> Decisions | None:
         portfolio(search)
     if not (best := search.best) or best.score >= INFEASIBLE:
         return None
-    # An optimum of zero has no size of its own, so it borrows a little from the other policies.
-    scores = (problem.score_of(estimate) for _, estimate in search.measured())
-    others = sorted(abs(other) for other in scores if other < INFEASIBLE)
-    size = max(abs(score), _CLEARLY**2 * others[3 * len(others) // 4])
-    return best.decisions if best.score < score - _CLEARLY * size else None
+    # An optimum of zero has no size of its own, so it is set beside the values of the other policies.
+    values = [abs(each.metrics[problem.objective.metric]) for _, each in search.measured() if not each.has_failed]
+    margin = max(_CLEARLY * abs(score), _BY_TOLERANCE * sorted(values)[3 * len(values) // 4])
+    return best.decisions if best.score < score - margin else None
 
 
 def solve_formulated(search: Search, engine: Engine, points: int, *, may_enumerate: bool = False) -> Outcome:

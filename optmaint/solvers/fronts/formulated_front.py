@@ -29,6 +29,7 @@ _LINEAR_ERROR, _NONLINEAR_ERROR = (1e-9, 1e-12), (1e-6, 1e-15)
 # The step of an objective whose values lie on no grid: a share of its largest coefficient or, if it is nonlinear, of
 # its distance from its best value. Both are a hundred times what the engine can resolve.
 _LINEAR_STEP, _NONLINEAR_STEP = 1e-7, 1e-6
+_WIDEST = 1e9  # the reciprocal of the engines' finest tolerance
 _LARGEST_DENOMINATOR = 10**6
 _LAST_LEVEL = 1e-9  # a level within this share of the objective's span of its best value is that value
 
@@ -46,9 +47,22 @@ def front_of(formulation: Formulation, points: int) -> tuple[list[Decisions], st
     if sum(not formulation.is_discrete(each.metric) for each in problem.objectives) > 1:
         return (method := _Levels(formulation, steps)).front(), method.doubt, False
     try:
-        return (method := _Levels(formulation, None)).front(), method.doubt, True
+        return (method := _Levels(formulation, None)).front(), method.doubt or _too_wide(formulation), True
     except _TooManyError:
         return _Levels(formulation, steps).front(), _SOME, False
+
+
+def _too_wide(formulation: Formulation) -> str | None:
+    """Why an engine may have passed over a point, if an objective's smallest steps are below its tolerance."""
+    program = formulation.whole
+    if enumeration.is_small(program, program.box, enumeration.VERY_FEW):
+        return None
+    for goal in formulation.problem.objectives:
+        terms = formulation.model.form(goal.metric).terms
+        steps = [abs(coefficient) for term, coefficient in terms.items() if program.integer[term]]
+        if steps and max(steps) > _WIDEST * min(steps):
+            return f"the coefficients of {goal.metric} are too far apart for the solver's tolerance"
+    return None
 
 
 def _ranks(values: FloatArray, errors: FloatArray) -> FloatArray:

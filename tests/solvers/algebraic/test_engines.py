@@ -1,16 +1,20 @@
 """Every way in which HiGHS and SCIP can end."""
 
+import itertools
 import json
 import os
 import signal
 import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import optmaint as om
 from optmaint.errors import SolverError
 from optmaint.solvers.algebraic import engines, highs, scip
 from tests.processes import started
@@ -80,3 +84,51 @@ def test_ctrl_c_inside_the_solver_stores_nothing_for_its_task(solver, write, tmp
         out, err = process.communicate(timeout=30)
     assert (process.returncode, out, "Traceback" in err) == (130, "", False)
     assert [json.loads(line)["task"] for line in log.read_text().splitlines()] == ["case-1"]
+
+
+def knapsack(seed):
+    """Many plans tie, since each item is worth 1."""
+    model, weights = pyo.ConcreteModel(), np.random.default_rng(seed).integers(1, 50, (3, 25))
+    model.x = pyo.Var(range(25), domain=pyo.Binary)
+    model.count = pyo.Objective(expr=sum(model.x.values()), sense=pyo.maximize)
+    model.room = pyo.Constraint(range(3), rule=lambda _, row: weights[row] @ list(model.x.values()) <= 300)
+    return model
+
+
+def test_threads_solve_at_once_and_lose_nothing_that_they_print(capfd):
+    pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    shared = om.Problem(knapsack(0))
+    work = list(itertools.product([shared, pump, shared, knapsack(1)], ["pyomo-highs", "pyomo-scip"]))
+
+    def solved(pair):
+        print("solving")
+        return om.solve(pair[0], solver=pair[1]).decisions
+
+    streams, in_turn = (sys.stdout, sys.stderr), list(map(solved, work))
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(solved, work, timeout=60)) == in_turn
+    assert ((sys.stdout, sys.stderr), capfd.readouterr().out.count("solving")) == (streams, 2 * len(work))
+
+
+def test_the_users_highs_keeps_its_own_number_of_workers():
+    """HiGHS fixes that number at the first solve in a thread, so each trial has a new thread."""
+
+    def their_solve(workers):
+        theirs = highspy.Highs()
+        theirs.silent()
+        theirs.setOptionValue("threads", workers)
+        theirs.maximize(theirs.addBinary())
+        assert theirs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def plans_around(workers):
+        before = om.solve(knapsack(2)).decisions
+        their_solve(workers)
+        after = om.solve(knapsack(2)).decisions
+        their_solve(workers)
+        return [before, after]
+
+    plans = []
+    for workers in (3, 8):
+        with ThreadPoolExecutor(1) as pool:
+            plans += pool.submit(plans_around, workers).result()
+    assert plans == 4 * plans[:1]
