@@ -260,8 +260,9 @@ class Refinement:
         # HiGHS repeats its mistakes on a big-M, with or without presolving.
         is_for_scip = scaled.is_ill_conditioned and len(scaled.program.rows.term) <= _MOST_RECHECKED
         engine = engines.SCIP if is_for_scip else self._engine.name
+        options = engines.without_presolve(engine) | (_NONLINEAR_ATTEMPTS[0] if scaled.program.operations else {})
         with suppress(SolverError):
-            point = self._call(scaled.program, [engines.without_presolve(engine)], 0.0, engine).point
+            point = self._call(scaled.program, [options], 0.0, engine).point
             if point is not None:
                 self._take(scaled.original_point(point), scaled, box)
 

@@ -17,7 +17,7 @@ from optmaint.solvers.algebraic.answer import Effort, Ending, Solved, UnboundedE
 
 # From the finest tolerance to the most forgiving.
 ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-9}, {}]
-WITHOUT_PRESOLVE = {"numerics/feastol": 1e-7, "presolving/maxrounds": 0, "limits/totalnodes": 500}
+WITHOUT_PRESOLVE = ATTEMPTS[0] | {"presolving/maxrounds": 0, "limits/totalnodes": 500}
 # SCIP would replace the process's handler of Ctrl-C, and ask its LP solver for tolerances of which that complains.
 _ALWAYS = {
     "misc/catchctrlc": False,
