@@ -25,10 +25,13 @@ from optmaint.study.sameness.libraries import installed_package, is_library
 
 _CODE_SUFFIXES = {".awk", ".bash", ".bat", ".cmd", ".dll", ".dylib", ".exe", ".gms", ".jar", ".jl", ".js", ".lua", ".m"}
 _CODE_SUFFIXES |= {".mjs", ".mod", ".pl", ".ps1", ".py", ".r", ".rb", ".sh", ".so", ".tcl"}
+_OUTPUT_SUFFIXES = {".err", ".html", ".lock", ".log", ".out", ".pdf", ".pid", ".png", ".svg", ".tmp"}
 _SYSTEM_FOLDERS = {Path(each).resolve() for each in os.defpath.split(os.pathsep) if os.path.isabs(each)}  # noqa: PTH117
 _LONGEST_SCRIPT = 5_000_000  # in bytes. A longer file is hashed, but not searched for names
 _LONGEST_NAME = 1_000
 _WORD = re.compile(r"[\w.~/\\+-]+")
+_DATA_NAME = re.compile(r"[^\n]*\.[A-Za-z]\w{0,9}")  # it ends in a suffix
+_READING_ENVIRONMENT = {"environ", "getenv"}
 _COMMENT = re.compile(r"(?m)(^|\s)#.*")
 _MODULE_OPTION = re.compile(r"\s-m\s+([\w.]+)")
 # Code that uses one of these names may start a program, add a folder to the path, or import a module by a string.
@@ -60,6 +63,8 @@ class Files:
     data: set[str] = field(default_factory=set)  # those of the words that name no code. They need not exist
     commanded: set[str] = field(default_factory=set)  # those of the words that a command itself runs
     folders: set[str] = field(default_factory=set)  # the words of commands that name folders
+    mentioned: dict[str, set[Path]] = field(default_factory=lambda: defaultdict(set))  # data that only code names
+    variables: set[str] = field(default_factory=set)  # the environment variables that code may read
     libraries: set[Path] = field(default_factory=set)
     in_this_process: set[str] = field(default_factory=set)  # the modules that no other interpreter imports
     unfound: set[str] = field(default_factory=set)  # modules that may lie in a folder that the code adds to its path
@@ -108,6 +113,16 @@ class Files:
         other = Place(place.folder, place.python or "python3")
         for name in sorted({word for text in texts for word in (text, *_WORD.findall(text))}):
             self._follow_name(name, bases[:2], other, on_path=bool(names & _STARTING))
+        self.variables |= os.environ.keys() & texts if names & _READING_ENVIRONMENT else set()
+
+    def note_data(self, texts: list[str], bases: list[Path]) -> None:
+        """The files that strings could name, in these folders or in those that other strings name."""
+        names = {each for each in texts if len(each) < _LONGEST_NAME and _DATA_NAME.fullmatch(each)}
+        names = {each for each in names if Path(each).suffix.lower() not in _CODE_SUFFIXES | _OUTPUT_SUFFIXES}
+        for folder in _folders_named(texts, bases) if names else ():
+            for name in names:
+                if (path := _path_in(folder, name)) and os.path.isfile(path):  # noqa: PTH113
+                    self.mentioned[name].add(path.resolve())
 
     def follow_imports(self, imports: Iterable[str], place: Place) -> set[str]:
         """Gives the top-level names that were not found."""
@@ -170,6 +185,9 @@ class Files:
         }
         names |= {part for each in imports for part in (each, each.partition(".")[0])}
         self.follow_code(imports, names, texts, file, place)
+        not_run = _in_main_block(nodes[0]) if place.python is None else set()
+        run = [each.value for each in constants if isinstance(each.value, str) and id(each) not in not_run]
+        self.note_data(run, [place.folder, *(file.parents[:2] if file else ())])
         return bool(imports) or file is None or file.suffix == ".py"
 
     def _follow_script(self, text: str, file: Path, place: Place) -> None:
@@ -180,6 +198,7 @@ class Files:
             self._follow_name(name, [place.folder, file.parent], place, on_path=file.suffix in ("", ".sh", ".bash"))
         modules = [f"{each}.__main__" for each in _MODULE_OPTION.findall(text)]
         self.follow_imports(modules, place)
+        self.note_data(sorted(words), [place.folder, file.parent])
 
     def _follow_name(self, name: str, bases: list[Path], place: Place, *, on_path: bool, is_run: bool = False) -> bool:
         """Whether the word names a script or a program."""
@@ -204,6 +223,13 @@ def digest_of(path: Path) -> str:
             with path.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()[:16]
     return ""
+
+
+def _in_main_block(module: ast.AST) -> set[int]:
+    """The ids of the nodes under `if __name__ == "__main__"`, which an import does not run."""
+    conditions = [each for each in ast.iter_child_nodes(module) if isinstance(each, ast.If)]
+    blocks = [each.body for each in conditions if ast.unparse(each.test) == "__name__ == '__main__'"]
+    return {id(node) for block in blocks for statement in block for node in ast.walk(statement)}
 
 
 def _path_in(folder: Path, name: str) -> Path | None:

@@ -29,10 +29,16 @@ class Record:
     parts: Parts  # as the study found them, and as it left them
     outputs: list[str] = field(default_factory=list)  # the labels of the files that changed while it ran
     imported: dict[str, str] = field(default_factory=dict)  # the digests of other modules that it ran, by their paths
+    # Data files that only code names, with their digests when the study began. One that is missing or empty at either
+    # time is no data, but a lock, a marker or an output.
+    mentioned: dict[str, str] = field(default_factory=dict)
+    environment: dict[str, str] = field(default_factory=dict)  # the digests of the variables that code names
 
-    def differences(self, parts: Parts) -> list[str]:
+    def differences(self, parts: Parts, mentioned: Mapping[str, str]) -> list[str]:
         labels = [label for label in parts | self.parts if label not in self.outputs]
         changed = [each for each in labels if not {*parts.get(each, _ABSENT)} & {*self.parts.get(each, _ABSENT)}]
+        compared = sorted((mentioned.keys() & self.mentioned.keys()) - {*self.outputs, *changed})
+        changed += [label for label in compared if mentioned[label] != self.mentioned[label]]
         return changed + [
             f"the file {path}" for path, digest in self.imported.items() if digest_of(Path(path)) != digest
         ]

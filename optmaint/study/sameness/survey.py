@@ -9,7 +9,9 @@ as this study once found it, or as this study once left it.
 
 import dataclasses
 import hashlib
+import os
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, suppress
 from functools import cached_property
@@ -31,6 +33,7 @@ from optmaint.study.sameness.values import Values
 
 _RECORD_KEY = "code"  # in run.json
 _MOST_STATES_REMEMBERED = 100
+_EMPTY_FILE = hashlib.sha256().hexdigest()[:16]
 # For each state in which a study has left its objects in this process: the states that they had before. So a model
 # that counts its calls is still known after it has been run into another folder.
 _EARLIER_STATES: dict[str, Parts] = {}
@@ -43,6 +46,7 @@ class Survey:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._modules_before = plan, sys.modules.copy()
+        self._began = time.time_ns()
         self._commands: list[CommandModel] = []
         self._outdated_modules: set[str] = set()
         self._digests: dict[Path, str] = {}
@@ -87,6 +91,7 @@ class Survey:
             files.add_library(file)
         if values.parts:
             files.follow_code(values.imports, values.names, values.texts, None, Place(Path.cwd()))
+            files.note_data(values.texts + values.settings, [Path.cwd()])
         for source in self._plan.inputs.sources:
             place = Place(source.folder, roots=(source.folder / source.root,))
             with chdir(source.folder):  # it may have put relative paths on sys.path
@@ -126,11 +131,25 @@ class Survey:
                 parts[_file_label(name)] = [_digest(digests)]
         return parts | {f"the release of {each.stem}": [release_of(each)] for each in sorted(files.libraries)}
 
+    @cached_property
+    def _mentioned(self) -> dict[str, str]:
+        """The digests of the data files that only code names, less those that building the model has written."""
+        mentioned = {}
+        for name, paths in sorted(self._files.mentioned.items()):
+            inputs = [each for each in paths if not _is_written_since(self._began, each)]
+            if digests := set(map(self._files.digest, inputs)) - {"", _EMPTY_FILE}:
+                mentioned[_file_label(name)] = _digest(sorted(digests))
+        return mentioned
+
+    @cached_property
+    def _environment(self) -> dict[str, str]:
+        return {name: _digest(os.environ.get(name)) for name in sorted(self._files.variables)}
+
     def objection(self, folder: Path, run: dict[str, Any], study: str) -> str | None:
         """Why the work in a results folder may not be this study's."""
         record = _record_in(run)
         if record and record.study == store.fingerprint(study):
-            changed = record.differences(self._parts_so_far) if store.holds_work(folder) else []
+            changed = record.differences(self._parts_so_far, self._mentioned) if store.holds_work(folder) else []
             return self._describe(changed) if changed else None
         if self._values.parts and not record and store.holds_work(folder):
             try:
@@ -179,7 +198,8 @@ class Survey:
         def save() -> None:
             kept.add_to_run({_RECORD_KEY: dataclasses.asdict(record)})
 
-        named = {_file_label(name): paths for name, paths in files.named.items() if name not in files.commanded}
+        watched = files.mentioned | files.named
+        named = {_file_label(name): paths for name, paths in watched.items() if name not in files.commanded}
         known = {path for paths in files.modules.values() for path in paths}
         known |= {(each.folder / name).resolve() for each in self._plan.inputs.sources for name, _ in each.files}
         watcher = Watcher(record, named, known, set(self._modules_before))
@@ -210,12 +230,20 @@ class Survey:
     def _first_record(self, folder: store.Folder, study: str) -> Record:
         record, holds_work = _record_in(store.read_run(folder.path) or {}), store.holds_work(folder.path)
         if record and holds_work:
+            self._warn_of_environment(record)
             return dataclasses.replace(record, parts=merged(record.parts, self._parts))
         if holds_work and (data := self._unrecorded(self._files.data)):
             warn(
                 f"the folder's work is reused, though optmaint 0.2 did not record whether {store.listed(data)} changed"
             )
-        return Record(store.fingerprint(study), self._parts_so_far)
+        fingerprint = store.fingerprint(study)
+        return Record(fingerprint, self._parts_so_far, mentioned=self._mentioned, environment=self._environment)
+
+    def _warn_of_environment(self, record: Record) -> None:
+        """No cause for a refusal, since a job that is submitted again has another number and scratch folder."""
+        if changed := sorted({name for name, _ in record.environment.items() ^ self._environment.items()}):
+            names = store.listed([f"${name}" for name in changed])
+            warn(f"the folder's work is reused, though {names} changed; if that changes the answer, use --overwrite")
 
 
 def _parts_of(values: Values) -> Parts:
@@ -224,6 +252,12 @@ def _parts_of(values: Values) -> Parts:
 
 def _digest(value: Any) -> str:
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]
+
+
+def _is_written_since(nanoseconds: int, path: Path) -> bool:
+    with suppress(OSError):
+        return nanoseconds < path.stat().st_mtime_ns <= time.time_ns()
+    return False
 
 
 def _module_label(name: str) -> str:

@@ -35,7 +35,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.models import CommandModel
-from optmaint.study.sameness import pyomo_state
+from optmaint.study.sameness import plain_data, pyomo_state
 from optmaint.study.sameness.libraries import is_library
 
 _ATOMS = {type(None), bool, int, float, complex, str, bytes, range, type(...), itertools.count}
@@ -45,6 +45,7 @@ _VARIABLE_INSTRUCTIONS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS
 _REACHING_ANY_GLOBAL = {"globals", "eval", "exec"}
 _VARIABLE_IN_A_QUERY = re.compile(r"@(\w+)")  # as pandas' `query` and `eval` take them
 _IMMUTABLE_TYPE = 1 << 8  # the flag of a class that is compiled, and so holds no Python code
+_MOST_SETTINGS = 200  # a longer list or dictionary is a table, and its texts are not taken for the names of files
 _MOST_PARTS = 2_000  # further values count within the part that holds them
 
 
@@ -81,6 +82,7 @@ class Values:
         self.library_files: set[str] = set()
         self.names: set[str] = set()  # all that the user's functions use, as `path`, `sys` and `sys.path`
         self.texts: list[str] = []  # their string constants and variables, which may name scripts and folders
+        self.settings: list[str] = []  # the texts and paths in short lists and dictionaries, which may name data files
         self.commands: list[CommandModel] = []
         self._read: dict[int, tuple[Any, str]] = {}  # with the object, which keeps its id in use
 
@@ -143,8 +145,12 @@ class Values:
         """All that an object's behaviour rests on."""
         kind = type(item)
         yield kind.__name__
-        if kind in (list, tuple) and set(map(type, item)) <= _ATOMS:
-            yield _digest(ascii(item).encode())
+        if kind in (list, tuple) and len(item) <= _MOST_SETTINGS:
+            if len(self.settings) < _MOST_PARTS:
+                self.settings += [str(each) for each in item if type(each) is str or issubclass(type(each), Path)]
+            yield from list(item)
+        elif kind in (list, tuple) and (digest := plain_data.digest_of(item)):
+            yield digest
         elif kind in (list, tuple, set, frozenset):
             yield from list(item)
         elif kind in (dict, MappingProxyType):
@@ -232,6 +238,7 @@ class Values:
                 elif step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
                     self.names.add(f"{steps[place - 1].argval}.{step.argval}")
                 elif step.opname == "IMPORT_NAME":
+                    named |= _REACHING_ANY_GLOBAL if step.argval == function.__module__ == "__main__" else set()
                     level, members = (each.argval for each in steps[place - 2 : place])
                     package = function.__globals__.get("__package__") or ""
                     start = package.rsplit(".", level - 1)[0] if level else ""
@@ -331,7 +338,25 @@ def _table(item: Any) -> list[Any]:
     if (pandas := sys.modules.get("pandas")) is None:
         return []
     if isinstance(item, pandas.DataFrame):
-        return [item.index, item.columns, item.attrs, *((each.dtype, each.to_numpy()) for _, each in item.items())]
+        return [item.index, item.columns, item.attrs, *((each.dtype, _cells(each)) for _, each in item.items())]
     if isinstance(item, pandas.Series):
-        return [item.index, item.name, item.attrs, item.dtype, item.to_numpy()]
-    return [list(item.names), item.dtype, item.to_numpy()] if isinstance(item, pandas.Index) else []
+        return [item.index, item.name, item.attrs, item.dtype, _cells(item)]
+    if isinstance(item, pandas.MultiIndex):
+        return [item.get_level_values(level) for level in range(item.nlevels)]
+    return [list(item.names), item.dtype, _cells(item)] if isinstance(item, pandas.Index) else []
+
+
+def _cells(column: Any) -> Any:
+    """What a Series or an Index holds besides its dtype, without making an object of each cell where that is slow."""
+    pandas, cells = sys.modules["pandas"], column.array
+    if isinstance(column.dtype, pandas.DatetimeTZDtype):
+        return cells.tz_convert(None).to_numpy()
+    if isinstance(column.dtype, pandas.PeriodDtype):
+        return cells.astype("int64")
+    if isinstance(column.dtype, pandas.CategoricalDtype):
+        return cells.codes
+    if isinstance(column.dtype, pandas.IntervalDtype):
+        return cells.left, cells.right
+    if isinstance(column.dtype, pandas.api.extensions.ExtensionDtype) and cells.isna().any():
+        return np.asarray(cells.isna()), cells.dropna().to_numpy()
+    return column.to_numpy()

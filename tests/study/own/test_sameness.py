@@ -25,6 +25,17 @@ CHANGES = {
     "frame": ("t = pd.DataFrame({'a': [3], 'b': ['x']})\nbest = lambda: t.a[0]", "t.loc[0, 'a'] = 5"),
     "query": ("t = pd.DataFrame({'a': range(9)}); k = 3\nbest = lambda: t.query('a == @k').a.sum()", "k = 5"),
     "long array": ("a = np.zeros(9999); a[5000] = 3\nbest = lambda: a.sum()", "a[5000] = 5"),
+    "records": ("r = [{'a': [n]} for n in range(999)]\nbest = lambda: r[3]['a'][0]", "r[3]['a'][0] = 5"),
+    "numpy numbers": ("a = list(np.arange(999.0))\nbest = lambda: a[3]", "a[3] += 2"),
+    "long cycle": ("a = [3] * 999; a.append(a)\nbest = lambda: a[0]", "a[0] = 5"),
+    "zone": (
+        "s = pd.Series(pd.to_datetime(['2020-01-01 03:00Z']))\nbest = lambda: s[0].hour",
+        "s = s.dt.tz_convert('Etc/GMT-2')",
+    ),
+    "periods": ("s = pd.period_range('2020-03', periods=2, freq='M')\nbest = lambda: s[0].month", "s = s + 2"),
+    "categories": ("s = pd.Series([3], dtype='category')\nbest = lambda: s[0]", "s = s.cat.rename_categories([5])"),
+    "gaps": ("s = pd.Series([2, None], dtype='Int64')\nbest = lambda: s.idxmax() * 2 + 3", "s[:] = [None, 2]"),
+    "levels": ("i = pd.MultiIndex.from_tuples([(1, 3)])\nbest = lambda: i[0][1]", "i = i.set_levels([5], level=1)"),
     "mask": ("a = np.ma.array([3, 2], mask=[0, 1])\nbest = lambda: a.sum()", "a.mask[1] = False"),
     "digits": ("a = [3, 55]\nbest = lambda: a[0] % 10", "a[:] = [35, 5]"),
     "rewritten": ("k = 3\ndef best():\n    global k\n    k = int(k)\n    return k", "k = 5"),
@@ -299,3 +310,56 @@ def test_a_refusal_names_the_key(tmp_path):
     best(model, tmp_path)
     with pytest.raises(om.InputError, match="before a change to seed;"):
         best(model, tmp_path, values={"seed": 1})
+
+
+READING = {
+    "a constant": "best = lambda: int(np.loadtxt('data/best.txt'))",
+    "a folder and a name": "import pathlib; d = pathlib.Path('data')\nbest = lambda: int((d / 'best.txt').read_text())",
+    "a setting": "settings = {'file': 'data/best.txt'}\nbest = lambda: int(np.loadtxt(settings['file']))",
+}
+
+
+@pytest.mark.parametrize("in_a_file", [False, True])
+@pytest.mark.parametrize("name", READING)
+def test_a_data_file_that_only_the_code_names(name, in_a_file, tmp_path, write, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").mkdir()
+    write("3", "data/best.txt")
+    exec(code := PREAMBLE + READING[name] + MODEL, names := {})
+    write(code, "plant.py")
+    study = write('[model]\nkind = "python"\nsource = "plant.py:model"') if in_a_file else names["model"]
+    assert best(study, "out") == best(study, "out") == 3
+    write("5", "data/best.txt")
+    with pytest.raises(om.InputError, match=r"change to the file .*best\.txt"):
+        best(study, "out")
+
+
+WRITING = """
+def note(name):
+    with open(name, 'a') as file:
+        file.write('more')
+def best():
+    note('calls.txt')
+    return 3
+if __name__ == '__main__':
+    note('summary.csv')
+"""
+
+
+def test_the_files_that_code_writes_are_no_data(tmp_path, write, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(PREAMBLE + WRITING + MODEL, "plant.py")
+    study = write('[model]\nkind = "python"\nsource = "plant.py:model"')
+    for text in ("first", "second"):
+        write(text, "calls.txt"), write(text, "summary.csv")
+        assert best(study, "out") == 3
+    assert (tmp_path / "calls.txt").read_text() == "second"
+
+
+def test_a_changed_environment_variable_is_named(tmp_path, monkeypatch):
+    exec(PREAMBLE + "import os\nbest = lambda: int(os.environ['PLANT_BEST'])" + MODEL, names := {})
+    monkeypatch.setenv("PLANT_BEST", "3")
+    assert best(names["model"], tmp_path) == best(names["model"], tmp_path) == 3
+    monkeypatch.setenv("PLANT_BEST", "5")
+    with pytest.warns(om.InputWarning, match="PLANT_BEST changed"):
+        best(names["model"], tmp_path)
