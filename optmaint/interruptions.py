@@ -6,19 +6,29 @@ from outside says nothing about the model. It stops the run, and the evaluation 
 
 import errno
 import inspect
+import os
 import re
+import select
+import shutil
 import signal
 import subprocess
+import tempfile
 import traceback
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from pathlib import Path
 
 from optmaint.errors import cause_of
 
 _OUT_OF_RESOURCES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EMFILE, errno.ENFILE}
-# How the C library, SQLite, C++, Python, Java, Julia, R, Fortran and Windows word the same.
+# A disk or a network's file system has gone away.
+_OUT_OF_SERVICE = {errno.EIO, errno.ESTALE}
+# How the C library, SQLite, C++, Python, NumPy, Java, Julia, R, Fortran and Windows word the same.
 _OUT_OF_RESOURCES_IN_WORDS = re.compile(
     "no space left on device|disk quota exceeded|file too large|file size limit exceeded|too many open files"
-    "|disk is full|not enough space on the disk"
+    r"|disk is full|not enough space on the disk|\b\d+ requested and \d+ written"
+    "|stale (NFS )?file handle|input/output error"
+    "|can't start new thread|fork: (retry: )?resource temporarily unavailable"
     "|cannot allocate (memory|vector)|out of memory|bad_alloc|MemoryError|insufficient virtual memory",
     re.IGNORECASE,
 )
@@ -28,6 +38,7 @@ _OUTSIDE_SIGNALS = {
 }
 # A shell, and Java, report a signal as an exit status of this plus the signal's number.
 _SHELL_OFFSET = 128
+_LEAST_FREE_BYTES = 1 << 16  # a file system may refuse to write while it still counts a few free blocks
 
 
 def outside_signal(status: object) -> str | None:
@@ -38,6 +49,16 @@ def outside_signal(status: object) -> str | None:
 def lacking_resource(message: str) -> str | None:
     """The words in an error message that say that the disk is full, or that memory has run out."""
     return found[0] if (found := _OUT_OF_RESOURCES_IN_WORDS.search(message)) else None
+
+
+def folder_on_full_disk(working_folder: Path) -> Path | None:
+    """The working or the temporary folder, if its disk is full. Not every program that fails for that says so."""
+    with suppress(OSError):
+        for folder in (working_folder, Path(tempfile.gettempdir())):
+            disk = shutil.disk_usage(folder)
+            if disk.used and disk.free < _LEAST_FREE_BYTES and os.access(folder, os.W_OK):
+                return folder
+    return None
 
 
 def interruption_in(error: BaseException) -> BaseException | None:
@@ -65,11 +86,27 @@ def _chain(error: BaseException) -> list[BaseException]:
 def _is_from_outside(error: BaseException) -> bool:
     if isinstance(error, MemoryError | KeyboardInterrupt | InterruptedError | BrokenExecutor):
         return True
-    if isinstance(error, OSError) and error.errno in _OUT_OF_RESOURCES:
+    if isinstance(error, OSError) and error.errno in _OUT_OF_RESOURCES | _OUT_OF_SERVICE:
+        return True
+    if isinstance(error, BlockingIOError):  # as when the user may start no more processes
+        return True
+    if isinstance(error, BrokenPipeError) and _has_lost_its_reader():
+        return True
+    if isinstance(error, OSError | subprocess.CalledProcessError) and folder_on_full_disk(Path()):
         return True
     if isinstance(error, subprocess.CalledProcessError):
         return bool(outside_signal(error.returncode) or lacking_resource(str(error.stderr)))
     return _is_from_signal_handler(error) or bool(lacking_resource(str(error)))
+
+
+def _has_lost_its_reader() -> bool:
+    """Whether our own output is a pipe that was closed, as by `| head`, so that a model can no longer print."""
+    if not hasattr(select, "poll"):  # Windows
+        return False
+    streams = select.poll()
+    for descriptor in (1, 2):
+        streams.register(descriptor, select.POLLERR)
+    return any(events & (select.POLLERR | select.POLLHUP) for _, events in streams.poll(0))
 
 
 def _is_from_signal_handler(error: BaseException) -> bool:

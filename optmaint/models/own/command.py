@@ -5,9 +5,7 @@ import json
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +18,6 @@ from optmaint.problem.called import Called, Seed, seed_sequence
 from optmaint.serialization import plain
 
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")  # with which a progress bar colours and clears its line
-_LEAST_FREE_BYTES = 1 << 16  # a file system may refuse to write while it still counts a few free blocks
 _LINES_OF_AN_ERROR = 30  # Java and Fortran print a stack trace after the cause
 _LONGEST_TIMEOUT = 30 * 86_400
 
@@ -112,11 +109,8 @@ class CommandModel(Called):
         last_words = [*ended.errors.splitlines()[-_LINES_OF_AN_ERROR:], _last_line(ended.output)]
         if lack := interruptions.lacking_resource("\n".join(last_words)):
             return f"reported {lack!r}"
-        for folder in (self.folder, tempfile.gettempdir()):
-            with suppress(OSError):
-                disk = shutil.disk_usage(folder)
-                if disk.used and disk.free < _LEAST_FREE_BYTES and os.access(folder, os.W_OK):
-                    return f"failed while the disk of {folder} was full"
+        if folder := interruptions.folder_on_full_disk(self.folder):
+            return f"failed while the disk of {folder} was full"
         return None
 
 

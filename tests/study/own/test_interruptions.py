@@ -93,6 +93,18 @@ def full_database():
         database.executescript("pragma max_page_count = 2; create table t as select zeroblob(100000)")
 
 
+def lost_share():
+    raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+
+
+def short_write():
+    raise OSError("99999 requested and 0 written")  # as NumPy's `save` reports a full disk
+
+
+def too_many_processes():
+    raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
+
+
 def killed_simulator():
     subprocess.run(["sh", "-c", "kill -KILL $$"], check=True)
 
@@ -113,6 +125,7 @@ def plain(search):
     ("trouble", "keys"),
     [
         *((each, {}) for each in (full_disk, wrapped_full_disk, full_database, killed_simulator)),
+        *((each, {}) for each in (lost_share, short_write, too_many_processes)),
         (lambda: bytearray(1 << 60), {}),
         (full_disk, {"solver": {"name": stubborn}}),
         (full_disk, {"compare": {"solvers": [plain], "repeats": 1}}),
@@ -131,6 +144,25 @@ def test_a_function_that_is_interrupted(write, tmp_path, trouble, keys):
         om.run_study(study, tmp_path / "out")
     mark.unlink()
     assert om.run_study(study, tmp_path / "out").solutions[0].decisions == {"n": 3}
+
+
+@pytest.mark.parametrize("descriptor", [1, None])
+def test_a_broken_pipe_is_an_interruption_only_if_it_is_our_output(descriptor):
+    reader, writer = os.pipe()
+    os.close(reader)
+    usual = os.dup(1)
+    model = om.FunctionModel(lambda n: os.write(descriptor or writer, b"step") if n == 3 else n, {"n": range(5)})
+    try:
+        if descriptor:
+            os.dup2(writer, descriptor)
+            with pytest.raises(BrokenPipeError):
+                om.solve(model)
+        else:
+            assert om.solve(model).findings["failed_evaluations"] == 1
+    finally:
+        os.dup2(usual, 1)
+        os.close(usual)
+        os.close(writer)
 
 
 def test_a_programs_own_signal_handler_ends_it():
