@@ -8,7 +8,7 @@ from dataclasses import fields, is_dataclass
 from datetime import date
 from typing import Any
 
-from optmaint import checks
+from optmaint import checks, spelling
 from optmaint.errors import InputError, in_place, under_key, warn
 from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.scipy_variables import is_variable
@@ -50,7 +50,10 @@ def build_model(keys: Keys, inputs: Inputs) -> Model:
     if kind == "command":
         return own_models.command_model(rest, inputs)
     origin, arguments = own_models.origin_of(keys, inputs), {key: rest[key] for key in rest if key != "source"}
-    for key in arguments.keys() & lifetime_keys(own_models.builder_of(origin)):
+    builder = own_models.builder_of(origin)
+    spelt = spelling.argument_names(builder, arguments)
+    arguments = {spelt.get(key, key): each for key, each in arguments.items()}
+    for key in arguments.keys() & lifetime_keys(builder):
         with under_key(key):
             arguments[key] = build_lifetime(unheld(arguments[key]), inputs)
     return own_models.python_model(origin, arguments)

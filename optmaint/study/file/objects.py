@@ -24,6 +24,11 @@ class Held:
 
 
 def unheld(value: Any) -> Any:
+    """A value as the user gave it, also where its lists and tables hold objects."""
+    if type(value) is dict:
+        return {key: unheld(each) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(unheld, value))
     return value.item if isinstance(value, Held) else value
 
 

@@ -82,7 +82,7 @@ class Plan:
         study = self.study
         problem = Problem(
             model,
-            decisions,
+            unheld(decisions),
             minimize=study.minimize,
             maximize=study.maximize,
             constraints=constraints,
@@ -90,7 +90,7 @@ class Plan:
             labels=study.labels.labels(),
         )
         races = study.compare and study.compare.start is not None
-        start = study.compare.start if study.compare and races else study.solver.start
+        start = unheld(study.compare.start if study.compare and races else study.solver.start)
         # A fleet's row or a sweep's case may fix a decision that the start also names.
         fixed = [name for name, each in problem.space.requests.items() if isinstance(each, int | float | str)]
         with under_key("compare" if races else "solver"):
@@ -105,13 +105,13 @@ class Plan:
     @cached_property
     def settings(self) -> Settings:
         study = self.study
-        options = study.solver.model_extra or {}
+        options = unheld(study.solver.model_extra or {})
         with under_key("solver"), under_key("name"):
             solver = as_solver(unheld(study.solver.name), self.inputs.source)
         return Settings(solver, study.solver.budget, study.seed, study.simulation.precision, options)
 
     def _baseline_decisions(self, problem: Problem) -> Keys:
-        given = self.study.baseline or {}
+        given = unheld(self.study.baseline or {})
         if isinstance(problem.model, Modular):
             with under_key("decisions"):
                 given = problem.model.by_decision(given)
@@ -168,7 +168,7 @@ class Plan:
         for places in itertools.product(*(range(len(values)) for values in self.axes.values())):
             values = {axis: self.axes[axis][place] for axis, place in zip(self.axes, places, strict=True)}
             key = ".".join(str(place + 1) for _, place in sorted(zip(self.axes, places, strict=True))) or "1"
-            cases.append(Case(values, base.with_values(values), key, f"case-{len(cases) + 1}"))
+            cases.append(Case(unheld(values), base.with_values(values), key, f"case-{len(cases) + 1}"))
         return cases
 
     @property

@@ -214,3 +214,35 @@ def test_a_subsystem_in_two_forms_is_one():
         {"subsystem": form("Kühler"), "choice": choice, "reliability": 0.9} for form, choice in ((NFC, 1), (NFD, 2))
     ]
     assert om.solve(om.RedundancyAllocation(rows, 1)).metrics["reliability"] == pytest.approx(0.9)
+
+
+def test_objects_may_be_named_in_any_section(tmp_path):
+    small, middle, large = choices = [Pump(1), Pump(2), Pump(3)]
+    model = om.FunctionModel(lambda pump: pump.size, {"pump": choices})
+    study = {"model": model, "decisions": {"pump": [middle, large]}, "baseline": {"pump": large}}
+    (entry,) = om.run_study(study | {"solver": {"start": {"pump": large}}})["solutions"]
+    assert (entry["metrics"]["value"], entry["baseline"]["saving"]) == (2, 1)
+    swept = om.run_study({"model": model, "sweep": {"decisions.pump": [large, small]}})
+    assert [each.metrics["value"] for each in swept.solutions] == [3, 1]
+    assert swept["solutions"][0]["case"] == {"decisions.pump": "Pump(size=3)"}
+    solver = {"name": lambda search, favourites=(): {"pump": favourites[0]}, "favourites": [middle]}
+    assert om.run_study({"model": model, "solver": solver}).solutions[0].metrics == {"value": 2}
+
+
+def test_a_builder_gets_the_objects_in_its_lists():
+    def build(pumps):
+        return om.FunctionModel(lambda n: pumps["spare"][n].size, {"n": [0, 1]})
+
+    study = {"model": {"kind": "python", "source": build, "pumps": {"spare": [Pump(7), Pump(4)]}}}
+    assert om.run_study(study).solutions[0].metrics == {"value": 4}
+
+
+@pytest.mark.parametrize("name", [NFC("größe"), NFD("höhe"), "failureRate", "lambda_", "\N{MICRO SIGN}", "K", "k"])
+def test_sweeps_and_columns_set_an_argument_of_any_name(name, write):
+    others = "".join(f", {each}=0" for each in "Kk" if each != name)
+    source = f"def build({name}=0{others}): return om.FunctionModel(lambda n: abs(n - {name}), {{'n': range(5)}})"
+    exec(source, names := {"om": om})
+    model = {"kind": "python", "source": names["build"]}
+    table = write(f"site,{name}\na,3\nb,1\n", "sites.csv")
+    for keys in ({"sweep": {f"model.{name}": [3, 1]}}, {"fleet": {"table": str(table)}}):
+        assert [each.decisions["n"] for each in om.run_study({"model": model, **keys}).solutions] == [3, 1]

@@ -39,6 +39,12 @@ def known_columns(plan: Plan) -> dict[str, str]:
                     plan.model if names_a_file(keys.get("blocks")) else None, keys
                 )
             return column_aliases(maker) | {f"decisions.{name}": f"decisions.{name}" for name in maker.decision_names}
+    return {column_key(alias): key for alias, key in _own_columns(plan, maker).items()}
+
+
+def _own_columns(plan: Plan, maker: Any) -> dict[str, str]:
+    """The keys of a user's model that a column may set, by the column's name as the model spells it."""
+    keys = plan.study.model
     if keys["kind"] == "command":
         own = {
             prefix + name: f"parameters.{name}" for name in keys.get("parameters", {}) for prefix in ("", "parameters.")
@@ -48,7 +54,7 @@ def known_columns(plan: Plan) -> dict[str, str]:
         own = column_aliases(maker) | {
             key: key for key in (*checks.keys_of(maker), *keys) if key not in lifetime_keys(maker)
         }
-    return {alias.lower(): key for alias, key in own.items() if key not in ("kind", "source")}
+    return {alias: key for alias, key in own.items() if key not in ("kind", "source")}
 
 
 def _columns_of_blocks(built: Any, keys: Keys) -> dict[str, str]:
@@ -76,6 +82,10 @@ class Sites:
         self.plan, self.table = plan, table
         known = known_columns(plan)
         self._is_own, self._maker = plan.study.model["kind"] not in MODELS, maker_of(plan.study.model, plan.inputs)
+        if self._is_own:  # two of its keys may differ only in case, as K and k do
+            spelt = _own_columns(plan, self._maker)
+            headers = {column: table.headers[column].strip() for column in table.columns}
+            known |= {column: spelt[header] for column, header in headers.items() if header in spelt}
         if plan.study.model["kind"] in (
             "python",
             "system",
