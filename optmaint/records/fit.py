@@ -26,6 +26,7 @@ from optmaint.records.reading.roles import Roles
 from optmaint.records.reading.selection import Selection
 from optmaint.records.reading.table import prepared, read_lives, skipping
 from optmaint.records.summary import FitSummary, LeftOut
+from optmaint.records.unused import unused_warnings
 from optmaint.records.wear import is_wear
 from optmaint.serialization import plain
 from optmaint.tables.layout import Expected
@@ -135,6 +136,7 @@ def _fit_table(whole: tables.Table, given: Mapping[str, Any], assets: tables.Tab
     if table.options.skip_bad_rows:
         report.skipped = _listed(skipped)
         report.warnings += [f"{named_rows(list(skipped))} unreadable, and left out"] if skipped else []
+    report.warnings += unused_warnings(report, whole, assets, options)
     if options.where:
         report.notes.append(f"The option where keeps {len(table):,} of {len(whole):,} rows.")
     return fit
@@ -162,6 +164,7 @@ def _from_lives(table: tables.Table, roles: Roles, selection: Selection, options
     if options.repair == "minimal":
         report.notes.append('It suits the model overhaul, and the model age with on_failure = "minimal-repair".')
     report.notes[:0], report.left_out = lives.notes, _listed(lives.left_out)
+    report.warnings += [f"{key}: has no effect, since {reason}" for key, reason in lives.unused_options.items()]
     report.warnings += [*lives.warnings, *filter(None, (pooling.warning(lives, column) for column in unused))]
     return fit
 

@@ -20,6 +20,7 @@ from optmaint.records.wear_scale import FirstReadings, NewUnit, WearScale, given
 from optmaint.tables import units
 from optmaint.tables.reading import named_rows
 from optmaint.tables.table import MOST_MEGABYTES, READ_OPTIONS
+from optmaint.tables.unused import warn_of_options
 
 ROLES = ("asset", "time", "wear")
 OPTIONS = (*ROLES, "time_unit", *READ_OPTIONS)
@@ -78,11 +79,10 @@ def fit_wear(given: Any) -> WearFit:
     source = options.pop("table")
     reading = tables.ReadOptions(**{key: options[key] for key in READ_OPTIONS if key in options})
     if not isinstance(source, str | os.PathLike):
-        return fit_table(tables.table_of(source, "the readings", reading, is_expected), options)
+        return fit_table(warn_of_options(tables.table_of(source, "the readings", reading, is_expected)), options)
     with in_place(name := os.fspath(source)):
-        return fit_table(
-            tables.read_table(tables.read_bytes(Path(name), MOST_MEGABYTES), name, is_expected, reading), options
-        )
+        table = tables.read_table(tables.read_bytes(Path(name), MOST_MEGABYTES), name, is_expected, reading)
+        return fit_table(warn_of_options(table), options)
 
 
 def fit_table(table: tables.Table, options: Mapping[str, Any], study_unit: str = "") -> WearFit:

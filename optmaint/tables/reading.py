@@ -1,9 +1,7 @@
 """From a file, a DataFrame or a dictionary of columns to a table."""
 
 import decimal
-import gc
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,10 +19,10 @@ _MOST_ROWS_NAMED = 8
 def read_table(content: bytes, name: str, expected: layout.Expected, options: ReadOptions | None = None) -> Table:
     """The table in a CSV, TSV, workbook or Parquet file. `expected` tells the header from a title above it."""
     options = options or ReadOptions()
-    with in_place(name), _without_collection():
+    with in_place(name):
         if parquet.is_parquet(content):
             return _from_columns(parquet.read_columns(content, MOST_ROWS), name, options, expected)
-        if workbook.is_workbook(content):
+        if in_workbook := workbook.is_workbook(content):
             lines, delimiter = layout.sheet_rows(workbook.read_sheets(content), options.sheet, expected), ""
         else:
             text = decode(content, options.encoding, name=name)
@@ -45,7 +43,7 @@ def read_table(content: bytes, name: str, expected: layout.Expected, options: Re
         columns: list[Sequence[Any]] = [[row[place] for row in rows] for place in range(len(headers))]
         named = {key: place for place, key in enumerate(_keys(headers, columns, expected)) if key}
         shown, cells = ({key: each[place] for key, place in named.items()} for each in (headers, columns))
-        return Table(name, shown, cells, numbered, options, delimiter, left_out)  # type: ignore[arg-type]
+        return Table(name, shown, cells, numbered, options, delimiter, left_out, in_workbook)  # type: ignore[arg-type]
 
 
 def named_rows(numbers: Sequence[int]) -> str:
@@ -53,18 +51,6 @@ def named_rows(numbers: Sequence[int]) -> str:
     listed = ", ".join(map(str, sorted(numbers)[:_MOST_ROWS_NAMED]))
     more = f" and {len(numbers) - _MOST_ROWS_NAMED:,} more" * (len(numbers) > _MOST_ROWS_NAMED)
     return f"rows {listed}{more} are" if len(numbers) > 1 else f"row {listed} is"
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """The collector would scan the growing list of rows over and over, so the time would grow faster than the table."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _filled_rows(body: Iterable[list[Any]], first_row: int, width: int) -> tuple[list[list[Any]], list[int]]:

@@ -60,6 +60,7 @@ class Table:
     options: ReadOptions
     delimiter: str = ""
     left_out: Mapping[int, str] = field(default_factory=dict)  # why a row of the file is not here, by its number
+    in_workbook: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)

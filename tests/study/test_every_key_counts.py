@@ -13,6 +13,7 @@ import pytest
 import optmaint as om
 from optmaint import checks
 from optmaint.models import MODELS
+from optmaint.records.options import OPTIONS
 from optmaint.study.file import spec
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds.catalogue import job_for
@@ -164,3 +165,64 @@ def test_a_decision_that_is_given_both_flat_and_nested():
     with pytest.warns(om.InputWarning, match=r"pumps\.units: is given twice"):
         result = om.run_study({"model": plant, "decisions": {"pumps.units": 2, "pumps": {"units": 3}}})
     assert result.solutions[0].decisions["pumps.units"] == 3
+
+
+AGES = {"age": [3, 5, 8, 13]}
+DATES = {"installed": ["2020-01-01"] * 3, "removed": ["2020-03-01", "2020-05-01", "2021-01-01"]}
+LOG = {"pump": list("AAABBB"), "day": [f"2020-{day}" for day in ("01-01", "03-05", "04-01", "01-09", "02-03", "05-07")]}
+RECORDS = {
+    "ages": (AGES, {}),
+    "hours": ({"hours": ["3.5", "5+", "8", "13"]}, {}),
+    "intervals": ({"lower": [1, 3, 5, 2], "upper": [2, 6, 9, 4]}, {}),
+    "survey": ({"age": [5, 10, 15], "inspected": [50, 70, 40], "failed": [2, 9, 14]}, {}),
+    "curve": ({"age": [1, 2, 3], "cdf": [0.1, 0.4, 1]}, {"distribution": "best"}),
+    "removed": (DATES, {}),
+    "in service": (
+        DATES | {"removed": ["03/04/2020", "05/06/2020", ""]},
+        {"dates": "month-first", "end": "2022-01-01"},
+    ),
+    "log": (LOG, {"asset": "pump", "date": "day"}),
+    "ended log": (LOG | {"event": ["failed", "failed", "sold"] * 2}, {"asset": "pump", "date": "day", "shape": 3}),
+    "meter": ({"pump": list("ABAB"), "hours": [3, 4, 8, 13]}, {"asset": "pump", "time": "hours"}),
+}
+FIT_OPTIONS = {"distribution": "lognormal", "shape": 2, "sigma": 0.5, "failed": "F", "survived": "S", "by": "other"}
+FIT_OPTIONS |= {"start": "2020-02-01", "end": "2024-12-31", "time_unit": "years", "repair": "minimal"}
+FIT_OPTIONS |= {"decimal": ",", "dates": "day-first", "sheet": "Pumps", "encoding": "cp1250", "covariates": "other"}
+FIT_OPTIONS |= {"where": {"other": 1}, "assets": {"pump": list("ABC"), "installed": ["2019-01-01"] * 3}}
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_an_option_of_a_fit_changes_it_or_is_warned_of(name):
+    """The roles are each given a column that the fit has no other use for."""
+    columns, given = RECORDS[name]
+    given, size = {"distribution": "weibull", **given}, len(next(iter(columns.values())))
+    plain = om.fit(columns, **given)
+    assert "no effect" not in str(plain.summary["warnings"])
+    silent = []
+    for key in set(OPTIONS) - {"skip_bad_rows"}:  # which acts only if a row is bad
+        value = FIT_OPTIONS.get(key, "other")
+        cells = ["2020-07-01", "2020-09-01", ""] if key == "removed" else [1, 1, 2, 2]
+        other = {"other": (cells * size)[:size]} if "other" in str(value) else {}
+        try:
+            fit = om.fit(columns | other, **given | {key: value})
+        except om.InputError:  # a refusal is an effect too
+            continue
+        is_changed = fit.lifetime != plain.lifetime or any(each in fit.summary for each in ("groups", "modes"))
+        is_told = any(each.startswith(f"{key}: has no effect") for each in fit.summary["warnings"])
+        silent += [key] * (is_changed == is_told)
+    assert silent == []
+
+
+def test_an_option_of_a_fit_may_count_for_its_assets_alone(write):
+    assets = write("pump;installed\nA;03/04/2019\nB;05/06/2019\n", "assets.csv")
+    options = {"asset": "pump", "date": "day", "end": "2020-06-01", "dates": "day-first", "encoding": "cp1250"}
+    fit = om.fit(LOG, "weibull", assets={"table": assets, "sheet": "Pumps"}, **options)
+    assert [each.partition(":")[0] for each in fit.summary["warnings"] if "no effect" in each] == ["assets.sheet"]
+
+
+@pytest.mark.parametrize("option", [{"sheet": "Sites"}, {"decimal": ","}])
+def test_an_option_that_cannot_apply_to_a_fleets_table(option, write):
+    table = write("name,cost_failure\na,400\nb,600\n", "sites.csv")
+    model = {"kind": "age", "lifetime": om.Weibull(4, 300), "cost_preventive": 30}
+    with pytest.warns(om.InputWarning, match=f"sites.csv: {min(option)}: has no effect"):
+        om.run_study({"model": model, "fleet": {"table": str(table), **option}})

@@ -11,6 +11,8 @@ from optmaint.records.records import Records
 from optmaint.records.summary import GroupTest
 
 _MOST_AGES = 2_000
+# About the 95% point of Kolmogorov's statistic when the parameters are fitted, in standard deviations of the total.
+_RESIDUAL_LIMIT = 0.9
 
 
 def _exits(records: Records) -> FloatArray:
@@ -87,9 +89,26 @@ def log_rank(records: Records, groups: IntArray) -> tuple[GroupTest, float]:
 
 
 @with_limits
+def _agrees_with_a_survey(records: Records, lifetime: Lifetime) -> bool:
+    """Whether each unit was inspected once, and chance explains how the failures found depart from those expected.
+
+    Turnbull's estimate at one age then rests on few units, so the test is of the residuals, cumulated over age.
+    """
+    failed = np.isfinite(records.upper)
+    if records.lower[failed].any():
+        return False
+    ages, at = np.unique(np.where(failed, records.upper, records.lower), return_inverse=True)
+    shares, inspected = lifetime.cdf(ages), np.bincount(at, records.count)
+    residuals = np.bincount(at, records.count * failed) - inspected * shares
+    deviation = math.sqrt(float(inspected @ (shares * (1 - shares))))
+    return bool(np.abs(np.cumsum(residuals)).max() <= _RESIDUAL_LIMIT * deviation)
+
+
 def misfit(records: Records, lifetime: Lifetime) -> float:
     """The largest gap between the records and the lifetime, as a share of the failures; 0 if chance explains it."""
     if records.has_intervals:
+        if _agrees_with_a_survey(records, lifetime):
+            return 0.0
         ages, failed = _turnbull(records.thinned)
         gap = float(np.abs(failed - lifetime.cdf(ages)).max() / failed[-1]) if not records.entry.any() else 0.0
         return gap * (gap > max(0.08, 1.5 / math.sqrt(records.failures)))

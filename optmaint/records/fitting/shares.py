@@ -54,6 +54,8 @@ def fit_shares(table: Table, roles: Roles, options: Options) -> tuple[Lifetime, 
         largest_deviation=0.0,
         columns=dict.fromkeys(table.headers.values(), "not used") | read,
     )
+    unused = [key for key in ("shape", "sigma", "start", "end") if key in options.given]
+    report.warnings += [f"{key}: has no effect, since the table gives the share failed at each age" for key in unused]
     if options.distribution == "piecewise-linear":
         return lines, report, lines
     curve = smoothed(lines)

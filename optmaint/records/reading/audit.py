@@ -136,7 +136,8 @@ def _could_be_status(column: Column, lives: Lives, is_stated: bool) -> bool:
 
 def _describes_no_kind_of_event(column: Column, assets: np.ndarray) -> bool:
     """In a log: a part, an amount such as a downtime, or a property that all of an asset's rows share."""
-    if is_named_as_part(column) or (column.kind == "number" and column.is_outcome):
+    is_a_quantity = column.is_named(vocabulary.COUNT) and "0" not in column.counts
+    if is_named_as_part(column) or (column.kind == "number" and (column.is_outcome or is_a_quantity)):
         return True
     return len(assets) > 1.5 * len(np.unique(assets)) and not varies_within(column, assets)
 

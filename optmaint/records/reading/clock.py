@@ -100,6 +100,13 @@ class Clock:
             raise InputError(f"must be a date such as 2024-12-31, not {given!r}", key)
         return meanings.pop() / self._days
 
+    def installed_before(self, column: Column, installed: FloatArray, first_seen: FloatArray) -> FloatArray:
+        """A year stands for its middle. For a unit seen by then, it stands for the middle of the part before that."""
+        if not column.holds_years or self.counts_years:
+            return installed
+        new_year = installed - self.year / 2
+        return np.where((new_year < first_seen) & (first_seen <= installed), (new_year + first_seen) / 2, installed)
+
     def covering(self, end: FloatArray, *moments: FloatArray) -> FloatArray:
         """An end with no time of day covers its whole day, so it moves to a row's moment that is later that day."""
         day = np.round(end * self._days, 6)

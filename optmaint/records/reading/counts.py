@@ -10,11 +10,12 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.records.options import Options
 from optmaint.records.reading import tallies, vocabulary
 from optmaint.records.reading.casting import is_declined
-from optmaint.records.reading.columns import Column
+from optmaint.records.reading.columns import Column, listing
 from optmaint.records.reading.lives import Lives
 from optmaint.records.reading.times import time_evidence
 
 _FEW_CODES = 4
+_IF_SOUND_AND_FAILED = "if they are the units found sound and those found failed, rename them Sound and Failed"
 _NUMBER_OF = re.compile(r"(no|nr|num|number|n) \w")  # as in "No. worn", unlike "Pump no."
 _RUNNING_TOTAL = re.compile(r"\b(cum\w* (\w+ )?fail\w*|surviv\w+|still|working|alive|remaining)\b")
 
@@ -56,11 +57,19 @@ def check_counts(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
 
 def check_totals(lives: Lives, cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
     """With one row for each age and no status, two counts may be the units and those of them that had failed."""
-    if "time" not in cast or not lives.assumes_failures or is_declined(lives.table, options, "inspected"):
+    is_by_cohort = "installed" in cast and cast.keys().isdisjoint(("time", "removed"))
+    if (
+        not ("time" in cast or is_by_cohort)
+        or not lives.assumes_failures
+        or is_declined(lives.table, options, "inspected")
+    ):
         return
     counts = [each for each in unused if tallies.holds_counts(each) and not each.numbers_the_rows]
     counts = [each for each in counts if tallies.is_failures(each) or not each.is_outcome]
     counts += [cast["count"]] if "count" in cast else []
+    if is_by_cohort:
+        _check_pairs(lives, counts, unused, options, is_a_row_an_age=False)
+        return
     for column in (each for each in counts if each.is_named(_RUNNING_TOTAL) and "count" not in options.columns):
         if _is_monotone(column.values[np.argsort(cast["time"].values)]) and "count" not in cast:
             cause = f"{column.header!r} looks like a running total of units, and not a count for each row"
@@ -68,18 +77,37 @@ def check_totals(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
                 "give the failures between two ages, and the last survivors, under the columns lower, upper and count"
             )
             raise lives.table.error(None, None, f"{cause}; {remedy}. If each row is one unit, set count to none")
-    is_by_age = (np.diff(cast["time"].values) > 0).all() and not tallies.names_units(unused)
-    is_by_age = is_by_age or any(map(tallies.is_failures, counts))
-    for total, failed in itertools.permutations(counts, 2) if is_by_age else ():
-        if (total.values >= failed.values).all() and (total.values > failed.values).any():
-            readings = {"if each was inspected once, at that age": {"inspected": total.header, "count": failed.header}}
-            if not tallies.is_failures(failed):
-                readings[f"if {total.header} is no count"] = {"inspected": "none"}
-            error = options.unclear(
-                lives.table, f"{total.header!r} and {failed.header!r} could both count units", readings
-            )
-            error.remedies.append(tallies.HOW_TO_WRITE)
-            raise error
+    steps = np.diff(cast["time"].values)
+    is_a_row_an_age = bool((steps > 0).all() or (steps < 0).all()) and not tallies.names_units(unused)
+    _check_pairs(lives, counts, unused, options, is_a_row_an_age)
+    unnamed = [each for each in counts if np.nanmax(each.values) > 1 and not each.is_named(vocabulary.IDENTIFIER)]
+    if is_a_row_an_age and steps[:1].sum() > 0 and len(unnamed) == 2 and "count" not in cast and len(lives.table) > 3:
+        readings = {"if each row is one unit": {"count": "none"}}
+        readings |= {f"if only {each.header} counts failures": {"count": each.header} for each in unnamed}
+        error = options.unclear(lives.table, f"{listing(unnamed)} could both count units", readings)
+        error.remedies.insert(0, _IF_SOUND_AND_FAILED)
+        raise error
+
+
+def _check_pairs(
+    lives: Lives, counts: list[Column], unused: list[Column], options: Options, is_a_row_an_age: bool
+) -> None:
+    """Refuse a count that could be of the units inspected, beside a count or a share that could be of the failed."""
+    pairs = [
+        (total, failed)
+        for total, failed in itertools.permutations(counts, 2)
+        if (is_a_row_an_age or tallies.counts_inspected(total) or any(map(tallies.is_failures, counts)))
+        and (total.values >= failed.values).all()
+        and (total.values > failed.values).any()
+    ]
+    inspected = [each for each in counts if tallies.counts_inspected(each) and np.nanmax(each.values) > 1]
+    for total, failed in [*pairs, *itertools.product(inspected, filter(tallies.is_a_share, unused))]:
+        readings = {"if each was inspected once, at that age": {"inspected": total.header, "count": failed.header}}
+        if not tallies.is_failures(failed):
+            readings[f"if {total.header} is no count"] = {"inspected": "none"}
+        error = options.unclear(lives.table, f"{total.header!r} and {failed.header!r} could both count units", readings)
+        error.remedies += [_IF_SOUND_AND_FAILED] * (not tallies.counts_inspected(total)) + [tallies.HOW_TO_WRITE]
+        raise error
 
 
 def _is_monotone(values: FloatArray) -> bool:

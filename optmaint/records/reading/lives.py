@@ -19,6 +19,7 @@ from optmaint.records.summary import MeanCumulative, Trend
 from optmaint.tables import Table
 
 _FEWEST_ROWS = 5
+_AGES_ARE_GIVEN = "each row gives an age, and not the dates of a life or an event of a log"
 _MEANINGS = {
     "time": "age at failure, or when last seen working",
     "count": "number of units",
@@ -63,6 +64,7 @@ class Lives:
     assumes_failures: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unused_options: dict[str, str] = field(default_factory=dict)  # why each has no effect
     remedies: list[str] = field(default_factory=list)  # for the case that the records are too few to fit
     left_out: dict[int, str] = field(default_factory=dict)
     modes_are_parts: bool = False  # whether each failure mode is a part with its own history
@@ -118,6 +120,10 @@ class Reader:
             self.lives.notes.append(clock.note)
         return clock, dict(zip(roles, clock.moments, strict=True))
 
+    def leave_unused(self, reason: str, *keys: str) -> None:
+        """Note that these options have no effect, if they were given."""
+        self.lives.unused_options |= {key: reason for key in keys if key in self.options.given}
+
     def assume_failures(self, what: str) -> None:
         self.lives.assumes_failures = True
         self.lives.notes.append(f"There is no status column, so every {what} is taken as a failure.")
@@ -129,7 +135,10 @@ class LifeReader(Reader):
         if not cast.keys().isdisjoint(tallies.TALLY_ROLES):
             return self._tallied()
         entry: FloatArray = np.zeros(len(table))
-        if "lower" in cast and ("upper" in cast or "time" in cast):
+        has_intervals = "lower" in cast and ("upper" in cast or "time" in cast)
+        if has_intervals or "time" in cast:
+            self.leave_unused(_AGES_ARE_GIVEN, "start", "end")
+        if has_intervals:
             lower, upper, key = self._intervals()
         elif "time" in cast:
             lower, upper, key = self._timed()
@@ -158,24 +167,48 @@ class LifeReader(Reader):
 
     def _tallied(self) -> Lives:
         cast, lives = self.cast, self.lives
-        if "time" not in cast or "count" not in cast:
+        if cast.keys().isdisjoint(("time", "installed")) or "count" not in cast:
             raise InputError("needs the columns time and count, of the age and of the units found failed", "inspected")
         role = next(role for role in tallies.TALLY_ROLES if role in cast)
-        ages, failed = self.ages("time"), self._counts("count", empty=0)
+        is_survey, key = role in tallies.SURVEY_ROLES, cast["time" if "time" in cast else "installed"].key
+        if "time" in cast:
+            ages = self.ages("time")
+            self.say("time", "age at inspection" if is_survey else "")
+            self.leave_unused(_AGES_ARE_GIVEN, "start", "end")
+        else:
+            ages = self._ages_at_the_survey()
         other = self._counts(role, empty=0 if role in ("sound", "suspended") else math.nan)
-        self.table.refuse((ages == 0) & (failed > 0), cast["time"].key, "must give a failure an age above zero")
+        is_share = role == "inspected" and tallies.is_a_share(cast["count"])
+        failed = np.round(tallies.shares(cast["count"]) * other) if is_share else self._counts("count", empty=0)
+        self.table.refuse((ages == 0) & (failed > 0), key, "must give a failure an age above zero")
         lower, upper, count = tallies.split(ages, failed, other, cast, self.options)
-        is_survey = role in ("inspected", "sound")
-        self.say("time", "age at inspection" if is_survey else "")
-        self.say("count", f"number of units that {'had failed by' if is_survey else 'failed at'} that age")
+        when = "had failed by" if is_survey else "failed at"
+        self.say("count", f"{'share' if is_share else 'number'} of units that {when} that age")
         places = np.tile(np.arange(len(ages)), 2)
         entry = self.ages("entry", 0.0)[places] if "entry" in cast else np.zeros(len(places))
-        self.table.refuse(entry[: len(ages)] > ages, cast.get("entry", cast["time"]).key, "must not be above the age")
+        self.table.refuse(
+            entry[: len(ages)] > ages, cast["entry"].key if "entry" in cast else key, "must not be above the age"
+        )
         lives.records, lives.places = Records(lower, upper, entry, count).only(count > 0), places[count > 0]
         if not len(lives.places):
             raise self.table.error(None, None, "counts no unit")
         lives.traits = self.table.only(lives.places)
         return lives
+
+    def _ages_at_the_survey(self) -> FloatArray:
+        """For a row of counts by year or date of installation."""
+        clock, moments = self.clock("installed", "end")
+        column = self.cast["installed"]
+        end = moments.get("end", np.full(len(self.table), math.nan))
+        if np.isfinite(end).all():
+            self.leave_unused("every row has an end of its own", "end")
+        if np.isnan(end := np.where(np.isnan(end), clock.option("end"), end)).any():
+            cause = f"counts units by {column.header!r}; give the date of their inspection with the option end"
+            raise self.table.error(None, None, cause)
+        self.leave_unused("each unit was inspected once", "start")
+        ages = end - clock.installed_before(column, moments["installed"], end)
+        self.table.refuse(~(ages >= 0), column.key, "must be a date, and not after the inspection")
+        return ages
 
     def _timed(self) -> tuple[FloatArray, FloatArray, str]:
         times, column = self.ages("time"), self.cast["time"]
@@ -240,7 +273,12 @@ class LifeReader(Reader):
         first = self.cast["installed"].key
         key = self.cast["removed"].key if "removed" in self.cast else first
         installed, removed = moments["installed"], moments.get("removed", np.full(len(table), math.nan))
-        end = clock.covering(moments.get("end", np.full(len(table), clock.option("end"))), installed, removed)
+        own_end = moments.get("end", np.full(len(table), math.nan))
+        end = np.where(np.isnan(own_end), clock.option("end"), own_end)
+        installed = clock.installed_before(self.cast["installed"], installed, np.fmin(removed, end))
+        end = clock.covering(end, installed, removed)
+        if not (np.isnan(own_end) & ~(removed < end)).any():
+            self.leave_unused("every unit has a removal or an end of its own", "end")
         table.refuse(~np.isfinite(installed), first, "must be a date")
         table.refuse(removed < installed, key, "must not be before the installation")
         table.refuse(removed > end, key, "must not be after the end of observation")

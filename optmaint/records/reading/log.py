@@ -44,6 +44,7 @@ class LogReader(Reader):
     def _histories(self) -> Histories:
         if "asset" in self.cast:
             column = self.say("asset")
+            log_remarks.on_spellings(self.lives, column)
             self.table.refuse([not text for text in self.table.texts(column.key)], column.key, "must name the asset")
         check_pooling(self.cast, self.options)
         for role in (role for role in PART_ROLES if role in self.cast):
@@ -63,6 +64,11 @@ class LogReader(Reader):
         clock, moments = self.clock("date", "installed", "end")
         self.table.refuse(~np.isfinite(moments["date"]), self._key, "must say when the event took place")
         if "installed" in moments:
+            first_seen = np.full(len(histories.asset_names), math.nan)
+            np.fmin.at(first_seen, assets := histories.asset_of_row, moments["date"])
+            moments["installed"] = clock.installed_before(
+                self.cast["installed"], moments["installed"], first_seen[assets]
+            )
             self.table.refuse(moments["date"] < moments["installed"], self._key, "must not be before the installation")
         return moments["date"], dated_spans(histories, moments, clock, self.cast, self.selection, self.options)
 
@@ -133,6 +139,8 @@ class LogReader(Reader):
         watched = np.where((spans.start > installed) & (spans.start <= end), spans.start, math.nan)
         installed = np.where(spans.start > end, math.nan, installed)  # removed before the log began
         is_open = ~has_end & (histories.has_rows | has_start | np.isfinite(installed))
+        if not (is_open & ~spans.has_own_end).any():
+            self.leave_unused("every asset has an end of its own", "end")
         if (is_open & np.isnan(spans.end)).any() and size > 1:
             self.lives.warnings.append(
                 "observation is taken to end at the log's last date; give the true date as end"

@@ -1,5 +1,6 @@
 """What a user must know about how an event log was read: the assumptions, and the signs that one is wrong."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -117,3 +118,15 @@ def _began_late(events: Events, gaps: FloatArray, from_new: np.ndarray, is_dated
     # Had the log been kept, assets that outlived most lives before its first failure would have put one in it.
     silent = events.moment[events.kind == FAILURE].min() - events.moment[events.kind == NEW]
     return bool((silent > np.median(gaps)).sum() >= _FEWEST_ASSETS)
+
+
+def on_spellings(lives: Lives, asset: Column) -> None:
+    """Names such as P-01 and P1 are two assets, but may be one whose history is torn in two."""
+    first_spelling: dict[tuple[str, ...], str] = {}
+    for name in asset.groups[0]:
+        words = tuple(word.lstrip("0") for word in re.findall(r"[^\W\d_]+|\d+", name.casefold()))
+        if (other := first_spelling.setdefault(words, name)) != name:
+            lives.warnings.append(
+                f"{other!r} and {name!r} are taken as two assets; if such names mean one, spell them alike"
+            )
+            return

@@ -38,6 +38,8 @@ class _Casting(TimeCasting):
             self._cast_status(in_log)
         self._cast_time()
         if is_log(self.found, self.options):
+            if self.found.keys().isdisjoint(("date", "time")):
+                raise InputError("is for an event log; name its asset, and its date or time", "repair")
             self._drop_starts_of_jobs()
             cast_parts(self)
         elif "part" in self.named or self.options.assets is not None:

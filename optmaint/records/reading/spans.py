@@ -26,6 +26,7 @@ class Spans:
     start: FloatArray  # of observation
     end: FloatArray
     last_seen: FloatArray  # what stands in for an unknown end: the log's last date, or the asset's last reading
+    has_own_end: np.ndarray  # whether a column gives the end, so that the option does not
     new_at_start: int = 0  # how many are taken as installed at the option start
 
 
@@ -57,14 +58,20 @@ def dated_spans(
 
     is_unknown = options.start == UNKNOWN_START
     start = np.full(len(histories), math.nan if is_unknown else clock.option("start"))
-    installed = _or_else(in_the_register("installed"), in_the_log("installed")) + (math.nan if is_unknown else 0)
-    end = _or_else(in_the_log("end"), clock.option("end"))
+    installed = in_the_register("installed")
+    if selection.register and "installed" in selection.register.roles:
+        first_seen = _reduced(np.fmin, moments["date"], histories.asset_of_row, len(histories.asset_names))
+        column = selection.register.column("installed")
+        installed = clock.installed_before(column, installed, first_seen[histories.asset])
+    installed = _or_else(installed, in_the_log("installed")) + (math.nan if is_unknown else 0)
+    end = _or_else(own_end := in_the_log("end"), clock.option("end"))
     last_date = np.nanmax([*moments["date"], *clock.read_leniently(Column(selection.took_place, cast["date"].key))])
     removed = in_the_register("removed")
     end = np.where(removed < _or_else(end, last_date), removed, end)
     end = clock.covering(end, _reduced(np.fmax, moments["date"], histories.of_row, len(histories)))
     new_at_start = int((np.isnan(installed) & np.isfinite(start)).sum())
-    return Spans(_or_else(installed, start), start, end, np.full(len(histories), last_date), new_at_start)
+    last_seen = np.full(len(histories), last_date)
+    return Spans(_or_else(installed, start), start, end, last_seen, np.isfinite(own_end), new_at_start)
 
 
 def metered_spans(
@@ -85,16 +92,17 @@ def metered_spans(
         with naming_no_row_of_the_log():
             found = (column := register.column("time")).ages
             end = _listed(histories, column, converted(found.values, found.unit, unit))
+    has_own_end = np.isfinite(end)
     end = _or_else(end, _number("end", options.end))
     if register and np.isnan(_or_else(end, last_seen[histories.asset])).any():
         cause = f"needs each asset's latest reading in a column {meter.header!r}, or one for all as the option end"
         raise register.table.error(None, None, cause)
     if options.start == UNKNOWN_START:
-        return Spans(unknown, unknown, end, last_seen[histories.asset])
+        return Spans(unknown, unknown, end, last_seen[histories.asset], has_own_end)
     start = np.full(len(histories), _number("start", options.start))
     if entries is not None:
         start = _reduced(np.fmax, entries, histories.asset_of_row, len(histories.asset_names))[histories.asset]
-    return Spans(np.zeros(len(histories)), start, end, last_seen[histories.asset])
+    return Spans(np.zeros(len(histories)), start, end, last_seen[histories.asset], has_own_end)
 
 
 def _listed(histories: Histories, column: Column, values: FloatArray) -> FloatArray:

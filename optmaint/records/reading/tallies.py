@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,16 +16,21 @@ from optmaint.records.reading.times import time_evidence
 
 # Beside the count of failures, the column that has one of these roles says what kind of table it is.
 TALLY_ROLES = ("inspected", "sound", "at_risk", "suspended")
+SURVEY_ROLES = ("inspected", "sound")  # each unit was seen once
 _NAMES = {
-    "inspected": "inspected|tested|surveyed|examined|sampled|checked|sample size|gepruft|inspectes|inspeccionados",
-    "sound": "sound|ok|good|passed|intact|not failed|unfailed",
+    "inspected": "inspected|tested|surveyed|examined|sampled|checked|sample size|"
+    "gepruft|stichprobe|controles|inspectes|inspeccionados",
+    "sound": "sound|ok|good|pass|passed|intact|not failed|unfailed",
     "at_risk": "at risk",
     "suspended": "suspended|suspensions|censored|withdrawn|withdrawals|removed",
 }
 _FAILURES = (
-    "failed|failures|fails|broken|broke|cracked|leaking|leaked|burst|defective|dead|deaths|died|faulty|rotten|"
+    "fail|failed|failures|fails|bad|nok|not ok|rejects|rejected|"
+    "broken|broke|cracked|leaking|leaked|burst|defective|dead|deaths|died|faulty|rotten|"
     "condemned|ausfalle|ausgefallen|defekt|pannes|fallos|fallas"
 )
+_PERCENT = re.compile(r"%|\b(per ?cent(age)?|pct|prozent)\b", re.IGNORECASE)
+_SHARE = re.compile(rf"{_PERCENT.pattern}|\b(share|fraction|proportion|anteil)\b", re.IGNORECASE)
 HOW_TO_WRITE = "otherwise give each count a row of its own, under the columns lower, upper and count"
 
 
@@ -41,8 +47,25 @@ def is_a_tally(column: Column) -> bool:
     return any(_is_named(column, words) for words in _NAMES.values())
 
 
+def is_a_share(column: Column) -> bool:
+    """Such as "% failed", "Failed (%)" or "Fraction failed"."""
+    return column.kind == "number" and bool(column.unit.is_share or _SHARE.search(column.header.replace("_", " ")))
+
+
+def shares(column: Column) -> FloatArray:
+    """A column of percentages or fractions, as fractions."""
+    table = column.table
+    if not column.unit.is_share and _PERCENT.search(column.header.replace("_", " ")):
+        table = replace(table, headers={**table.headers, column.key: f"{column.header} (%)"})
+    found = table.amounts(column.key)
+    column.table.refuse(~((found >= 0) & (found <= 1)), column.key, "must be from 0 to 1, or to 100%")
+    return found
+
+
 def holds_counts(column: Column) -> bool:
-    if not column.is_whole or column.unit.is_share or column.is_dated or column.is_circumstance:
+    if not column.is_whole or is_a_share(column) or column.is_dated:
+        return False
+    if column.is_circumstance and column.name != "sample size":
         return False
     return bool(np.nanmin(column.values) >= 0 and time_evidence(column) < 2)
 
@@ -58,23 +81,48 @@ def names_units(columns: list[Column]) -> bool:
 def cast_tallies(casting: Casting) -> None:
     """Cast the count of failures, and the second count, if their names and values leave no doubt."""
     found, options = casting.found, casting.options
-    if "status" in casting.named or "count" in casting.declined or found.keys() & {"lower", "upper", "installed"}:
+    if "status" in casting.named or "count" in casting.declined or found.keys() & {"lower", "upper"}:
+        return
+    if "installed" in found and (not found["installed"].is_dated or "removed" in found):
         return
     counts = [each for each in casting.free if holds_counts(each)]
     named = [found["count"]] if "count" in found else counts
     failed = [each for each in named if is_failures(each) or ("count" in found and "inspected" in found)]
+    if not failed and "count" not in found and ("inspected" in found or any(map(counts_inspected, counts))):
+        free = [*casting.free, *([found["cdf"]] if "cdf" in found and "cdf" not in casting.named else [])]
+        failed = [
+            each for each in free if is_a_share(each) and is_failures(each) and not each.is_named(vocabulary.CUMULATIVE)
+        ]
     if len(failed) != 1 or ("inspected" not in found and _has_a_status(failed[0], casting.free)):
         return
-    others = [each for each in counts if each is not failed[0] and np.nanmax(each.values) > 1]
+    others = [each for each in counts if each is not failed[0] and not is_failures(each) and np.nanmax(each.values) > 1]
     roles = {} if "inspected" in casting.declined else _second_count(others, found)
+    if "installed" in found and roles.keys().isdisjoint(SURVEY_ROLES):
+        return
     if roles:
         found |= {"count": failed[0], **roles}
         casting.declined |= {"status", "cdf"}
         found.pop("cdf", None)
+        if not roles.keys().isdisjoint(SURVEY_ROLES):
+            _cast_years_of_a_survey(casting)
     elif len(casting.free) == 2 and "count" not in found and _is_a_histogram(failed[0], casting.free):
         found["count"] = failed[0]
     if options.failed is not None and roles:
         raise casting.table.error(None, None, f"counts the failures in {failed[0].header!r}, so leave out failed")
+
+
+def _cast_years_of_a_survey(casting: Casting) -> None:
+    """With no column of ages, they run from the year of construction to that of the inspection."""
+    if "time" in casting.found or any(time_evidence(each) > 1 for each in casting.free):
+        return
+    for role, names in (("installed", vocabulary.BUILT), ("end", vocabulary.INSPECTION)):
+        dated = [each for each in casting.free if each.is_dated and each.is_named(names)]
+        if len(dated) == 1 and role not in casting.declined:
+            casting.found.setdefault(role, dated[0])
+
+
+def counts_inspected(column: Column) -> bool:
+    return _is_named(column, _NAMES["inspected"])
 
 
 def _has_a_status(failed: Column, columns: list[Column]) -> bool:
@@ -114,7 +162,7 @@ def split(
             raise table.error(None, None, f"{cause}; give each count a row, under entry, lower, upper and count")
     else:
         working = other - failed if role == "inspected" else other
-    is_survey = role in ("inspected", "sound")
+    is_survey = role in SURVEY_ROLES
     if is_survey and "inspected" not in options.columns and _may_follow_one_group(ages, failed, failed + working):
         cause = f"{column.header!r} may count the same units at each age"
         error = options.unclear(table, cause, {"if each was inspected once": survey_options(role, cast)})

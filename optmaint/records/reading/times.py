@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -232,6 +233,11 @@ class TimeCasting(Casting):
         cause = f"has no column that is clearly the time; its columns are {', '.join(self.table.headers.values())}"
         if len(dated) == 1 and dated[0].holds_years and not readings:
             cause += f". {dated[0].header!r} holds calendar years, and a life needs its first year and its last"
+        elif banded := [each for each in self.free if _holds_ranges(each)]:
+            cause += (
+                f". {banded[0].header!r} holds ranges: give an age at inspection by the middle of its range, "
+                "and an age at failure by the columns lower and upper"
+            )
         elif is_one_each:
             cause += ". If each row is another asset's failure, give their installations with the option assets"
         error = self.options.unclear(self.table, cause, readings) if readings else self.table.error(None, None, cause)
@@ -262,6 +268,13 @@ def _could_be_a_life(column: Column) -> bool:
         return False
     others = (vocabulary.IDENTIFIER, vocabulary.ASSET, vocabulary.WORK_ORDER, vocabulary.NO_LIFE, vocabulary.COUNT)
     return not any(map(column.is_named, others)) and not (column.holds_years and _is_named_as_year(column))
+
+
+def _holds_ranges(column: Column) -> bool:
+    """Such as 0-5, 5 to 10 and 10+, under the name of an age."""
+    ranges = [text for text in column.sample if re.match(r"[\d.,]+ ?(-|–|to|bis) ?\d", text)]
+    is_an_age = column.is_named(vocabulary.LIFE) or column.is_named(vocabulary.MEASURE)
+    return column.kind == "text" and is_an_age and 2 * len(ranges) > len(column.sample)
 
 
 def _names_each_row(column: Column) -> bool:

@@ -130,11 +130,15 @@ _SURVIVAL = _names(
 _RENEWS = _names("new", "replac renew chang overhaul repair swap tausch wechsel")
 _RETIRES = _names("retired scrapped sold decommissioned abandoned disposed written_off verschrottet stillgelegt")
 _NO_FAULT = _names(
-    "nff no_(?:\\w+_)?found no_(?:fault|defect|problem)s? nothing_found false_alarm ohne_befund fehlalarm"
+    "nff no_(?:\\w+_)?found no_(?:fault|defect|problem)s? nothing_found false_alarm ohne_befund fehlalarm "
+    "(?:could_not|cannot|unable_to)_(?:duplicate|reproduce|replicate) not_reproducible ^(?:cnd|ntf|ndf|ras)$ "
+    "^no_(?:action|work)(?:_required|_needed|_taken)?$ ^(?:re)?(?:checked|tested|inspected|found)_(?:ok|good)$ "
+    "rien_a_signaler fausse_alarme falsa_alarma falso_allarme loos_alarm"
 )
 _ROUTINE = re.compile(
     r"((?!(of|no|poor|bad) )\w+ ){0,2}"
-    r"(insp|inspection|inspektion|inspeccion|check|cleaning|greasing|lubrication|calibration|meter reading)"
+    r"(insp|inspection|inspektion|inspeccion|check|cleaning|greasing|lubrication|calibration|meter reading"
+    r"|condition monitoring|survey|thermography|oil sample|oil analysis|vibration analysis)"
     r"( (only|ok|passed|round|visit))?"
 )
 LIFE = _names(
@@ -190,8 +194,8 @@ CIRCUMSTANCE = _names(
     "leverancier leverantor fornitore fornecedor dostawca 工場 メーカー"
 )
 PART = _names(
-    "parts? components? assembly subassembly subsystem spare maintainable_item teil piece composant organe pieza "
-    "componente repuesto peca ricambio onderdeel 部品",
+    "parts? components? assembly subassembly sub_?unit subsystem spare maintainable_item teil piece composant "
+    "organe pieza componente repuesto peca ricambio onderdeel 部品",
     "bauteil baugruppe komponent ersatzteil",
 )
 POSITION = _names("position side slot wheel axle posicion posizione", "einbauort")
@@ -207,7 +211,11 @@ OUTCOME = _names(
     "findings? symptom problem claim warranty removed removal replaced failed arret parada fermo cout coste costo",
     "stillstand reparatur ausfall kosten prioritat stilstand labhrs costs?\\b",
 )
-BUILT = _names("built constructed construction laid erected manufactured vintage since acquired purchased", "baujahr")
+BUILT = _names(
+    "built constructed construction laid erected manufactured vintage since acquired purchased acquisition "
+    "start_?up first_used? (?:put|placed)_in(?:to)?_(?:service|operation)",
+    "baujahr",
+)
 DATE = _names("(?<!to_)date when finish(?:ed)? completed closed reported created fecha data", "datum")
 INSPECTION = _names("inspection inspected survey surveyed examination inspektion")
 STRESS = _names("stress strain load force amplitude temperature temp voltage pressure speed")

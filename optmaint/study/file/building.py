@@ -223,7 +223,7 @@ def fit_of(keys: Keys, inputs: Inputs) -> fit.Fit:
     if (request := repr(keys)) not in inputs.fits:
         checks.known_keys(keys, ("data", *OPTIONS))
         options = {key: value for key, value in keys.items() if key != "data"}
-        inputs.fits[request] = fit.fit_source(keys["data"], options, inputs.table)
+        inputs.fits[request] = fit.fit_source(keys["data"], options, inputs.read)
     return inputs.fits[request]
 
 

@@ -21,6 +21,7 @@ from optmaint.sources import Source
 from optmaint.tables.layout import Expected
 from optmaint.tables.reading import ABOVE
 from optmaint.tables.table import MOST_MEGABYTES
+from optmaint.tables.unused import warn_of_options
 
 T = TypeVar("T")
 
@@ -43,6 +44,10 @@ class Inputs:
     _derived: dict[str, Any] = field(default_factory=dict)
 
     def table(self, key: str, name: Any, expected: Expected, options: dict[str, Any]) -> tables.Table:
+        return warn_of_options(self.read(key, name, expected, options))
+
+    def read(self, key: str, name: Any, expected: Expected, options: dict[str, Any]) -> tables.Table:
+        """A table, with no warning of unused options: a fit shares its options between two tables."""
         if not isinstance(name, str | os.PathLike):
             raise InputError(f"must be the path of a table, not {name!r}", key)
         name = os.fspath(name)
