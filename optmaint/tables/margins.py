@@ -27,7 +27,7 @@ _MOST_ROWS_SUMMED, _LAST_ROWS = 20_000, 20
 _FEWEST_TERMS = 3
 
 
-def find(header: list[str], rows: Sequence[list[Any]], numbered: Sequence[int]) -> dict[int, str]:
+def find(header: list[str], rows: Sequence[Sequence[Any]], numbered: Sequence[int]) -> dict[int, str]:
     """Why each such row is no data, by its place."""
     sample = rows[:200]
     numeric = [place for place in range(len(header)) if _is_numeric([row[place] for row in sample])]
@@ -47,18 +47,18 @@ def _number(cell: Any) -> float:
     return cell if isinstance(cell, int | float) else math.nan
 
 
-def _is_prose(row: list[Any]) -> bool:
+def _is_prose(row: Sequence[Any]) -> bool:
     return all(isinstance(cell, str) and not numbers.readings(cell) and not cell[:1].isdigit() for cell in row[1:])
 
 
-def _notes(header: list[str], rows: Sequence[list[Any]], numbered: Sequence[int]) -> Iterator[tuple[int, str]]:
+def _notes(header: list[str], rows: Sequence[Sequence[Any]], numbered: Sequence[int]) -> Iterator[tuple[int, str]]:
     """A note is text that is marked as one, or is longer than the first column's cells, in a row with little else."""
     width = len(header)
     usual_words = max(np.quantile([len(str(row[0]).split()) for row in rows[:200]], 0.75, method="lower"), 1)
     usually_filled = np.median([width - row[:width].count("") for row in rows[:200]])
     apart, first_last = False, len(rows) - _LAST_ROWS
     for place, row in enumerate(rows):
-        if row == header:
+        if row[0] == header[0] and list(row) == header:
             yield place, "the header again"
         elif place > first_last or row.count("") >= width - 1 or str(row[0]).startswith(("#", "*")):
             filled = [cell for cell in row if cell != ""]
@@ -100,7 +100,7 @@ class _Sums:
 
 
 def _totals(
-    rows: Sequence[list[Any]], notes: dict[int, str], numeric: list[int], label: int | None
+    rows: Sequence[Sequence[Any]], notes: dict[int, str], numeric: list[int], label: int | None
 ) -> Iterator[tuple[int, str]]:
     """A total is known by its label, by its arithmetic, or by both. Its label may be in any language."""
     labels = [_label_of(row, label) for row in rows]
@@ -132,12 +132,12 @@ def _totals(
             yield place, "a total or an average"
 
 
-def _label_of(row: list[Any], label: int | None) -> str:
+def _label_of(row: Sequence[Any], label: int | None) -> str:
     first = row[0] if label is None or (isinstance(row[0], str) and row[0][:1].isalpha()) else row[label]
     return first if isinstance(first, str) else ""
 
 
-def _has_gaps(rows: Sequence[list[Any]], place: int) -> bool:
+def _has_gaps(rows: Sequence[Sequence[Any]], place: int) -> bool:
     """Whether the row leaves empty a column that the first rows all fill."""
     others = [row for row in rows[: min(place, 20)] if row is not rows[place]]
     return any(
@@ -145,7 +145,7 @@ def _has_gaps(rows: Sequence[list[Any]], place: int) -> bool:
     )
 
 
-def _stands_out(rows: Sequence[list[Any]], place: int, labels: list[str]) -> bool:
+def _stands_out(rows: Sequence[Sequence[Any]], place: int, labels: list[str]) -> bool:
     def shape(text: str) -> tuple[bool, bool]:
         return any(map(str.isdigit, text)), " " in text
 

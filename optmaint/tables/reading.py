@@ -53,15 +53,16 @@ def named_rows(numbers: Sequence[int]) -> str:
     return f"rows {listed}{more} are" if len(numbers) > 1 else f"row {listed} is"
 
 
-def _filled_rows(body: Iterable[list[Any]], first_row: int, width: int) -> tuple[list[list[Any]], list[int]]:
-    rows, numbered = [], []
+def _filled_rows(body: Iterable[list[Any]], first_row: int, width: int) -> tuple[list[Sequence[Any]], list[int]]:
+    rows: list[Sequence[Any]] = []
+    numbered = []
     for number, raw in enumerate(body, first_row):
         row = [cell.strip(" \t\n\u00a0\u200b\ufeff") if isinstance(cell, str) else cell for cell in raw]
         if row.count("") == len(row):
             continue
         if len(row) != width and not any(cell != "" for cell in row[width:]):
             row = (row + [""] * width)[:width]
-        rows.append(row)
+        rows.append(tuple(row))  # the garbage collector stops scanning a tuple of plain values, but never a list
         numbered.append(number)
         if len(rows) > MOST_ROWS:
             raise InputError(f"has more than the limit of {MOST_ROWS:,} rows")
@@ -71,7 +72,7 @@ def _filled_rows(body: Iterable[list[Any]], first_row: int, width: int) -> tuple
 
 
 def _too_wide(
-    rows: list[list[Any]], numbered: list[int], width: int, aside: dict[int, str], skip: bool
+    rows: list[Sequence[Any]], numbered: list[int], width: int, aside: dict[int, str], skip: bool
 ) -> dict[int, str]:
     found = {
         place: f"has {len(row)} cells, but the header has {width}"

@@ -199,3 +199,9 @@ def test_a_long_column_of_numbers_keeps_every_digit(last, cell):
     _, *body, end = csv.reader(io.StringIO("".join(csv_lines(rows))))
     assert [(int(place), float(age)) for place, age in body] == list(enumerate(numbers))
     assert end == ["1200", cell]
+
+
+def test_a_repeated_header_is_left_out():
+    with pytest.warns(UserWarning, match="row 3 is left out"):
+        table = read_table(b"pump,hours\nA,5\npump,hours\nB,7\n", "pages.csv", lambda key: True)
+    assert table.numbers("hours").tolist() == [5, 7]
