@@ -13,6 +13,7 @@ from optmaint.models.own.function import FunctionModel
 from optmaint.models.redundancy import RedundancyAllocation
 from optmaint.models.system import Block, System
 from optmaint.problem import Model
+from optmaint.problem.model import built_in
 
 MODELS: dict[str, type[Model]] = {
     "age": AgeReplacement,
@@ -26,3 +27,5 @@ MODELS: dict[str, type[Model]] = {
     "redundancy-allocation": RedundancyAllocation,
     "system": System,
 }
+for _model in MODELS.values():
+    built_in(_model)

@@ -18,6 +18,8 @@ Refiner = Callable[[Curve, float, float], tuple[float, float]]
 TIE = 1e-12
 # Scores from here up rank points by how far they break a constraint.
 INFEASIBLE = 1e200
+# The score of a point that failed, or that the model rules out. Unlike infinity, it is safe in arithmetic.
+RULED_OUT = 1e300
 
 # A plateau has many dips that are only the formulas' rounding, so few of those as shallow as this are refined.
 _NOISE, _SHALLOW_DIPS = 1e-10, 6

@@ -7,10 +7,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
 from optmaint.numerics.arrays import Numbers
-from optmaint.problem.compatibility import ReleasedDefaults
 from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.model import Metrics, Model
+from optmaint.problem.released.model import ReleasedDefaults
 from optmaint.problem.space.decision import Decision, Decisions
 from optmaint.problem.space.variables import Variable
 from optmaint.problem.structures import Structure

@@ -4,17 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import islice
+from typing import TypeVar
 
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import Numbers
-from optmaint.problem.compatibility import ReleasedDefaults
 from optmaint.problem.labels import Labels, figure
+from optmaint.problem.released.model import ReleasedDefaults
 from optmaint.problem.space.decision import Decision, Decisions
 
 Metrics = dict[str, Numbers]
 
 MAINTENANCE_METRICS = ("cost_rate", "failure_frequency", "replacement_frequency", "visit_frequency")
 _MOST_ADVISED = 20
+_BUILT_IN: set[type] = set()
+M = TypeVar("M", bound=type)
 
 
 class Model(ReleasedDefaults, ABC):
@@ -46,6 +49,16 @@ class Model(ReleasedDefaults, ABC):
         named = [f"{name} = {figure(value)}" for name, value in islice(decisions.items(), _MOST_ADVISED)]
         more = len(decisions) - len(named)
         return f"Choose {', '.join(named)}{f', and {more:,} more as listed' * bool(more)}."
+
+
+def built_in(model: M) -> M:
+    """Declare a class as one of optmaint's own models, whose formulas are trusted. Its subclasses are a user's."""
+    _BUILT_IN.add(model)
+    return model
+
+
+def is_built_in(model: Model) -> bool:
+    return type(model) in _BUILT_IN
 
 
 def check_methods(model: Model) -> None:

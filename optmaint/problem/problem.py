@@ -1,7 +1,6 @@
 """A model with a search space, objectives and constraints: all that a solver sees."""
 
 import copy
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,13 +10,10 @@ from typing import Any
 import numpy as np
 
 from optmaint import checks
-from optmaint.checkpoints import Step
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
-from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import guarded
+from optmaint.numerics.minimize import INFEASIBLE, RULED_OUT
 from optmaint.problem.abilities import (
-    BlackBox,
     Formulated,
     Planar,
     Preventive,
@@ -26,13 +22,13 @@ from optmaint.problem.abilities import (
     Structured,
     shares_of,
 )
-from optmaint.problem.called import Called
 from optmaint.problem.estimate import Estimate, Run
+from optmaint.problem.evaluation.evaluators import evaluator_for
 from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
 from optmaint.problem.labels import Labels
 from optmaint.problem.model import Metrics, Model, check_methods
 from optmaint.problem.pyomo_model import as_model
-from optmaint.problem.released_problem import ReleasedProblem
+from optmaint.problem.released.problem import ReleasedProblem
 from optmaint.problem.space.box import space_of
 from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.product import Product
@@ -41,12 +37,7 @@ from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 # A search ends on the very edge of a limit, and the same formula may round otherwise when it is given one number.
 _ROUNDING = 1e-13
-
-
-def _tolerance(limit: Limit, limits: Sequence[Limit]) -> float:
-    """A user's function writes g(x) ≤ 0 or an equation where a model would have a rate, and both need some slack."""
-    is_equation = replace(limit, sign=-limit.sign) in limits
-    return 1e-9 if is_equation else 1e-12 * (not limit.bound)
+_LARGEST_EXCESS = 1e90  # so that the score of any breach stays below RULED_OUT
 
 
 class Problem(ReleasedProblem):
@@ -79,21 +70,17 @@ class Problem(ReleasedProblem):
                 raise InputError(
                     f"is a share from 0 to 1, so it cannot be {limit.bound:g}", f"constraints.{limit.metric}"
                 )
-        if isinstance(model, Formulated):
-            self.limits = model.all_limits(self.objectives, self.limits)
-        elif isinstance(model, Called):
-            self.limits = [replace(each, tolerance=_tolerance(each, self.limits)) for each in self.limits]
+        self.evaluator = evaluator_for(model)
+        self.is_own, self.is_black_box = self.evaluator.is_own, self.evaluator.is_black_box
+        self.limits = self.evaluator.limits(model, self.objectives, self.limits)
         self.horizon = None if horizon is None else checks.number("simulation.horizon", horizon, above=0)
-        self.labels = replace(
-            labels or Labels(), untimed=None if isinstance(model, BlackBox) else getattr(model, "untimed", None)
-        )
+        untimed = None if self.is_black_box else getattr(model, "untimed", None)
+        self.labels = replace(labels or Labels(), untimed=untimed)
         self.model = model
         if isinstance(model, Separable):
             self.model = model.for_goals(self.has_usual_goals)
-        # A user's code may fail, and may be dear.
-        self.is_own = isinstance(model, BlackBox) or not type(model).__module__.startswith("optmaint.")
-        self.is_black_box, self._is_simulated = isinstance(model, BlackBox), isinstance(model, Simulated)
-        self._is_planar = isinstance(model, Planar)
+        self._simulated = self.model if isinstance(self.model, Simulated) else None
+        self._plane = self.model.plane if isinstance(self.model, Planar) else None
         self._set_space({} if decisions is None else dict(decisions), start)
 
     def _set_space(self, requests: Mapping[str, Any], start: Mapping[str, Any] | None) -> None:
@@ -120,6 +107,7 @@ class Problem(ReleasedProblem):
             isinstance(self.model, Separable)
             and (model := self.model.for_goals(other.has_usual_goals)) is not self.model
         ):
+            other._simulated = model if isinstance(model, Simulated) else None
             other.model, other.space = model, space_of(model, self.space.requests, self.space.given_start)
         return other
 
@@ -144,8 +132,9 @@ class Problem(ReleasedProblem):
             if not (space.is_coupled and space.has_few_designs):
                 ends = (space.from_cube([end] * len(space.searched)) for end in (0.1, 0.5, 0.95) if space.is_coupled)
                 return not all(map(self.is_exact, filter(None, ends)))
-        simulates = isinstance(self.model, Simulated) and self.model.can_be_noisy
-        return simulates and (isinstance(self.model, Called) or not all(map(self.is_exact, self.space.some_designs)))
+        if self._simulated is None or not self._simulated.can_be_noisy:
+            return False
+        return self.evaluator.counts_calls or not all(map(self.is_exact, self.space.some_designs))
 
     @property
     def is_structured(self) -> bool:
@@ -162,7 +151,7 @@ class Problem(ReleasedProblem):
 
     @property
     def least_effort(self) -> float:
-        return self.model.least_effort if isinstance(self.model, Simulated) else Simulated.least_effort
+        return (Simulated if self._simulated is None else self._simulated).least_effort
 
     @property
     def run_to_failure(self) -> Decisions | None:
@@ -171,7 +160,7 @@ class Problem(ReleasedProblem):
     def unused_inputs(self) -> Unused:
         """The decisions, keys of the model and horizon that were given, and cannot change the answer."""
         space, unused = self.space, Unused()
-        if self.horizon is not None and (not self.is_noisy or isinstance(self.model, Called)):
+        if self.horizon is not None and (not self.is_noisy or self.evaluator.counts_calls):
             cause = "one call of your model is one evaluation" if self.is_noisy else "nothing is simulated"
             unused["simulation.horizon"] = no_effect(cause)
         if not (space.requests or isinstance(self.model, Conditional)) or not space.knows_all_variables:
@@ -184,9 +173,9 @@ class Problem(ReleasedProblem):
 
     def is_exact(self, decisions: Decisions) -> bool:
         """A decision of the plane that is asked for, and not yet made, counts as some finite value."""
-        if self._is_planar and (name := self.model.plane[1]) in self.space.requests:  # type: ignore[attr-defined]
-            decisions = {name: 1.0} | decisions
-        return not self._is_simulated or self.model.is_exact(decisions)  # type: ignore[attr-defined]
+        if self._plane and self._plane[1] in self.space.requests:
+            decisions = {self._plane[1]: 1.0} | decisions
+        return self._simulated is None or self._simulated.is_exact(decisions)
 
     def goal_values(self, metrics: Metrics) -> FloatArray:
         """The objectives as values to minimise, along a last axis."""
@@ -200,31 +189,15 @@ class Problem(ReleasedProblem):
 
     def evaluate(self, decisions: Decisions, run: Run | None = None) -> Estimate:
         """The metrics of a whole policy: exact where the model can, else from one simulation `run`."""
-        if self.is_own:
-            return self.evaluate_all([(decisions, run)])[0]
-        if isinstance(self.model, Simulated) and not self.model.is_exact(decisions):
-            model, run = self.model, replace(run or Run(), horizon=self.horizon)
-            asked = [decisions, run.seed, run.stream, run.effort]
-            simulate = functools.partial(model.simulate, decisions, run)
-            return Step(simulate, lambda: asked, Estimate.as_lists, Estimate.from_lists, worth_storing=0.1)()
-        return Estimate.exact(self.model.metrics(decisions))
+        return self.evaluator.evaluate_all(self, [(decisions, run)])[0]
 
     def evaluate_all(self, requests: Sequence[tuple[Decisions, Run | None]]) -> list[Estimate]:
         """Independent evaluations, which a study's workers can share."""
-        if not self.is_own:
-            return [self.evaluate(*each) for each in requests]
-        requests = [(self.as_listed(decisions), run) for decisions, run in requests]
-        if isinstance(self.model, Called):
-            return self.model.estimates(requests)
-        runs = [(decisions, run and replace(run, horizon=self.horizon)) for decisions, run in requests]
-        needed = self.goal_metrics if isinstance(self.model, Formulated) else self.model.metric_names
-        return guarded.estimates(self.model, runs, needed)
+        return self.evaluator.evaluate_all(self, requests)
 
     def at_once(self, fixed: Decisions, name: str, points: FloatArray) -> Metrics | None:
         """The exact metrics at many values of the last decision, if one call of the model gives them all."""
-        if not self.is_own:
-            return self.model.metrics({**fixed, name: points})
-        return None if self.is_black_box else guarded.broadcast(self.model, {**fixed, name: points}, name)
+        return self.evaluator.at_once(self, {**fixed, name: points}, name)
 
     def along(self, fixed: Decisions, name: str, variable: Range, points: FloatArray) -> Metrics:
         """As `at_once`, or else one by one, with NaN where the model fails."""
@@ -249,25 +222,27 @@ class Problem(ReleasedProblem):
 
     def score(self, metrics: Metrics) -> Numbers:
         """One number to minimise. Any feasible policy beats any other, and a small breach beats a large one."""
-        score = np.fmin(self.objective.sign * np.asarray(metrics[self.objective.metric], dtype=float), 1e300)
+        score = np.fmin(self.objective.sign * np.asarray(metrics[self.objective.metric], dtype=float), RULED_OUT)
         if self.is_own:  # infinity rules a policy out, even under maximisation
-            score = np.where(score == -math.inf, 1e300, score)
+            score = np.where(score == -math.inf, RULED_OUT, score)
         if not self.limits:
             return score
-        excess = np.fmin(self.excess(metrics), 1e90)
-        return np.where((excess > 0) & (score < 1e300) if self.is_own else excess > 0, INFEASIBLE * (1 + excess), score)
+        excess = np.fmin(self.excess(metrics), _LARGEST_EXCESS)
+        return np.where(
+            (excess > 0) & (score < RULED_OUT) if self.is_own else excess > 0, INFEASIBLE * (1 + excess), score
+        )
 
     def score_of(self, estimate: Estimate) -> float:
         """As `score`, for one policy, and without the cost of arrays."""
         metrics, excess, objective = estimate.metrics, 0.0, self.objectives[0]
         if estimate.failures and estimate.has_failed:
-            return 1e300
+            return RULED_OUT
         for limit in self.limits:
             if not (part := float(limit.excess(metrics[limit.metric]))) <= 0:
                 excess += part
         if excess and not (self.is_own and math.isinf(metrics[objective.metric])):
-            return INFEASIBLE * (1 + (excess if excess < 1e90 else 1e90))
-        return value if -math.inf < (value := objective.sign * metrics[objective.metric]) < 1e300 else 1e300
+            return INFEASIBLE * (1 + (excess if excess < _LARGEST_EXCESS else _LARGEST_EXCESS))
+        return value if -math.inf < (value := objective.sign * metrics[objective.metric]) < RULED_OUT else RULED_OUT
 
     def value_of(self, score: float) -> float:
         """The objective that a score stands for; NaN if the policy is infeasible."""

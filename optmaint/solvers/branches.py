@@ -24,3 +24,8 @@ def continuous_count(problem: Problem) -> int:
     space = problem.space
     designs = space.some_designs if isinstance(problem.model, Planar) else [space.first_design]
     return max(sum(isinstance(each, Continuous) for each in (space.open_ranges(its) or {}).values()) for its in designs)
+
+
+def has_independent_parts(problem: Problem) -> bool:
+    """Whether the model is made of parts that no shared decision couples, so that each can be tabulated alone."""
+    return isinstance(problem.space, Product) and not problem.space.is_coupled

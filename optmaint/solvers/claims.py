@@ -11,7 +11,7 @@ import numpy as np
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Choice, Continuous, Decisions, Estimate, Problem, Range, Solution, Status
-from optmaint.problem.abilities import Explained, Formulated, Independent, Separable
+from optmaint.problem.abilities import Explained, Independent, Separable
 from optmaint.problem.goals import visible
 from optmaint.problem.modular import Modular
 from optmaint.problem.space.decision import is_open_ended
@@ -56,7 +56,7 @@ def _why_unproved(search: Search, outcome: Outcome, solver: str) -> str | None:
 def _ends_at_the_reach(problem: Problem, policy: Decisions) -> str | None:
     started = ((name, each) for name, each in problem.space.unbounded.items() if each.start is not None)
     far = (name for name, each in started if abs(policy.get(name, 0)) > 0.1 * REACH * each.scale.unit)
-    return None if isinstance(problem.model, Formulated) else next(far, None)
+    return None if problem.evaluator.is_pyomo else next(far, None)
 
 
 def _without_an_optimum(problem: Problem, policy: Decisions) -> str | None:
@@ -122,7 +122,7 @@ def status_of(problem: Problem, decisions: Decisions, estimate: Estimate, proved
 
 
 def solution_of(search: Search, outcome: Outcome, solver: str, estimate: Estimate) -> Solution:
-    problem, decisions, findings = search.problem, outcome.decisions, dict(outcome.findings)
+    problem, decisions, findings = search.problem, outcome.decisions, {"method": search.method} | outcome.findings
     status = status_of(problem, decisions, estimate, outcome.proved)
     if status == "infeasible" and not outcome.proved:
         at_an_end = _at_a_default_end(search, replace(outcome, front=[]))

@@ -7,14 +7,12 @@ import pyomo.environ as pyo
 
 from optmaint.errors import InputError, warn
 from optmaint.problem import Decisions, Model, Problem, Solution
-from optmaint.problem.abilities import Formulated
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic.calendars import milp as calendars
 from optmaint.solvers.algebraic.plans import Engine, Milp
 from optmaint.solvers.algebraic.policies import PolicyModel
 from optmaint.solvers.algebraic.selection import whole as selection
-from optmaint.solvers.auto import has_independent_parts
-from optmaint.solvers.branches import branches_of
+from optmaint.solvers.branches import branches_of, has_independent_parts
 from optmaint.solvers.claims import solution_of
 from optmaint.solvers.modular import formulation
 from optmaint.solvers.search import Outcome
@@ -35,7 +33,7 @@ def to_pyomo(
     `seed` serve the simulations that fill the table.
     """
     settings = Settings("pyomo-highs", budget, seed)
-    if isinstance((problem := as_problem(problem, decisions, {})).model, Formulated):
+    if (problem := as_problem(problem, decisions, {})).evaluator.is_pyomo:
         raise InputError("is a Pyomo model already", "model")
     search = settings.start(problem)[0]
     if has_independent_parts(search.problem):
@@ -75,7 +73,11 @@ def from_pyomo(model: Any) -> Solution:
         raise InputError("holds no solution; solve it first, and check that the solver found it feasible", "model")
     search, policy, settings = model.read_back()
     estimate = settings.measure(search.problem, policy)
-    findings = {"form": model.form, "reason": "only the solver that you ran can tell what it proved"}
+    findings = {
+        "method": "to_pyomo",
+        "form": model.form,
+        "reason": "only the solver that you ran can tell what it proved",
+    }
     if name := _met_only_by_tolerance(model):
         findings["warning"] = f"{name} holds only within the solver's tolerance; divide both its sides by its bound"
         warn(findings["warning"])

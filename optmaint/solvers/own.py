@@ -17,7 +17,7 @@ from optmaint.errors import InputError, cause_of, under_key
 from optmaint.interruptions import interruption_in
 from optmaint.numerics.threads import users_blas_threads
 from optmaint.problem import Decisions, Estimate
-from optmaint.problem.calls import keeping_directory
+from optmaint.problem.evaluation.calls import keeping_directory
 from optmaint.solvers.catalogue import SAMPLES, SOLVERS, Solver
 from optmaint.solvers.fronts.measured import efficient_measured
 from optmaint.solvers.sampling.samplers import by_sampler

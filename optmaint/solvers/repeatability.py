@@ -7,9 +7,8 @@ import math
 from dataclasses import replace
 
 from optmaint.problem import Decisions, Estimate, Problem
-from optmaint.problem.abilities import Formulated
-from optmaint.problem.calls import CALLER, in_turn
 from optmaint.problem.columns import decision_in, metric_in
+from optmaint.problem.evaluation.calls import CALLER, in_turn
 from optmaint.problem.labels import figure
 from optmaint.solvers.search import Outcome, Search
 
@@ -20,7 +19,7 @@ _ROUNDING = 1e-9
 def with_repeat_checked(search: Search, outcome: Outcome) -> tuple[Outcome, Estimate | None]:
     """The outcome, without its claim if the model proves random; and the repeated evaluation, if one was made."""
     problem, policy = search.problem, outcome.decisions
-    if not problem.is_own or problem.is_noisy or isinstance(problem.model, Formulated) or not search.spent:
+    if not problem.is_own or problem.is_noisy or problem.evaluator.is_pyomo or not search.spent:
         return outcome, None
     if (first := _as_searched(search, policy)) is None or first.has_failed:
         return outcome, None

@@ -8,18 +8,17 @@ from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
-from optmaint.problem.abilities import Formulated
 from optmaint.problem.unused import Unused, no_effect, warn_of
 from optmaint.progress import Progress, progress_in_python, quiet
 from optmaint.solvers.catalogue import SOLVERS, Solver, solver_for
 from optmaint.solvers.claims import solution_of, with_claim_checked
 from optmaint.solvers.exact.counts import best_with_higher_counts
 from optmaint.solvers.exact.steps import best_with_further_steps
-from optmaint.solvers.failures import AllFailedError
 from optmaint.solvers.noisy.final_measurement import FINEST_PRECISION, measure_precisely
 from optmaint.solvers.own import as_solver
 from optmaint.solvers.repeatability import with_repeat_checked
 from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Search
+from optmaint.solvers.search.failures import AllFailedError
 
 MOST_BUDGET = 10_000_000
 _MOST_FALLBACKS = 4
@@ -60,6 +59,7 @@ class Settings:
             threads=self.threads,
             progress=lambda done: progress("searching", done),
         )
+        search.method = solver.method or solver.name
         return search, solver
 
     def unused_on(self, problem: Problem) -> Unused:
@@ -68,7 +68,7 @@ class Settings:
         unused = {f"solver.{key}": text for key, text in solver.unused_options(self.options, problem).items()}
         if self.precision is not None and not problem.is_noisy:
             unused["simulation.precision"] = no_effect("nothing is simulated")
-        if problem.space.given_start and not solver.takes_a_start and not isinstance(problem.model, Formulated):
+        if problem.space.given_start and not solver.takes_a_start and not problem.evaluator.is_pyomo:
             own = [name for name in solver.option_names if name == "x0"]
             unused["solver.start"] = f"does not guide {solver}" + ", which begins from its option x0" * bool(own)
         return unused
@@ -94,6 +94,7 @@ def run_search(
 ) -> tuple[Search, Outcome]:
     search, solver = settings.start(problem, repeat, progress)
     if problem.space.only_policy is not None:
+        search.method = "evaluation"
         return search, Outcome(problem.space.only_policy, proved=True, front=[problem.space.only_policy])
     try:
         outcome = _run_from_the_start(search, solver, settings.options)
@@ -122,7 +123,7 @@ def _run(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
 def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
     """Our solvers' answers to an exact problem are no worse than the start, even where their methods ignore it."""
     problem, start = search.problem, search.problem.space.start
-    tries = start and not (solver.is_own or problem.is_noisy or isinstance(problem.model, Formulated))
+    tries = start and not (solver.is_own or problem.is_noisy or problem.evaluator.is_pyomo)
     score = search.score(start) if start and tries and not problem.space.leaves_a_plan(start) else None
     try:
         with under_key("solver"):
@@ -147,6 +148,7 @@ def search_until_settled(problem: Problem, settings: Settings, progress: Progres
         return search, outcome
     whole, settled = run_search(single, Settings(seed=settings.seed))
     if whole.best and whole.best.score < INFEASIBLE:
+        search.method = whole.method
         reason = f"{settings.solver} found no policy within the limits; this one is from a global search, after it"
         return search, Outcome(settled.decisions, False, {"reason": reason, "warning": reason}, [settled.decisions])
     findings = {key: each for key, each in outcome.findings.items() if key != "reason" or not settled.proved}

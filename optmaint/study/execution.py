@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from optmaint.errors import in_place
-from optmaint.problem.calls import keeping_directory
+from optmaint.problem.evaluation.calls import keeping_directory
 from optmaint.problem.unused import warn_of
 from optmaint.progress import Progress, quiet
 from optmaint.study.file.plan import Plan

@@ -14,7 +14,7 @@ from optmaint.errors import EvaluationError, InputError, under_key
 from optmaint.models.own import process
 from optmaint.models.own.declarations import metric_names_of, variables_of
 from optmaint.problem import Decisions
-from optmaint.problem.called import Called, Seed, seed_sequence
+from optmaint.problem.evaluation.called import Called, Seed, seed_sequence
 from optmaint.serialization import plain
 
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")  # with which a progress bar colours and clears its line

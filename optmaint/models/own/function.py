@@ -10,7 +10,7 @@ from optmaint import spelling
 from optmaint.errors import under_key, warn
 from optmaint.models.own.declarations import metric_names_of, variables_of
 from optmaint.problem import Decisions, Variable
-from optmaint.problem.called import Called, Seed, seed_sequence
+from optmaint.problem.evaluation.called import Called, Seed, seed_sequence
 
 _NUMBERS = (float, int, np.float64)
 

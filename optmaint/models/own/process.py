@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from optmaint.models.own.watchdog import watching
-from optmaint.problem.calls import stop_if_abandoned
+from optmaint.problem.evaluation.calls import stop_if_abandoned
 
 _MOST_BYTES_KEPT = 1 << 20  # of each output; only its end is of use
 _SECONDS_BETWEEN_CHECKS = 0.2

@@ -43,7 +43,7 @@ _TOLD_ELSEWHERE = (
     "failed_evaluations",
     "listed",
 )
-_FOR_SPECIALISTS = ("theorem_", "gap", "bound")
+_FOR_SPECIALISTS = ("method", "theorem_", "gap", "bound")
 
 
 def summary(result: SingleResult) -> Summary:

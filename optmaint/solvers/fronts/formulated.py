@@ -12,11 +12,11 @@ from optmaint.problem.space.space import lacks_a_start
 from optmaint.solvers.algebraic.answer import Answer
 from optmaint.solvers.algebraic.formulation import Formulation
 from optmaint.solvers.algebraic.plans import Engine
-from optmaint.solvers.failures import AllFailedError
 from optmaint.solvers.fronts.formulated_front import front_of
 from optmaint.solvers.fronts.measured import MOST_POINTS
 from optmaint.solvers.heuristic.portfolio import portfolio
 from optmaint.solvers.search import Outcome, OutOfBudgetError, Search
+from optmaint.solvers.search.failures import AllFailedError
 
 # Up to so many points take no longer to evaluate than an engine takes: for one linear objective, and for anything else.
 _FEW_POINTS, _MANY_POINTS = 2**14, 2**20

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from optmaint import checks
-from optmaint.problem.called import Called
 from optmaint.solvers.fronts.measured import efficient_measured
 from optmaint.solvers.sampling.replication import Replicator
 from optmaint.solvers.search import Outcome, Search
@@ -22,7 +21,7 @@ def by_sampler(search: Search, sampler: Callable[..., Any], replications: int | 
     seed = {"seed": search.solver_seed()} if "seed" in inspect.signature(sampler).parameters else {}
     problem, several = search.problem, len(search.problem.objectives) > 1
     selects = problem.is_noisy and not several and replications != 1 and search.budget >= 8
-    races = selects and replications is None and isinstance(problem.model, Called)
+    races = selects and replications is None and problem.evaluator.counts_calls
     runs = Replicator(search, _effort(search, replications) * (2 if races else 1), races=races)
     # Few decisions need few trials, so more of the budget can go to the final choice.
     with search.allowing((1 - max(0.4 / len(problem.space.searched), 0.12) * selects) * search.remaining):
@@ -41,7 +40,7 @@ def _effort(search: Search, replications: int | None) -> float:
         return 1
     if replications:
         return min(replications, math.floor(search.budget))
-    if not isinstance(search.problem.model, Called):  # one run of a simulator is an average of many chains already
+    if not search.problem.evaluator.counts_calls:  # one run of a simulator is an average of many chains already
         return max(search.budget // DEFAULT_BUDGET, 1)
     return max(round(0.55 * math.sqrt(search.budget / len(search.problem.space.searched))), 1)
 

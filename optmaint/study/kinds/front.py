@@ -55,6 +55,7 @@ class _Searched(Traced):
     front: list[Decisions]
     proved: bool
     evaluations: float
+    method: str | None = None  # None in work that an earlier version stored
     reason: str | None = None
     warning: str | None = None
 
@@ -71,7 +72,7 @@ def _search(problem: Problem, settings: Settings, label: str, *, progress: Progr
     told = {"warning": outcome.findings.get("warning")} if may_warn else search.failures.added_to({})
     outcome = replace(outcome, findings=told | {"reason": outcome.findings.get("reason")})
     outcome = with_repeat_checked(search, outcome)[0]
-    found = _Searched(front=outcome.front, proved=outcome.proved, evaluations=search.evaluations)
+    found = _Searched(front=outcome.front, proved=outcome.proved, evaluations=search.evaluations, method=search.method)
     return replace(found, reason=outcome.findings["reason"], warning=outcome.findings.get("warning")).of(search, label)
 
 
@@ -84,6 +85,7 @@ def _measure(problem: Problem, settings: Settings, found: _Searched, *, progress
         its_status, findings = status, {"reason": found.reason} if found.reason else {}
         if not problem.meets_limits(estimate):
             its_status, findings = "infeasible", {} if found.proved else unproved(found.reason)
+        findings = ({"method": found.method} if found.method else {}) | findings
         entries.append(Entry.of(describe(problem, policy, estimate, str(settings.solver), its_status, findings)))
     return _Measured(entries)
 

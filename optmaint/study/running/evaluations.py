@@ -25,7 +25,7 @@ import optmaint
 from optmaint.checkpoints import Step
 from optmaint.numerics.threads import users_blas_threads
 from optmaint.problem import Estimate, Run
-from optmaint.problem.calls import Arguments, Failure, in_turn, stop_if_abandoned
+from optmaint.problem.evaluation.calls import Arguments, Failure, in_turn, stop_if_abandoned
 from optmaint.serialization import Json
 
 EVALUATIONS_FILE = "evaluations.jsonl"

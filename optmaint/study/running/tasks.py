@@ -11,7 +11,14 @@ from optmaint.checkpoints import KEEPER
 from optmaint.errors import in_place
 from optmaint.numerics.threads import one_blas_thread
 from optmaint.problem import Problem
-from optmaint.problem.calls import CALLER, IS_ABANDONED, Arguments, in_turn, keeping_directory, stop_if_abandoned
+from optmaint.problem.evaluation.calls import (
+    CALLER,
+    IS_ABANDONED,
+    Arguments,
+    in_turn,
+    keeping_directory,
+    stop_if_abandoned,
+)
 from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json, flat, plain, read
 from optmaint.solvers.search import Search

@@ -9,7 +9,7 @@ import numpy as np
 
 from optmaint.errors import InputError, in_place
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Decisions, Integer, Metrics, Objective, Problem
+from optmaint.problem import Decisions, Integer, Metrics, Objective, Problem, Status
 from optmaint.problem.abilities import Simulated
 from optmaint.problem.structures import Calendars
 from optmaint.progress import Progress
@@ -17,12 +17,12 @@ from optmaint.serialization import Json, read
 from optmaint.simulation.reuse import reusing_simulations
 from optmaint.solvers.algebraic.plans import Engine, milps_of
 from optmaint.solvers.algebraic.selection.options import Columns, Options
-from optmaint.solvers.auto import can_enumerate
 from optmaint.solvers.branches import continuous_count
 from optmaint.solvers.claims import OUT_OF_BUDGET, describe
 from optmaint.solvers.exact.counts import doubt_of_skipped_counts
 from optmaint.solvers.exact.steps import doubt_at_the_last_step
 from optmaint.solvers.fronts.discretization import discretize
+from optmaint.solvers.routing.traits import can_enumerate
 from optmaint.solvers.solve import Settings, run_search, solve_with
 from optmaint.study.entries import Entry
 from optmaint.study.kinds.baseline import add_baseline
@@ -77,9 +77,8 @@ def _solved(problem: Problem, settings: Settings, practice: Decisions | None, po
         solution = solve_with(problem, settings)[0]
     else:
         estimate = settings.measure(problem, policy)
-        solution = describe(
-            problem, policy, estimate, str(settings.solver), "estimated" if problem.is_noisy else "feasible", {}
-        )
+        status: Status = "estimated" if problem.is_noisy else "feasible"
+        solution = describe(problem, policy, estimate, str(settings.solver), status, {"method": "allocation"})
     return add_baseline(Entry.of(solution), problem, practice, settings)
 
 

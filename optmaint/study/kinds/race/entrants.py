@@ -12,10 +12,10 @@ from optmaint.problem import Problem
 from optmaint.progress import Progress
 from optmaint.serialization import Json, restored
 from optmaint.solvers.catalogue import Solver
-from optmaint.solvers.failures import MOST_AT_FIRST, AllFailedError
 from optmaint.solvers.own import as_solver
 from optmaint.solvers.repeatability import with_repeat_checked
 from optmaint.solvers.search import Search
+from optmaint.solvers.search.failures import MOST_AT_FIRST, AllFailedError
 from optmaint.solvers.solve import Settings, run_search
 from optmaint.sources import Source
 from optmaint.study.file.objects import unheld
@@ -67,7 +67,7 @@ def run_repeat(
             _try_elsewhere(problem, settings.seed)
         return Repeat(findings={"error": cause_of(error)}, seconds=time.perf_counter() - start)
     seconds = time.perf_counter() - start
-    findings = {key: value for key, value in outcome.findings.items() if key in _FINDINGS}
+    findings = {"method": search.method} | {key: each for key, each in outcome.findings.items() if key in _FINDINGS}
     if repeat == 1 and (checked := with_repeat_checked(search, replace(outcome, findings={}))[0]).findings:
         findings["unrepeatable"], outcome = checked.findings["warning"], checked
     final: Any = outcome.decisions

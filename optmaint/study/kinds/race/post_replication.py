@@ -11,10 +11,10 @@ import numpy as np
 from optmaint.problem import Decisions, Estimate, Problem, Run
 from optmaint.problem.goals import visible
 from optmaint.progress import Progress
-from optmaint.solvers.auto import too_many_designs
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.gaussian_process import GaussianProcess
 from optmaint.solvers.noisy.metamodel import Metamodel
+from optmaint.solvers.routing.objections import too_many_designs
 from optmaint.solvers.search import SCORING
 from optmaint.solvers.solve import Settings, run_search
 from optmaint.study.entries import Entry, Measured

@@ -14,6 +14,7 @@ from optmaint.models import System
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
+from optmaint.problem.model import built_in
 from optmaint.progress import Progress
 from optmaint.records.fit import Fit
 from optmaint.records.fitting.likelihood import CONFIDENCE
@@ -53,6 +54,7 @@ class Uncertainty:
     warning: str | None = None
 
 
+@built_in
 class _Averaged(Model):
     """The mean of models that differ in their lifetimes, with the decisions of one of them."""
 
