@@ -122,7 +122,9 @@ class Register(Group):
             halved = self._at(rows, times[rows, None] / 2)["cost_rate"][:, 0]
             self._unbounded = set(rows[halved < (1 - 1e-9) * metrics["cost_rate"][rows]].tolist())
             self.doubt = no_optimum(self.decision) if self._unbounded else None
-        return self._plans(times, metrics, "optimal" if self.problem.space.only_policy is None else "evaluated", spent)
+        if self.problem.space.only_policy is not None:
+            return self._plans(times, metrics, "evaluated", "evaluation", spent)
+        return self._plans(times, metrics, "optimal", "enumeration", spent)
 
     def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
         parts, done = [], 0
@@ -156,9 +158,9 @@ class Register(Group):
             is_no_worse = np.all([values[:, 1] <= values[:, 0] for values in both.values()], axis=0)
             points[is_no_worse & (both["cost_rate"][:, 1] >= (1 - 1e-9) * both["cost_rate"][:, 0])] = math.inf
         metrics = {name: values[:, 0] for name, values in self._at(self.kinds, points[:, None]).items()}
-        return self._plans(points, metrics, "feasible", np.zeros(len(self.places), dtype=int))
+        return self._plans(points, metrics, "feasible", "allocation", np.zeros(len(self.places), dtype=int))
 
-    def _plans(self, times: FloatArray, metrics: Columns, status: Status, spent: IntArray) -> Plans:
+    def _plans(self, times: FloatArray, metrics: Columns, status: Status, method: str, spent: IntArray) -> Plans:
         exact, practice, usual = dict.fromkeys(metrics, 0.0), self._practice, Columns()
         if practice:
             then = self._at(self.kinds, np.full((len(times), 1), float(practice[self.decision])))
@@ -170,8 +172,9 @@ class Register(Group):
             own = {name: values.item(row) for name, values in metrics.items()}
             decisions = self.earlier | {self.decision: times.item(row)}
             found = Entry(solver="auto", status=status, decisions=decisions, metrics=own, stderr=exact)
+            found.findings["method"] = method
             if row in self._unbounded:
-                found.status, found.findings = "feasible", {"reason": self.doubt}
+                found.status, found.findings["reason"] = "feasible", self.doubt
             if self.is_detailed:
                 found.advice, found.evaluations = self._advice(row, decisions), spent.item(row)
                 if practice and has_baseline[row]:
