@@ -56,6 +56,8 @@ def solve_formulated(search: Search, engine: Engine, points: int, *, may_enumera
     is_front = len(problem.objectives) > 1
     enumerated = (_FEW_POINTS if linear and not is_front else _MANY_POINTS) if may_enumerate else 1
     formulation = Formulation(problem, engine, enumerated)
+    if formulation.is_enumerated:
+        search.method = "enumeration"
     findings: dict[str, object] = {"form": "MILP" if linear else "MINLP"}
     if is_front:
         policies, search.doubt, findings["whole"] = front_of(formulation, points)
