@@ -104,7 +104,12 @@ def test_an_endless_objective_is_told_from_an_empty_model(unit):
 
 @pytest.mark.parametrize(
     ("case", "objectives", "seed"),
-    [(cases.wide_coefficients, 1, 1297), (cases.wide_coefficients, 2, 1151), (cases.fixed_charges, 2, 1011)],
+    [
+        (cases.wide_coefficients, 1, 1297),
+        (cases.wide_coefficients, 2, 1151),
+        (cases.wide_coefficients, 2, 2062),
+        (cases.fixed_charges, 2, 1011),
+    ],
 )
 def test_models_on_which_highs_proves_a_false_optimum(case, objectives, seed):
     case(seed, "pyomo-highs", objectives)
@@ -118,3 +123,7 @@ def test_a_nonlinear_objective_without_an_optimum_gets_none():
     model.cost.expr = -pyo.log(model.x)
     with pytest.raises(om.InputError, match="cost improves without end"):
         om.solve(model)
+
+
+def test_the_end_of_a_front_is_efficient_beside_a_large_constant():
+    cases.linear_front(2120, "auto")

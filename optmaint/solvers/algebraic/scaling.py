@@ -249,7 +249,7 @@ class Scaled:
         """The rows in the new terms, and the rounding errors of their constants."""
         entries = (rows.matrix(len(self._offsets)) @ self._substitution).tocoo()
         shifts = rows.coefficient * self._offsets[rows.term]
-        errors = rows.rounding * (rows.sums(np.abs(shifts)) + np.abs(rows.constant) + rows.bound)
+        errors = rows.rounding * np.maximum(rows.sums(np.abs(shifts)) + np.abs(rows.constant), rows.bound)
         constant = rows.constant + rows.sums(shifts)
         # Sums of integers are exact, as long as their rounding error would be below 1.
         fractions = rows.sums(rows.coefficient % 1 + self._offsets[rows.term] % 1) + rows.constant % 1 + rows.bound % 1
@@ -282,7 +282,9 @@ def _with_tight_coefficients(rows: Rows, box: Box, integer: np.ndarray) -> Rows:
     bound, sign = np.where(is_upper, high, low), np.where(is_upper, 1.0, -1.0)
     rounding = 4 * rows.rounding * (rows.sums(np.abs(worst)) + rows.bound + np.abs(rows.constant))
     overshoot = sign * (rows.sums(worst) - bound)  # the most by which the row can be broken
-    needed = np.where((is_upper != is_lower) & (overshoot > 0), 2 * overshoot + rounding, math.inf)[rows.row]
+    # A round coefficient, since HiGHS can go wrong on one that misses an integer by about its tolerance.
+    enough = power_of_two(2 * (overshoot + rounding))
+    needed = np.where((is_upper != is_lower) & (overshoot > 0), enough, math.inf)[rows.row]
     # Only a coefficient that is far too large is worth the rounding that this brings.
     is_cut = integer[rows.term] & (np.abs(rows.coefficient) > _ROW_SPREAD * needed)
     share = np.where(is_cut, needed / np.abs(rows.coefficient), 1.0)

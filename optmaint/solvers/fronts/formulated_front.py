@@ -158,6 +158,8 @@ class _Levels(EpsilonConstraint):
             exact, errors = np.minimum(levels, point[1]), self._errors(point)
             # Rounding may leave no point at the very levels of one that was found.
             better = self._best_under(other, exact) or self._best_under(other, np.minimum(levels, exact + errors / 2))
+            if better is None and self._steps and not self._formulation.whole.operations:
+                self.doubt = self.doubt or "an end of the front may be beaten by a policy that ties with it"
             if better and better[1][other] < point[1][other] - errors[other]:
                 point = better
         return point
