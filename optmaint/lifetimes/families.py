@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.lifetimes.base import Lifetime
-from optmaint.numerics import special
 from optmaint.numerics.arrays import Numbers, with_limits
 
 

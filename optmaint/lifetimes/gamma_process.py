@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import special
 
-from optmaint.numerics import panels, special
+from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, with_limits
 
 # Wear is followed by its log-odds toward the limit, since the integrands are singular at both ends.

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from optmaint.lifetimes.base import LAST_HAZARD, Lifetime, distinct
-from optmaint.numerics import panels, special
+from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
 
 # The chances that 0 … m − 1 units have failed by some times, along a new first axis.

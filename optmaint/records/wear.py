@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.columns import Column, columns_of, converted, key_of, listing

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from optmaint.errors import InputError
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray
 
 # These are shares of the wear from new to failure.

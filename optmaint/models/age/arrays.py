@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from optmaint.checks import unchecked
 from optmaint.lifetimes import FAMILIES, Lifetime, Weibull
 from optmaint.lifetimes.base import LAST_HAZARD
 from optmaint.models.age.model import MENDED_LIVES, AgeReplacement
 from optmaint.models.columns import as_columns
-from optmaint.numerics import panels, special
+from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.minimize import rising_roots
 

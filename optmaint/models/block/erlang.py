@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from scipy import special
+
 from optmaint.lifetimes import Exponential, Gamma, Lifetime
-from optmaint.numerics import special
 from optmaint.numerics.arrays import Numbers
 
 # The long-run rate of something that accrues so much at each failure of a unit, and so much at each block replacement.

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from optmaint.lifetimes import Gamma, Lifetime
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, with_limits
 
 _CELLS = (2**10, 2**12, 2**14, 2**16, 2**18)  # of the lattices that are tried in turn

@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from optmaint.models.system.structure import capacity
 from optmaint.models.system.structure.capacity import Output
-from optmaint.numerics import special
 from optmaint.numerics.arrays import IntArray, Numbers
 
 

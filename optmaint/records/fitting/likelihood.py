@@ -11,10 +11,10 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from optmaint.errors import InputError
 from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.records.records import Records
 from optmaint.records.summary import LifetimeKeys

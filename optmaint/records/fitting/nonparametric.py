@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from optmaint.lifetimes import Lifetime
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.records.records import Records
 from optmaint.records.summary import GroupTest

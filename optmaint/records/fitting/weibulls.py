@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from optmaint import checks
 from optmaint.lifetimes import Lifetime, Mixture, Weibull
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.records.fitting.likelihood import (
     CONFIDENCE,

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.reading.histories import NONE
 from optmaint.records.summary import MeanCumulative, Trend

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
 from optmaint.errors import InputError
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray
 from optmaint.records.options import Options
 from optmaint.records.reading import vocabulary

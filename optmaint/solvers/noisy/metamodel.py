@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from optmaint.numerics import special
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Decisions, Estimate, Integer, Problem, Range
 from optmaint.solvers.branches import Branch
