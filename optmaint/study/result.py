@@ -4,12 +4,9 @@ import functools
 import itertools
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
-
-import pydantic_core
 
 from optmaint import tables
 from optmaint.errors import InputError, in_place
@@ -102,9 +99,10 @@ class Result:
 
     def json_pieces(self) -> Iterator[str]:
         """`result.json`, one solution a line, so that a fleet of a million never stands in memory as one text."""
+        encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
         yield json.dumps(self.fields, indent=2, allow_nan=False).removesuffix("\n}") + ',\n  "solutions": ['
         for place, entry in enumerate(self.entries):
-            yield f"{',' * (place > 0)}\n    {_json_line(entry)}"
+            yield f"{',' * (place > 0)}\n    {encode(entry)}"
         yield "\n  ]\n}\n"
 
     def write(
@@ -129,15 +127,6 @@ class Result:
         # Last, because its presence says that the study has finished.
         files.write("result.json", self.json_pieces())
         return self
-
-
-def _json_line(entry: Json) -> str:
-    """Pydantic writes numbers many times faster than `json`, but neither escapes to ASCII nor refuses a NaN."""
-    with suppress(pydantic_core.PydanticSerializationError):  # half of a surrogate pair, as in a file's name
-        line = pydantic_core.to_json(entry).decode()
-        if line.isascii() and "NaN" not in line and "Infinity" not in line:
-            return line
-    return json.dumps(entry, allow_nan=False, separators=(",", ":"))
 
 
 def _run_record(folder: Path) -> dict[str, Any]:

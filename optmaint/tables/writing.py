@@ -24,18 +24,6 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def _cells(column: list[Any]) -> Iterable[Any]:
-    """Pydantic writes numbers many times faster than Python does, with the same digits."""
-    import pydantic_core
-
-    kinds = set(map(type, column))
-    if kinds == {float} and math.isfinite(sum(column)):
-        return pydantic_core.to_json(column).decode()[1:-1].split(",")
-    if kinds in ({str}, {int}):  # these often repeat
-        return map({each: _cell(each) for each in set(column)}.get, column)
-    return map(_cell, column)
-
-
 def csv_lines(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None) -> Iterator[str]:
     """The rows as CSV, in pieces. Text that a spreadsheet would run as a formula gets an apostrophe before it.
 
@@ -60,7 +48,7 @@ def _pieces(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None) ->
     yield _text([map(_cell, columns)])
     waiting = iter(rows)
     while batch := list(itertools.islice(waiting, _ROWS_AT_ONCE)):
-        yield _text(zip(*(_cells([row.get(key) for row in batch]) for key in columns), strict=True))
+        yield _text([_cell(row.get(key)) for key in columns] for row in batch)
 
 
 def _text(rows: Iterable[Iterable[Any]]) -> str:
