@@ -3,7 +3,7 @@
 Numba builds helpers and constants into a kernel, but watches only the kernel's own file for changes.
 """
 
-import contextlib
+import functools
 import hashlib
 import inspect
 import pickle
@@ -13,7 +13,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, runtime
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
 
@@ -25,28 +24,25 @@ helper = numba.njit(forceinline=True, **_OPTIONS, **_UNCOUNTED)
 apart = numba.njit(**_OPTIONS, **_UNCOUNTED)
 
 
-class _Cache(caching.FunctionCache):
-    """Numba's own sets up the whole compiler first, which takes ten times as long as loading a kernel."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        runtime.rtsys.initialize(target_context)
-        with contextlib.suppress(Exception):  # Numba's own way then has its turn, and reports what is wrong
-            return self._load_overload(sig, target_context)
-        try:
-            return super().load_overload(sig, target_context)
-        except (EOFError, pickle.UnpicklingError):  # a file was cut short, so the kernel is compiled again
-            self.flush()
-            return None
-
-
 def compiled(kernel: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """A kernel to call from Python. It is compiled at its first call, and kept on disk until its ingredients change."""
     ingredients = b"".join(_ingredients(inspect.getmodule(kernel), set()))
     # Numba names the cache's files after the function.
     kernel.__qualname__ += "_" + hashlib.sha256(ingredients).hexdigest()[:12]
-    dispatcher = numba.njit(**_OPTIONS, **options)(kernel)
-    with contextlib.suppress(RuntimeError):  # no folder can be written
-        dispatcher._cache = _Cache(kernel)
-    return dispatcher
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(kernel)
+    except RuntimeError:  # no folder can be written
+        return numba.njit(**_OPTIONS, **options)(kernel)
+
+    @functools.wraps(dispatcher, updated=())
+    def call(*arguments: Any) -> Any:
+        try:
+            return dispatcher(*arguments)
+        except (EOFError, pickle.UnpicklingError):  # a file of the cache was cut short
+            dispatcher.recompile()
+            return dispatcher(*arguments)
+
+    return call
 
 
 def uncounted(kernel: Callable[..., Any]) -> Callable[..., Any]:

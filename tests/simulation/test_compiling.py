@@ -17,7 +17,7 @@ from toy.near import OFFSET, helper
 def kernel(x):
     return helper(x) + OFFSET + far.SHIFT
 
-print(kernel(1), len(kernel.stats.cache_hits))
+print(kernel(1), len(kernel.__wrapped__.stats.cache_hits))
 """
 NEAR = """
 from optmaint.simulation.compiling import inlined
@@ -34,7 +34,7 @@ from optmaint.problem import Run
 
 policy = {"units": 4, "trigger": 2, "rule": "modified", "standby": "hot", "threshold": 0.5}
 MFailureReplacement(Weibull(3, 1), 3, 100, 10).simulate(policy, Run())
-print(len(hot.stats.cache_hits))
+print(len(hot.__wrapped__.stats.cache_hits))
 """
 
 
