@@ -30,13 +30,42 @@ _DIGITS = 4  # of an advised threshold
 
 @dataclass(frozen=True, kw_only=True)
 class Degradation(Planar, Preventive, Explained):
-    """Wear grows by `mean_rate` in a unit of time, with the variance `variance_rate`. The unit has failed at `limit`.
+    """Replace a unit by its measured wear, which grows as a gamma process.
 
-    It is inspected every `interval`, and replaced once its wear is at least `threshold`. A failure is found only at an
-    inspection. In place of the two rates, `readings` is a table of assets, times and wear to fit them to.
+    The unit is inspected every `interval`, and replaced if its wear has reached `threshold`: these are the decisions. A
+    failure is found only at an inspection. The metrics are those of `AgeReplacement`, and `inspection_frequency`,
+    `availability` and `unavailability`. Give either both rates or `readings`.
 
-    `initial` is the reading of a new unit: zero, or what the `readings` show. `limit` and `threshold` are on the same
-    scale, which falls if `limit` is below `initial`, as for a thickness.
+    Parameters
+    ----------
+    limit : float
+        The reading at which the unit fails. `threshold` is on the same scale, which falls if `limit` is below
+        `initial`, as for a thickness.
+    cost_inspection : float
+        The cost of one inspection.
+    cost_preventive : float
+        The cost of replacing a unit that is worn but has not failed.
+    cost_failure : float
+        The cost of replacing a failed unit.
+    cost_downtime : float
+        The cost per unit of time from a failure until it is found.
+    mean_rate : float, optional
+        The mean wear in a unit of time. It is positive, also on a scale that falls.
+    variance_rate : float, optional
+        The variance of the wear in a unit of time.
+    readings : path, DataFrame or dict, optional
+        A table with columns for the asset, the time and the reading, to which the two rates are fitted. To name the
+        columns, give `{"table": ..., "asset": ..., "time": ..., "wear": ...}`.
+    initial : float, optional
+        The reading of a new unit. By default it is zero, or what the `readings` show.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> costs = {"cost_inspection": 5, "cost_preventive": 50, "cost_failure": 100, "cost_downtime": 25}
+    >>> pad = om.Degradation(limit=15, mean_rate=1, variance_rate=3, **costs)
+    >>> om.solve(pad, {"interval": [2, 4, 8], "threshold": [6, 9, 12]}).decisions
+    {'threshold': 9.0, 'interval': 4.0}
     """
 
     limit: float

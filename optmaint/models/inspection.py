@@ -32,10 +32,35 @@ _SUMMED, _MOST_SUMMED = 40, 3_000  # intervals of a life: where its density is s
 
 @dataclass(frozen=True)
 class Inspection(Preventive, Explained, Conditional):
-    """A defect arises after `lifetime`, and the unit fails a `delay` later, unless an inspection has found it.
+    """Inspect a unit for a defect that becomes a failure after a delay: the delay-time model.
 
-    Inspections come every `interval` since the last renewal, and each finds a defect with the chance `detection`. To
-    compare kinds of policy, the decision `policy` may also be "age" or "run-to-failure".
+    The unit is inspected every `interval` since its last replacement. It is replaced when a defect is found, or at once
+    when it fails. To compare kinds of policy, give the decision `policy` any of "inspection", "age" (with the decision
+    `age`) and "run-to-failure". The metrics are those of `AgeReplacement`, and `inspection_frequency`.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The time until a defect arises in a new unit. This is not the time to failure, which adds the `delay`.
+    delay : Lifetime
+        The time from a defect to the failure, in the same unit of time.
+    cost_inspection : float
+        The cost of one inspection, also if it finds a defect.
+    cost_preventive : float
+        The cost of one replacement before failure.
+    cost_failure : float
+        The cost of one replacement at failure.
+    detection : float, default 1
+        The probability that an inspection finds a defect that is there, from 0.01 to 1.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> bearing = om.Inspection(
+    ...     om.Weibull(2.5, 10), delay=om.Exponential(2), cost_inspection=15, cost_preventive=100, cost_failure=1000
+    ... )
+    >>> om.solve(bearing, {"interval": [0.25, 0.5, 1, 2]}).decisions
+    {'interval': 1.0}
     """
 
     lifetime: Lifetime = field(metadata={"if_fitted": _NOT_TO_FAILURES})

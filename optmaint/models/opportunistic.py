@@ -25,10 +25,34 @@ _LONGEST_TABLE = 10 * MOST_PERIODS
 
 @dataclass(frozen=True)
 class OpportunisticReplacement(Preventive, Explained, Conditional):
-    """Replace a unit at failure, at `age` T, or at the first opportunity after `opportunity_age` S.
+    """Replace a unit at failure, at a set age, or at the first opportunity after an earlier age.
 
-    An opportunity comes in each period with `opportunity_probability` p. When several options fall in one period, the
-    first in `priority` is the one charged. A continuous lifetime is read at whole periods.
+    Time runs in whole periods. The decisions are `opportunity_age` S and `age` T, with 0 ≤ S < T. The metrics are those
+    of `AgeReplacement`, per period.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The time to failure of a new unit, in periods. A continuous lifetime is read at whole periods.
+    opportunity_probability : float
+        The probability p that a period brings an opportunity.
+    cost_failure : float
+        The cost of one replacement at failure.
+    cost_preventive : float
+        The cost of one replacement at `age`.
+    cost_opportunity : float
+        The cost of one replacement at an opportunity.
+    priority : sequence of str, default ("failure", "preventive", "opportunity")
+        These three events in any order. When several fall in one period, only the first is charged.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> switch = om.OpportunisticReplacement(
+    ...     om.Weibull(2.5, 15), opportunity_probability=0.1, cost_failure=5, cost_preventive=1, cost_opportunity=0.8
+    ... )
+    >>> om.solve(switch).decisions
+    {'opportunity_age': 4, 'age': 8}
     """
 
     lifetime: Lifetime

@@ -26,10 +26,33 @@ _PLANNED = ("replacement_frequency", "overhaul_frequency")
 
 @dataclass(frozen=True)
 class Overhaul(Counted, Preventive, Explained):
-    """Stop every `interval`. The first `overhauls` stops are overhauls, and the next replaces the unit.
+    """Overhaul a unit periodically and then replace it, with minimal repair at each failure.
 
-    An overhaul removes the share `restoration` of the age gained since the last. A failure is mended for
-    `cost_failure`, and leaves the unit as old as it was.
+    The unit is stopped every `interval`. The first `overhauls` stops are overhauls, and the next replaces it: these are
+    the decisions. The metrics are those of `AgeReplacement`, and `overhaul_frequency`.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The time to the first failure of a new unit. It must be continuous.
+    cost_failure : float
+        The cost of one minimal repair, which leaves the unit's age as it is.
+    cost_overhaul : float
+        The cost of one overhaul.
+    cost_preventive : float
+        The cost of one replacement.
+    restoration : float
+        The fraction, from 0 to 1, that an overhaul removes of the age gained since the previous one.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> engine = om.Overhaul(
+    ...     om.Weibull(2.5, 1000), cost_failure=500, cost_overhaul=100, cost_preventive=1000, restoration=0.7
+    ... )
+    >>> best = om.solve(engine).decisions
+    >>> best["overhauls"], round(best["interval"])
+    (4, 427)
     """
 
     lifetime: Lifetime

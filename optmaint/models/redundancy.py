@@ -47,10 +47,32 @@ def _required(choices: Sequence[Mapping[str, Any]]) -> int:
 
 @dataclass(frozen=True)
 class RedundancyAllocation(Structured, Conditional):
-    """Fit up to `max_units` units in parallel in every subsystem; of one choice, or with `mixing` of any.
+    """Choose the parallel units of each subsystem in a series, for the highest reliability.
 
-    `components` has a row for each choice: its `subsystem`, `choice`, `reliability`, and its use of any resources.
-    It is a list of dictionaries or a DataFrame. A subsystem works while `required` of its units do, or else one.
+    The decision is `allocation`. The metrics are `reliability`, which is maximised by default, and the total use of
+    each resource, on which you can put constraints.
+
+    Parameters
+    ----------
+    components : sequence of dict, or DataFrame
+        A row for each type of unit, with its `subsystem`, its name as `choice`, and its `reliability`. Any other
+        numeric column is a resource, such as `cost`, and gives the use of one unit. An optional column `required`
+        gives the k of a k-out-of-n subsystem, which is otherwise 1.
+    max_units : int
+        The most units in one subsystem.
+    mixing : bool, default False
+        Whether a subsystem may combine units of different types.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> rows = [
+    ...     {"subsystem": "pump", "choice": "basic", "reliability": 0.8, "cost": 2},
+    ...     {"subsystem": "valve", "choice": "basic", "reliability": 0.9, "cost": 1},
+    ... ]
+    >>> best = om.solve(om.RedundancyAllocation(rows, max_units=3), constraints={"cost": {"max": 6}})
+    >>> round(best.metrics["reliability"], 4)  # two of each: 0.96 × 0.99
+    0.9504
     """
 
     components: Sequence[Mapping[str, Any]]

@@ -23,10 +23,31 @@ MENDED_LIVES = np.geomspace(1.2, 1e9, 48)
 
 @dataclass(frozen=True)
 class AgeReplacement(Preventive, Differentiable, Explained):
-    """Replace a unit when it fails or reaches `age`, whichever comes first.
+    """Replace a unit when it fails or reaches a set age, whichever comes first.
 
-    With `on_failure="minimal-repair"` a failure is mended for `cost_failure` and leaves the unit as old as it was.
-    With a continuous `discount_rate`, `cost_rate` is the equivalent annual cost.
+    The decision is `age`, which is `math.inf` if running to failure is best. The metrics are the long-run `cost_rate`,
+    `failure_frequency`, `replacement_frequency` and `visit_frequency`, each per unit of the lifetime's time.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The time to failure of a new unit. A `scipy.stats` distribution is accepted too.
+    cost_failure : float
+        The whole cost of one replacement at failure, or of one minimal repair.
+    cost_preventive : float
+        The cost of one planned replacement.
+    discount_rate : float, default 0
+        A continuous rate δ per unit of time. Costs and time are weighted by e^(−δt), so that `cost_rate` is the
+        equivalent annual cost.
+    on_failure : {"replace", "minimal-repair"}, default "replace"
+        What a failure leads to. A minimal repair leaves the unit's age as it is, and needs a continuous lifetime.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> round(om.solve(pump).decisions["age"], 1)
+    114.6
     """
 
     lifetime: Lifetime

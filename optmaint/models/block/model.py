@@ -25,10 +25,32 @@ MOST_USES_IN_A_LIFE = 50_000
 
 @dataclass(frozen=True)
 class BlockReplacement(Preventive, Algebraic, Explained):
-    """Replace all `units` together, and each one that fails in between. Both costs are per unit.
+    """Replace all units together on a calendar or between uses, and each one that fails in between.
 
-    Without a `use_duration` the block is replaced every `interval`. With one it can be replaced only between uses:
-    after so many `uses` (the N-policy), or when the use ends in which `interval` has elapsed (the T-policy).
+    Under the decision `policy` "time", the block is replaced every `interval`; with a `use_duration`, at the end of the
+    first use that ends at or after it. Under "uses", it is replaced after a number of `uses`. The metrics are those of
+    `AgeReplacement`, for all the units together.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The time to failure of a new unit. A `scipy.stats` distribution is accepted too.
+    cost_failure : float
+        The cost of replacing one unit at its failure.
+    cost_preventive : float
+        The cost for each unit of a block replacement.
+    units : int, default 1
+        The number of identical units in the block.
+    use_duration : Lifetime, optional
+        The length of a use: a job during which the equipment cannot be stopped. Units do not age between uses. By
+        default the block can be replaced at any time.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> lamps = om.BlockReplacement(om.Weibull(2.5, 1000), cost_failure=5, cost_preventive=1, units=20)
+    >>> round(om.solve(lamps).decisions["interval"])
+    478
     """
 
     lifetime: Lifetime

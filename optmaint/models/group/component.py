@@ -11,7 +11,26 @@ from optmaint.models.age.model import AgeReplacement
 
 @dataclass(frozen=True)
 class Component:
-    """A part with its own lifetime and costs, which leave out the set-up cost."""
+    """One member of a `ComponentGroup`, with its own lifetime and costs.
+
+    Parameters
+    ----------
+    name : str
+        The component's name, which must be unique in its group.
+    lifetime : Lifetime
+        Its time to failure when new. A `scipy.stats` distribution is accepted too.
+    cost_failure : float
+        The cost of one replacement at failure, without the group's set-up cost.
+    cost_preventive : float
+        The cost of one planned replacement, without the group's set-up cost.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> belt = om.Component("belt", om.Weibull(3, 400), cost_failure=600, cost_preventive=40)
+    >>> om.ComponentGroup([belt], cost_setup=150).components[0].name
+    'belt'
+    """
 
     name: str
     lifetime: Lifetime

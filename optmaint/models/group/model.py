@@ -32,10 +32,35 @@ _AS_GOOD_AS_FREE = 1e-15  # as a share of the cost of a failure
 
 @dataclass(frozen=True)
 class ComponentGroup(Preventive, Structured, Separable, Explained, Conditional):
-    """Several components, where every stop, planned or not, costs `cost_setup`.
+    """Schedule the replacement of different components that share a set-up cost.
 
-    Under `on_failure="replace-one"` the calendar stands and only the failed component is renewed. Under "renew-all"
-    any failure renews the whole group and restarts its clock.
+    The decision `schedule` is "common" unless you give others. It says when the components are replaced:
+
+    - "common": all together, every `interval`;
+    - "individual": each at its own best age, given by `ages`;
+    - "groups": at the interval of their group, given by `groups`;
+    - "multiples": at their `multiples` of a base `interval`.
+
+    The metrics are those of `AgeReplacement` for the whole group, and `summed_age_cost_rate`: the sum of the
+    components' age-replacement rates, which no real policy achieves.
+
+    Parameters
+    ----------
+    components : sequence of Component
+        Up to 2,000 components, or dictionaries of their arguments.
+    cost_setup : float, default 0
+        The cost of one stop, planned or not, on top of the components' own costs.
+    on_failure : {"replace-one", "renew-all"}, default "replace-one"
+        Whether a failure renews only the failed component, or renews the whole group and restarts its interval.
+        "renew-all" allows only the schedules "common" and "individual".
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> belt = om.Component("belt", om.Weibull(3, 400), cost_failure=600, cost_preventive=40)
+    >>> seal = om.Component("seal", om.Weibull(2.5, 600), cost_failure=900, cost_preventive=60)
+    >>> round(om.solve(om.ComponentGroup([belt, seal], cost_setup=150)).decisions["interval"])
+    198
     """
 
     components: Sequence[Component]

@@ -28,11 +28,48 @@ RULES = ("standard", "complete", "modified", "renewing")
 
 @dataclass(frozen=True)
 class MFailureReplacement(Planar, Simulated, Conditional):
-    """A system of `units` like units, of which `required` must work, is visited at its `trigger`-th failure.
+    """Visit a system of redundant units when m of them have failed.
 
-    The `rule` says what a visit replaces besides the failed units: nothing ("standard"), everything ("complete"),
-    the units at least `threshold` old ("modified"), or everything if the system is at least `threshold` old or was
-    only patched last time ("renewing"). Given an `interval`, it is also visited that long after the last visit.
+    The decisions are:
+
+    - `units`: the number installed. It has no default, so give a value or a range.
+    - `trigger`: the number m, by default and at most `units` − `required` + 1.
+    - `rule`: what a visit replaces besides the failed units. That is nothing ("standard"), everything ("complete"),
+      the units at least `threshold` old ("modified"), or everything if the last full replacement was at least
+      `threshold` ago or the previous visit was a partial one ("renewing").
+    - `standby`: "hot" by default, or "cold". Cold spares are the "youngest" or the "oldest" units, by `resting`.
+    - `interval`: if given, the longest time from one visit to the next.
+
+    The metrics are those of `AgeReplacement`, and `maintenance_cost_rate` and `energy_rate`, for all the systems
+    together. A policy that has no formula is simulated.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The running time to failure of a new unit. A `scipy.stats` distribution is accepted too.
+    required : int
+        The number of units that must work, at most 500.
+    cost_visit : float
+        The cost of one visit to one system.
+    cost_unit : float
+        The cost of each unit that is replaced.
+    systems : int, default 1
+        The number of identical systems.
+    energy_per_unit : float, default 0
+        The energy that a running unit uses per unit of time.
+    energy_price : float, default 0
+        The cost of a unit of energy.
+    cost_failed_unit : float, default 0
+        The cost of a failed unit, per unit of time until it is replaced.
+    cost_socket : float, default 0
+        The cost of an installed unit, per unit of time.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> mast = om.MFailureReplacement(om.Weibull(2.5, 10), required=8, cost_visit=200, cost_unit=30)
+    >>> om.solve(mast, {"units": range(8, 21), "rule": "complete"}).decisions
+    {'units': 13, 'trigger': 6, 'rule': 'complete', 'standby': 'hot'}
     """
 
     lifetime: Lifetime

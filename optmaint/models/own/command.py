@@ -23,10 +23,37 @@ _LONGEST_TIMEOUT = 30 * 86_400
 
 
 class CommandModel(Called):
-    """Runs `command` in a `folder`, without a shell, once for each evaluation.
+    """A simulator in any language as a model. One run of the command is one evaluation.
 
-    It reads {"decisions": {...}, "seed": 123} on standard input, with any `parameters`. The last line that it prints
-    is a JSON object of the `metrics`. After `timeout` seconds it is ended, with its children.
+    The command reads `{"decisions": {...}, "seed": 123}` as one line of JSON on standard input. The last line that it
+    prints is a JSON object of the `metrics`.
+
+    Parameters
+    ----------
+    command : sequence of str
+        The program and its arguments, such as `["python3", "plant.py"]`. No shell is used.
+    variables : dict
+        For each decision's name, the values that it may take: a `Continuous`, an `Integer`, a `Choice` or a list.
+    metrics : sequence of str, default ("value",)
+        The names of the command's results. The first is minimised by default.
+    noisy : bool, default False
+        Whether the result is random. If so, the seed is between 1 and 2³¹ − 2; otherwise it is always 1.
+    timeout : float, optional
+        The seconds that one evaluation may take, after which the command and its child processes are killed, and the
+        evaluation has failed. By default there is no limit.
+    parameters : dict, optional
+        Fixed inputs, which the command gets under the key "parameters".
+    folder : str or Path, default "."
+        The folder in which the command runs.
+
+    Examples
+    --------
+    >>> import sys
+    >>> import optmaint as om
+    >>> code = "import json; n = json.loads(input())['decisions']['n']; print(json.dumps({'cost': n + 9 / n}))"
+    >>> workshop = om.CommandModel([sys.executable, "-c", code], {"n": [2, 3, 4]}, metrics=["cost"])
+    >>> om.solve(workshop).decisions
+    {'n': 3}
     """
 
     usual_evaluations = 30

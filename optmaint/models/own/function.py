@@ -16,15 +16,26 @@ _NUMBERS = (float, int, np.float64)
 
 
 class FunctionModel(Called):
-    """`function(**decisions)` gives a number, or a dictionary with the `metrics` named.
+    """Your own Python function as a model. One call is one evaluation.
 
-    Each decision is a `Continuous`, an `Integer`, or a list to choose from. A `noisy` function is also passed `rng`,
-    a NumPy generator from which it must draw all its random numbers, and one call is one evaluation.
+    Parameters
+    ----------
+    function : callable
+        Takes the decisions as keyword arguments, and returns a number, or a dictionary of the `metrics`. A call that
+        raises an exception or returns NaN counts as infeasible, and the search goes on.
+    decisions : dict
+        For each decision's name, the values that it may take: a `Continuous`, an `Integer`, a `Choice` or a list.
+    noisy : bool, default False
+        Whether the result is random. If so, the function is also passed `rng`, a NumPy generator from which it must
+        draw all its random numbers.
+    metrics : sequence of str, default ("value",)
+        The names of the function's results. The first is minimised by default.
 
-    >>> import optmaint
-    >>> from optmaint import Continuous
-    >>> bowl = optmaint.FunctionModel(lambda x, n: (x - 0.3) ** 2 + abs(n - 2), {"x": Continuous(0, 1), "n": [1, 2, 3]})
-    >>> {name: round(value, 6) for name, value in optmaint.solve(bowl).decisions.items()}
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> bowl = om.FunctionModel(lambda x, n: (x - 0.3) ** 2 + abs(n - 2), {"x": om.Continuous(0, 1), "n": [1, 2, 3]})
+    >>> {name: round(value, 6) for name, value in om.solve(bowl).decisions.items()}
     {'n': 2, 'x': 0.3}
     """
 

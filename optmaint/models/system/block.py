@@ -38,9 +38,66 @@ def rate_of(time: Lifetime | None) -> float | None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Block:
-    """Like units that do one job in a `System`. Each of its `choices` overrides some of the other keys.
+    """One box of a `System`'s reliability block diagram, which holds one or more redundant units.
 
-    A time that is given as a number is the mean of an exponential one.
+    Give a `lifetime`, or else only a unit's `availability` or `reliability`. A duration that is given as a number is
+    the mean of an exponential time, in the lifetime's unit.
+
+    Parameters
+    ----------
+    lifetime : Lifetime, optional
+        The running time to failure of one new unit. A `scipy.stats` distribution is accepted too.
+    repair_time : float or Lifetime, default 0
+        The duration of a repair. A stop that takes no time does not count as an outage.
+    preventive_time : float or Lifetime, default 0
+        The duration of a planned replacement.
+    cost_failure : float, default 0
+        The cost of one failure of one unit.
+    cost_preventive : float, optional
+        The cost of one planned replacement of one unit. If it is given for a unit that wears out, the replacement
+        `age` is searched.
+    cost_test : float, default 0
+        The cost of one proof test of one unit. It needs `hidden`.
+    cost_ownership : float, default 0
+        The cost of each installed unit, per unit of time.
+    cost_holding : float, default 0
+        The cost of each of the `spares`, per unit of time.
+    availability : float, optional
+        The fraction of time that one unit is up, in place of a lifetime.
+    reliability : float, optional
+        The probability that one unit survives the mission, in place of a lifetime.
+    resources : dict of str to float, optional
+        What each installed unit uses, such as `{"price": 4000, "weight": 120}`. Each name becomes a metric.
+    required : int, default 1
+        The number of units that must work.
+    capacity : float, optional
+        The output of one unit, in the unit of the system's `demand`. By default it is unlimited while the block is up.
+    choices : dict of str to Block or dict, optional
+        Named types of unit to choose among. Each overrides the arguments that it gives.
+    mixing : bool, default False
+        Whether the block may combine several of its `choices`, in hot standby.
+    dormancy : float, optional
+        The rate at which a unit ages in warm standby, as a fraction of a running unit's.
+    start_failure : float, default 0
+        The probability that a standby unit fails to start. It then needs repair, and the next one is tried.
+    switch_reliability : float, default 1
+        In a mission, the probability that one switch-over to a standby unit works. If it does not, the block fails.
+    lead_time : float or Lifetime, optional
+        The time until a spare arrives. Each replacement takes a spare and orders another.
+    hidden : bool, default False
+        Whether a failure is found only at the next proof test. If so, `test_interval` is searched.
+    test_coverage : float, default 1
+        The fraction of failures that a test finds. It needs `hidden` and an exponential lifetime.
+    common_cause : float, default 0
+        The beta factor: the fraction of the failure rate that fails all units at once. It needs an exponential
+        lifetime.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pumps = om.Block(om.Exponential(900), repair_time=100)
+    >>> round(om.System({"pumps": pumps}).metrics({"pumps.units": 2})["availability"], 6)  # 1 − 0.1²
+    0.99
     """
 
     lifetime: Lifetime | None = None

@@ -31,14 +31,46 @@ _COMPLEMENTS = {"availability": "unavailability", "production": "shortfall", "re
 
 @dataclass(frozen=True)
 class System(Modular, Simulated, Preventive, Explained, Conditional):
-    """`blocks` in a `structure`, such as "series(strainer, parallel(a, b))", or in a network of `links`.
+    """Choose a plant's redundancy, spares and maintenance together.
 
-    Each block's decisions go by its name: "pumps.units", "pumps.standby", "pumps.age".
+    Each block has the decisions `choice`, `units`, `standby`, `crews`, `spares`, `age` and `test_interval`. They go by
+    its name, as in "pumps.units", and "*.units" applies to every block without an entry of its own.
 
-    >>> from optmaint import Weibull, solve
-    >>> pump = Block(Weibull(2.5, 9000), 48, 8, cost_failure=12000, cost_preventive=3000, cost_ownership=0.9)
-    >>> plant = System({"pumps": pump}, cost_downtime=2000)
-    >>> solve(plant, {"pumps.units": [1, 2, 3]}).advice
+    The metrics are `cost_rate`, `maintenance_cost_rate`, `availability`, `unavailability`, `outage_frequency`,
+    `failure_frequency`, `replacement_frequency` and the blocks' resources, as far as the blocks' data determine them.
+
+    Parameters
+    ----------
+    blocks : dict of str to Block
+        The blocks by name. Or a DataFrame or a list of rows, with `block`, `choice` and the arguments of `Block` as
+        columns.
+    structure : str, optional
+        `series(...)`, `parallel(...)` and `at_least(k, ...)` of the blocks' names, nested, such as
+        "series(strainer, parallel(a, b))". By default all blocks are in series.
+    links : sequence of pairs of str, optional
+        A general network in place of `structure`: directed links between blocks and junctions, from "start" to "end".
+    junctions : sequence of str, default ()
+        The nodes of `links` that never fail.
+    cost_downtime : float, default 0
+        The cost per unit of time that the system is down. With a `demand`, it is charged on the `shortfall`.
+    cost_outage : float, default 0
+        The cost of each outage.
+    demand : float or list of dict, optional
+        The required output, in the unit of the blocks' `capacity`; or a list of `{"level": ..., "share": ...}` with
+        the share of time at each level. It adds the metrics `production` and `shortfall`.
+    mission_time : float, optional
+        The length of a mission without repair. It adds the metrics `reliability` and `unreliability`.
+    crews : int, optional
+        The number of repair crews that all blocks share, which can also be a decision. By default none are shared.
+    cost_crew : float, default 0
+        The cost per crew and unit of time, for shared crews and for any number of `crews` given to a block.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.Block(om.Weibull(2.5, 9000), 48, 8, cost_failure=12000, cost_preventive=3000, cost_ownership=0.9)
+    >>> plant = om.System({"pumps": pump}, cost_downtime=2000)
+    >>> om.solve(plant, {"pumps.units": [1, 2, 3]}).advice
     'pumps: Fit two units, both running. Replace each at age 4,974.'
     """
 
