@@ -20,7 +20,7 @@ import tomli_w
 import optmaint
 from optmaint.errors import InputError
 from optmaint.serialization import flat
-from optmaint.study.running.evaluations import EVALUATIONS_FILE, Journal, read_evaluations
+from optmaint.study.running.log import EVALUATIONS_FILE, Log, read_evaluations
 from optmaint.study.running.own_files import (
     FIXED_NAMES,
     FOLDERS,
@@ -52,11 +52,11 @@ class Store:
         outcome.pop("files", None)
         self.finished[key] = outcome
 
-    def journal(self, key: str) -> Journal:
+    def evaluations(self, key: str) -> Log:
         """For the evaluations of a task on a user's model."""
-        return Journal(key)
+        return Log(key)
 
-    def steps(self, key: str) -> Journal | None:
+    def steps(self, key: str) -> Log | None:
         """For the long steps of any task."""
         return None
 
@@ -76,16 +76,16 @@ class Folder(Store):
     def _evaluations(self) -> dict[str, dict[int, Any]]:
         return read_evaluations(self._files.claim(EVALUATIONS_FILE), self.finished, self._is_outdated)
 
-    def journal(self, key: str) -> Journal:
-        return Journal(key, (self.path / EVALUATIONS_FILE).absolute(), self._evaluations.pop(key, {}))
+    def evaluations(self, key: str) -> Log:
+        return Log(key, (self.path / EVALUATIONS_FILE).absolute(), self._evaluations.pop(key, {}))
 
     @cached_property
     def _steps(self) -> dict[str, dict[int, Any]]:
         path = self.path / STEPS_FILE
         return read_evaluations(path, self.finished, self._is_outdated) if path.exists() else {}
 
-    def steps(self, key: str) -> Journal | None:
-        return Journal(key, (self.path / STEPS_FILE).absolute(), self._steps.pop(key, {}))
+    def steps(self, key: str) -> Log | None:
+        return Log(key, (self.path / STEPS_FILE).absolute(), self._steps.pop(key, {}))
 
     def pass_over(self, is_outdated: Callable[[dict[str, Any]], bool]) -> None:
         """Read back no evaluation or step whose record is of this kind."""

@@ -7,15 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeVar
 
-from optmaint.checkpoints import KEEPER
 from optmaint.errors import in_place
 from optmaint.numerics.threads import one_blas_thread
 from optmaint.problem import Problem
 from optmaint.problem.evaluation.calls import (
-    CALLER,
     IS_ABANDONED,
     Arguments,
-    in_turn,
     keeping_directory,
     stop_if_abandoned,
 )
@@ -23,7 +20,8 @@ from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json, flat, plain, read
 from optmaint.solvers.search import Search
 from optmaint.study.entries import Row
-from optmaint.study.running.evaluations import Evaluator, Journal, Sharing, Steps, read_call, timed_call
+from optmaint.study.running.journal import Journal, Sharing, read_call, timed_call
+from optmaint.study.running.log import Log
 from optmaint.study.running.store import Store
 
 T = TypeVar("T")
@@ -48,8 +46,8 @@ class Task(Generic[T]):
     function: Callable[..., T]  # takes the arguments, and `progress`
     arguments: tuple[Any, ...]
     place: str = ""  # names the task in an error
-    journal: Journal | None = None  # if it runs a user's model
-    steps: Journal | None = None  # if there is a folder to keep them in
+    evaluations: Log | None = None  # if it runs a user's model
+    steps: Log | None = None  # if there is a folder to keep them in
 
     def __call__(self, progress: Progress = quiet) -> Json:
         with _ONE_AT_A_TIME:
@@ -58,7 +56,7 @@ class Task(Generic[T]):
     @property
     def has_one_model(self) -> bool:
         """Whether its first argument is its only problem."""
-        first, *others = self.arguments
+        first, *others = self.arguments or (None,)
         listed = (item for each in others for item in (each if isinstance(each, list) else [each]))
         return isinstance(first, Problem) and not any(isinstance(each, Problem) for each in listed)
 
@@ -72,18 +70,9 @@ class Task(Generic[T]):
             IS_ABANDONED.reset(usual)
 
     def run(self, progress: Progress, sharing: Sharing | None = None) -> Json:
-        evaluator = self.journal and Evaluator(replace(self.journal, has_one_model=self.has_one_model), sharing)
-        usual = CALLER.set(evaluator or in_turn)
-        keeper = KEEPER.set(Steps(self.steps) if self.steps else None)
-        try:
-            with one_blas_thread(), keeping_directory(), in_place(self.place):
-                outcome = plain(self.function(*self.arguments, progress=progress))
-        finally:
-            CALLER.reset(usual)
-            KEEPER.reset(keeper)
-        if evaluator:
-            evaluator.finish()
-        return outcome
+        journal = Journal(self.evaluations, self.steps, sharing, has_one_model=self.has_one_model)
+        with journal.recording(), one_blas_thread(), keeping_directory(), in_place(self.place):
+            return plain(self.function(*self.arguments, progress=progress))
 
 
 @dataclass(kw_only=True)
@@ -139,7 +128,7 @@ class Runner:
             progress(stage, 0)
             waiting = [replace(task, steps=self.store.steps(task.key)) for task in waiting]
             if self.runs_own_models:
-                waiting = [replace(task, journal=self.store.journal(task.key)) for task in waiting]
+                waiting = [replace(task, evaluations=self.store.evaluations(task.key)) for task in waiting]
             if here:
                 finishing: Iterator[tuple[Task, Json]] = ((task, task(progress)) for task in waiting)
             elif self.runs_own_models and self.has_workers and len(waiting) == 1:

@@ -18,7 +18,7 @@ from optmaint import checks, pickling
 from optmaint.errors import InputError
 from optmaint.progress import Progress, quiet
 from optmaint.serialization import Json
-from optmaint.study.running.evaluations import Journal, append
+from optmaint.study.running.log import Log, append
 from optmaint.study.running.store import Store
 from optmaint.study.running.tasks import Executor, Runner, Task
 
@@ -112,17 +112,17 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise InputError(f"no Dask scheduler answers at {address} ({error})", "--scheduler") from None
     call, topics = _remote_call(optmaint.__version__), dict[Path, str]()
 
-    def sent_home(journal: Journal | None) -> Journal | None:
+    def sent_home(log: Log | None) -> Log | None:
         """What a task stores on its way comes as events."""
-        if not journal or not (path := journal.path):
-            return journal
+        if not log or not (path := log.path):
+            return log
         if path not in topics:
             topics[path] = f"optmaint-{uuid.uuid4()}"
             client.subscribe_topic(topics[path], lambda event: append(path, event[1]))
-        return replace(journal, topic=topics[path])
+        return replace(log, topic=topics[path])
 
     def reporting(task: Task) -> Task:
-        return replace(task, journal=sent_home(task.journal), steps=sent_home(task.steps))
+        return replace(task, evaluations=sent_home(task.evaluations), steps=sent_home(task.steps))
 
     def execute(tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[Task, Json]]:
         waiting, running, finishing = iter(tasks), {}, distributed.as_completed(loop=client.loop)

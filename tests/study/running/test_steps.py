@@ -10,7 +10,7 @@ import optmaint as om
 from optmaint import progress
 from optmaint.solvers.algebraic import engines
 from optmaint.study.execution import execute
-from optmaint.study.running.evaluations import Journal
+from optmaint.study.running.log import Log
 from optmaint.study.running.tasks import Task
 
 LAMPS = {
@@ -56,10 +56,10 @@ def test_a_milp_is_read_back_only_for_the_same_model(tmp_path, monkeypatch):
     clock = iter(range(0, 10**6, 10))
     with monkeypatch.context() as patch:  # every step seems long
         patch.setattr(time, "perf_counter", lambda: next(clock))
-        assert Task("", knapsack, (6,), steps=Journal("", tmp_path / "steps"))() == [-9, [1, 0, 1]]
+        assert Task("", knapsack, (6,), steps=Log("", tmp_path / "steps"))() == [-9, [1, 0, 1]]
     (record,) = records(tmp_path / "steps")
     record["result"][0][0] = -9.5
-    resumed = Journal("", None, {0: record})
+    resumed = Log("", None, {0: record})
     assert Task("", knapsack, (6,), steps=resumed)() == [-9.5, [1, 0, 1]]
     assert Task("", knapsack, (7,), steps=resumed)() == [-10, [0, 1, 1]]
 

@@ -10,27 +10,22 @@ import hashlib
 import itertools
 import json
 import math
-import os
 import time
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-import optmaint
-from optmaint.checkpoints import Step
+from optmaint.checkpoints import KEEPER, Step
 from optmaint.numerics.threads import users_blas_threads
 from optmaint.problem import Estimate, Run
-from optmaint.problem.evaluation.calls import Arguments, Failure, in_turn, stop_if_abandoned
+from optmaint.problem.evaluation.calls import CALLER, Arguments, Failure, in_turn, stop_if_abandoned
 from optmaint.serialization import Json
+from optmaint.study.running.log import Log, as_json
 
-EVALUATIONS_FILE = "evaluations.jsonl"
-# In seconds. Each is some fifty times what it costs to store a call, to flush it to disk, or to send it to a worker.
-_WORTH_STORING, _WORTH_FLUSHING, _WORTH_SHARING = 0.002, 0.2, 0.01
+# In seconds. Each is some fifty times what it costs to store a call, or to send it to a worker.
+_WORTH_STORING, _WORTH_SHARING = 0.002, 0.01
 # A batch system signals all of a job's processes, and kills those that are left about this many seconds later.
 _GRACE_PERIOD = 30
 
@@ -38,79 +33,55 @@ _GRACE_PERIOD = 30
 Sharing = Callable[[Any, str, Sequence[Arguments]], Iterator[tuple[int, float, Any]]]
 
 
-def read_evaluations(
-    path: Path, finished: Collection[str], is_outdated: Callable[[Json], bool]
-) -> dict[str, dict[int, Json]]:
-    """Those of the unfinished tasks, by task and number."""
-    records: dict[str, dict[int, Json]] = defaultdict(dict)
-    with path.open("rb") as file:
-        for line in file:
-            with suppress(ValueError, KeyError, TypeError):  # a torn line is simply evaluated again
-                if (record := json.loads(line))["task"] not in finished and not is_outdated(record):
-                    records[record["task"]][record["number"]] = record
-    return dict(records)
-
-
-def append(path: Path, line: str, *, flush: bool = False) -> None:
-    """In one write, so that workers can share the file; and after a line break, so that a torn line spoils no other."""
-    with path.open("ab", buffering=0) as file:
-        file.write(f"\n{line}".encode())
-        if flush:
-            os.fsync(file.fileno())
-
-
-@dataclass(frozen=True)
 class Journal:
-    """Where one task's evaluations go, and those that it has made before."""
+    """Keeps one task's expensive work, and serves what an earlier run of the task kept.
 
-    task: str
-    path: Path | None = None
-    earlier: dict[int, Json] = field(default_factory=dict)
-    topic: str | None = None  # on a Dask worker, which cannot reach the folder
-    has_one_model: bool = False
+    The `evaluations` of a user's model stay in the results folder; without that log, the task has no such model.
+    The `steps`, such as long simulations and MILPs, are needed only until the study ends.
+    """
 
-    def write(self, record: Json) -> None:
-        line = json.dumps({"task": self.task, **record, "version": optmaint.__version__}, default=_listed)
-        if self.topic:
-            import distributed
-
-            distributed.get_worker().log_event(self.topic, line)
-        elif self.path:
-            append(self.path, line, flush=record["seconds"] > _WORTH_FLUSHING)
-
-
-class Steps:
-    """The keeper of one task's long steps."""
-
-    def __init__(self, journal: Journal) -> None:
-        self._journal, self._numbers = journal, itertools.count()
-
-    def __call__(self, step: Step[Any]) -> Any:
-        record = self._journal.earlier.get(number := next(self._numbers))
-        if record and record.get("call") == _name("step", [step.name()]):
-            return step.restored(record["result"])
-        began, result = time.perf_counter(), step.compute()
-        if (seconds := time.perf_counter() - began) > step.worth_storing:
-            name = _name("step", [step.name()])
-            self._journal.write({"number": number, "call": name, "seconds": seconds, "result": step.stored(result)})
-        return result
-
-
-class Evaluator:
-    """The `Caller` within one task."""
-
-    def __init__(self, journal: Journal, sharing: Sharing | None = None) -> None:
-        self._journal, self._sharing, self._count = journal, sharing, 0
+    def __init__(
+        self, evaluations: Log | None, steps: Log | None, sharing: Sharing | None, *, has_one_model: bool
+    ) -> None:
+        self._evaluations, self._steps, self._sharing = evaluations, steps, sharing
+        self._earlier = evaluations.earlier if evaluations else {}
+        self._by_arguments = {each.get("call"): each for each in self._earlier.values() if has_one_model}
+        self._count, self._step_numbers = 0, itertools.count()
         self._seconds = 0.0  # of the latest call
         self._known: dict[tuple[int, str], tuple[Any, Any]] = {}  # with the model, which keeps its id in use
-        self._by_arguments = {each.get("call"): each for each in journal.earlier.values() if journal.has_one_model}
         # A failure may be the first sign of an interruption, so it is stored only once the run has gone on.
         self._withheld: list[tuple[float, Json]] = []  # each with its time
         # A model that has never worked may only lack a file or a licence, so none of its failures is stored.
         self._has_worked = False
         self._interruption: BaseException | None = None
 
-    def __call__(self, model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Take over the calls and the steps of the code that runs inside."""
+        caller = CALLER.set(self._call if self._evaluations else in_turn)
+        keeper = KEEPER.set(self._step)
+        try:
+            yield
+        finally:
+            CALLER.reset(caller)
+            KEEPER.reset(keeper)
+        if self._interruption:  # a user's solver has swallowed it, so the task's outcome is void
+            raise self._interruption
+        self._release(math.inf)
+
+    def _step(self, step: Step[Any]) -> Any:
+        if not self._steps:
+            return step.compute()
+        record = self._steps.earlier.get(number := next(self._step_numbers))
+        if record and record.get("call") == _name("step", [step.name()]):
+            return step.restored(record["result"])
+        began, result = time.perf_counter(), step.compute()
+        if (seconds := time.perf_counter() - began) > step.worth_storing:
+            name = _name("step", [step.name()])
+            self._steps.write({"number": number, "call": name, "seconds": seconds, "result": step.stored(result)})
+        return result
+
+    def _call(self, model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
         if self._interruption:
             raise self._interruption
         try:
@@ -120,14 +91,8 @@ class Evaluator:
             self._interruption = error
             raise
 
-    def finish(self) -> None:
-        """Call this when the task has its outcome, which is void if a user's solver has swallowed an interruption."""
-        if self._interruption:
-            raise self._interruption
-        self._release(math.inf)
-
     def _results(self, model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
-        first, earlier, clock = self._count, self._journal.earlier, time.perf_counter
+        first, earlier, clock = self._count, self._earlier, time.perf_counter
         self._count += len(calls)
         results, waiting = list[Any](), list[int]()
         for number, arguments in enumerate(calls, first):
@@ -153,7 +118,7 @@ class Evaluator:
         return results
 
     def _recalled(self, number: int, model: Any, method: str, arguments: Arguments) -> tuple[Any, Any] | None:
-        key, record = (id(model), name := _name(method, arguments)), self._journal.earlier.get(number)
+        key, record = (id(model), name := _name(method, arguments)), self._earlier.get(number)
         if record := record if record and record.get("call") == name else self._by_arguments.get(name):
             self._known[key], self._seconds = (model, _restored(record)), record["seconds"]
             self._has_worked = True
@@ -170,19 +135,15 @@ class Evaluator:
 
     def _release(self, until: float) -> None:
         """Store the evaluations that ended before this time."""
-        while self._has_worked and self._withheld and self._withheld[0][0] < until:
-            self._journal.write(self._withheld.pop(0)[1])
-
-
-def _listed(value: Any) -> Json:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+        while self._evaluations and self._has_worked and self._withheld and self._withheld[0][0] < until:
+            self._evaluations.write(self._withheld.pop(0)[1])
 
 
 def _name(method: str, arguments: Sequence[Any]) -> str:
     parts = [
         (each.seed, each.stream, each.effort, each.horizon) if isinstance(each, Run) else each for each in arguments
     ]
-    return hashlib.sha256(json.dumps([method, *parts], default=_listed).encode()).hexdigest()[:20]
+    return hashlib.sha256(json.dumps([method, *parts], default=as_json).encode()).hexdigest()[:20]
 
 
 def _stored(result: Any) -> Json:
@@ -206,7 +167,7 @@ def timed_call(model: Any, method: str, arguments: Arguments) -> str:
     """One call on a worker. Its outcome is text, since a task's JSON has no NaN."""
     began = time.perf_counter()
     (result,) = in_turn(model, method, [arguments])
-    return json.dumps({"seconds": time.perf_counter() - began, **_stored(result)}, default=_listed)
+    return json.dumps({"seconds": time.perf_counter() - began, **_stored(result)}, default=as_json)
 
 
 def read_call(outcome: str) -> tuple[float, Any]:
