@@ -11,7 +11,31 @@ _LONGEST_CAUSE = 500
 
 
 class InputError(ValueError):
-    """Input that cannot be used. It reads as "file: row: key: cause"."""
+    """Input that cannot be used. It is a `ValueError`, and reads as "file: row: key: cause".
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong with the input.
+    key : str, default ""
+        The argument, study key or column that holds it.
+
+    Attributes
+    ----------
+    places : list of str
+        The file, row or case in which it was found, the outermost first.
+    remedies : list of str
+        What the user can do about it, such as a command for each reading of an ambiguous table.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> try:
+    ...     om.Weibull(shape=2, scale=-1)
+    ... except om.InputError as error:
+    ...     print(error.key)
+    scale
+    """
 
     def __init__(self, cause: str, key: str = "") -> None:
         super().__init__(cause)
@@ -74,7 +98,18 @@ def cause_of(error: BaseException) -> str:
 
 
 class InputWarning(UserWarning):
-    """Input that can be used, but perhaps not as its author meant."""
+    """Input that can be used, but perhaps not as its author meant, such as an argument that has no effect.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(4, 300), cost_failure=500, cost_preventive=30)
+    >>> with warnings.catch_warnings(action="error", category=om.InputWarning):
+    ...     om.solve(pump, precision=0.01)
+    Traceback (most recent call last):
+    optmaint.errors.InputWarning: simulation.precision: has no effect, since nothing is simulated
+    """
 
 
 def warn(message: str) -> None:

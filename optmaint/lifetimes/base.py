@@ -21,25 +21,91 @@ _LANDMARK_HAZARDS = np.concatenate(
 
 
 class Lifetime(ABC):
-    """The distribution of a positive duration. Every method takes numbers or arrays, infinity included.
+    """The distribution of a positive duration, and the base of all lifetime families.
 
-    A family defines its cumulative hazard H, the inverse of H, and its hazard rate. The rest follows from those,
-    and is overridden where a closed form is known.
+    Time may be in any unit, such as hours or kilometres. A model's ages and intervals are then in that unit, and its
+    rates are per that unit. Every method takes numbers or arrays, infinity included.
+
+    A family defines `cumulative_hazard`, `age_at`, `hazard` and `limiting_hazard`. The rest follows from those, and is
+    overridden where a closed form is known.
+
+    Attributes
+    ----------
+    distribution : str
+        The family's name in a study file.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> life = om.Weibull(shape=2, scale=100)
+    >>> isinstance(life, om.Lifetime), round(life.median_life, 2), life.wears_out
+    (True, 83.26, True)
     """
 
     distribution: ClassVar[str]
 
     @abstractmethod
     def cumulative_hazard(self, age: Numbers) -> Numbers:
-        """H(t) = −ln S(t)."""
+        """The cumulative hazard H(t) = −ln S(t).
+
+        Parameters
+        ----------
+        age : float or array
+            The age t, in the lifetime's unit of time.
+
+        Returns
+        -------
+        float or array
+            H at each age: the expected number of failures by then, under minimal repair.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> float(om.Weibull(shape=2, scale=100).cumulative_hazard(50))
+        0.25
+        """
 
     @abstractmethod
     def age_at(self, cumulative_hazard: Numbers) -> Numbers:
-        """The inverse of H: a quantile function that stays precise in both tails."""
+        """The inverse of the cumulative hazard: a quantile function that stays precise in both tails.
+
+        Parameters
+        ----------
+        cumulative_hazard : float or array
+            A value of H, from 0 to infinity.
+
+        Returns
+        -------
+        float or array
+            The age at which H reaches each value.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> float(om.Weibull(shape=2, scale=100).age_at(0.25))
+        50.0
+        """
 
     @abstractmethod
     def hazard(self, age: Numbers) -> Numbers:
-        """The failure rate f(t) / S(t)."""
+        """The failure rate f(t) / S(t).
+
+        Parameters
+        ----------
+        age : float or array
+            The age t, in the lifetime's unit of time.
+
+        Returns
+        -------
+        float or array
+            The rate at each age, per unit of time.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> float(om.Weibull(shape=2, scale=100).hazard(50))
+        0.01
+        """
 
     @property
     @abstractmethod
@@ -47,30 +113,121 @@ class Lifetime(ABC):
         """The failure rate at the end of life, which may be infinite."""
 
     def cdf(self, age: Numbers) -> Numbers:
+        """The distribution function F(t).
+
+        Parameters
+        ----------
+        age : float or array
+            The age t, in the lifetime's unit of time.
+
+        Returns
+        -------
+        float or array
+            The probability of failing at or before each age.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> om.Weibull(shape=2, scale=100).cdf([50, 100]).round(4).tolist()
+        [0.2212, 0.6321]
+        """
         return -np.expm1(-self.cumulative_hazard(age))
 
     def sf(self, age: Numbers) -> Numbers:
+        """The survival function S(t) = 1 − F(t), also called the reliability.
+
+        Parameters
+        ----------
+        age : float or array
+            The age t, in the lifetime's unit of time.
+
+        Returns
+        -------
+        float or array
+            The probability of surviving each age.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> round(float(om.Weibull(shape=2, scale=100).sf(100)), 4)
+        0.3679
+        """
         return np.exp(-self.cumulative_hazard(age))
 
     @with_limits
     def pdf(self, age: Numbers) -> Numbers:
+        """The probability density f(t).
+
+        Parameters
+        ----------
+        age : float or array
+            The age t, in the lifetime's unit of time.
+
+        Returns
+        -------
+        float or array
+            The density at each age, per unit of time. If discrete, the probability of the period just ended.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> round(float(om.Exponential(mean=10).pdf(10)), 5)
+        0.03679
+        """
         survival = self.sf(age)
         return np.where(survival > 0, self.hazard(age) * survival, 0.0)
 
     @with_limits
     def quantile(self, probability: Numbers) -> Numbers:
+        """The age by which a given fraction of units has failed.
+
+        Parameters
+        ----------
+        probability : float or array
+            The fraction, from 0 to 1.
+
+        Returns
+        -------
+        float or array
+            The age for each fraction.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> round(float(om.Weibull(shape=2, scale=100).quantile(0.1)), 2)  # the B10 life
+        32.46
+        """
         return self.age_at(-np.log1p(-np.asarray(probability, dtype=float)))
 
     def restricted_mean(self, age: Numbers) -> Numbers:
-        """E min(life, age), the integral of S from 0 to `age`."""
+        """The restricted mean life E min(life, t), which is the integral of S from 0 to t.
+
+        Parameters
+        ----------
+        age : float or array
+            The age t, in the lifetime's unit of time.
+
+        Returns
+        -------
+        float or array
+            The mean time in service of a unit that is replaced at each age, or at failure if that comes first.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> round(float(om.Exponential(mean=10).restricted_mean(10)), 3)
+        6.321
+        """
         return self._survival_integral(age)
 
     @cached_property
     def mean_life(self) -> float:
+        """The mean time to failure, which may be infinite."""
         return float(self.restricted_mean(math.inf))
 
     @cached_property
     def median_life(self) -> float:
+        """The age by which half of the units have failed."""
         return float(self.age_at(math.log(2)))
 
     @cached_property

@@ -79,7 +79,19 @@ class _Combined(Lifetime):
 
 @dataclass(frozen=True)
 class Competing(_Combined):
-    """Independent failure modes, of which the first to strike ends the life."""
+    """Competing risks: independent failure modes, of which the first to occur ends the life.
+
+    Parameters
+    ----------
+    modes : sequence of Lifetime
+        The time to failure of each mode on its own: 1 to 50 continuous lifetimes, in one unit of time.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(om.Competing([om.Exponential(300), om.Exponential(600)]).mean_life, 3)
+    200.0
+    """
 
     modes: Sequence[Lifetime]
 
@@ -111,7 +123,21 @@ class Competing(_Combined):
 
 @dataclass(frozen=True)
 class Mixture(_Combined):
-    """A population of which the share `weights[i]` has the lifetime `parts[i]`."""
+    """A mixed population, in which each unit has one of several lifetimes.
+
+    Parameters
+    ----------
+    parts : sequence of Lifetime
+        The lifetime of each subpopulation: 1 to 50 continuous lifetimes, in one unit of time.
+    weights : sequence of float
+        The share of each in the population. They must be positive, and add up to 1.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(om.Mixture([om.Exponential(10), om.Exponential(1000)], weights=[0.1, 0.9]).mean_life, 3)
+    901.0
+    """
 
     parts: Sequence[Lifetime]
     weights: Sequence[float]

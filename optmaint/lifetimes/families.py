@@ -23,7 +23,23 @@ def _area_beside(age: Numbers, survival: Numbers) -> Numbers:
 
 @dataclass(frozen=True)
 class Weibull(Lifetime):
-    """S(t) = exp(−((t − location) / scale)^shape), with no failures before `location`."""
+    """The Weibull distribution: S(t) = exp(−((t − location) / scale)^shape).
+
+    Parameters
+    ----------
+    shape : float
+        From 0.05 to 10,000. The failure rate rises with age if it is above 1, and falls if it is below.
+    scale : float
+        The characteristic life: the time after `location` by which 63.2% of units have failed.
+    location : float, default 0
+        The age before which no unit fails.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(om.Weibull(shape=2, scale=100).mean_life, 2)
+    88.62
+    """
 
     shape: float
     scale: float
@@ -65,7 +81,19 @@ class Weibull(Lifetime):
 
 @dataclass(frozen=True)
 class Exponential(Lifetime):
-    """A constant failure rate of 1 / mean."""
+    """The exponential distribution, whose failure rate is constant.
+
+    Parameters
+    ----------
+    mean : float
+        The mean time to failure. The failure rate is its reciprocal.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> float(om.Exponential(mean=500).hazard(100))
+    0.002
+    """
 
     mean: float
 
@@ -93,7 +121,21 @@ class Exponential(Lifetime):
 
 @dataclass(frozen=True)
 class Gamma(Lifetime):
-    """The gamma distribution. Erlang-k with rate ρ has shape k and scale 1/ρ."""
+    """The gamma distribution. Erlang-k with rate ρ has shape k and scale 1/ρ.
+
+    Parameters
+    ----------
+    shape : float
+        At least 0.05. The failure rate rises with age if it is above 1, and falls if it is below.
+    scale : float
+        A time. The mean life is `shape` × `scale`.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> om.Gamma(shape=2, scale=50).mean_life
+    100.0
+    """
 
     shape: float
     scale: float
@@ -160,7 +202,21 @@ class Gamma(Lifetime):
 
 @dataclass(frozen=True)
 class Lognormal(Lifetime):
-    """ln(life) is normal about ln(median), with standard deviation sigma."""
+    """The lognormal distribution: the logarithm of the life is normal.
+
+    Parameters
+    ----------
+    median : float
+        The age by which half of the units have failed. Its natural logarithm is the mean of that of the life.
+    sigma : float
+        The standard deviation of the life's natural logarithm, from 0.0001 to 10.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(om.Lognormal(median=100, sigma=0.5).mean_life, 2)
+    113.31
+    """
 
     median: float
     sigma: float
@@ -199,7 +255,21 @@ class Lognormal(Lifetime):
 
 @dataclass(frozen=True)
 class LogLogistic(Lifetime):
-    """S(t) = 1 / (1 + (t / scale)^shape). The mean is infinite unless shape > 1."""
+    """The log-logistic distribution: S(t) = 1 / (1 + (t / scale)^shape).
+
+    Parameters
+    ----------
+    shape : float
+        From 0.1 to 10,000. The mean life is infinite unless it is above 1.
+    scale : float
+        The median life.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(float(om.LogLogistic(shape=2, scale=100).sf(300)), 6)
+    0.1
+    """
 
     shape: float
     scale: float
@@ -242,7 +312,21 @@ class LogLogistic(Lifetime):
 
 @dataclass(frozen=True)
 class Gompertz(Lifetime):
-    """S(t) = exp(−shape·(e^(t / scale) − 1))."""
+    """The Gompertz distribution: S(t) = exp(−shape·(e^(t / scale) − 1)).
+
+    Parameters
+    ----------
+    shape : float
+        A positive number. The failure rate of a new unit is `shape` / `scale`.
+    scale : float
+        The time in which the failure rate grows by the factor e.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> float(om.Gompertz(shape=0.5, scale=100).hazard(0))
+    0.005
+    """
 
     shape: float
     scale: float
@@ -270,7 +354,21 @@ class Gompertz(Lifetime):
 
 @dataclass(frozen=True)
 class Normal(Lifetime):
-    """A normal distribution truncated at zero. `mean` and `sd` are those before truncation."""
+    """A normal distribution, truncated at zero.
+
+    Parameters
+    ----------
+    mean : float
+        The mean life before truncation, from −5 to 1,000,000 times `sd`.
+    sd : float
+        The standard deviation of the life before truncation, in the same unit of time.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(float(om.Normal(mean=100, sd=10).cdf(110)), 4)
+    0.8413
+    """
 
     mean: float
     sd: float
@@ -323,7 +421,21 @@ class BoundedLifetime(Lifetime):
 
 @dataclass(frozen=True)
 class Uniform(BoundedLifetime):
-    """Every age between `low` and `high` is as likely as another."""
+    """The uniform distribution: a unit is equally likely to fail at any age between two.
+
+    Parameters
+    ----------
+    low : float
+        The earliest age of failure, zero or more.
+    high : float
+        The age by which every unit has failed. It must be above `low`.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> float(om.Uniform(low=10, high=30).cdf(15))
+    0.25
+    """
 
     low: float
     high: float
@@ -353,7 +465,21 @@ class Uniform(BoundedLifetime):
 
 @dataclass(frozen=True)
 class BoundedExponential(BoundedLifetime):
-    """F(t) = a·((1 + 1/a)^(t / limit) − 1) up to `limit`: Dekker's smoothed lamp life F_s."""
+    """Dekker's smoothed lamp life F_s: F(t) = a·((1 + 1/a)^(t / limit) − 1), up to `limit`.
+
+    Parameters
+    ----------
+    a : float
+        A positive number. The smaller it is, the more the failures gather just before `limit`.
+    limit : float
+        The age by which every unit has failed.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> om.BoundedExponential(a=0.125, limit=4).cdf([2, 4]).round(6).tolist()
+    [0.25, 1.0]
+    """
 
     a: float
     limit: float

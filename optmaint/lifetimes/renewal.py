@@ -26,10 +26,24 @@ _GROWING = threading.Lock()
 
 
 def renewal_function(lifetime: Any, time: Numbers) -> Numbers:
-    """The expected number of failures in (0, time] of a unit that is replaced whenever it fails.
+    """The renewal function M(t): the expected number of failures of a unit that is replaced whenever it fails.
 
-    >>> from optmaint import Weibull
-    >>> round(float(renewal_function(Weibull(shape=2, scale=1), 20)), 6)
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The time to failure of a new unit. A `scipy.stats` distribution is accepted too.
+    time : float or array
+        The time t since the first unit was new, in the lifetime's unit. It must be zero or more.
+
+    Returns
+    -------
+    float or array
+        The expected number of failures in (0, t], for each time.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(float(om.renewal_function(om.Weibull(shape=2, scale=1), 20)), 6)
     22.204203
     """
     time = np.asarray(time, dtype=float)

@@ -38,7 +38,21 @@ def checked_table(ages: Sequence[float], cdf: Sequence[float]) -> tuple[tuple[fl
 
 
 class PiecewiseLinear(BoundedLifetime):
-    """A manufacturer's table of the share failed by each age, joined by straight lines: Dekker's F_e."""
+    """A table of the fraction failed by each age, joined by straight lines: Dekker's F_e.
+
+    Parameters
+    ----------
+    ages : sequence of float
+        Up to 1,000 rising ages. The table starts from no failures at age zero, which need not be listed.
+    cdf : sequence of float
+        The fraction that has failed by each age. It must never fall, and must end at 1.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> round(float(om.PiecewiseLinear(ages=[2, 4, 5], cdf=[0.1, 0.5, 1]).cdf(3)), 6)
+    0.3
+    """
 
     distribution = "piecewise-linear"
 
@@ -145,7 +159,19 @@ class Lattice(BoundedLifetime):
 
 @dataclass(frozen=True)
 class Discrete(Lattice):
-    """The probabilities of failing in periods 1, 2, ..."""
+    """A lifetime in whole periods. Ages and intervals that are chosen for it are integers.
+
+    Parameters
+    ----------
+    pmf : sequence of float
+        The probabilities of failing in periods 1, 2, ..., for up to 100,000 periods. They must add up to 1.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> om.Discrete([0.25, 0.25, 0.5]).mean_life
+    2.25
+    """
 
     pmf: Sequence[float]
 
@@ -167,7 +193,19 @@ class Discrete(Lattice):
 
 @dataclass(frozen=True)
 class Fixed(Lattice):
-    """A duration that is always `value`."""
+    """A duration without any spread, such as that of a use or a repair.
+
+    Parameters
+    ----------
+    value : float
+        The duration, in the same unit of time as the model's lifetime.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> om.Fixed(8).cdf([7.9, 8]).tolist()
+    [0.0, 1.0]
+    """
 
     value: float
 

@@ -36,7 +36,28 @@ def measured(value: float, stderr: float) -> str:
 
 @dataclass(frozen=True)
 class Labels:
-    """The names of the user's units, such as "year", "EUR" and "kWh". A table in others is converted to them."""
+    """The names of your units, for the advice and the report of a `Problem`.
+
+    They change none of the model's arguments. In a study, a table whose headers name other units is converted to them.
+
+    Parameters
+    ----------
+    time : str, default ""
+        The unit of the lifetimes, such as "year" or "km".
+    money : str, default ""
+        The unit of the costs, such as "EUR".
+    energy : str, default ""
+        The unit of energy, such as "kWh".
+    untimed : sequence of str, optional
+        The decisions that have a time's name, but are no times. A `Problem` takes them from its model.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(4, 300), cost_failure=500, cost_preventive=30)
+    >>> om.solve(om.Problem(pump, labels=om.Labels(time="day", money="EUR"))).advice
+    'Replace the unit at age 114.6 days, or at failure if that comes first.'
+    """
 
     time: str = ""
     money: str = ""

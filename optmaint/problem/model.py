@@ -21,15 +21,37 @@ M = TypeVar("M", bound=type)
 
 
 class Model(ReleasedDefaults, ABC):
-    """Turns decisions into metrics. A model knows formulas, and no solver."""
+    """The base of all models. A model turns decisions into metrics: it knows formulas, and no solver.
+
+    A subclass names its `decision_names` and `metric_names`, and defines `decision` and `metrics`. If it is a frozen
+    dataclass, its fields are the keys of a study. What only some models can do is in `optmaint.problem.abilities`.
+    For a plain function, `FunctionModel` is shorter.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> from optmaint.problem import Decision, Model
+    >>> class Patrol(Model):
+    ...     decision_names = ("interval",)
+    ...     metric_names = ("cost_rate",)
+    ...
+    ...     def decision(self, name, earlier):
+    ...         return Decision(allowed=om.Continuous(1e-6, 1e6), default=om.Continuous(0.1, 100))
+    ...
+    ...     def metrics(self, decisions):
+    ...         return {"cost_rate": 50 / decisions["interval"] + 2 * decisions["interval"]}
+    >>> round(om.solve(Patrol()).decisions["interval"], 3)
+    5.0
+    """
 
     @property
     @abstractmethod
     def decision_names(self) -> Sequence[str]:
-        """In the order in which they are made: discrete ones first, and each may depend on those before it."""
+        """The decisions in the order in which they are made: discrete ones first. Each may depend on those before."""
 
     @property
     def metric_names(self) -> Sequence[str]:
+        """The keys of what `metrics` returns. By default they are the cost rate and three frequencies."""
         return MAINTENANCE_METRICS
 
     @property
@@ -38,14 +60,74 @@ class Model(ReleasedDefaults, ABC):
         return self.metric_names[0], 1
 
     @abstractmethod
-    def decision(self, name: str, earlier: Decisions) -> Decision: ...
+    def decision(self, name: str, earlier: Decisions) -> Decision:
+        """Say which values a decision may take, and which are searched by default.
+
+        Parameters
+        ----------
+        name : str
+            One of `decision_names`.
+        earlier : dict
+            The values of the active decisions before it, which may narrow it or make it inactive.
+
+        Returns
+        -------
+        Decision
+            The `allowed` values, the `default` ones, and whether the decision is `active`.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> mast = om.MFailureReplacement(om.Weibull(2.5, 10), required=8, cost_visit=200, cost_unit=30)
+        >>> mast.decision("trigger", {"units": 10}).default
+        Choice(values=[3])
+        """
 
     @abstractmethod
     def metrics(self, decisions: Decisions) -> Metrics:
-        """The exact metrics. The last active decision, if it is a number, may be an array of them."""
+        """Compute the exact metrics of a policy.
+
+        Parameters
+        ----------
+        decisions : dict
+            The value of each active decision. The last, if it is a number, may be an array of them.
+
+        Returns
+        -------
+        dict
+            A number for each of `metric_names`, or an array if the last decision is one.
+
+        Examples
+        --------
+        >>> import math
+        >>> import optmaint as om
+        >>> fuse = om.AgeReplacement(om.Exponential(250), cost_failure=500, cost_preventive=30)
+        >>> float(fuse.metrics({"age": math.inf})["cost_rate"])
+        2.0
+        """
 
     def advice(self, decisions: Decisions, labels: Labels) -> str:
-        """The policy as a plain instruction."""
+        """Word a policy as a plain instruction.
+
+        Parameters
+        ----------
+        decisions : dict
+            The value of each active decision.
+        labels : Labels
+            The names of the user's units.
+
+        Returns
+        -------
+        str
+            The `advice` of a solution. By default it lists the decisions.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> pump = om.AgeReplacement(om.Weibull(4, 300), cost_failure=500, cost_preventive=30)
+        >>> pump.advice({"age": 90}, om.Labels(time="day"))
+        'Replace the unit at age 90 days, or at failure if that comes first.'
+        """
         named = [f"{name} = {figure(value)}" for name, value in islice(decisions.items(), _MOST_ADVISED)]
         more = len(decisions) - len(named)
         return f"Choose {', '.join(named)}{f', and {more:,} more as listed' * bool(more)}."

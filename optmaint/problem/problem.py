@@ -41,11 +41,38 @@ _LARGEST_EXCESS = 1e90  # so that the score of any breach stays below RULED_OUT
 
 
 class Problem(ReleasedProblem):
-    """A model, the decisions to search, and what to aim for.
+    """A model with the decisions to search, the objectives and the constraints: all that a solver sees.
 
-    In `decisions`, a value fixes a decision, and a list or `{"min": ..., "max": ...}` is searched. A decision left out
-    takes its default, else its natural range is searched. `constraints` maps a metric to `{"min": ..., "max": ...}`.
-    `horizon` is the time that one evaluation simulates, and `start` is a policy to begin from.
+    Parameters
+    ----------
+    model : Model
+        A built-in model, one of your own, or a Pyomo `ConcreteModel`.
+    decisions : dict, optional
+        The values to search, by the decision's name. A single value fixes the decision. A list, a `range`, a
+        `Choice`, an `Integer`, a `Continuous` or `{"min": ..., "max": ..., "step": ...}` is searched. "Never" is
+        `math.inf`. A decision that is left out takes the model's default, or else its natural range is searched.
+    minimize, maximize : str or sequence of str, optional
+        The metrics that are objectives. By default it is the model's own, which for most is to minimise `cost_rate`.
+        Several objectives need `pareto_front`.
+    constraints : dict, optional
+        For any metric, `{"min": ...}`, `{"max": ...}` or both, in the metric's unit.
+    horizon : float, optional
+        The time that one evaluation of a built-in simulator covers, in the lifetime's unit. By default it is 6,000
+        mean lives for `MFailureReplacement`, and about 10,000 stops for `System`.
+    labels : Labels, optional
+        The names of your units, for the advice and the report.
+    start : dict, optional
+        A policy to begin from: a value for each of some decisions. An unbounded range needs one.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(4, 300), cost_failure=500, cost_preventive=30)
+    >>> problem = om.Problem(pump, {"age": [60, 90, 120]}, constraints={"failure_frequency": {"max": 1e-4}})
+    >>> om.solve(problem).decisions
+    {'age': 90.0}
+    >>> round(problem.evaluate({"age": 90}).metrics["cost_rate"], 4)
+    0.3761
     """
 
     def __init__(

@@ -28,10 +28,48 @@ def design_of(policy: dict[str, Any], listed: Collection[str] = (), *, never: bo
 
 @dataclass(frozen=True)
 class Solution:
-    """A policy, what it achieves, and how far that can be trusted.
+    """A policy, what it achieves, and how far that can be trusted. `solve` returns one, and it prints as a table.
 
-    `status` is "optimal" (proved, or a global search of an exact objective), "estimated" (simulated), "feasible" (no
-    such claim), "evaluated" (there was nothing to search) or "infeasible" (the policy is then the nearest miss).
+    Parameters
+    ----------
+    solver : str
+        The name of the solver that was asked for.
+    status : {"optimal", "estimated", "feasible", "evaluated", "infeasible"}
+        What is claimed:
+
+        - "optimal": no policy is better, or none by more than `findings["gap"]`, which is then at most 0.0001;
+        - "estimated": the search involved simulation;
+        - "feasible": the policy meets the constraints, with no claim that it is the best;
+        - "evaluated": there was nothing to search;
+        - "infeasible": no policy was found that meets the constraints, and this is the nearest miss.
+    decisions : dict
+        The policy: the value of each decision that it uses. "Never" is `math.inf`.
+    metrics : dict of str to float
+        What the policy achieves. Rates are per unit of the lifetime's time.
+    stderr : dict of str to float
+        The standard error of each metric, which is zero if it is exact.
+    findings : dict, optional
+        The `method` that ran, and what the model's theory and the solver add. `warning` says what needs care, and
+        `reason` why a claim is not proved.
+    advice : str, default ""
+        The policy in words.
+    case : dict, optional
+        In a study, which solution this is: the swept values, a fleet row's `name`, or a race's `repeat`.
+    evaluations : float, default 0
+        The budget that the search used.
+    trials : list of dict, optional
+        The policies that were tried, as the rows of `trials.csv`.
+    terms : tuple, optional
+        The objective, constraints and labels of the problem, for `write_report`.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> solution = om.solve(om.AgeReplacement(om.Weibull(4, 300), cost_failure=500, cost_preventive=30))
+    >>> solution.status, round(solution.metrics["cost_rate"], 4)
+    ('optimal', 0.3497)
+    >>> solution.advice
+    'Replace the unit at age 114.6, or at failure if that comes first.'
     """
 
     solver: str
@@ -59,12 +97,38 @@ class Solution:
         return "\n".join([f"{self.advice} ({self.status}, by {self.solver})", *lines])
 
     def to_dict(self) -> dict[str, Any]:
-        """The solution's entry in `result.json`."""
+        """The solution as its entry in `result.json`.
+
+        Returns
+        -------
+        dict
+            The fields but `trials` and `terms`, as plain JSON values, with infinity as "never".
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> fuse = om.AgeReplacement(om.Exponential(300), cost_failure=500, cost_preventive=30)
+        >>> om.solve(fuse).to_dict()["decisions"]
+        {'age': 'never'}
+        """
         keys = ("case", "solver", "status", "decisions", "metrics", "stderr", "findings", "advice", "evaluations")
         return plain({key: getattr(self, key) for key in keys})
 
     def to_frame(self) -> "pd.DataFrame":
-        """The solution as a table of one row."""
+        """The solution as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the solver, the status, each decision and metric, the standard errors and the evaluations.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> pump = om.AgeReplacement(om.Weibull(4, 300), cost_failure=500, cost_preventive=30)
+        >>> om.solve(pump).to_frame().columns[:4].tolist()
+        ['solver', 'status', 'age', 'cost_rate']
+        """
         import pandas as pd
 
         return pd.DataFrame([row_of({**self.to_dict(), "decisions": self.decisions})])

@@ -22,7 +22,20 @@ _SPREAD, _TAIL = 0.7, 1e-4
 
 @dataclass(frozen=True)
 class Choice:
-    """One of a list of values."""
+    """The values of a decision that is one of a list. A plain list means the same.
+
+    Parameters
+    ----------
+    values : sequence
+        The alternatives. For your own function they may be any objects but arrays, and it gets them as listed.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> heating = om.FunctionModel(lambda fuel: {"gas": 7, "oil": 9}[fuel], {"fuel": om.Choice(["gas", "oil"])})
+    >>> om.solve(heating).decisions
+    {'fuel': 'gas'}
+    """
 
     values: Sequence[Any]
 
@@ -151,12 +164,59 @@ class Range:
 
 @dataclass(frozen=True)
 class Continuous(Range):
-    """Any number from `low` to `high`."""
+    """The values of a decision that may be any number in a range.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends of the range, both included, in the decision's own unit. An end may be infinite if the search is
+        given a `start`.
+    never : bool, default False
+        Whether infinity, which stands for "never", is a value too.
+    landmarks : array, optional
+        For a subclass of `Model`: rising points that resolve the objective, such as a lifetime's quantiles. A global
+        search scans them. By default it scans an even grid.
+    beyond : pair of float, default (inf, -inf)
+        For a subclass of `Model`: the ends of what is allowed, if `low` and `high` are only those of the landmarks.
+        By default nothing else is allowed.
+    start : float, optional
+        The point from which a search of an unbounded range spreads out. It is set from the `start` of the problem.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(4, 300), cost_failure=500, cost_preventive=30)
+    >>> om.solve(pump, {"age": om.Continuous(50, 100)}).decisions
+    {'age': 100.0}
+    """
 
 
 @dataclass(frozen=True)
 class Integer(Range):
-    """Any whole number from `low` to `high`."""
+    """The values of a decision that may be any integer in a range.
+
+    Parameters
+    ----------
+    low, high : int
+        The ends of the range, both included. An end may be infinite if the search is given a `start`.
+    never : bool, default False
+        Whether infinity, which stands for "never", is a value too.
+    landmarks : array, optional
+        For a subclass of `Model`: rising points that resolve the objective, such as a lifetime's quantiles. A global
+        search scans them. By default it scans an even grid.
+    beyond : pair of float, default (inf, -inf)
+        For a subclass of `Model`: the ends of what is allowed, if `low` and `high` are only those of the landmarks.
+        By default nothing else is allowed.
+    start : float, optional
+        The point from which a search of an unbounded range spreads out. It is set from the `start` of the problem.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> crews = om.FunctionModel(lambda n: n + 9 / n, {"n": om.Integer(1, 10)})
+    >>> om.solve(crews).decisions
+    {'n': 3}
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
