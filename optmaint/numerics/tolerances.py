@@ -1,5 +1,7 @@
 """The relative tolerances that the solvers share, from the finest to the coarsest, each with its reason."""
 
+# Stands in for zero in a logarithm or a divisor. It is near the least number of double precision.
+TINY = 1e-300
 # A few operations in double precision. Two values this close are the same number.
 ROUNDING = 1e-12
 # The accuracy of the models' formulas, which rest on quadrature. A smaller gain may be their own error.

@@ -28,30 +28,31 @@ Allowed = Callable[[str, Decisions], Variable | None]
 class Family:
     """Policies of a part that are evaluated together: some `variants` of a design, each a curve along a `line`."""
 
-    fixed: Decisions
-    variants: Mapping[str, np.ndarray] = field(default_factory=dict)
-    line: tuple[str, Continuous] | None = None
-    is_exact: bool = True
-    doubt: str | None = None  # why the user allows more than this covers
+    fixed: Decisions  # what all its policies share
+    variants: Mapping[str, np.ndarray] = field(default_factory=dict)  # by decision, its value in each variant
+    line: tuple[str, Continuous] | None = None  # the one continuous decision, and its range
+    is_exact: bool = True  # False if its features are simulated
+    caveat: str | None = None  # why a search of this family proves nothing: the user allows more than it covers
     is_open_ended: bool = False  # whether the user allows variants beyond the last
 
     def around(self, variant: int) -> "Family | None":
-        """Where the variants are a sample of those allowed: more of them on each side of this one."""
+        """A family of more variants around this one. None unless the variants are a sample of those allowed."""
         return None
 
     @property
     def count(self) -> int:
+        """The number of variants."""
         return max(map(len, self.variants.values()), default=1)
 
     def decisions(self, variants: Numbers, points: Numbers) -> Decisions:
+        """The decisions of some variants, given by their places, at some points of the line; as arrays."""
         chosen = {name: values[variants] for name, values in self.variants.items()}
         return self.fixed | chosen | ({self.line[0]: points} if self.line else {})
 
     def policy(self, variant: int, point: float) -> Decisions:
-        found = self.decisions(variant, point)
-        return {
-            name: each.item() if isinstance(each, np.generic | np.ndarray) else each for name, each in found.items()
-        }
+        """The decisions of one variant at one point, as plain Python values."""
+        found = self.decisions(variant, point).items()
+        return {name: each.item() if isinstance(each, np.generic | np.ndarray) else each for name, each in found}
 
 
 def designs_of(names: Sequence[str], allowed: Allowed, fixed: Decisions | None = None) -> Iterator[Decisions]:
@@ -70,6 +71,8 @@ def designs_of(names: Sequence[str], allowed: Allowed, fixed: Decisions | None =
 
 
 class Part(ABC):
+    """One part of a modular model, which can be evaluated without the others."""
+
     name: str
     decision_names: Sequence[str]
 
@@ -79,7 +82,10 @@ class Part(ABC):
 
     @abstractmethod
     def features(self, decisions: Decisions, run: Run | None = None) -> Features:
-        """They broadcast over a family's variants and line. With a `run`, simulated ones come as their replicates."""
+        """The part's features, which broadcast over a family's variants and line.
+
+        With a `run`, those that are simulated come as their replicates.
+        """
 
     def trends(self, decisions: Decisions) -> Sequence[Numbers]:
         """Formulas near the first few simulated features, with the same kinks. The ratios to them are smooth."""
@@ -102,7 +108,7 @@ class SeriesForm(NamedTuple):
 
 
 class Modular(Model):
-    """Inherit it. Its decisions are the `shared` ones, and then each part's."""
+    """The base class of a model made of `parts`. Its decisions are the `shared` ones, and then each part's."""
 
     parts: Sequence[Part]
     shared: Sequence[str] = ()  # decisions that tie the parts together, once the user gives them
@@ -124,7 +130,7 @@ class Modular(Model):
 
     @abstractmethod
     def series_form(self, metric: str) -> SeriesForm | None:
-        """None unless the parts are in series, or the metric is a plain sum."""
+        """A metric in terms of sums over the parts. None unless they are in series, or the metric is a plain sum."""
 
     def depends_on_times(self, metric: str) -> bool:
         """False if the discrete decisions alone set the metric."""
@@ -132,7 +138,7 @@ class Modular(Model):
 
     @abstractmethod
     def is_monotone(self, metric: str) -> bool:
-        """Whether it never falls as a feature rises."""
+        """Whether the metric never falls as a feature rises."""
 
     @abstractmethod
     def planes(
@@ -149,9 +155,10 @@ class Modular(Model):
 
 
 def combinations(families: Sequence[Sequence[Family]]) -> float:
+    """The number of ways to take one variant for each part, from the families of each."""
     return math.prod(float(sum(family.count for family in its)) for its in families)
 
 
 def run_of(run: Run | None, place: int) -> Run | None:
-    """Each part has random numbers of its own."""
+    """The run of the part at this place, which has random numbers of its own."""
     return run and replace(run, stream=(*run.stream, place))

@@ -207,7 +207,7 @@ class BlockPart(BlockModel, Part):
             if interval:
                 marks = fixed[name] / np.arange(1, _ALL_TESTS_TO_AGE)
                 interval = interval[0], replace(interval[1], landmarks=np.union1d(interval[1].grid, marks))
-            yield self._judged(Family(fixed, line=interval, doubt=interval and _TWO_TIMES))
+            yield self._judged(Family(fixed, line=interval, caveat=interval and _TWO_TIMES))
             return
         ages = age[1]
         if ages.never:
@@ -218,15 +218,15 @@ class BlockPart(BlockModel, Part):
             beyond = min(line.low, line.beyond[0]), line.beyond[1]
             coarse = interval[0], replace(line, low=marks[0], landmarks=marks, beyond=beyond)
             yield self._judged(
-                _Overhauled(fixed, {name: _FIRST_COUNTS}, coarse, doubt=_TWO_TIMES, is_open_ended=True, age=age)
+                _Overhauled(fixed, {name: _FIRST_COUNTS}, coarse, caveat=_TWO_TIMES, is_open_ended=True, age=age)
             )
             return
         step = min(fixed[self.keys["test_interval"]], ages.high)
         first, last = (max(math.floor(end / step * (1 + 1e-9)), 1) for end in (ages.low, ages.high))
         tests = first + np.arange(min(last - first, _ALL_TESTS_TO_AGE) + 1.0)
         tests = np.union1d(tests, np.round(np.geomspace(tests[-1], float(last), _ALL_TESTS_TO_AGE)))
-        doubt = _TWO_TIMES if len(tests) <= last - first else None
-        family = self._judged(Family(fixed, {name: np.clip(step * tests, ages.low, ages.high)}, doubt=doubt))
+        caveat = _TWO_TIMES if len(tests) <= last - first else None
+        family = self._judged(Family(fixed, {name: np.clip(step * tests, ages.low, ages.high)}, caveat=caveat))
         few = np.unique(np.round(np.geomspace(1, len(tests), 20)).astype(int)) - 1
         yield family if family.is_exact else replace(family, variants={name: family.variants[name][few]})
 

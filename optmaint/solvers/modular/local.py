@@ -1,4 +1,8 @@
-"""Improving a plan: a part at a time, two at a time, along its curves, and from elsewhere."""
+"""Heuristics that improve a plan. None of them gives a bound.
+
+`descend` is coordinate descent over the tables. `polish` leaves the tables, and moves the times along their curves.
+`explore` is an iterated local search that is built of both.
+"""
 
 import itertools
 import math
@@ -10,151 +14,156 @@ import numpy as np
 from scipy import optimize
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.solvers.algebraic.selection.lagrangian import lagrangian_dual
-from optmaint.solvers.modular.aims import Aims, Pick, Plan
-from optmaint.solvers.modular.tables import Table, grid_of
+from optmaint.solvers.modular.goals import Goals, Pick, Plan
+from optmaint.solvers.modular.range_ends import finite_grid
+from optmaint.solvers.modular.tables import Table
 from optmaint.solvers.search import OutOfBudgetError
 
 _MOST_SWEEPS = 12
-_MOST_PAIRS, _PAIRED_OPTIONS = 300, 48
-_MOST_UNDER_LIMITS = 80  # curves that are polished together; SLSQP takes their cube
-_STEP, _REACH = 1e-4, math.log(8)
+_MOST_PAIRS, _PAIRED_OPTIONS = 300, 48  # a random sample of the pairs of parts, and of each part's options
+_LEAST_PROGRESS = 1e-7  # a smaller relative gain is the same local optimum, polished a little further
+_LARGEST_SCALED = 1e6  # changes are cut off here, to keep the dual well conditioned
+_MOST_FOR_SLSQP = 80  # times that are polished together under limits; SLSQP takes their cube
+_STEP = 1e-4  # of central differences, in the logarithm of a time
+_TRUST_RADIUS = math.log(8)  # one polish moves a time by this factor at most
+_MARGIN = 1e-11  # SLSQP ends a rounding error outside its constraints, so it aims this far inside them
+_CONVERGED = 1e-14  # a change in the scaled objective that is mere rounding
+_UNDEFINED = 1e3  # a scaled goal where a formula fails: bad enough to turn the search back
 
 
-def descend(aims: Aims, tables: Sequence[Table], plan: Plan, deadline: float = math.inf) -> Plan:
+def descend(goals: Goals, tables: Sequence[Table], plan: Plan, deadline: float = math.inf) -> Plan:
     """Give each part in turn its best option, until none has a better one."""
-    free, idle = [place for place, table in enumerate(tables) if len(table.point) > 1], 0
-    for place in free * _MOST_SWEEPS:
-        better = aims.best_of(plan, tables, {place: np.arange(len(tables[place].point))})
-        plan, idle = better, idle + 1 if better is plan else 1
-        if idle >= len(free) or time.monotonic() > deadline:
+    free = [part for part, table in enumerate(tables) if len(table.point) > 1]
+    settled = 0  # the parts in a row that have their best options
+    for part in free * _MOST_SWEEPS:
+        better = goals.best_of(plan, tables, {part: np.arange(len(tables[part].point))})
+        plan, settled = better, settled + 1 if better is plan else 1
+        if settled >= len(free) or time.monotonic() > deadline:
             break
     return plan
 
 
-def _exchange(aims: Aims, tables: Sequence[Table], plan: Plan, rng: np.random.Generator, deadline: float) -> Plan:
-    """Under a limit, one part can often gain only what another gives up."""
-    pairs = list(itertools.combinations((at for at, table in enumerate(tables) if len(table.point) > 1), 2))
+def _exchange(goals: Goals, tables: Sequence[Table], plan: Plan, rng: np.random.Generator, deadline: float) -> Plan:
+    """Change two parts at a time: under a limit, one can often gain only what another gives up."""
+    pairs = list(itertools.combinations((part for part, table in enumerate(tables) if len(table.point) > 1), 2))
     for pair in rng.permutation(pairs)[:_MOST_PAIRS].tolist():
-        own = (np.sort(rng.permutation(len(tables[at].point))[:_PAIRED_OPTIONS]) for at in pair)
-        plan = aims.best_of(plan, tables, dict(zip(pair, map(np.ravel, np.meshgrid(*own)), strict=True)))
+        options = {part: np.sort(rng.permutation(len(tables[part].point))[:_PAIRED_OPTIONS]) for part in pair}
+        plan = goals.best_of(plan, tables, options)
         if time.monotonic() > deadline:
             break
     return plan
 
 
-def _priced_picks(aims: Aims, tables: Sequence[Table], plan: Plan) -> list[Pick]:
-    """What each part would take if the limits had prices, and its change left the others' worth as it is."""
-    changes = np.hstack(
-        [aims.varied(plan, {at: table.features}) - plan.values[:, None] for at, table in enumerate(tables)]
-    )
-    sizes = [len(table.point) for table in tables]
-    scaled = np.clip(changes / np.append(abs(plan.values[0]) or 1.0, aims.sizes)[:, None], -1e6, 1e6)
-    rows, room = np.repeat(np.arange(len(tables)), sizes), (aims.room - plan.values[1:]) / aims.sizes
-    reduced = lagrangian_dual(rows, np.ones(len(tables), dtype=int), scaled[0], scaled[1:], room).reduced_costs
-    return [
-        Pick.of(table, int(its.argmin()))
-        for table, its in zip(tables, np.split(reduced, np.cumsum(sizes)), strict=False)
-    ]
+def _lagrangian_picks(goals: Goals, tables: Sequence[Table], plan: Plan) -> list[Pick]:
+    """Each part's option of least reduced cost, if the effects of changing single parts of the plan added up."""
+    values = np.hstack([goals.values_with(plan, {part: table.features}) for part, table in enumerate(tables)])
+    changes = (values - plan.values[:, None]) / goals.scales_at(plan)[:, None]
+    changes = np.clip(changes, -_LARGEST_SCALED, _LARGEST_SCALED)
+    rows = np.repeat(np.arange(len(tables)), [len(table.point) for table in tables])
+    slack = (goals.rhs - plan.values[1:]) / goals.scales
+    dual = lagrangian_dual(rows, np.ones(len(tables), dtype=int), changes[0], changes[1:], slack)
+    return [Pick.of(table, dual.reduced_costs[rows == part].argmin()) for part, table in enumerate(tables)]
 
 
 def explore(
-    aims: Aims, tables: Sequence[Table], plan: Plan, rng: np.random.Generator, patience: int, deadline: float
+    goals: Goals, tables: Sequence[Table], plan: Plan, rng: np.random.Generator, patience: int, deadline: float
 ) -> Plan:
-    """Iterated local search. A new start changes a few parts at random, or many as the limits' prices suggest."""
-    best, idle = plan, 0
+    """Iterated local search, until `patience` restarts in a row have gained nothing.
+
+    The restarts alternate: many parts take their Lagrangian picks, or two to four take random options.
+    """
+    best, stalls = plan, 0
     for turn in range(8 * patience):
-        start = best.picks
+        start = list(best.picks)
         if turn % 2:
-            priced, share = _priced_picks(aims, tables, best), rng.uniform(0.3, 1)
-            start = [new if rng.random() < share else old for old, new in zip(start, priced, strict=True)]
+            suggested, share = _lagrangian_picks(goals, tables, best), rng.uniform(0.3, 1)
+            start = [new if rng.random() < share else old for old, new in zip(start, suggested, strict=True)]
         elif turn:
-            shaken = rng.permutation(len(tables))[: rng.integers(2, 5)]
-            start = [
-                Pick.of(table, rng.integers(len(table.point))) if at in shaken else start[at]
-                for at, table in enumerate(tables)
-            ]
-        found = _exchange(aims, tables, descend(aims, tables, aims.plan(start), deadline), rng, deadline)
-        found = polish(aims, tables, descend(aims, tables, found, deadline))
-        idle = 0 if found.score < best.score - 1e-7 * abs(best.score) else idle + 1
+            for part in sorted(rng.permutation(len(tables))[: rng.integers(2, 5)]):
+                start[part] = Pick.of(tables[part], rng.integers(len(tables[part].point)))
+        found = _exchange(goals, tables, descend(goals, tables, goals.plan(start), deadline), rng, deadline)
+        found = polish(goals, tables, descend(goals, tables, found, deadline))
+        stalls = 0 if found.score < best.score - _LEAST_PROGRESS * abs(best.score) else stalls + 1
         best = best.or_better(found)
-        if idle >= patience or time.monotonic() > deadline:
+        if stalls >= patience or time.monotonic() > deadline:
             break
     return best
 
 
-def polish(aims: Aims, tables: Sequence[Table], plan: Plan, held: Collection[int] = ()) -> Plan:
-    """The best points nearby on the plan's own curves. The parts that are `held` keep theirs."""
+def polish(goals: Goals, tables: Sequence[Table], plan: Plan, fixed: Collection[int] = ()) -> Plan:
+    """The plan with its finite times moved to a local optimum. The parts that are `fixed` keep theirs."""
     moving = [
-        at
-        for at, pick in enumerate(plan.picks)
-        if tables[at].curves.family(pick.curve).line and pick.point < math.inf and at not in held
+        part
+        for part, pick in enumerate(plan.picks)
+        if tables[part].curves.family(pick.curve).line and pick.point < math.inf and part not in fixed
     ]
-    if not moving or (len(aims.room) and len(moving) > _MOST_UNDER_LIMITS):
+    if not moving or (len(goals.rhs) and len(moving) > _MOST_FOR_SLSQP):
         return plan
-    surface = _Surface(aims, tables, plan, moving)
+    program = _SmoothProgram(goals, tables, plan, moving)
     with suppress(OutOfBudgetError), np.errstate(all="ignore"):
-        surface.minimise()
-    return surface.best
+        program.minimise()
+    return program.best
 
 
-class _Surface:
-    """The goals over the logarithms of some picks' points. It keeps the best plan that it sees."""
+class _SmoothProgram:
+    """The nonlinear program in the logarithms of the `moving` parts' times. It keeps the best plan that it sees."""
 
-    def __init__(self, aims: Aims, tables: Sequence[Table], plan: Plan, moving: Sequence[int]) -> None:
-        self.best, self._aims, self._tables, self._plan, self._moving = plan, aims, tables, plan, moving
-        grids = [grid_of(tables[at].curves.family(plan.picks[at].curve)) for at in moving]
-        self._ends = np.array([grid[grid < math.inf][[0, -1]] for grid in grids]).T
-        self._origin = np.log([plan.picks[at].point for at in moving])
+    def __init__(self, goals: Goals, tables: Sequence[Table], plan: Plan, moving: Sequence[int]) -> None:
+        self.best, self._goals, self._tables, self._plan, self._moving = plan, goals, tables, plan, moving
+        self._origin = np.log([plan.picks[part].point for part in moving])
+        grids = [finite_grid(tables[part].curves.family(plan.picks[part].curve)) for part in moving]
+        low, high = np.transpose([grid[[0, -1]] for grid in grids])
         # A point above its grid came from the cell that reaches to "never", and may move on in it.
-        is_above = self._origin > np.log(self._ends[1]) + 1e-9
-        self._ends[1] = np.where(is_above, np.exp(self._origin + _REACH), self._ends[1])
-        self._sizes = np.append(abs(plan.values[0]) or 1.0, aims.sizes)
-        self._last: tuple[bytes, tuple[FloatArray, FloatArray, FloatArray]] | None = None
+        is_above = self._origin > np.log(high) + FORMULA_ERROR
+        self._range = low, np.where(is_above, np.exp(self._origin + _TRUST_RADIUS), high)
+        self._known: dict[bytes, tuple[FloatArray, FloatArray, FloatArray]] = {}  # the last expansion
 
-    def _around(self, logs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The goals with the limits as their slack, their slopes, and their curvatures; all from one batch."""
-        if self._last and self._last[0] == logs.tobytes():
-            return self._last[1]
-        points, count = np.clip(np.exp(logs), *self._ends), 1 + 2 * len(logs)
-        picks, changes = list(self._plan.picks), {}
-        for place, (at, point) in enumerate(zip(self._moving, points.tolist(), strict=True)):
-            own = self._tables[at].curves.at(np.full(3, picks[at].curve), point * np.exp([0, -_STEP, _STEP]))
-            picks[at], changes[at] = (
-                Pick(picks[at].curve, point, own[:, 0].tolist()),
-                np.repeat(own[:, :1], count, axis=1),
-            )
-            changes[at][:, 1 + 2 * place : 3 + 2 * place] = own[:, 1:]
-        values = self._aims.varied(self._plan, changes)
-        if (score := float(self._aims.scores(values[:, :1])[0])) <= self.best.score:
+    def _expansion(self, logs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The scaled goals, with their first and second derivatives along each axis, by central differences.
+
+        The objective is measured from its value at the start, and each limit from its right-hand side.
+        """
+        if logs.tobytes() in self._known:
+            return self._known[logs.tobytes()]
+        # One batch: the point itself, and then a step down and a step up on each axis.
+        points, picks, changes = np.clip(np.exp(logs), *self._range), list(self._plan.picks), {}
+        for axis, (part, point) in enumerate(zip(self._moving, points.tolist(), strict=True)):
+            features = self._tables[part].curves.at(np.full(3, picks[part].curve), point * np.exp([0, -_STEP, _STEP]))
+            picks[part] = Pick(picks[part].curve, point, features[:, 0].tolist())
+            changes[part] = np.repeat(features[:, :1], 1 + 2 * len(logs), axis=1)
+            changes[part][:, 1 + 2 * axis : 3 + 2 * axis] = features[:, 1:]
+        values = self._goals.values_with(self._plan, changes)
+        if (score := float(self._goals.scores(values[:, :1])[0])) <= self.best.score:
             self.best = Plan(picks, values[:, 0], score)
-        values = np.nan_to_num(
-            (values - np.append(self._plan.values[0], self._aims.room)[:, None]) / self._sizes[:, None], nan=1e3
-        )
-        here, below, above = values[:, :1], values[:, 1::2], values[:, 2::2]
-        self._last = logs.tobytes(), (here[:, 0], (above - below) / (2 * _STEP), (above + below - 2 * here) / _STEP**2)
-        return self._last[1]
+        excess = values - np.append(self._plan.values[0], self._goals.rhs)[:, None]
+        scaled = np.nan_to_num(excess / self._goals.scales_at(self._plan)[:, None], nan=_UNDEFINED)
+        here, below, above = scaled[:, :1], scaled[:, 1::2], scaled[:, 2::2]
+        expansion = here[:, 0], (above - below) / (2 * _STEP), (above + below - 2 * here) / _STEP**2
+        self._known = {logs.tobytes(): expansion}
+        return expansion
 
     def minimise(self) -> None:
-        _, slopes, curvatures = self._around(self._origin)
-        # Each axis is scaled by its curvature, since one block's costs may be a millionth of another's.
-        bends = np.abs(curvatures) + np.abs(slopes)
-        weights = np.append(1.0, np.abs(slopes[0]).sum() / (np.abs(slopes[1:]).sum(axis=1) + 1e-9))
-        units = 1 / np.sqrt(np.minimum(weights, 1) @ bends + 1e-9)
-        reach = np.clip(np.log(self._ends) - self._origin, -_REACH, _REACH) / units
+        # Each axis is scaled by the Lagrangian's curvature, since one part's costs may be a millionth of another's.
+        _, slopes, curvatures = self._expansion(self._origin)
+        rough_duals = np.abs(slopes[0]).sum() / (np.abs(slopes[1:]).sum(axis=1) + FORMULA_ERROR)
+        weights = np.append(1.0, np.minimum(rough_duals, 1))
+        units = 1 / np.sqrt(weights @ (np.abs(curvatures) + np.abs(slopes)) + FORMULA_ERROR)
+        bounds = np.clip(np.log(self._range) - self._origin, -_TRUST_RADIUS, _TRUST_RADIUS) / units
 
-        def around(steps: FloatArray) -> tuple[FloatArray, FloatArray]:
-            values, slopes, _ = self._around(self._origin + units * steps)
+        def goals_at(steps: FloatArray) -> tuple[FloatArray, FloatArray]:
+            values, slopes, _ = self._expansion(self._origin + units * steps)
             return values, slopes * units
 
-        within = {"type": "ineq", "fun": lambda x: -1e-11 - around(x)[0][1:], "jac": lambda x: -around(x)[1][1:]}
-        is_large = len(units) > _MOST_UNDER_LIMITS
+        limits = {"type": "ineq", "fun": lambda x: -_MARGIN - goals_at(x)[0][1:], "jac": lambda x: -goals_at(x)[1][1:]}
+        method, iterations = ("L-BFGS-B", 8) if len(units) > _MOST_FOR_SLSQP else ("SLSQP", 50)
         optimize.minimize(
-            lambda steps: tuple(each[0] for each in around(steps)),
+            lambda steps: tuple(rows[0] for rows in goals_at(steps)),
             np.zeros(len(units)),
             jac=True,
-            bounds=reach.T,
-            method="L-BFGS-B" if is_large else "SLSQP",
-            constraints=[within] * bool(len(self._aims.room)),
-            options={"ftol": 1e-14, "maxiter": 8 if is_large else 50},
+            bounds=bounds.T,
+            method=method,
+            constraints=[limits] if len(self._goals.rhs) else [],
+            options={"ftol": _CONVERGED, "maxiter": iterations},
         )

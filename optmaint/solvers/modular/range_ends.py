@@ -1,4 +1,9 @@
-"""The ends of the parts' default ranges: whether something better may lie beyond them, and the points that go there."""
+"""Going beyond the parts' default ranges.
+
+A user who gives a time no range allows any time, but a table covers only a default range. If a goal still falls over a
+curve's outermost step, a better plan may lie beyond, and the family's grid gets more points at that end. Variants
+without a last one, such as counts, are extended likewise.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.tolerances import SOLVER_TOLERANCE
 from optmaint.problem.modular import Family
-from optmaint.solvers.modular.aims import Aims, Plan
+from optmaint.solvers.modular.goals import Goals, Plan
 from optmaint.solvers.modular.tables import Table, grid_of
 
 # What a curve's outermost step must gain, as a share of a goal, for the search to go on. All that lies beyond gains
@@ -19,6 +25,7 @@ _EXACT_POINTS, _SIMULATED_POINTS = 24, 12  # that are added at a time
 _EXACT_RATIO = 2.0  # between neighbours
 # A simulated curve is smoothed along its points, so their steps may grow only slowly. Both are on a log scale.
 _STEP_GROWTH, _LONGEST_STEP = 1.1, 0.4
+_ZERO_LIMIT = 1e-15  # of its scale: a right-hand side that is zero but for rounding
 
 
 class End(NamedTuple):
@@ -30,32 +37,35 @@ class End(NamedTuple):
 
 
 def rests_at_an_end(decision: str) -> str:
+    """The warning for a decision whose best value is the last that was searched."""
     return f"{decision} is at the end of the range that was searched, and may be better beyond; give it a min and max"
 
 
-def _finite_grid(family: Family) -> FloatArray:
+def finite_grid(family: Family) -> FloatArray:
+    """The points of a family's grid, without "never"."""
     return (grid := grid_of(family))[grid < math.inf]
 
 
 def _furthest(family: Family, is_upper: bool) -> float:
-    """What the user allows. Above the line's own range, "never" stands for every time."""
+    """The longest or shortest time that the user allows. Above the line's own range, "never" stands for every time."""
     assert family.line
     line = family.line[1]
     return line.high if is_upper else min(line.low, line.beyond[0])
 
 
-def can_go_on(family: Family, point: float, *, is_upper: bool) -> bool:
+def can_widen(family: Family, point: float, *, is_upper: bool) -> bool:
     """Whether a point is at that end of the family's grid, and the user allows more."""
     if not family.line or math.isinf(point):
         return False
-    grid, furthest = _finite_grid(family), _furthest(family, is_upper)
+    grid, furthest = finite_grid(family), _furthest(family, is_upper)
     if is_upper:
-        return bool(grid[-1] * (1 - 1e-6) <= point and grid[-1] < furthest)
-    return bool(grid[0] * (1 + 1e-6) >= point and grid[0] > furthest)
+        return bool(grid[-1] * (1 - SOLVER_TOLERANCE) <= point and grid[-1] < furthest)
+    return bool(grid[0] * (1 + SOLVER_TOLERANCE) >= point and grid[0] > furthest)
 
 
-def promising_ends(aims: Aims, plan: Plan, part: int, table: Table) -> Iterator[End]:
+def promising_ends(goals: Goals, plan: Plan, part: int, table: Table) -> Iterator[End]:
     """The ends toward which some curve of a part still gains, with the other parts as in the plan."""
+    # The first and the last option of each curve that has two finite points or more.
     has_step = (np.diff(table.curve) == 0) & np.isfinite(table.point[1:])
     firsts = np.flatnonzero(has_step & ~np.append(False, has_step[:-1]))
     lasts = np.flatnonzero(has_step & ~np.append(has_step[1:], False)) + 1
@@ -66,40 +76,44 @@ def promising_ends(aims: Aims, plan: Plan, part: int, table: Table) -> Iterator[
         least_gain = np.where(is_exact[families], _EXACT_GAIN, _SIMULATED_GAIN)
         # Every goal is linear in the features, so it gains no greater share than they do. This saves most of the work.
         falls = table.features[:, inner] - table.features[:, outer]
-        falls = falls if all(goal.sign > 0 for goal in aims.goals) else np.abs(falls)
+        falls = falls if all(goal.sign > 0 for goal in goals.objectives) else np.abs(falls)
         moves = (falls > least_gain * np.array(plan.picks[part].features)[:, None]).any(axis=0)
         if not moves.any():
             continue
-        at_end, before = (aims.varied(plan, {part: table.features[:, each]}) for each in (outer, inner))
-        gains = moves & _gains(aims, plan, at_end, before, least_gain)
+        at_end, before = (goals.values_with(plan, {part: table.features[:, each]}) for each in (outer, inner))
+        gains = moves & _gains(goals, plan, at_end, before, least_gain)
         for family, point in dict(zip(families[gains].tolist(), table.point[outer[gains]], strict=True)).items():
-            if can_go_on(table.curves.families[family], point, is_upper=is_upper):
+            if can_widen(table.curves.families[family], point, is_upper=is_upper):
                 yield End(part, family, is_upper)
 
 
 def _families(table: Table, options: IntArray) -> IntArray:
+    """The place of each option's family."""
     return np.searchsorted(table.curves.starts, table.curve[options], side="right") - 1
 
 
-def _gains(aims: Aims, plan: Plan, at_end: FloatArray, before: FloatArray, least_gain: FloatArray) -> np.ndarray:
-    """Whether each step to an end gains in some goal, and does not make another hopeless."""
-    targets = np.append(plan.values[0], aims.room)[:, None]
-    sizes = np.append(abs(plan.values[0]), aims.sizes)[:, None]
+def _gains(goals: Goals, plan: Plan, at_end: FloatArray, before: FloatArray, least_gain: FloatArray) -> np.ndarray:
+    """Whether each step to an end gains in some goal, without taking another out of reach.
+
+    `before` and `at_end` have the goals at the two ends of the steps, a column for each step.
+    """
+    targets = np.append(plan.values[0], goals.rhs)[:, None]
+    scales = np.append(abs(plan.values[0]), goals.scales)[:, None]
     # The other parts cannot make up for twice the target, and nothing is gained by meeting a limit twice over.
-    is_hopeless = (at_end > before) & (at_end > targets + sizes)
+    is_out_of_reach = (at_end > before) & (at_end > targets + scales)
     # A value that is still far below a minimum gains by its own size.
-    gains = before - at_end > least_gain * np.where(at_end > targets, np.minimum(sizes, np.abs(at_end)), sizes)
-    gains[1:] &= at_end[1:] > targets[1:] - 1.5 * sizes[1:]
+    gains = before - at_end > least_gain * np.where(at_end > targets, np.minimum(scales, np.abs(at_end)), scales)
+    gains[1:] &= at_end[1:] > targets[1:] - 1.5 * scales[1:]
     # A metric that is above zero at the end of a range reaches a limit of zero beyond it only by underflow.
-    gains[1:] &= np.abs(targets[1:]) > 1e-15 * sizes[1:]
-    counts = slice(0 if plan.is_feasible else 1, None)
-    return gains[counts].any(axis=0) & ~is_hopeless[counts].any(axis=0)
+    gains[1:] &= np.abs(targets[1:]) > _ZERO_LIMIT * scales[1:]
+    first = 0 if plan.is_feasible else 1  # the objective counts only once the limits are met
+    return gains[first:].any(axis=0) & ~is_out_of_reach[first:].any(axis=0)
 
 
 def widened(family: Family, *, is_upper: bool) -> Family:
-    """With more points beyond one end of its line."""
+    """The family with more points beyond one end of its line."""
     assert family.line
-    (name, line), grid = family.line, _finite_grid(family)
+    (name, line), grid = family.line, finite_grid(family)
     outer, inner = grid[[-1, -2]] if is_upper else grid[:2]
     if family.is_exact:
         # Each widening is longer than the last, so that a few reach any time.
@@ -113,7 +127,7 @@ def widened(family: Family, *, is_upper: bool) -> Family:
     return replace(family, line=(name, replace(line, low=min(line.low, points[0]), landmarks=points)))
 
 
-def last_variants_in_the_lead(aims: Aims, plan: Plan, part: int, table: Table) -> Iterator[int]:
+def leading_last_variants(goals: Goals, plan: Plan, part: int, table: Table) -> Iterator[int]:
     """The last curve of each family that has more variants than it lists, if its last ones are its best."""
     curves = table.curves
     for place in (place for place, family in enumerate(curves.families) if family.is_open_ended):
@@ -122,10 +136,8 @@ def last_variants_in_the_lead(aims: Aims, plan: Plan, part: int, table: Table) -
         # The points of two variants are not at the same ages, so the last but one may seem better than it is.
         is_last = table.curve[own] >= last - 1
         if is_last.any() and not is_last.all():
-            scores = aims.scores(aims.varied(plan, {part: table.features[:, own]}))
-            others, least_gain = (
-                scores[~is_last].min(),
-                _EXACT_GAIN if curves.families[place].is_exact else _SIMULATED_GAIN,
-            )
+            scores = goals.scores(goals.values_with(plan, {part: table.features[:, own]}))
+            others = scores[~is_last].min()
+            least_gain = _EXACT_GAIN if curves.families[place].is_exact else _SIMULATED_GAIN
             if scores[is_last].min() < others - least_gain * abs(others):
                 yield last

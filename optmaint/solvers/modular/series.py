@@ -1,8 +1,19 @@
-"""Parts in series, as a MILP with a proved gap.
+"""Parts in series, by branch and bound over MILPs, with a proved gap.
 
-In a series the chance that some part fails is 1 − e^−L, where L is the sum of the parts' −ln(1 − chance). That is
-concave in L, so on an interval its chord lies below it, and the chord is a sum over the parts. Branch and bound on
-those intervals (Falk and Soland, 1969) therefore needs only MILPs that pick one option in each row.
+Let part i fail with chance qᵢ. Its hazard is hᵢ = −ln(1 − qᵢ), and hazards add up: some part fails with chance
+1 − e^−H, where H = Σ hᵢ. A model may have several such chances, each with an H. Every goal is then
+
+    g = Σ cᵢ  +  Σ weight · (1 − e^−H)  +  Σ weight · R · e^−H,        R = Σ rateᵢ / (1 − qᵢ)
+
+where the last kind of term counts how often the system fails. Only the sums Σ cᵢ, H and R depend on the options.
+
+1 − e^−H is concave, so on an interval of H its chord lies below it. With chords in place of the curves, a node is
+
+    minimise    constant₀ + Σᵢⱼ a₀ᵢⱼ yᵢⱼ
+    subject to  constantₖ + Σᵢⱼ aₖᵢⱼ yᵢⱼ ≤ rhsₖ     for each limit k
+                Σⱼ yᵢⱼ = 1                          for each part i, where yᵢⱼ is 1 if it takes option j
+
+which is a multiple-choice knapsack. Branching splits the interval of an H (Falk and Soland, 1969).
 """
 
 import heapq
@@ -11,260 +22,280 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, with_limits
+from optmaint.numerics.tolerances import OPTIMALITY_GAP, ROUNDING
 from optmaint.problem import Limit, Objective
 from optmaint.problem.modular import SeriesForm
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.algebraic.selection.allocation import Allocation
 from optmaint.solvers.algebraic.selection.options import Columns, Options
-from optmaint.solvers.modular.aims import Aims, Found, Pick, Plan, cutoff, tolerance
+from optmaint.solvers.modular.goals import BoundedPlan, Goals, Pick, Plan, cutoff, target_gap
 from optmaint.solvers.modular.local import polish
 from optmaint.solvers.modular.tables import Table
 
-_CERTAIN = 40.0  # an L at which failure is sure, in double precision
+_SURE_HAZARD, _LEAST_SURVIVAL = 40.0, 1e-17  # at which failure is certain, in double precision
+_UNLIMITED_HAZARD = 1e6  # the right-hand side of a limit that even certain failure meets
+_NARROW = 0.1  # an interval of H on which a rate's term is worth tilting
+_GAP_WITH_RATES = OPTIMALITY_GAP / 5  # their error falls only with the width of an interval, not with its square
+_NEGLIGIBLE = 1e-3  # of the gap: a relaxation error that is not worth a branch
+_BRANCH_MARGIN = 0.2  # of an interval: with rates, both children must be narrower by this much
 _MOST_NODES, _LEAST_NODES = 150, 25
-_FEW = 6  # parts
-_GOAL = Objective("0", 1)
+_FEW_PARTS = 6  # beyond which the two-stage allocation is quicker
+_OBJECTIVE = Objective("0", 1)  # the allocation knows the goals by their numbers
 
 
-def series_forms(aims: Aims) -> list[SeriesForm] | None:
-    """None unless the parts are in series, and no goal asks for more failures."""
-    forms = [aims.model.series_form(goal.metric) for goal in aims.goals]
-    suit = all(form and (goal.sign > 0 or not form.terms) for goal, form in zip(aims.goals, forms, strict=True))
+def series_forms(goals: Goals) -> list[SeriesForm] | None:
+    """The form of each goal. None unless the parts are in series, and no goal asks for more failures."""
+    forms = [goals.model.series_form(goal.metric) for goal in goals.objectives]
+    suit = all(form and (goal.sign > 0 or not form.terms) for goal, form in zip(goals.objectives, forms, strict=True))
     return list(filter(None, forms)) if suit else None
 
 
-class Sums:
-    """The quantities that add up over the parts: each goal's own row, each L, and each term's rate of beginning."""
+class _Term(NamedTuple):
+    goal: int
+    weight: float
+    hazard: int  # which H
+    rate: int | None  # the place of its R among the sums, if it has one
 
-    def __init__(self, aims: Aims, forms: Sequence[SeriesForm]) -> None:
-        self._aims, self._forms = aims, forms
-        chances = {term.chances.tobytes(): term.chances for form in forms for term in form.terms}
-        self._chances, self._rated = (
-            list(chances.values()),
-            [term for form in forms for term in form.terms if term.rates is not None],
-        )
-        self.logs = slice(len(forms), len(forms) + len(chances))
-        places, rates = {key: place for place, key in enumerate(chances)}, itertools.count(self.logs.stop)
-        # The goal, the weight, the place of its L, and the column of its rate, if it has one.
+
+class Relaxation:
+    """Linear underestimates of the goals, in the sums over the parts: each goal's Σ c, then each H, then each R."""
+
+    def __init__(self, goals: Goals, forms: Sequence[SeriesForm]) -> None:
+        self._goals, self._forms = goals, forms
+        terms = [(goal, term) for goal, form in enumerate(forms) for term in form.terms]
+        self._chances = list(dict.fromkeys(tuple(term.chances) for _, term in terms))
+        self._rates = [(term.rates, term.chances) for _, term in terms if term.rates is not None]
+        self.has_rates = bool(self._rates)
+        self.hazards = slice(len(forms), len(forms) + len(self._chances))
+        rates = itertools.count(self.hazards.stop)
         self.terms = [
-            (goal, term.weight, places[term.chances.tobytes()], None if term.rates is None else next(rates))
-            for goal, form in enumerate(forms)
-            for term in form.terms
+            _Term(goal, weight, self._chances.index(tuple(chances)), None if rate_rows is None else next(rates))
+            for goal, (weight, chances, rate_rows) in terms
         ]
-        self.has_rates = bool(self._rated)
-        # A goal that is one chance and nothing else needs no chord: it is met on the scale of L.
-        self._pure = {
-            at: form.terms[0].weight
-            for at, form in enumerate(forms)
+        # The weight of each goal that is one chance and nothing else. Its H stands in for it, with no error.
+        self._lone_chances = {
+            goal: form.terms[0].weight
+            for goal, form in enumerate(forms)
             if form.row is None and len(form.terms) == 1 and form.terms[0].rates is None
         }
-        self.bent = [term for term in self.terms if term[0] not in self._pure]
+        self.nonlinear_terms = [term for term in self.terms if term.goal not in self._lone_chances]
 
     @with_limits
-    def of(self, part: int, features: FloatArray) -> FloatArray:
-        goals = zip(self._aims.goals, self._forms, strict=True)
-        own = [0 * features[0] if form.row is None else goal.sign * features[form.row] for goal, form in goals]
-        logs = [np.fmin(-np.log1p(-features[rows[part]]), _CERTAIN) for rows in self._chances]
+    def summands(self, part: int, features: FloatArray) -> FloatArray:
+        """What a part adds to each sum (a row), for each column of features."""
+        forms = zip(self._goals.objectives, self._forms, strict=True)
+        costs = [0 * features[0] if form.row is None else goal.sign * features[form.row] for goal, form in forms]
+        hazards = [np.fmin(-np.log1p(-features[rows[part]]), _SURE_HAZARD) for rows in self._chances]
         rates = [
-            features[term.rates[part]] / np.maximum(1 - features[term.chances[part]], 1e-17)
-            for term in self._rated
-            if term.rates is not None
+            features[rate_rows[part]] / np.maximum(1 - features[chance_rows[part]], _LEAST_SURVIVAL)
+            for rate_rows, chance_rows in self._rates
         ]
-        return np.array([*own, *logs, *rates])
+        return np.array([*costs, *hazards, *rates])
 
-    def of_plan(self, plan: Plan) -> FloatArray:
-        return sum(self.of(at, np.array(pick.features)[:, None]) for at, pick in enumerate(plan.picks))[:, 0]  # type: ignore[index]
+    def sums_of(self, plan: Plan) -> FloatArray:
+        summands = (self.summands(part, np.array(pick.features)[:, None]) for part, pick in enumerate(plan.picks))
+        return np.ravel(sum(summands))
 
     @with_limits
     def linear(self, low: FloatArray, high: FloatArray, near: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each goal as a constant and slopes, nowhere above it while each L is between its `low` and `high`; and the
-        room that is left for the slopes. The rates are expected to be `near` those sums."""
-        goals = len(self._forms)
-        constants, slopes, room = np.zeros(goals), np.eye(goals, len(near)), np.append(0.0, self._aims.room)
-        for goal, weight, log, rate in self.terms:
-            start, width, column = low[log], high[log] - low[log], self.logs.start + log
-            if goal in self._pure:
-                slopes[goal, column], room[goal] = 1.0, np.fmin(-np.log1p(-room[goal] / weight), 1e6)
-            elif rate is None:
+        """Each goal's constant and slopes, and each limit's right-hand side less its constant.
+
+        They are nowhere above the goals while each H is between its `low` and `high`, and tightest `near` those sums.
+        """
+        count = len(self._forms)
+        constants, slopes, rhs = np.zeros(count), np.eye(count, len(near)), np.append(0.0, self._goals.rhs)
+        for goal, weight, hazard, rate in self.terms:
+            start, width, column = low[hazard], high[hazard] - low[hazard], self.hazards.start + hazard
+            if goal in self._lone_chances:
+                slopes[goal, column] = 1.0
+                rhs[goal] = np.fmin(-np.log1p(-rhs[goal] / weight), _UNLIMITED_HAZARD)
+            elif rate is None:  # the chord, or on an interval of no width the tangent
                 slope = weight * math.exp(-start) * (-math.expm1(-width) / width if width > 0 else 1.0)
                 constants[goal] -= weight * math.expm1(-start) + slope * start
                 slopes[goal, column] += slope
-            else:
-                # The rate counts only while the system is up. The second part is never positive in the interval.
-                slopes[goal, rate] += (slope := weight * math.exp(-high[log]))
-                pull = slope * near[rate] * (width < 0.1)
-                constants[goal], slopes[goal, column] = constants[goal] + pull * start, slopes[goal, column] - pull
-        return constants, slopes, (room - constants)[1:]
+            else:  # R e^−H ≥ R e^−high − tilt · (H − low), for any tilt that is not negative
+                slope = weight * math.exp(-high[hazard])
+                tilt = slope * near[rate] * (width < _NARROW)
+                slopes[goal, rate] += slope
+                slopes[goal, column] -= tilt
+                constants[goal] += tilt * start
+        return constants, slopes, (rhs - constants)[1:]
 
     def tangent(self, total: Any, plan: Plan) -> Any:
-        """The objective from its line at a plan, where that line is on the scale of L."""
-        if 0 not in self._pure:
+        """The objective as a linear expression that is exact at the plan, from the `total` that stands in for it."""
+        if 0 not in self._lone_chances:
             return total
-        log = float(self.of_plan(plan)[self.logs][0])
-        return self._pure[0] * (math.exp(-log) * (total - log) - math.expm1(-log))
+        hazard = float(self.sums_of(plan)[self.hazards][0])
+        return self._lone_chances[0] * (math.exp(-hazard) * (total - hazard) - math.expm1(-hazard))
 
-    def objective(self, value: float) -> float:
-        """From the scale on which it was minimised."""
-        return -self._pure[0] * math.expm1(-max(value, 0)) if 0 in self._pure and value < math.inf else value
+    def objective(self, total: float) -> float:
+        """The objective's value, from that of the `total` that stands in for it."""
+        is_hazard = 0 in self._lone_chances and total < math.inf
+        return -self._lone_chances[0] * math.expm1(-max(total, 0)) if is_hazard else total
 
 
-class Series:
+class SeriesSearch:
+    """Best-first branch and bound. A node is an interval from `low` to `high` for each H."""
+
     def __init__(
-        self, aims: Aims, forms: Sequence[SeriesForm], tables: Sequence[Table], engine: Engine, thoroughness: float
+        self, goals: Goals, forms: Sequence[SeriesForm], tables: Sequence[Table], engine: Engine, thoroughness: float
     ) -> None:
-        self._aims, self._sums, self._engine = aims, Sums(aims, forms), engine
+        relaxation = Relaxation(goals, forms)
+        if not relaxation.has_rates:  # then every goal rises with every sum
+            tables = [table.undominated(relaxation.summands(at, table.features)) for at, table in enumerate(tables)]
+        self._goals, self._relaxation, self._tables, self._engine = goals, relaxation, tables, engine
         self._deadline, self._timed_out = time.monotonic() + engine.time_limit, False
-        if not self._sums.has_rates:
-            tables = [table.undominated(self._sums.of(at, table.features)) for at, table in enumerate(tables)]
-        self._tables, self._gap = tables, max(tolerance(tables), 2e-5 * self._sums.has_rates)
-        own = [self._sums.of(at, table.features) for at, table in enumerate(tables)]
-        floors, self._columns = [table.floors(its) for table, its in zip(tables, own, strict=True)], np.hstack(own)
-        self._least = np.sum(
-            [np.maximum(its.min(axis=1), np.minimum(raw.min(axis=1), 0)) for its, raw in zip(floors, own, strict=True)],
-            axis=0,
-        )
-        self._most = (
-            np.sum(
-                [-table.floors(-its[self._sums.logs]).min(axis=1) for table, its in zip(tables, own, strict=True)],
-                axis=0,
-            )
-            if self._sums.bent
-            else self._least[self._sums.logs]
-        )
-        # A stretch of a curve with no gap in it is one of the allocation's designs.
-        is_open, self._curve = (
-            np.concatenate([getattr(table, name) for table in tables]) for name in ("is_open", "curve")
-        )
-        stretch = np.cumsum(~np.roll(is_open, 1)) - 1
-        self._curve, kind = (
-            self._curve[~np.roll(is_open, 1)],
-            np.repeat(np.arange(len(tables)), [len(each.point) for each in tables]),
-        )
-        points = np.concatenate([table.point for table in tables])
-        self._options = Options(kind, stretch, points, is_open | np.roll(is_open, 1), np.zeros_like(is_open), {}, {})
-        self._best: Plan | None = None
+        self._gap = max(target_gap(tables), _GAP_WITH_RATES * relaxation.has_rates)
         self._most_nodes = max(round(_MOST_NODES * thoroughness), _LEAST_NODES)
+        self._summands = [relaxation.summands(part, table.features) for part, table in enumerate(tables)]
+        self._least_sums = np.sum(list(map(_least, tables, self._summands)), axis=0)
+        self._best: Plan | None = None
         self._last: Allocation | None = None
 
-    def solve(self) -> Found:
-        found = self._branch_and_bound()
-        return found._replace(plan=found.plan and polish(self._aims, self._tables, found.plan))
+        # For the allocation, a part is a kind, and a stretch of a curve with no gap in it is a design.
+        is_open = np.concatenate([table.is_open for table in tables])
+        begins = ~np.roll(is_open, 1)
+        self._curve_of_design = np.concatenate([table.curve for table in tables])[begins]
+        parts = np.repeat(np.arange(len(tables)), [len(table.point) for table in tables])
+        points = np.concatenate([table.point for table in tables])
+        self._options = Options(parts, np.cumsum(begins) - 1, points, is_open | ~begins, np.zeros_like(is_open), {}, {})
 
-    def _branch_and_bound(self) -> Found:
-        sums, low = self._sums, self._least[self._sums.logs]
-        near, bound = self._solve(low, low, self._least)
-        if not sums.bent:
-            return Found(self._best, bound, self._timed_out)
-        ties, settled = itertools.count(), math.inf
-        waiting = [(-math.inf, next(ties), low, self._highest(), self._least if near is None else near)]
+    def solve(self) -> BoundedPlan:
+        low = self._least_sums[self._relaxation.hazards]
+        # The tangents give a first incumbent, and are the whole problem if no term is nonlinear.
+        near, bound = self._solve_node(low, low, self._least_sums)
+        if self._relaxation.nonlinear_terms:
+            bound = self._branch_and_bound(low, self._highest_hazards(), self._least_sums if near is None else near)
+        return BoundedPlan(self._best and polish(self._goals, self._tables, self._best), bound, self._timed_out)
+
+    def _branch_and_bound(self, low: FloatArray, high: FloatArray, near: Any) -> float:
+        """Search the tree from this root, and return the least bound of its leaves."""
+        serials, pruned_bound = itertools.count(), math.inf
+        queue = [(-math.inf, next(serials), low, high, near)]
         for _ in range(self._most_nodes):
-            if not waiting or waiting[0][0] >= cutoff(self._best, self._gap) or self._timed_out:
+            if not queue or queue[0][0] >= cutoff(self._best, self._gap) or self._timed_out:
                 break
-            floor, _, low, high, near = heapq.heappop(waiting)
-            if len(sums.bent) > 1:
-                floor = max(floor, self._within(low, high, near))
-            if floor < cutoff(self._best, self._gap):
-                near, bound = self._solve(low, high, near)
-                floor = max(floor, bound)
-            if near is None or floor >= cutoff(self._best, self._gap) or not (cut := self._cut(low, high, near)):
-                settled = min(settled, floor)
+            bound, _, low, high, near = heapq.heappop(queue)
+            if len(self._relaxation.nonlinear_terms) > 1:
+                bound = max(bound, self._dual_bound(low, high, near))
+            if bound < cutoff(self._best, self._gap):
+                near, milp_bound = self._solve_node(low, high, near)
+                bound = max(bound, milp_bound)
+            if near is None or bound >= cutoff(self._best, self._gap) or not (cut := self._branching(low, high, near)):
+                pruned_bound = min(pruned_bound, bound)
                 continue
-            at_cut = np.arange(len(low)) == cut[0]
-            heapq.heappush(waiting, (floor, next(ties), low, np.where(at_cut, cut[1], high), near))
-            heapq.heappush(waiting, (floor, next(ties), np.where(at_cut, cut[1], low), high, near))
-        return Found(self._best, min([settled, *(node[0] for node in waiting)]), self._timed_out)
+            is_split, point = np.arange(len(low)) == cut[0], cut[1]
+            heapq.heappush(queue, (bound, next(serials), low, np.where(is_split, point, high), near))
+            heapq.heappush(queue, (bound, next(serials), np.where(is_split, point, low), high, near))
+        return min([pruned_bound, *(node[0] for node in queue)])
 
     @with_limits
-    def _highest(self) -> FloatArray:
-        """No L can be so large that its term alone would use up what the best plan, or a limit, leaves."""
-        sums, low, high = self._sums, self._least[self._sums.logs], self._most.copy()
-        spare = np.append(cutoff(self._best, 0), self._aims.room) - self._least[: sums.logs.start]
-        for goal, weight, log, _ in (terms := [term for term in sums.terms if term[3] is None]):
-            spare[goal] += weight * math.expm1(-low[log])
-        for goal, weight, log, _ in terms:
-            high[log] = np.fmin(high[log], -np.log1p(math.expm1(-low[log]) - max(spare[goal], 0) / weight))
+    def _highest_hazards(self) -> FloatArray:
+        """Bound tightening: no H is so large that its term alone uses up the slack of a limit, or of the incumbent."""
+        hazards = self._relaxation.hazards
+        by_part = zip(self._tables, self._summands, strict=True)
+        high = np.sum([-table.floors(-summands[hazards]).min(axis=1) for table, summands in by_part], axis=0)
+        low = self._least_sums[hazards]
+        slack = np.append(cutoff(self._best, 0), self._goals.rhs) - self._least_sums[: hazards.start]
+        chances = [term for term in self._relaxation.terms if term.rate is None]
+        for goal, weight, hazard, _ in chances:
+            slack[goal] += weight * math.expm1(-low[hazard])
+        for goal, weight, hazard, _ in chances:
+            greatest_chance = max(slack[goal], 0) / weight - math.expm1(-low[hazard])
+            high[hazard] = np.fmin(high[hazard], -np.log1p(-greatest_chance))
         return np.maximum(high, low)
 
-    def _cut(self, low: FloatArray, high: FloatArray, near: FloatArray) -> tuple[int, float] | None:
-        """The L whose line is furthest below its term at the last plan, and where to part its interval."""
-        errors, logs = np.zeros(len(low)), np.clip(near[self._sums.logs], low, high)
-        sizes = np.append(abs(self._best.values[0]) or 1.0 if self._best else 1.0, self._aims.sizes)
-        for goal, weight, log, rate in self._sums.bent:
-            start, end, here = low[log], high[log], logs[log]
+    def _branching(self, low: FloatArray, high: FloatArray, near: FloatArray) -> tuple[int, float] | None:
+        """The H with the largest relaxation error at the node's plan, and where to split it. None if all are small."""
+        errors, at_plan = np.zeros(len(low)), np.clip(near[self._relaxation.hazards], low, high)
+        scales = self._goals.scales_at(self._best)
+        for goal, weight, hazard, rate in self._relaxation.nonlinear_terms:
+            start, end, here = low[hazard], high[hazard], at_plan[hazard]
             if rate is not None:
-                errors[log] += weight * near[rate] * (math.exp(-start) - math.exp(-end)) / sizes[goal]
+                errors[hazard] += weight * near[rate] * (math.exp(-start) - math.exp(-end)) / scales[goal]
             elif end > start:
                 chord = math.expm1(start - end) * (here - start) / (end - start)
-                errors[log] += weight * math.exp(-start) * (chord - math.expm1(start - here)) / sizes[goal]
-        if errors[log := int(errors.argmax())] <= 1e-3 * self._gap:
+                errors[hazard] += weight * math.exp(-start) * (chord - math.expm1(start - here)) / scales[goal]
+        if errors[worst := int(errors.argmax())] <= _NEGLIGIBLE * self._gap:
             return None
-        start, end = low[log], min(high[log], 4 * low[log] + 1)
-        margin = (end - start) * (0.2 if self._sums.has_rates else 0.0)
-        return log, float(np.clip(logs[log], start + margin, end - margin) if margin else logs[log])
+        # A chord is exact at its ends, so the split is at the plan. Rates need narrow intervals, low ones first.
+        start, end = low[worst], min(high[worst], 4 * low[worst] + 1)
+        margin = (end - start) * _BRANCH_MARGIN * self._relaxation.has_rates
+        return worst, float(np.clip(at_plan[worst], start + margin, end - margin) if margin else at_plan[worst])
 
     def _allocation(self, slopes: FloatArray) -> Allocation:
-        """Its table carries the sums too, so that the next one can begin with the points that this one adds."""
+        """The knapsack whose goals are these slopes times the sums.
 
-        def named(sums: FloatArray) -> Columns:
-            goals = {str(place): row for place, row in enumerate(slopes @ sums)}
-            return goals | {f"sum {place}": row for place, row in enumerate(sums)}
+        Its table carries the summands too, so that the next one can begin with the points that this one adds.
+        """
+
+        def named(summands: FloatArray) -> Columns:
+            goals = {str(place): row for place, row in enumerate(slopes @ summands)}
+            return goals | {f"sum {place}": row for place, row in enumerate(summands)}
 
         def evaluate(options: Options, points: FloatArray) -> Columns:
-            parts = []
-            for its in np.split(np.arange(len(points)), np.flatnonzero(np.diff(options.kind)) + 1):
-                part, curves = options.kind[its[0]], np.repeat(self._curve[options.design[its]], points.shape[1])
-                parts.append(self._sums.of(part, self._tables[part].curves.at(curves, points[its].ravel())))
-            return named(np.hstack(parts))
+            summands = []
+            for own in np.split(np.arange(len(points)), np.flatnonzero(np.diff(options.kind)) + 1):
+                part = options.kind[own[0]]
+                curves = np.repeat(self._curve_of_design[options.design[own]], points.shape[1])
+                features = self._tables[part].curves.at(curves, points[own].ravel())
+                summands.append(self._relaxation.summands(part, features))
+            return named(np.hstack(summands))
 
         if self._last:
             self._options = self._last.table
-            self._columns = np.array([self._options.metrics[f"sum {place}"] for place in range(len(self._columns))])
-        metrics = named(self._columns)
+            metrics = named(np.array([self._options.metrics[f"sum {place}"] for place in range(slopes.shape[1])]))
+        else:
+            metrics = named(np.hstack(self._summands))
         options = replace(self._options, metrics=metrics, sd=dict.fromkeys(metrics, 0 * metrics["0"]))
         seconds, counts = max(self._deadline - time.monotonic(), 0.01), np.ones(len(self._tables), dtype=int)
         self._last = Allocation(options, counts, evaluate, self._engine.name, self._gap / 3, seconds)
         return self._last
 
-    def _within(self, low: FloatArray, high: FloatArray, near: FloatArray) -> float:
-        """A quick bound that also holds each L to its interval, which the MILP does not."""
-        (constants, slopes, room), each = self._sums.linear(low, high, near), np.eye(len(near))[self._sums.logs]
-        held = np.append(room, [high * (1 + 1e-12), -low * (1 - 1e-12)])
-        bound = self._allocation(np.vstack([slopes, each, -each])).bound(_GOAL, _limits(held))
-        return self._sums.objective(constants[0] + bound)
+    def _dual_bound(self, low: FloatArray, high: FloatArray, near: FloatArray) -> float:
+        """A quick Lagrangian bound that also holds each H to its interval, which the MILP does not."""
+        constants, slopes, rhs = self._relaxation.linear(low, high, near)
+        hazards = np.eye(len(near))[self._relaxation.hazards]
+        limits = _limits(np.append(rhs, [high * (1 + ROUNDING), -low * (1 - ROUNDING)]))
+        bound = self._allocation(np.vstack([slopes, hazards, -hazards])).bound(_OBJECTIVE, limits)
+        return self._relaxation.objective(constants[0] + bound)
 
-    def _solve(self, low: FloatArray, high: FloatArray, near: FloatArray) -> tuple[FloatArray | None, float]:
-        """The sums of the best plan under the lines, and the bound that they give."""
-        constants, slopes, room = self._sums.linear(low, high, near)
-        is_hard = len(room) and len(self._tables) > _FEW and self._options.refinable.any()
-        found = (Allocation.best_of_many if is_hard else Allocation.best)(
-            self._allocation(slopes), _GOAL, _limits(room)
-        )
+    def _solve_node(self, low: FloatArray, high: FloatArray, near: FloatArray) -> tuple[FloatArray | None, float]:
+        """Solve a node's MILP, and try its plan as the incumbent. Returns that plan's sums, if any, and the bound."""
+        constants, slopes, rhs = self._relaxation.linear(low, high, near)
+        is_hard = len(rhs) and len(self._tables) > _FEW_PARTS and self._options.refinable.any()
+        allocation = self._allocation(slopes)
+        found = (allocation.best_of_many if is_hard else allocation.best)(_OBJECTIVE, _limits(rhs))
         self._timed_out |= found.timed_out or time.monotonic() > self._deadline
-        bound = self._sums.objective(constants[0] + found.bound)
+        bound = self._relaxation.objective(constants[0] + found.bound)
         if found.options is None:
             return None, bound
         order = np.argsort(found.options.kind)
+        curves, points = self._curve_of_design[found.options.design[order]], found.options.point[order]
         picks = [
             Pick(int(curve), float(point), table.curves.at(curve[None], point[None])[:, 0].tolist())
-            for table, curve, point in zip(
-                self._tables, self._curve[found.options.design[order]], found.options.point[order], strict=True
-            )
+            for table, curve, point in zip(self._tables, curves, points, strict=True)
         ]
-        plan = self._aims.plan(picks)
-        near = self._sums.of_plan(plan)
+        plan = self._goals.plan(picks)
+        near = self._relaxation.sums_of(plan)
         if plan.values[0] < cutoff(self._best, self._gap):
-            plan = polish(self._aims, self._tables, plan) if len(room) else plan
+            plan = polish(self._goals, self._tables, plan) if len(rhs) else plan
             self._best = plan.or_better(self._best)
             # A chord may let a plan past a limit. The tangent there lets none past.
             if not plan.is_feasible and (high > low).any():
-                self._solve(near[self._sums.logs], near[self._sums.logs], near)
+                self._solve_node(near[self._relaxation.hazards], near[self._relaxation.hazards], near)
         return near, bound
 
 
-def _limits(room: FloatArray) -> list[Limit]:
-    return [Limit(str(place), bound, 1) for place, bound in enumerate(room.tolist(), 1)]
+def _least(table: Table, summands: FloatArray) -> FloatArray:
+    """A lower bound on each row along the table's curves. A row that is nowhere negative in the table stays so."""
+    return np.maximum(table.floors(summands).min(axis=1), np.minimum(summands.min(axis=1), 0))
+
+
+def _limits(rhs: FloatArray) -> list[Limit]:
+    return [Limit(str(place), bound, 1) for place, bound in enumerate(rhs.tolist(), 1)]

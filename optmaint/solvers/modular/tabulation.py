@@ -12,30 +12,35 @@ from optmaint.problem import Decisions, Run
 from optmaint.problem.modular import Family, Modular, Part, run_of
 from optmaint.problem.space.product import Product
 from optmaint.solvers.modular import range_ends
-from optmaint.solvers.modular.aims import Aims, Plan
+from optmaint.solvers.modular.goals import Goals, Plan
 from optmaint.solvers.modular.range_ends import End
 from optmaint.solvers.modular.simulated import Simulations
 from optmaint.solvers.modular.tables import Curves, Source, Table, count_options, grid_of
 from optmaint.solvers.search import SEARCHING, OutOfBudgetError, Search, thinned
 
-_FIRST_SHARE = 0.3  # of a budget of simulation
+_FIRST_SHARE = 0.3  # of a budget of simulation, for the first runs
 _STRIDE = 3  # between the points of a simulated curve that get a first run
-_Runs = list[tuple[int, Simulations, int, int]]  # each a part, its simulations, a variant and a place in their grid
+_MOST_SHARE = 0.6  # of a budget, that the first tables may take when it is too small for full ones
+_Site = tuple[int, Simulations, int, int]  # of a run: a part, its simulations, a variant and a place in their grid
 
 
 class Tabulation:
-    """One part's evaluation costs its share of one of the whole model."""
+    """The `tables` of a model's parts, paid for from a search's budget.
+
+    Evaluating one part of n costs 1/n of an evaluation; beside simulations, formulas are free. The tables are
+    `is_coarse` if the budget pays for only a few points of each curve. `caveat` says what else they leave out.
+    """
 
     def __init__(self, search: Search) -> None:
         self.search, self.model = search, cast(Modular, search.problem.model)
         families = cast(Product, search.problem.space).families
-        self.doubt = next((family.doubt for its in families for family in its if family.doubt), None)
-        self._share = 0 if search.problem.is_noisy else 1 / len(families)
+        self.caveat = next((family.caveat for its in families for family in its if family.caveat), None)
+        self._cost_of_a_point = 0 if search.problem.is_noisy else 1 / len(families)
         self._curves = [
             Curves(its, [self._source(part, each) for each in its])
             for part, its in zip(self.model.parts, families, strict=True)
         ]
-        self.is_thin = 3 * count_options(families) * self._share + 1 > search.remaining
+        self.is_coarse = 3 * count_options(families) * self._cost_of_a_point + 1 > search.remaining
         self._streams = 0
         self._expanded: set[tuple[int, int]] = set()  # the parts and curves around which variants were added
         # Where the simulated families should go on, in the next round.
@@ -45,8 +50,11 @@ class Tabulation:
         self.tables = self._tabulated()
 
     def _source(self, part: Part, family: Family) -> Source:
+        """What gives a family's features: its formulas, or its smoothed simulations."""
+
         def exact(variants: IntArray, points: FloatArray) -> FloatArray:
-            self.search.pay(len(points) * self._share, keeping=self._share and 1)
+            # One evaluation is kept back, to score the answer.
+            self.search.pay(len(points) * self._cost_of_a_point, keeping=self._cost_of_a_point and 1)
             rows = part.features(family.decisions(variants, points))
             features = np.empty((len(rows), len(points)))
             for place, row in enumerate(rows):
@@ -56,40 +64,37 @@ class Tabulation:
         return exact if family.is_exact else Simulations(part, family)
 
     def _tabulated(self) -> list[Table]:
+        """The first tables, with the grids thinned out if they must be coarse."""
         most = math.inf
-        if self.is_thin:
+        if self.is_coarse:
             lines = sum(each.count for its in self._curves for each in its.families if each.line)
             others = sum(its.starts[-1] for its in self._curves) - lines
-            most = max(((0.6 * self.search.remaining - 1) / self._share - others) // max(lines, 1), 4)
+            affordable = (_MOST_SHARE * self.search.remaining - 1) / self._cost_of_a_point
+            most = max((affordable - others) // max(lines, 1), 4)
 
         def grid(family: Family) -> FloatArray:
             points = grid_of(family)
+            if len(points) <= most:
+                return points
             # The lowest landmarks are there for a proof, and seldom hold an optimum.
-            return (
-                points
-                if len(points) <= most
-                else np.append(thinned(points[len(points) // 4 : -1], int(most) - 1), points[-1])
-            )
+            return np.append(thinned(points[len(points) // 4 : -1], int(most) - 1), points[-1])
 
         tables = []
         for done, curves in enumerate(self._curves):
-            tables.append(Table.of(curves, list(map(grid, curves.families)), joined=not self.is_thin))
+            tables.append(Table.of(curves, list(map(grid, curves.families)), joined=not self.is_coarse))
             self.search.report(done / len(self._curves))
-        self.is_thin &= any(
+        self.is_coarse &= any(
             table.curves.family(0).line or len(table.point) > table.curves.starts[-1] for table in tables
         )
         return tables
 
     def _simulations(self) -> Iterator[tuple[int, Simulations]]:
-        return (
-            (at, each)
-            for at, curves in enumerate(self._curves)
-            for each in curves.sources
-            if isinstance(each, Simulations)
-        )
+        """Those of every simulated family, each with its part."""
+        for part, curves in enumerate(self._curves):
+            yield from ((part, source) for source in curves.sources if isinstance(source, Simulations))
 
-    def _simulate(self, runs: _Runs, allowance: float) -> None:
-        """On common random numbers."""
+    def _simulate(self, runs: list[_Site], allowance: float) -> None:
+        """Share an `allowance` equally among some runs, which use common random numbers."""
         if not runs:
             return
         search, self._streams = self.search, self._streams + 1
@@ -100,29 +105,25 @@ class Tabulation:
             simulations.add(variant, place, cast(Run, run_of(run, part)))
 
     def _simulate_all(self) -> None:
+        """The first runs of every simulated family, further apart if the budget is small."""
         for stride in (_STRIDE, 4 * _STRIDE):
-            runs = [
-                (part, each, variant, place)
-                for part, each in self._simulations()
-                for variant in range(each.family.count)
-                for place in each.first_places(stride)
-            ]
-            if len(runs) * self.search.problem.least_effort <= 0.6 * self.search.remaining:
+            runs = [run for part, each in self._simulations() for run in _sites(part, each, each.first_places(stride))]
+            if len(runs) * self.search.problem.least_effort <= _MOST_SHARE * self.search.remaining:
                 break
         self._simulate(runs, _FIRST_SHARE * self.search.remaining)
 
-    def with_simulation(self, choose: Callable[[], Sequence[Plan]], cautions: Sequence[float]) -> None:
-        """In each round, simulate further what is chosen when every estimate is moved by so many standard errors.
+    def simulate_in_rounds(self, choose: Callable[[], Sequence[Plan]], shifts: Sequence[float]) -> None:
+        """In each round, shift every estimate by so many standard errors, and simulate around the plans then chosen.
 
-        The tables are left as the last caution says.
+        The last shift has no round of its own: the tables are left with it.
         """
-        for done, caution in enumerate(cautions if any(self._simulations()) else (), 1):
+        for done, shift in enumerate(shifts if any(self._simulations()) else (), 1):
             for _, simulations in self._simulations():
-                simulations.caution = caution
+                simulations.shift = shift
             for part in {part for part, _ in self._simulations()}:
                 self._tabulate_again(part)
-            if done < len(cautions):
-                plans, allowance = choose(), self.search.remaining / (len(cautions) - done)
+            if done < len(shifts):
+                plans, allowance = choose(), self.search.remaining / (len(shifts) - done)
                 runs = self._widen_simulated()
                 runs += dict.fromkeys(run for plan in plans for run in self._runs_near(plan))
                 with suppress(OutOfBudgetError):
@@ -133,7 +134,7 @@ class Tabulation:
         self.tables[part] = Table.of(curves, list(map(grid_of, curves.families)))
 
     def _set_family(self, part: int, place: int, family: Family, source: Source) -> None:
-        """In place of one, or after the last, so that every plan's curves keep their numbers."""
+        """Replace a family, or add one after the last, so that every plan's curves keep their numbers."""
         families, sources = list(self._curves[part].families), list(self._curves[part].sources)
         families[place : place + 1], sources[place : place + 1] = [family], [source]
         self._curves[part] = Curves(families, sources)
@@ -145,7 +146,7 @@ class Tabulation:
         return family, curves.sources[end.family]
 
     def _add_variants(self, part: int, curve: int) -> Source | None:
-        """Those around a curve, as a new family; None if there are no more."""
+        """Add the variants around a curve as a new family, and return its source. None if there are no more."""
         curves, place = self._curves[part], self._curves[part].place_of(curve)
         if (part, curve) in self._expanded or not (more := curves.family(curve).around(curve - curves.starts[place])):
             return None
@@ -153,9 +154,9 @@ class Tabulation:
         self._set_family(part, len(curves.families), more, source := self._source(self.model.parts[part], more))
         return source
 
-    def _widen_simulated(self) -> _Runs:
+    def _widen_simulated(self) -> list[_Site]:
         """Go on where the last round's plans asked for it, if the budget allows. Returns the first runs to make."""
-        runs: _Runs = []
+        runs: list[_Site] = []
 
         def is_affordable(family: Family) -> bool:
             most = len(runs) + family.count * len(grid_of(family)) // _STRIDE
@@ -164,35 +165,35 @@ class Tabulation:
         for part, curve in self._simulated_curves:
             if is_affordable(self._curves[part].family(curve)) and (source := self._add_variants(part, curve)):
                 new = cast(Simulations, source)
-                runs += [(part, new, each, at) for each in range(new.family.count) for at in new.first_places(_STRIDE)]
+                runs += _sites(part, new, new.first_places(_STRIDE))
         # A place moves when points are added below it, so the lower end goes first.
         for end in sorted(self._simulated_ends):
             if is_affordable(self._curves[end.part].families[end.family]):
                 family, source = self._widen(end)
-                places = (simulations := cast(Simulations, source)).widen(family)[::_STRIDE]
-                runs += [(end.part, simulations, each, at) for each in range(family.count) for at in places]
+                simulations = cast(Simulations, source)
+                runs += _sites(end.part, simulations, simulations.widen(family)[::_STRIDE])
         self._simulated_ends, self._simulated_curves = {}, {}
         return runs
 
-    def widen_for(self, aims: Aims, plan: Plan, *, has_no_optimum: bool, narrows: bool) -> bool:
+    def widen_for(self, goals: Goals, plan: Plan, *, has_optimum: bool, adds_variants: bool) -> bool:
         """Widen each exact family beyond whose default range a better plan may lie. Returns whether there was one.
 
-        A simulated family is noted for the next round of simulation. If it `narrows`, variants are also added
-        around those that the plan has.
+        A simulated family is noted for the next round of simulation. With `adds_variants`, the variants around the
+        plan's own are added too. Where it is known that no optimum exists, widening would never end.
         """
         changed = set()
         for part, table in enumerate(self.tables):
-            for end in range_ends.promising_ends(aims, plan, part, table):
+            for end in range_ends.promising_ends(goals, plan, part, table):
                 if not table.curves.families[end.family].is_exact:
                     self._simulated_ends[end] = None
-                elif not has_no_optimum:
+                elif has_optimum:
                     self._widen(end)
                     changed.add(part)
-            narrowed = [plan.picks[part].curve] if narrows else []
-            for curve in (*range_ends.last_variants_in_the_lead(aims, plan, part, table), *narrowed):
+            chosen = [plan.picks[part].curve] if adds_variants else []
+            for curve in (*range_ends.leading_last_variants(goals, plan, part, table), *chosen):
                 if not table.curves.family(curve).is_exact:
                     self._simulated_curves[part, curve] = None
-                elif not has_no_optimum and self._add_variants(part, curve):
+                elif has_optimum and self._add_variants(part, curve):
                     changed.add(part)
         for part in sorted(changed):
             self._tabulate_again(part)
@@ -204,24 +205,28 @@ class Tabulation:
             family, place = curves.family(pick.curve), curves.place_of(pick.curve)
             if family.is_exact or not family.line:
                 continue
-            if any(range_ends.can_go_on(family, pick.point, is_upper=each) for each in (False, True)):
+            if any(range_ends.can_widen(family, pick.point, is_upper=each) for each in (False, True)):
                 return range_ends.rests_at_an_end(family.line[0])
             if pick.curve == curves.starts[place + 1] - 1 and (part, pick.curve) in self._simulated_curves:
                 return range_ends.rests_at_an_end(next(iter(family.variants)))
         return None
 
-    def _runs_near(self, plan: Plan) -> Iterator[tuple[int, Simulations, int, int]]:
+    def _runs_near(self, plan: Plan) -> Iterator[_Site]:
+        """The runs that would sharpen the estimates of a plan's simulated picks."""
         for part, (curves, pick) in enumerate(zip(self._curves, plan.picks, strict=True)):
             place = curves.place_of(pick.curve)
             if isinstance(source := curves.sources[place], Simulations):
-                yield from (
-                    (part, source, pick.curve - curves.starts[place], at) for at in source.places_near(pick.point)
-                )
+                variant = pick.curve - curves.starts[place]
+                yield from ((part, source, variant, at) for at in source.places_near(pick.point))
 
     def policy(self, plan: Plan) -> Decisions:
-        own = {
-            name: each
-            for curves, pick in zip(self._curves, plan.picks, strict=True)
-            for name, each in curves.policy(*pick[:2]).items()
-        }
+        """A plan as the user's decisions."""
+        own: Decisions = {}
+        for curves, pick in zip(self._curves, plan.picks, strict=True):
+            own |= curves.policy(pick.curve, pick.point)
         return {name: own[name] for name in self.search.problem.space.names if name in own}
+
+
+def _sites(part: int, simulations: Simulations, places: Sequence[int]) -> list[_Site]:
+    """A run for each variant of a family at each of these places."""
+    return [(part, simulations, variant, place) for variant in range(simulations.family.count) for place in places]

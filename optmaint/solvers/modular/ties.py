@@ -9,46 +9,50 @@ import numpy as np
 
 from optmaint.problem import Limit, Objective
 from optmaint.solvers.modular import local
-from optmaint.solvers.modular.aims import Aims, Plan
+from optmaint.solvers.modular.goals import Goals, Plan
 from optmaint.solvers.modular.tables import Table
 from optmaint.solvers.search import OutOfBudgetError
 
 TIED = 1e-10  # the relative difference up to which two values of an objective count as the same
-_MOST_PAIRS, _MOST_PAIRED_OPTIONS, _MOST_TIMES = 500, 100, 6
+_MOST_PAIRS, _MOST_PAIRED_OPTIONS, _MOST_TIMES = 500, 100, 6  # pairs of parts; options and times of one part
 
 
-def by_cost(aims: Aims, limits: Sequence[Limit], plan: Plan, slack: float = 0.0) -> Aims | None:
-    """The least cost, with the objective no worse than the plan's. None if cost is the objective, or is not known."""
-    cost, goal = aims.model.usual_cost, aims.goals[0]
+def by_cost(goals: Goals, limits: Sequence[Limit], plan: Plan, slack: float = 0.0) -> Goals | None:
+    """The second stage: the least cost with the objective no worse than the plan's, but for a relative `slack`.
+
+    None if cost is the objective, or if the model has no cost.
+    """
+    cost, goal = goals.model.usual_cost, goals.objectives[0]
     if not cost or goal.metric == cost:
         return None
     held = Limit(goal.metric, goal.sign * (plan.score + slack * abs(plan.score)), goal.sign)
-    return Aims(aims.model, Objective(cost, 1), [*limits, held])
+    return Goals(goals.model, Objective(cost, 1), [*limits, held])
 
 
 def cheapest(
-    aims: Aims, limits: Sequence[Limit], plan: Plan, tables: Sequence[Table], best_for: Callable[[Aims], Plan | None]
+    goals: Goals, limits: Sequence[Limit], plan: Plan, tables: Sequence[Table], best_for: Callable[[Goals], Plan | None]
 ) -> Plan:
     """The cheapest plan that ties with a feasible one. `best_for` is a global search."""
-    if not (tied := by_cost(aims, limits, plan)) or not tied.plan(plan.picks).values[0]:
+    if not (tied := by_cost(goals, limits, plan)) or not tied.plan(plan.picks).values[0]:
         return plan
-    if not _parts_whose_times_matter(aims, tables, plan):
-        rival = best_for(by_cost(aims, limits, plan, TIED) or tied)
-        return aims.plan(local.descend(tied, tables, tied.plan(plan.picks)).or_better(rival).picks)
+    nearly_tied = by_cost(goals, limits, plan, TIED) or tied
+    if not _parts_whose_times_matter(goals, tables, plan):
+        rival = best_for(nearly_tied)
+        return goals.plan(local.descend(tied, tables, tied.plan(plan.picks)).or_better(rival).picks)
     # Only single points of the curves tie, and a global search for those is far slower than that for the optimum.
     with suppress(OutOfBudgetError):
-        plan = aims.plan(_exchanged(by_cost(aims, limits, plan, TIED) or tied, tables, plan).picks)
-    tied = by_cost(aims, limits, plan) or tied
+        plan = goals.plan(_exchanged(nearly_tied, tables, plan).picks)
+    tied = by_cost(goals, limits, plan) or tied
     best = local.descend(tied, tables, tied.plan(plan.picks))
-    return aims.plan(local.polish(tied, tables, best, _parts_whose_times_matter(aims, tables, best)).picks)
+    return goals.plan(local.polish(tied, tables, best, _parts_whose_times_matter(goals, tables, best)).picks)
 
 
-def _exchanged(tied: Aims, tables: Sequence[Table], plan: Plan) -> Plan:
+def _exchanged(tied: Goals, tables: Sequence[Table], plan: Plan) -> Plan:
     """The cheapest plan that is reached by giving one part another design, or two parts each other's.
 
     Designs that tie along a curve have the same lifetime, so they do so at the times that the plan already has.
     """
-    alike: dict[tuple[float, float] | None, list[int]] = defaultdict(list)
+    alike: dict[tuple[float, float] | None, list[int]] = defaultdict(list)  # the parts, by the range of their times
     for part, (table, pick) in enumerate(zip(tables, plan.picks, strict=True)):
         line = table.curves.family(pick.curve).line
         alike[line and (line[1].low, line[1].high)].append(part)
@@ -61,10 +65,9 @@ def _exchanged(tied: Aims, tables: Sequence[Table], plan: Plan) -> Plan:
     pairs = list(itertools.islice((pair for parts in few for pair in itertools.combinations(parts, 2)), _MOST_PAIRS))
     best, before = tied.plan(plan.picks), None
     while best is not before:
-        best = local.descend(tied, own, before := best)
+        before, best = best, local.descend(tied, own, best)
         for pair in pairs:
-            options = map(np.ravel, np.meshgrid(*(np.arange(sizes[part]) for part in pair)))
-            best = tied.best_of(best, own, dict(zip(pair, options, strict=True)))
+            best = tied.best_of(best, own, {part: np.arange(sizes[part]) for part in pair})
     return best
 
 
@@ -81,12 +84,12 @@ def _at_points(table: Table, times: Sequence[float]) -> Table:
     return Table.of(curves, grids, joined=False) if any(map(len, grids)) else table
 
 
-def _parts_whose_times_matter(aims: Aims, tables: Sequence[Table], plan: Plan) -> set[int]:
+def _parts_whose_times_matter(goals: Goals, tables: Sequence[Table], plan: Plan) -> set[int]:
     """The parts along whose own curves the objective varies."""
     parts = set()
     for part, (table, pick) in enumerate(zip(tables, plan.picks, strict=True)):
         if (own := table.features[:, table.curve == pick.curve]).shape[1] > 1:
-            values = aims.varied(plan, {part: own})[0]
+            values = goals.values_with(plan, {part: own})[0]
             if np.ptp(values) > TIED * np.abs(values).min():
                 parts.add(part)
     return parts

@@ -16,7 +16,7 @@ from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Choice, Continuous, Decisions, Estimate, Limit, Objective, Problem, Run
 from optmaint.problem.modular import Modular
 from optmaint.problem.space.product import Product
-from optmaint.solvers.modular.aims import as_loss
+from optmaint.solvers.modular.goals import as_loss
 from optmaint.solvers.modular.methods import Planned
 from optmaint.solvers.modular.range_ends import rests_at_an_end
 from optmaint.solvers.modular.ties import TIED
@@ -79,6 +79,7 @@ def with_short_time_refined(search: Search, solve: Solve) -> Outcome:
 
 
 def _ignores_times(problem: Problem) -> bool:
+    """Whether the discrete decisions alone set every objective."""
     return not any(cast(Modular, problem.model).depends_on_times(goal.metric) for goal in problem.objectives)
 
 
@@ -93,7 +94,10 @@ def _at_an_end(space: Product, policy: Decisions) -> Iterator[str]:
 
 
 class _Ties:
-    """The second stage, which spends what the first has left of the `budget`."""
+    """The second stage of a lexicographic optimum: the least cost, with the objectives held where they are.
+
+    It spends what the first stage has left of the `budget`.
+    """
 
     def __init__(self, search: Search, solve: Solve, budget: float) -> None:
         self._search, self._solve, self._budget, self._problem = search, solve, budget, search.problem
@@ -102,6 +106,7 @@ class _Ties:
         self._known = {repr(policy): (policy, estimate) for policy, estimate in search.measured()}
 
     def cheapest(self, policies: Sequence[Decisions]) -> list[Decisions]:
+        """Each policy's cheapest tie that the budget finds, without repeats."""
         found = list(policies)
         with suppress(OutOfBudgetError):
             for place, policy in enumerate(policies):
@@ -110,6 +115,10 @@ class _Ties:
         return list({repr(each): each for each in found}.values())
 
     def _ever_cheaper(self, policy: Decisions, waiting: int, *, is_alone: bool) -> Iterator[Decisions]:
+        """Ever cheaper policies that tie with this one: from those already seen, a new search, and its neighbours.
+
+        The search takes an equal share of the budget with the other policies that are `waiting`.
+        """
         problem, space, estimate = self._problem, self._space, self._estimate(policy)
         is_noisy = any(estimate.stderr.get(goal.metric) for goal in problem.objectives)
         if is_noisy or not problem.meets_limits(estimate) or not estimate.metrics[self._cost.metric]:
@@ -143,6 +152,7 @@ class _Ties:
                         yield (best := rival).decisions
 
     def _estimate(self, policy: Decisions) -> Estimate:
+        """A policy's metrics, which are paid for only once."""
         if (key := repr(policy)) not in self._known:
             search = self._search
             cost = search.whole_effort(0) if self._problem.is_noisy else 1
