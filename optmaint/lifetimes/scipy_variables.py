@@ -25,7 +25,7 @@ def as_frozen(variable: Any) -> Any:
 
 
 def _reduce_normal(normal: Any) -> Any:
-    """SciPy turns a copied or pickled `Normal` into the standard one. This prevents that, and mends such a copy."""
+    """SciPy turns a copied or pickled `Normal` into the standard one. This prevents that, and repairs such a copy."""
     from scipy import stats
 
     return object.__new__, (stats.Normal if "mu=" in repr(normal) else type(normal),), vars(normal)
@@ -93,7 +93,7 @@ class Variable:
     given: Any
 
     @cached_property
-    def _mended(self) -> Any:
+    def _repaired(self) -> Any:
         from scipy import stats
 
         for kind in (stats.Normal, type(stats.Normal())):
@@ -102,13 +102,13 @@ class Variable:
 
     @cached_property
     def _tails(self) -> tuple[Tail, Tail]:
-        return _log_tails(self._mended)
+        return _log_tails(self._repaired)
 
     def __reduce__(self) -> Any:
-        return type(self), (self._mended,)
+        return type(self), (self._repaired,)
 
     def support(self) -> tuple[Numbers, Numbers]:
-        return self._mended.support()
+        return self._repaired.support()
 
     @with_limits
     def cdf(self, age: Numbers) -> Numbers:
@@ -119,14 +119,14 @@ class Variable:
         return self._tails[1](age)
 
     def pdf(self, age: Numbers) -> Numbers:
-        return self._mended.pdf(age)
+        return self._repaired.pdf(age)
 
     def logpdf(self, age: Numbers) -> Numbers:
-        return self._mended.logpdf(age)
+        return self._repaired.logpdf(age)
 
     @with_limits
     def ppf(self, probability: Numbers) -> Numbers:
-        return self._mended.icdf(probability)
+        return self._repaired.icdf(probability)
 
 
 class _DiscreteVariable(Variable):

@@ -41,8 +41,8 @@ class NewUnit:
         """The reading, if it is known closely enough for a unit that fails at this limit."""
         if self.reading is None:
             return None
-        room = abs(limit - self.reading)
-        return self.reading if self.stderr <= _MOST_STDERR * room and self.spread <= _MOST_SPREAD * room else None
+        gap = abs(limit - self.reading)
+        return self.reading if self.stderr <= _MOST_STDERR * gap and self.spread <= _MOST_SPREAD * gap else None
 
     @property
     def may_be_zero(self) -> bool:

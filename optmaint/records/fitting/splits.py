@@ -84,7 +84,7 @@ def by_mode(lives: Lives, options: Options) -> dict[str, Choice]:
 
 
 class CompetingModes(Estimate):
-    """The modes' likelihoods multiply, so their doubts are independent."""
+    """The modes' likelihoods multiply, so their estimates' errors are independent."""
 
     def __init__(self, modes: Sequence[Estimate]) -> None:
         self._modes, self.intervals = modes, {}

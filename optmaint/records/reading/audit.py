@@ -49,10 +49,10 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
         readings = {f"for one system, with {each} repair": {"repair": each} for each in ("renewal", "minimal")}
         cause = f"{cast['time'].header!r} is cumulative, so its rows may be events and not lives"
         raise options.unclear(table, cause, readings | {"for one life a row": {"asset": "none"}})
-    _warn_of_doubts(lives, cast, unused, options)
+    _warn_of_ambiguities(lives, cast, unused, options)
 
 
-def _warn_of_doubts(lives: Lives, cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
+def _warn_of_ambiguities(lives: Lives, cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
     """What is probably read rightly, but would change the answer if it were not."""
     if "time" not in cast and "installed" in cast and not is_log(cast, options):
         _check_other_removals(lives, unused)
@@ -65,8 +65,8 @@ def _warn_of_doubts(lives: Lives, cast: Mapping[str, Column], unused: list[Colum
         lives.warnings.append(f"{cast['time'].header!r} is taken as ages; calendar years go by installed and removed")
     if "time" in cast and "time" not in options.columns and time_evidence(cast["time"]) < 3:
         others = [each for each in unused if time_evidence(each) == 0 and len(set(each.sample)) > _FEW_WORDS]
-        doubt = f"the time is taken from {cast['time'].header!r}, and not from {listing(others)}"
-        lives.warnings += [f"{doubt}; if that is wrong, name it with time"] * bool(others)
+        warning = f"the time is taken from {cast['time'].header!r}, and not from {listing(others)}"
+        lives.warnings += [f"{warning}; if that is wrong, name it with time"] * bool(others)
         if time_evidence(cast["time"]) < 1 and not others and any(each.kind == "date" for each in unused):
             lives.warnings.append(
                 f"the time is taken from {cast['time'].header!r}; if it numbers a log's assets, name it with asset"

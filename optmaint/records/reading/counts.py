@@ -43,8 +43,8 @@ def check_counts(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
             if not unnamed or is_a_name or len(column.counts) < 2 or np.array_equal(column.values, ages):
                 continue
             if not in_order and (column.counts.most_common(1)[0][0] != "1" or len(column.counts) <= _FEW_CODES):
-                doubt = f"each row is taken as one unit; if {column.header!r} counts them, name it with count"
-                lives.warnings += [doubt] * bool(np.nanmin(column.values) == 1 and len(column.counts) > _FEW_CODES)
+                warning = f"each row is taken as one unit; if {column.header!r} counts them, name it with count"
+                lives.warnings += [warning] * bool(np.nanmin(column.values) == 1 and len(column.counts) > _FEW_CODES)
                 continue
         if "count" in cast:
             cause = (

@@ -1,4 +1,4 @@
-"""Post-replication for a black box, whose evaluations may be dear.
+"""Post-replication for a black box, whose evaluations may be expensive.
 
 Every answer is scored on the same random numbers, so that a few replications tell the differences. The reference is the
 best of all answers, and of longer searches from there by `auto` and by the best other solver of the race.

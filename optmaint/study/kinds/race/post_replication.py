@@ -173,8 +173,8 @@ class PostReplication:
         self._values = _pooled(self.problem, list(self._scores.values()), found.runs)
         # The search for the reference is a solver too, and may be beaten; but not by scoring noise.
         for policy in filter(self._is_feasible, answers):
-            doubt = 4 * math.hypot(*(self._scores[digest(each)].stderr[metric] for each in (policy, self._best)))
-            if self._gap(policy) < -doubt or not self._is_feasible(self._best):
+            margin = 4 * math.hypot(*(self._scores[digest(each)].stderr[metric] for each in (policy, self._best)))
+            if self._gap(policy) < -margin or not self._is_feasible(self._best):
                 self._best = policy
 
     def _score_all(self, kind: str, policies: Sequence[Any], best: float, effort: float) -> None:
@@ -205,8 +205,8 @@ class PostReplication:
         if self._given_value is None:
             return None
         short = self._sign * (self._level.metrics[self._metric] - self._given_value)
-        doubt = 4 * self._level.stderr[self._metric] + _ROUNDED * abs(self._given_value)
-        return short if short >= -doubt or not self._is_feasible(self._best) else None
+        margin = 4 * self._level.stderr[self._metric] + _ROUNDED * abs(self._given_value)
+        return short if short >= -margin or not self._is_feasible(self._best) else None
 
     @property
     def reference(self) -> Reference | None:
@@ -217,8 +217,8 @@ class PostReplication:
         found = Reference(self._best, visible(self._level.metrics), visible(self._level.stderr))
         found.source, found.regret_stderr = "proved" if self._proved else "best found", self._error or None
         if given := self._given_policy:
-            doubt = 4 * max(self._error, self._scores[digest(given)].stderr[self._metric] * (not self._error))
-            if self._is_feasible(given) and self._gap(given) <= doubt + _ROUNDED * self.size:
+            margin = 4 * max(self._error, self._scores[digest(given)].stderr[self._metric] * (not self._error))
+            if self._is_feasible(given) and self._gap(given) <= margin + _ROUNDED * self.size:
                 return replace(found, source="proved" if self._proved else "given")
         if given or self._given_value is not None:
             flaw = "breaks a constraint" if given and not self._is_feasible(given) else "is not the best policy known"
