@@ -35,6 +35,6 @@ def least(curve: minimize.Curve, decision: Decision) -> tuple[float, float]:
     """The best time in a decision's natural range, and the curve's value there, for a model's own findings."""
     times = decision.default
     assert isinstance(times, Range)
-    refine = minimize.zoom_whole if isinstance(times, Integer) else minimize.zoom
+    refine = minimize.zoom_integers if isinstance(times, Integer) else minimize.zoom
     time, value = minimize.global_minimum(curve, times.grid, refine, never=times.never)
     return times.value(time), value

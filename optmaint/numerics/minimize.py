@@ -1,4 +1,8 @@
-"""Global minimisation on a line: scan a grid, then refine every dip that could hold the minimum."""
+"""Global minimisation on a line: scan a grid, then refine every dip that could hold the minimum.
+
+A dip is a local minimum of the scanned values. Curves take and give arrays, so a refiner narrows its bracket by many
+points at a time. The values are scores: an objective, or at least `INFEASIBLE` where a constraint is broken.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from optmaint.numerics.arrays import FloatArray, with_limits
+from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 from optmaint.numerics.panels import LOBATTO_NODES, LOBATTO_TO_SERIES, ORDER
+from optmaint.numerics.tolerances import ROUNDING
 
 Curve = Callable[[FloatArray], FloatArray]
 # Takes a curve and a bracket; gives the best point in it and its value.
 Refiner = Callable[[Curve, float, float], tuple[float, float]]
 
 # Values this close, relatively, differ by rounding alone, and the simpler policy wins.
-TIE = 1e-12
+TIE = ROUNDING
 # Scores from here up rank points by how far they break a constraint.
 INFEASIBLE = 1e200
 # The score of a point that failed, or that the model rules out. Unlike infinity, it is safe in arithmetic.
@@ -23,6 +28,11 @@ RULED_OUT = 1e300
 
 # A plateau has many dips that are only the formulas' rounding, so few of those as shallow as this are refined.
 _NOISE, _SHALLOW_DIPS = 1e-10, 6
+# A polynomial fits once its last coefficients are this small against the curve's rise, or against its value.
+_FIT_OF_THE_RISE, _FIT_OF_THE_VALUE = 1e-10, 1e-15
+_NEWTON_STEP = 1e-8  # Newton's method squares its error, so after a step this short only rounding is left
+_CLOSED = 1e-11  # the relative width at which many brackets at once are closed: a little above rounding, so all can be
+_LEVEL = 1e-7  # a bracket whose values differ by less, relatively, is finished by one parabola
 _TO_SLOPE = chebyshev.chebder(LOBATTO_TO_SERIES)
 _TO_CURVATURE = np.vstack([chebyshev.chebder(_TO_SLOPE), np.zeros(ORDER + 1)])
 _DEGREES = np.arange(ORDER)
@@ -34,6 +44,11 @@ def beats(value: float, other: float) -> bool:
     return value < other - TIE * abs(value)
 
 
+def compressed(scores: Numbers) -> Numbers:
+    """Scores in the same order, but small enough to be squared, as SciPy's test of a population's spread does."""
+    return np.where(scores < INFEASIBLE, np.clip(scores, -1e99, 1e99), 1e100 * np.minimum(scores / INFEASIBLE, 1e40))
+
+
 def global_minimum(curve: Curve, grid: FloatArray, refine: Refiner, *, never: bool = False) -> tuple[float, float]:
     """The least point of `curve` and its value. With `never`, infinity is a candidate too, and wins a tie."""
     values = curve(np.append(grid, math.inf) if never else grid)
@@ -43,15 +58,15 @@ def global_minimum(curve: Curve, grid: FloatArray, refine: Refiner, *, never: bo
     before, after = np.append(scanned[:1], scanned[:-1]), np.append(scanned[1:], scanned[-1:])
     depth = np.maximum(before, after) - scanned
     dips = np.flatnonzero((scanned <= before) & (scanned <= after) & (depth > TIE / 100 * np.abs(scanned)))
-    # Between its neighbours a resolved dip falls by less than it rises to them.
-    hopes = scanned - depth
+    # A lower bound: between its neighbours a resolved dip falls by less than it rises to them.
+    bounds = scanned - depth
     if scanned.max() >= INFEASIBLE:
-        # A breach that could fall to nothing may hide a narrow window, and any edge of one may hold the minimum.
+        # A violation that could fall to nothing may hide a narrow window, and any edge of one may hold the minimum.
         broken = scanned >= INFEASIBLE
-        hopes[broken & (scanned - 4 * depth <= INFEASIBLE) | ~broken & (depth >= INFEASIBLE / 2)] = -math.inf
-        dips = np.union1d(dips, np.flatnonzero(~broken & np.isinf(hopes)))
-    for place, dip in enumerate(dips[np.argsort(hopes[dips])]):
-        if hopes[dip] <= value - _NOISE * abs(value) * (place >= _SHALLOW_DIPS):
+        bounds[broken & (scanned - 4 * depth <= INFEASIBLE) | ~broken & (depth >= INFEASIBLE / 2)] = -math.inf
+        dips = np.union1d(dips, np.flatnonzero(~broken & np.isinf(bounds)))
+    for place, dip in enumerate(dips[np.argsort(bounds[dips])]):
+        if bounds[dip] <= value - _NOISE * abs(value) * (place >= _SHALLOW_DIPS):
             found, found_value = refine(curve, grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)])
             if found_value < value - TIE / 1000 * abs(value):
                 point, value = found, found_value
@@ -66,7 +81,7 @@ def zoom(curve: Curve, low: float, high: float) -> tuple[float, float]:
     Comparing values alone finds half the digits of a smooth minimum; the polynomial's slope finds nearly all.
     At a kink or a constraint no polynomial fits, and the bracket closes on it.
     """
-    around_zero, seen = 1e-12 * (high - low) * (low <= 0 <= high), (float(low), math.inf)
+    around_zero, seen = ROUNDING * (high - low) * (low <= 0 <= high), (float(low), math.inf)
     while True:
         points = low + (high - low) * LOBATTO_NODES
         points[-1] = high
@@ -74,11 +89,13 @@ def zoom(curve: Curve, low: float, high: float) -> tuple[float, float]:
         best = int(values.argmin())
         # On the edge of a limit rounding decides what is feasible, so a later bracket may hold no such point.
         seen = (float(points[best]), float(values[best])) if values[best] <= seen[1] else seen
-        if high - low <= max(1e-12 * max(abs(low), abs(high)), around_zero):
+        if high - low <= max(ROUNDING * max(abs(low), abs(high)), around_zero):
             return seen
         rise = values - values[best]
         error = np.abs(LOBATTO_TO_SERIES[-2:] @ rise).max()
-        if values.max() < INFEASIBLE and error <= max(1e-10 * rise.max(), 1e-15 * abs(values[best])):
+        if values.max() < INFEASIBLE and error <= max(
+            _FIT_OF_THE_RISE * rise.max(), _FIT_OF_THE_VALUE * abs(values[best])
+        ):
             point = min(low + (high - low) * _polynomial_minimum(rise, best), high)
             value = float(curve(np.array([point]))[0])
             if value < INFEASIBLE:
@@ -94,11 +111,11 @@ def _polynomial_minimum(values: FloatArray, best: int) -> float:
     low, place, high = (2 * LOBATTO_NODES[min(max(best + step, 0), ORDER)] - 1 for step in (-1, 0, 1))
     for _ in range(8):
         basis = np.cos(_DEGREES * math.acos(place))
-        bend = curvature @ basis
-        if bend <= 0:
+        second_derivative = curvature @ basis
+        if second_derivative <= 0:
             break
-        previous, place = place, min(max(place - slope @ basis / bend, low), high)
-        if abs(place - previous) < 1e-8:
+        previous, place = place, min(max(place - slope @ basis / second_derivative, low), high)
+        if abs(place - previous) < _NEWTON_STEP:
             break
     return (place + 1) / 2
 
@@ -109,6 +126,7 @@ def narrow(curve: Curve, low: FloatArray, high: FloatArray) -> tuple[FloatArray,
     point, value = low, np.full(low.shape, math.inf)
 
     def seen(points: FloatArray) -> tuple[FloatArray, np.ndarray]:
+        """Evaluate, and keep the best so far. Give the values, and the indices of the least and its neighbours."""
         nonlocal point, value
         values = curve(points)
         best = values.argmin(axis=-1)[..., None]
@@ -119,14 +137,14 @@ def narrow(curve: Curve, low: FloatArray, high: FloatArray) -> tuple[FloatArray,
     for _ in range(_MOST_NARROWINGS):
         points = np.minimum(low[..., None] + (high - low)[..., None] * _EVEN, high[..., None])
         values, around = seen(points)
-        (low, middle, high), (before, least, after) = (
-            np.moveaxis(np.take_along_axis(each, around, -1), -1, 0) for each in (points, values)
-        )
+        low, middle, high = np.moveaxis(np.take_along_axis(points, around, -1), -1, 0)
+        before, least, after = np.moveaxis(np.take_along_axis(values, around, -1), -1, 0)
         rise = np.maximum(before, after) - least
-        # A breach that is far above its own change will not fall to nothing.
-        is_level = rise <= np.where(least < INFEASIBLE, 1e-7 * np.abs(least), (least - INFEASIBLE) / 100)
-        if (is_level | (high - low <= 1e-11 * high)).all():
+        # A violation that is far above its own change will not fall to nothing.
+        is_level = rise <= np.where(least < INFEASIBLE, _LEVEL * np.abs(least), (least - INFEASIBLE) / 100)
+        if (is_level | (high - low <= _CLOSED * high)).all():
             break
+    # To the vertex of the parabola through the best point and its neighbours.
     step = np.nan_to_num((before - after) / (before + after - 2 * least) * (high - low) / 4)
     seen(np.clip(middle + step, low, high)[..., None])
     return point, value
@@ -144,8 +162,8 @@ def smooth_minima(curve: Callable[..., Any], low: FloatArray, high: FloatArray) 
     rise = (values - values[rows, best, None]).T
     slope, curvature, place = _TO_SLOPE @ rise, _TO_CURVATURE @ rise, 2 * LOBATTO_NODES[best] - 1
     for _ in range(5):
-        tilt, bend = (chebyshev.chebval(place, each, tensor=False) for each in (slope, curvature))
-        place = np.clip(np.where(bend > 0, place - tilt / bend, place), -1, 1)
+        gradient, second_derivative = (chebyshev.chebval(place, each, tensor=False) for each in (slope, curvature))
+        place = np.clip(np.where(second_derivative > 0, place - gradient / second_derivative, place), -1, 1)
     point = np.clip(start + width * (place + 1) / 2, low, high)
     return point, curve(point[:, None])[:, 0]
 
@@ -166,8 +184,8 @@ def brent(curve: Curve, low: float, high: float) -> tuple[float, float]:
     return zoom(curve, max(point - reach, low), min(point + reach, high))
 
 
-def zoom_whole(curve: Curve, low: float, high: float) -> tuple[float, float]:
-    """Narrow a bracket of whole numbers until all that are left can be tried."""
+def zoom_integers(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    """Narrow a bracket of integers until all that are left can be tried."""
     while True:
         points = np.unique(np.round(np.linspace(low, high, ORDER + 1)))
         values = curve(points)
@@ -187,14 +205,13 @@ def rising_roots(curve: Curve, low: FloatArray, high: FloatArray) -> FloatArray:
     for step in range(120):
         secant = (low * at_high - high * at_low) / (at_high - at_low)
         # A step onto the root itself would leave one end where it is, so it stays a little inside the bracket.
-        margin = np.minimum(1e-12 * high, (high - low) / 2)
-        middle = np.where(
-            (step % 3 > 0) & np.isfinite(secant), np.clip(secant, low + margin, high - margin), (low + high) / 2
-        )
+        margin = np.minimum(ROUNDING * high, (high - low) / 2)
+        takes_secant = (step % 3 > 0) & np.isfinite(secant)
+        middle = np.where(takes_secant, np.clip(secant, low + margin, high - margin), (low + high) / 2)
         up = (value := curve(middle)) > 0
         stale = np.where(up == was_up, 0.5, 1.0)
         low, at_low = np.where(up, low, middle), np.where(up, stale * at_low, value)
         high, at_high, was_up = np.where(up, middle, high), np.where(up, value, stale * at_high), up
-        if (high - low <= 1e-11 * high).all():
+        if (high - low <= _CLOSED * high).all():
             break
     return low

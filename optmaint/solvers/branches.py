@@ -1,7 +1,9 @@
 """The view of a space that the enumerating solvers take: each design, with the ranges that it leaves to search."""
 
+from collections.abc import Iterable
+
 from optmaint.errors import InputError
-from optmaint.problem import Continuous, Problem
+from optmaint.problem import Continuous, Decisions, Problem
 from optmaint.problem.abilities import Planar
 from optmaint.problem.space.branch import TOO_MANY, Branch
 from optmaint.problem.space.product import Product
@@ -15,6 +17,12 @@ def branches_of(problem: Problem) -> list[Branch]:
 
 def plain_branches(problem: Problem) -> list[Branch]:
     return [branch for branch in branches_of(problem) if not problem.space.leaves_a_plan(branch.fixed)]
+
+
+def policy_at(branch: Branch, positions: Iterable[float]) -> Decisions:
+    """The branch's policy that lies so far along each of its ranges, from 0 to 1."""
+    sides = zip(branch.free.items(), positions, strict=True)
+    return branch.fixed | {name: variable.value(variable.at(side)) for (name, variable), side in sides}
 
 
 def continuous_count(problem: Problem) -> int:

@@ -1,4 +1,8 @@
-"""A space as a box of numbers, for the solvers that move through it. A step of 1 is a fair move along any axis."""
+"""A space as a box of numbers, for the solvers that move through it. A step of 1 is a fair move along any axis.
+
+A *value* is what a decision takes. Its *number* is the value itself, or its index in a list of choices. Its *place* is
+its coordinate on the axis, and a *point* is a row of places. A *position* is a share of the way along, from 0 to 1.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,19 +17,20 @@ from optmaint.problem.space.variables import NEVER_SHARE
 
 _WIDTH = 4.0  # of an axis with two bounds
 _WIDE = 50  # a range above zero whose ends are this many times apart is searched by its logarithm
+_OVERSHOOT = 1e-9  # a place at the top is read this far beyond it, so that rounding cannot keep the bound out of reach
 
 
 class Axis:
-    """An even one, for numbers between two bounds."""
+    """The map between a decision's values and their places. This one is linear, for numbers between two bounds."""
 
-    is_discrete, is_ordered = False, True
+    is_ordered = True
 
     def __init__(self, variable: Any) -> None:
         self.variable, self.is_discrete = variable, isinstance(variable, Integer | Choice)
         self.low, self.high = self._ends()
 
     def _ends(self) -> tuple[float, float]:
-        # The two end values of whole numbers get as much room as the others.
+        # The two end values of an integer get as wide a cell as the others.
         margin = 0.499 * self.is_discrete
         return float(self.place(self.variable.low - margin)), float(self.place(self.variable.high + margin))
 
@@ -36,8 +41,7 @@ class Axis:
         return self.variable.low + place / _WIDTH * (self.variable.high - self.variable.low)
 
     def numbers(self, places: FloatArray) -> FloatArray:
-        # A hair beyond the end, so that rounding cannot keep the bound itself out of reach.
-        numbers = self._number(places + 1e-9 * (places >= self.high))
+        numbers = self._number(places + _OVERSHOOT * (places >= self.high))
         numbers = np.minimum(np.maximum(numbers, self.variable.low), self.variable.high)
         return numbers.round() if self.is_discrete else numbers
 
@@ -61,6 +65,8 @@ class Axis:
 
 
 class _Logarithmic(Axis):
+    """An axis for a positive range that spans orders of magnitude."""
+
     def place(self, number: Numbers) -> Numbers:
         return np.log(number / self.variable.low) / self._unit
 
@@ -73,6 +79,8 @@ class _Logarithmic(Axis):
 
 
 class _Unbounded(Axis):
+    """An axis for a range with an open end, on the variable's own scale."""
+
     def place(self, number: Numbers) -> Numbers:
         return self.variable.scale.place(number)
 
@@ -84,7 +92,7 @@ class _Unbounded(Axis):
 
 
 class _Landmarked(Axis):
-    """Its landmarks get equal room, and the very top stands for "never"."""
+    """An axis on which the range's landmarks are evenly spaced, and whose very top stands for "never"."""
 
     def _ends(self) -> tuple[float, float]:
         self._top = _WIDTH * (1 - NEVER_SHARE * self.variable.never)
@@ -95,7 +103,7 @@ class _Landmarked(Axis):
         return np.where(np.isinf(number), _WIDTH, places)
 
     def numbers(self, places: FloatArray) -> FloatArray:
-        numbers = np.where(places > self._top + 1e-9, math.inf, self.variable.at(places / self._top))
+        numbers = np.where(places > self._top + _OVERSHOOT, math.inf, self.variable.at(places / self._top))
         return np.round(numbers) if self.is_discrete else numbers
 
     def values(self, places: FloatArray) -> list[Any]:
@@ -103,7 +111,7 @@ class _Landmarked(Axis):
 
 
 class _Listed(Axis):
-    """Its numbers are places in the list, which is sorted if it holds numbers."""
+    """An axis for a list of choices. Its numbers are indices into the list, which is sorted if it holds numbers."""
 
     def __init__(self, choice: Choice) -> None:
         self.is_ordered = all(isinstance(each, int | float) for each in choice.values)
@@ -140,11 +148,11 @@ class Coordinates:
         self.axes = [_axis(each) for each in self._variables.values()]
         self.low, self.high = np.array([(axis.low, axis.high) for axis in self.axes]).T
         self.discrete, self.ordered = np.array([(axis.is_discrete, axis.is_ordered) for axis in self.axes]).T
-        # The even axes are converted all at once, since a call for each would cost more than a cheap function does.
-        self._even = np.array([type(axis) is Axis for axis in self.axes])
+        # The linear axes are converted all at once, since a call for each would cost more than a cheap function does.
+        self._linear = np.array([type(axis) is Axis for axis in self.axes])
         ends = [(axis.variable.low, axis.variable.high) if type(axis) is Axis else (0, 1) for axis in self.axes]
         self._least, self._most = np.array(ends, dtype=float).T
-        self._uneven, self._whole = np.flatnonzero(~self._even).tolist(), self.discrete & self._even
+        self._nonlinear, self._integer = np.flatnonzero(~self._linear).tolist(), self.discrete & self._linear
         self._template = self._space.policy(lambda _, each: each.first) if isinstance(self._space, Box) else None
 
     def __len__(self) -> int:
@@ -157,6 +165,7 @@ class Coordinates:
         return self.point(self._space.start, middle) if self._space.start else middle
 
     def point(self, policy: Decisions, otherwise: FloatArray | None = None) -> FloatArray:
+        """The point of a policy. A decision that it lacks is placed as in `otherwise`, or else in the middle."""
         point = (self.low + self.high) / 2 if otherwise is None else otherwise.copy()
         for place, (name, axis) in enumerate(zip(self.names, self.axes, strict=True)):
             if name in policy and policy[name] in self._variables[name]:
@@ -164,19 +173,23 @@ class Coordinates:
         return self.snapped(point[None])[0]
 
     def snapped(self, points: FloatArray) -> FloatArray:
-        """Within the bounds, and on the discrete values."""
+        """The nearest points within the bounds, and on the values of the discrete decisions."""
         points = np.clip(points, self.low, self.high)
-        if self._whole.any():
-            places = _WIDTH * (self._even_numbers(points) - self._least) / (self._most - self._least)
-            points = np.where(self._whole, places, points)
-        for place in self._uneven:
+        if self._integer.any():
+            places = _WIDTH * (self._linear_numbers(points) - self._least) / (self._most - self._least)
+            points = np.where(self._integer, places, points)
+        for place in self._nonlinear:
             points[:, place] = self.axes[place].snapped(points[:, place])
         return points
 
-    def _even_numbers(self, points: FloatArray) -> FloatArray:
-        numbers = self._least + (points + 1e-9 * (points >= _WIDTH)) / _WIDTH * (self._most - self._least)
+    def _linear_numbers(self, points: FloatArray) -> FloatArray:
+        numbers = self._least + (points + _OVERSHOOT * (points >= _WIDTH)) / _WIDTH * (self._most - self._least)
         numbers = np.minimum(np.maximum(numbers, self._least), self._most)
-        return np.where(self._whole, numbers.round(), numbers)
+        return np.where(self._integer, numbers.round(), numbers)
+
+    def with_choices_of(self, centre: FloatArray, points: FloatArray) -> FloatArray:
+        """The points, with their unordered choices as at the `centre`: there is no halfway between those."""
+        return np.where(self.ordered, points, centre)
 
     def from_unit(self, positions: FloatArray) -> FloatArray:
         columns = [axis.from_unit(column) for axis, column in zip(self.axes, positions.T, strict=True)]
@@ -187,12 +200,15 @@ class Coordinates:
         cells = latin_cells(count, len(self), rng)
         return self.from_unit((cells + rng.random(cells.shape)) / max(count, 1))
 
+    def policy(self, point: FloatArray) -> Decisions:
+        return self.policies(point[None])[0]
+
     def policies(self, points: FloatArray) -> list[Decisions]:
-        """Where a point leads to no policy that the model can take, the first one stands in."""
-        columns = self._even_numbers(points).T.tolist()
-        for place in self._whole.nonzero()[0].tolist():
+        """The policy at each point. Where a point leads to none that the model can take, the first one stands in."""
+        columns = self._linear_numbers(points).T.tolist()
+        for place in self._integer.nonzero()[0].tolist():
             columns[place] = list(map(int, columns[place]))
-        for place in self._uneven:
+        for place in self._nonlinear:
             columns[place] = self.axes[place].values(points[:, place])
         chosen = [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
         if self._template is not None:
@@ -201,6 +217,8 @@ class Coordinates:
         return [self._conditional(*each) for each in zip(chosen, shares.tolist(), strict=True)]
 
     def _conditional(self, chosen: Decisions, shares: Sequence[float]) -> Decisions:
+        """A policy in a space whose ranges depend on earlier decisions. A changed range is read at the same share."""
+
         def pick(name: str, variable: Variable) -> Any:
             if name not in chosen or variable == self._variables[name]:
                 return chosen.get(name, variable.first)
@@ -210,7 +228,7 @@ class Coordinates:
         return self._space.policy(pick) or self._space.first_design | {name: each.first for name, each in rest.items()}
 
     def goals(self, estimates: Sequence[Estimate]) -> FloatArray:
-        """A row for each: the objective to minimise, and then each limit's excess. NaN where an evaluation failed."""
+        """A row for each estimate: the objective to minimise, then each limit's excess. NaN where it failed."""
         objective, limits = self.problem.objective, self.problem.limits
         names = [objective.metric, *(limit.metric for limit in limits)]
         values = np.array([[each.metrics.get(name, math.nan) for name in names] for each in estimates])

@@ -1,4 +1,7 @@
-"""What a careful person would write: a coarse grid to find the dip, and a polynomial through a fine one around it."""
+"""What a careful person would write: a coarse grid to find the dip, and a polynomial through a fine one around it.
+
+Every branch gets a coarse grid, and the best few get a fine one. Under noise, successive halving then picks among them.
+"""
 
 import itertools
 import math
@@ -6,16 +9,19 @@ import math
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Decisions, Integer, Problem
-from optmaint.solvers.branches import Branch, branches_of
+from optmaint.numerics.tolerances import TINY
+from optmaint.problem import Estimate, Integer, Problem
+from optmaint.solvers.branches import Branch, branches_of, policy_at
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.noisy.selection import select
 from optmaint.solvers.search import Candidate, Outcome, Search
+from optmaint.solvers.search.budget import BUDGET_ROUNDING
 
 _COARSE, _FINE = 16, 8  # points along one decision
 _COARSE_SHARE, _SELECTION_SHARE = 0.4, 0.2
 _FINALISTS = 3
 _MOST_RANGES = 6
+_FINEST_REACH = 1e-9  # as a share of each range; values alone cannot place a smooth minimum more closely
 
 
 def too_many_ranges(problem: Problem) -> str | None:
@@ -44,69 +50,64 @@ def grid_polynomial(search: Search) -> Outcome:
 
 
 class _Grid:
-    """Its points are fractions of the way along each range of a branch."""
+    """The grids of one branch. A point holds the fraction of the way along each of its ranges."""
 
     def __init__(self, search: Search, branch: Branch) -> None:
         self.search, self.branch, self.size = search, branch, len(branch.free)
         self.best: Candidate | None = None
         self._centre, self._reach = np.full(self.size, 0.5), 0.5
 
-    def _policy(self, point: FloatArray) -> Decisions:
-        sides = zip(self.branch.free.items(), point, strict=True)
-        return self.branch.fixed | {name: variable.value(variable.at(side)) for (name, variable), side in sides}
-
     def _lattice(self, side: FloatArray) -> FloatArray:
         return np.array(list(itertools.product(side, repeat=self.size)))
 
     def _side(self, usual: int, allowance: float, least: int) -> int:
-        affordable = (allowance / self.search.whole_effort(0) if self.search.problem.is_noisy else allowance) + 1e-9
-        return max(min(round(usual ** (1 / self.size**0.6)), int(max(affordable, 0) ** (1 / self.size))), least)
+        """The points along each range: `usual` for one range, fewer for several, and as the allowance affords."""
+        affordable = allowance / self.search.whole_effort(0) if self.search.problem.is_noisy else allowance
+        most = int(max(affordable + BUDGET_ROUNDING, 0) ** (1 / self.size))
+        return max(min(round(usual ** (1 / self.size**0.6)), most), least)
 
-    def _measure(self, points: FloatArray, allowance: float, stream: int) -> tuple[list[Decisions], list]:
-        policies = list(map(self._policy, points))
+    def _measure(self, points: FloatArray, allowance: float, stream: int) -> list[Estimate]:
         effort = self.search.whole_effort(allowance / len(points))
-        return policies, self.search.measure_all(policies, effort, stream)
+        return self.search.measure_all([policy_at(self.branch, each) for each in points], effort, stream)
 
     def coarse(self, allowance: float) -> None:
+        """Measure the centres of even cells over the whole branch, and centre the fine grid on the best."""
         side = self._side(_COARSE, allowance, 1) if self.size else 1
         points = self._lattice((np.arange(side) + 0.5) / side)
-        policies, estimates = self._measure(points, allowance if self.size else allowance / 4, 0)
+        estimates = self._measure(points, allowance if self.size else allowance / 4, 0)
         best = int(np.argmin(scores := [self.search.problem.score_of(each) for each in estimates]))
-        self.best, self._centre = Candidate(scores[best], policies[best]), points[best]
+        self.best, self._centre = Candidate(scores[best], policy_at(self.branch, points[best])), points[best]
         self._reach = (2 if self.size == 1 else 1) / side
 
     def fine(self) -> None:
-        """An exact objective's grid is narrowed again for as long as the budget lasts."""
+        """Fit a grid around the centre. An exact objective's is narrowed again for as long as the budget lasts."""
         search, noisy = self.search, self.search.problem.is_noisy
-        while self.size and self._reach > 1e-9:
+        while self.size and self._reach > _FINEST_REACH:
             side = self._side(_FINE, search.remaining - (not noisy), 3)
             low, high = np.clip([self._centre - self._reach, self._centre + self._reach], 0, 1)
             points = low + (high - low) * self._lattice(np.linspace(0, 1, side))
-            policies, estimates = self._measure(points, search.remaining, 1)
-            self._centre, self._reach = self._fitted(points, policies, estimates, side), 2 * self._reach / (side - 1)
-            self.best = Candidate(math.nan, self._policy(self._centre))
+            estimates = self._measure(points, search.remaining, 1)
+            self._centre, self._reach = self._fitted(points, estimates, side), 2 * self._reach / (side - 1)
+            self.best = Candidate(math.nan, policy_at(self.branch, self._centre))
             if noisy or search.knows(self.best.decisions):
                 return
             search.measure(self.best.decisions)
 
-    def _fitted(self, points: FloatArray, policies: list[Decisions], estimates: list, side: int) -> FloatArray:
+    def _fitted(self, points: FloatArray, estimates: list[Estimate], side: int) -> FloatArray:
         """The best point of a cubic, or among several decisions of a quadratic, in the decisions' own units."""
         problem, low, high = self.search.problem, points.min(axis=0), points.max(axis=0)
         names = [problem.objective.metric, *(limit.metric for limit in problem.limits)]
         values = np.array([[each.metrics.get(name, math.nan) for name in names] for each in estimates])
-        shares = (
-            np.linspace(0, 1, 1001)[:, None] if self.size == 1 else np.random.default_rng(0).random((4000, self.size))
-        )
-        if not (worked := np.isfinite(values).all(axis=1)).all():
+        if not np.isfinite(values).all():
             return points[np.argmin([problem.score_of(each) for each in estimates])]
+        rng, ranges = np.random.default_rng(0), self.branch.free.values()
+        shares = np.linspace(0, 1, 1001)[:, None] if self.size == 1 else rng.random((4000, self.size))
         options = np.vstack([points, low + (high - low) * shares])
-        numbers = np.column_stack(
-            [each.at(column) for each, column in zip(self.branch.free.values(), options.T, strict=True)]
-        )
-        numbers = np.where([isinstance(each, Integer) for each in self.branch.free.values()], numbers.round(), numbers)
-        scaled = (numbers - numbers.mean(axis=0)) / (np.ptp(numbers, axis=0) + 1e-300)
+        numbers = np.column_stack([each.at(column) for each, column in zip(ranges, options.T, strict=True)])
+        numbers = np.where([isinstance(each, Integer) for each in ranges], numbers.round(), numbers)
+        scaled = (numbers - numbers.mean(axis=0)) / (np.ptp(numbers, axis=0) + TINY)
         degree = min(3 if self.size == 1 else 2, side - 1)
         powers = [each for each in itertools.product(range(degree + 1), repeat=self.size) if sum(each) <= degree]
         terms = (scaled[:, None] ** np.array(powers)).prod(axis=2)
-        fitted = terms @ np.linalg.lstsq(terms[: len(points)][worked], values, rcond=None)[0]
+        fitted = terms @ np.linalg.lstsq(terms[: len(points)], values, rcond=None)[0]
         return options[problem.score(dict(zip(names, fitted.T, strict=True))).argmin()]

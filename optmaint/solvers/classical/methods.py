@@ -16,6 +16,7 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.problem import Integer
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.classical.line import Line, StopError
@@ -29,8 +30,10 @@ _CONVERGED = "converged"
 
 @dataclass(frozen=True)
 class _Method:
+    """A method, as the iterates that it makes along a line. Calling it runs it on every branch of a problem."""
+
     iterates: Callable[[Line], Iterator[float]]  # ends when it has converged
-    seeks_level: bool = True  # and so can end on a plateau or a peak
+    seeks_stationary_point: bool = True  # and so can end on a plateau or a peak
 
     def __call__(self, search: Search) -> Outcome:
         reports: list[dict[str, Any]] = []
@@ -48,9 +51,10 @@ class _Method:
         return Outcome(best.decisions if best else search.best_seen(), findings=findings)
 
     def _along(self, line: Line, reports: list[dict[str, Any]]) -> Candidate:
+        """The method's answer on one line. How it ended, and its iterates, are added to the `reports`."""
         never = [line.candidate(math.inf)] if line.variable.never and line.search.remaining > 4 else []
         path: list[float] = []
-        stop, trusted = _CONVERGED, True
+        stop = _CONVERGED
         try:
             for x in self.iterates(line):
                 line.score(x)
@@ -58,21 +62,17 @@ class _Method:
                 if len(path) > _MOST_STEPS:
                     raise StopError(f"stalled: no convergence in {_MOST_STEPS} steps")
         except StopError as reason:
-            stop, trusted = str(reason), False
+            stop = str(reason)
         except OutOfBudgetError:
-            stop, trusted = "the budget ran out", False
+            stop = "the budget ran out"
             if not line.seen:
                 raise
         best_seen = min(line.seen, key=line.score)
-        if (
-            trusted
-            and not line.noisy
-            and line(path[-1]) > line(path[0]) + 1e-9 * abs(line(path[0]))
-            and self.seeks_level
-        ):
-            stop, trusted = "stalled: it reached a point that is level, but no minimum", False
+        can_be_misled = stop == _CONVERGED and self.seeks_stationary_point and not line.noisy
+        if can_be_misled and line(path[-1]) > line(path[0]) + FORMULA_ERROR * abs(line(path[0])):
+            stop = "stalled: it reached a point that is level, but no minimum"
         reports.append({"decisions": line.fixed, "stop": stop, "iterates": path})
-        x = path[-1] if trusted else best_seen
+        x = path[-1] if stop == _CONVERGED else best_seen
         if line.score(x) >= INFEASIBLE and line.search.problem.limits and x < math.inf:
             x = line.feasible_near(x)
         return min([*never, line.candidate(x)], key=lambda each: each.score)
@@ -106,7 +106,7 @@ def modified_secant(
     checks.one_of("quadratic_fit", quadratic_fit, (False, True))
 
     def iterates(line: Line) -> Iterator[float]:
-        step = line.step("epsilon", epsilon, noisy=0.1, exact=1e-6)
+        step = line.difference(epsilon)
         starts = line.start("x0", x0, -0.05), line.start("x1", x1, 0)
 
         def forward(x: float) -> float:
@@ -121,7 +121,7 @@ def modified_secant(
             parabola = np.polynomial.Polynomial.fit(points, [line(point) for point in points], 2)
             return float(parabola.deriv()(x))
 
-        return _secant_steps(line, fitted if quadratic_fit else forward, *starts, line.step("gamma", gamma, 0.02, 1e-6))
+        return _secant_steps(line, fitted if quadratic_fit else forward, *starts, line.tolerance(gamma))
 
     return _Method(iterates)(search)
 
@@ -131,7 +131,7 @@ def secant(search: Search, x0: float | None = None, x1: float | None = None, gam
 
     def iterates(line: Line) -> Iterator[float]:
         starts = line.start("x0", x0, -0.05), line.start("x1", x1, 0)
-        return _secant_steps(line, lambda x: line.derivatives(x)[0], *starts, line.step("gamma", gamma, 0, 1e-6))
+        return _secant_steps(line, lambda x: line.derivatives(x)[0], *starts, line.tolerance(gamma))
 
     return _Method(iterates)(search)
 
@@ -140,13 +140,13 @@ def newton(search: Search, x0: float | None = None, gamma: float | None = None) 
     """Eq. 4.20: Newton and Raphson's method on v′."""
 
     def iterates(line: Line) -> Iterator[float]:
-        x, moved, small = line.start("x0", x0, 0), math.inf, line.step("gamma", gamma, 0, 1e-6)
+        x, moved, small = line.start("x0", x0, 0), math.inf, line.tolerance(gamma)
         yield x
         while moved >= small:
-            slope, bend = line.derivatives(x)
-            if bend == 0:
+            slope, curvature = line.derivatives(x)
+            if curvature == 0:
                 raise StopError(f"stalled: the objective is straight at {x:.6g}")
-            x, moved = line.check(x - slope / bend), abs(slope / bend)
+            x, moved = line.check(x - slope / curvature), abs(slope / curvature)
             yield x
 
     return _Method(iterates)(search)
@@ -156,7 +156,7 @@ def golden_section(search: Search, gamma: float | None = None) -> Outcome:
     """Narrows the range by the golden ratio until it is shorter than γ. It takes the objective to have one dip."""
 
     def iterates(line: Line) -> Iterator[float]:
-        low, high, small = line.variable.low, line.variable.high, line.step("gamma", gamma, 0.02, 1e-6)
+        low, high, small = line.variable.low, line.variable.high, line.tolerance(gamma)
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
         yield left
         while high - low >= small:
@@ -166,4 +166,4 @@ def golden_section(search: Search, gamma: float | None = None) -> Outcome:
                 low, left, right = left, right, left + _GOLDEN * (high - left)
             yield min(left, right, key=line.score)
 
-    return _Method(iterates, seeks_level=False)(search)
+    return _Method(iterates, seeks_stationary_point=False)(search)

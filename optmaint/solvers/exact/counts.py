@@ -83,23 +83,24 @@ class OpenCount:
         return np.unique(np.concatenate([variable.grid, *tails])) if with_tails else variable.grid
 
     def has_a_range(self) -> bool:
+        """Whether the time is searched over a range, and not picked from a list."""
         return bool(self.branches(self.usual)[0].free)
 
     @with_limits
-    def best_conceivable(self, problem: Problem, low: Metrics, high: Metrics) -> tuple[FloatArray, FloatArray]:
-        """The objectives' values and the breach of the limits, if each metric took its more favourable bound."""
-        values = problem.goal_values(
-            {goal.metric: (low if goal.sign > 0 else high)[goal.metric] for goal in problem.objectives}
-        )
-        breaches = (limit.excess((low if limit.sign > 0 else high)[limit.metric]) for limit in problem.limits)
-        return values, sum((np.fmax(each, 0.0) for each in breaches), np.zeros(len(values)))
+    def lower_bounds(self, problem: Problem, low: Metrics, high: Metrics) -> tuple[FloatArray, FloatArray]:
+        """The objectives' values and the limits' total violation, if each metric took its more favourable bound."""
+        favourable = {goal.metric: (low if goal.sign > 0 else high)[goal.metric] for goal in problem.objectives}
+        values = problem.goal_values(favourable)
+        violations = (limit.excess((low if limit.sign > 0 else high)[limit.metric]) for limit in problem.limits)
+        return values, sum((np.fmax(each, 0.0) for each in violations), np.zeros(len(values)))
 
     def could_beat(self, problem: Problem, count: int, score: float) -> bool:
-        """Whether the bounds leave room for a feasible policy with at least this count, and a better score."""
+        """Whether the bounds allow a feasible policy with at least this count, and a better score."""
 
         def bound(times: FloatArray) -> FloatArray:
-            values, breach = self.best_conceivable(problem, *self.model.bounds_from(count, times))
-            return np.where(breach > 0, minimize.INFEASIBLE * (1 + np.fmin(breach, 1e90)), np.fmin(values[:, 0], 1e300))
+            values, violation = self.lower_bounds(problem, *self.model.bounds_from(count, times))
+            penalty = minimize.INFEASIBLE * (1 + np.fmin(violation, 1e90))  # capped, so that it stays finite
+            return np.where(violation > 0, penalty, np.fmin(values[:, 0], minimize.RULED_OUT))
 
         if not len(times := self.times(count)):
             return False
@@ -107,7 +108,7 @@ class OpenCount:
         return least < min(minimize.INFEASIBLE, score - _NEGLIGIBLE * abs(score))
 
     def could_improve(self, count: int, front: FloatArray) -> bool:
-        """Whether the bounds leave room for a policy with at least this count to beat a front's point, or extend it."""
+        """Whether the bounds allow a policy with at least this count to beat a front's point, or extend it."""
         if not len(times := self.times(count, with_tails=bool(self.problem.limits))):
             return False
         if self.has_a_range():
@@ -119,8 +120,8 @@ class OpenCount:
             low = {name: np.fmin(np.asarray(each)[:-1], np.asarray(each)[1:]) for name, each in low.items()}
             high = {name: np.fmax(np.asarray(each)[:-1], np.asarray(each)[1:]) for name, each in high.items()}
             gains = gains[:-1] | gains[1:]
-        values, breach = self.best_conceivable(self.problem, low, high)
-        values = values[gains & (breach <= 0) & np.isfinite(values).all(axis=1)]
+        values, violation = self.lower_bounds(self.problem, low, high)
+        values = values[gains & (violation <= 0) & np.isfinite(values).all(axis=1)]
         if not (len(values) and len(front)):
             return bool(len(values))
         values += _NEGLIGIBLE * np.abs(values)
@@ -133,10 +134,9 @@ class OpenCount:
         if not self.allows_never:
             return np.ones(len(times), dtype=bool)
         never = self.model.metrics(dict(zip(self.model.decision_names, (math.inf, times), strict=True)))
-        (values, breach), (own, own_breach) = (
-            self.best_conceivable(self.problem, *each) for each in ((low, high), (never, never))
-        )
-        return (values < own - _NEGLIGIBLE * np.abs(own)).any(axis=1) | (breach < own_breach)
+        values, violation = self.lower_bounds(self.problem, low, high)
+        own, own_violation = self.lower_bounds(self.problem, never, never)
+        return (values < own - _NEGLIGIBLE * np.abs(own)).any(axis=1) | (violation < own_violation)
 
     @property
     def reason_at_the_limit(self) -> str | None:
@@ -164,7 +164,7 @@ class _Profile:
         return np.array([self.score(int(count)) for count in counts])
 
     def refine(self, curve: minimize.Curve, low: float, high: float) -> tuple[float, float]:
-        """A golden-section search among the whole numbers of a bracket."""
+        """A golden-section search among the integers of a bracket."""
         low, high = int(low), int(high)
         best = min([low, high, *(count for count in self.found if low < count < high)], key=self.score)
         while max(best - low, high - best) > 1:

@@ -1,4 +1,9 @@
-"""Enumerating the discrete decisions, with a search along the last one in each branch."""
+"""Global search by enumeration: every combination of the discrete decisions, with a line search in each branch.
+
+A branch's range is scanned on its grid, every dip that could hold the minimum is refined, and the tails beyond the grid
+are checked. That proves the optimum if the grid comes from the model's landmarks, which vouch that it misses no dip.
+Where it does not, `search.doubt` says so.
+"""
 
 import functools
 import math
@@ -20,17 +25,14 @@ BranchSolver = Callable[[Search, Branch], Candidate]
 MOST_POINTS = 20_000_000
 # A range gets this many times the budget of a single policy.
 _RANGE_WEIGHT = 12
+_CLOSE_ENOUGH = 1e-8  # a minimum this near to the slope's root, relatively, has all the digits that values can give
 
 
 def over_branches(search: Search, solve: BranchSolver, branches: Sequence[Branch] | None = None) -> Candidate | None:
     """Solve every branch with a share of the budget. What one leaves goes to those after it."""
     branches = branches_of(search.problem) if branches is None else branches
-    weights = [
-        0
-        if search.is_free(branch.fixed)
-        else min(math.prod(each.count for each in branch.free.values()), _RANGE_WEIGHT)
-        for branch in branches
-    ]
+    sizes = [min(math.prod(each.count for each in branch.free.values()), _RANGE_WEIGHT) for branch in branches]
+    weights = [0 if search.is_free(branch.fixed) else size for branch, size in zip(branches, sizes, strict=True)]
     best, weight_left = None, sum(weights)
     if search.problem.is_own and not search.problem.is_noisy and weight_left <= search.remaining:
         search.measure_all([branch.fixed for branch in branches if not branch.free])  # so that workers can share them
@@ -57,14 +59,14 @@ def scan_and_refine(
     if variable.landmarks is None and len(grid) < variable.count - variable.never:
         search.doubt = _unresolved(name)
     if isinstance(variable, Integer):
-        refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_whole
+        refine = _keep if len(grid) == variable.count - variable.never else minimize.zoom_integers
     elif len(grid) < len(variable.grid) and search.problem.is_exact(branch.fixed):
         refine = minimize.brent
     point, score = minimize.global_minimum(search.curve(branch), grid, refine, never=variable.never)
     with search.allowing(math.inf):
         point, score = best_with_tails(search, branch, point, score)
     if isinstance(variable, Continuous) and math.isinf(search.budget) and variable.low < point < variable.high:
-        point = _levelled(search.problem, branch, point)
+        point = _stationary_point(search.problem, branch, point)
     return Candidate(score, {**branch.fixed, name: variable.value(point)})
 
 
@@ -72,8 +74,8 @@ def _unresolved(name: str) -> str:
     return f"{name} was scanned and refined at each dip, but a function of your own may have a dip between the points"
 
 
-def _levelled(problem: Problem, branch: Branch, point: float) -> float:
-    """A dip of one part in a billion leaves its place uncertain, unless the model can say where the slope is zero."""
+def _stationary_point(problem: Problem, branch: Branch, point: float) -> float:
+    """The root of the model's slope near a minimum, if it has a slope. Values alone cannot place a very shallow dip."""
     (name, variable), model = branch.line, problem.model
     if not (problem.has_usual_goals and isinstance(model, Differentiable)):
         return point
@@ -81,7 +83,7 @@ def _levelled(problem: Problem, branch: Branch, point: float) -> float:
     def slope(points: FloatArray) -> FloatArray:
         return model.slope({**branch.fixed, name: points})
 
-    if (near := slope(point * np.array([1 - 1e-8, 1 + 1e-8]))) is None or near[0] <= 0 <= near[1]:
+    if (near := slope(point * np.array([1 - _CLOSE_ENOUGH, 1 + _CLOSE_ENOUGH]))) is None or near[0] <= 0 <= near[1]:
         return point
     bracket = np.clip([0.9 * point, 1.1 * point], variable.low, variable.high)
     below, above = slope(bracket)
@@ -125,7 +127,7 @@ def _nested(search: Search, solve: BranchSolver, earlier: Decisions) -> Candidat
             if value not in found:
                 chosen = value if isinstance(variable, Choice) else variable.value(value)
                 found[value] = _nested(search, solve, {**earlier, name: chosen})
-        return np.array([each.score if (each := found[value]) else 1e300 for value in values])
+        return np.array([each.score if (each := found[value]) else minimize.RULED_OUT for value in values])
 
     if isinstance(variable, Integer) and not variable.is_short:
         if variable.landmarks is None:
@@ -134,10 +136,11 @@ def _nested(search: Search, solve: BranchSolver, earlier: Decisions) -> Candidat
             search.doubt = f"{name} has too many values to try them all, and under a limit the best may lie between"
     if isinstance(variable, Choice):
         return found[variable.values[int(curve(variable.values).argmin())]] if variable.values else None
-    return found[minimize.global_minimum(curve, variable.grid, minimize.zoom_whole, never=variable.never)[0]]
+    return found[minimize.global_minimum(curve, variable.grid, minimize.zoom_integers, never=variable.never)[0]]
 
 
 def global_search(search: Search, solve: BranchSolver = scan_and_refine) -> Outcome:
+    """The best policy of all the branches, each by `solve`. It is proved unless the budget cut the search short."""
     nested = has_long_outer_range(search.problem)
     best = _nested(search, solve, {}) if nested else over_branches(search, solve)
     if best is None or not search.complete:
@@ -151,10 +154,12 @@ def exhaustive(search: Search) -> Outcome:
 
 
 def is_planar(problem: Problem) -> bool:
+    """Whether the problem is exact, and has the two continuous decisions of a `Planar` model to search."""
     return isinstance(problem.model, Planar) and not problem.is_noisy and continuous_count(problem) == 2
 
 
 def several_ranges(problem: Problem) -> str | None:
+    """Why a method for one continuous decision cannot take the problem, if it cannot."""
     return "it searches one continuous decision at a time" if continuous_count(problem) > 1 else None
 
 

@@ -18,9 +18,11 @@ _NEIGHBOURS = 8  # steps that are tried on each side of the best value without s
 
 
 class _OpenList(NamedTuple):
+    """A list of steps that could go on past its `last` value, up to the `highest` that the model allows."""
+
     last: float
     step: float
-    highest: float  # that is allowed
+    highest: float
 
 
 def _open_lists(problem: Problem) -> dict[str, _OpenList]:
@@ -54,11 +56,12 @@ def doubt_at_the_last_step(problem: Problem, policies: Iterable[Decisions]) -> s
 
 
 def _best_beyond_the_list(search: Search, decisions: Decisions, name: str, steps: _OpenList) -> Decisions:
+    """Solve the relaxation without steps above the list. If that gains, try the steps around its optimum."""
     problem, (last, step, highest) = search.problem, steps
     best = Candidate(problem.score_of(problem.evaluate(decisions)), decisions)
-    without_steps, doubt = _best_with(problem, name, {"min": last})
-    value = without_steps.decisions.get(name, math.inf)
-    if without_steps.score >= INFEASIBLE or not without_steps.improves_on(best) or is_never(value):
+    relaxed, doubt = _best_with(problem, name, {"min": last})
+    value = relaxed.decisions.get(name, math.inf)
+    if relaxed.score >= INFEASIBLE or not relaxed.improves_on(best) or is_never(value):
         return decisions
     nearest = round((value - last) / step)
     places = range(max(nearest - _NEIGHBOURS, 1), nearest + _NEIGHBOURS + 1)

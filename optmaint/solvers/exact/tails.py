@@ -14,6 +14,7 @@ import numpy as np
 
 from optmaint.numerics import minimize
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.problem import Integer, Metrics, Problem, Range
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.search import Search
@@ -21,7 +22,6 @@ from optmaint.solvers.search import Search
 # Far out, a model may have to follow its renewal function all the way, so the steps up stay short.
 _STEP_UP = 8
 _FIRST_STEP_DOWN, _LONGEST_STEP_DOWN = 4.0, 1e6
-_ROUNDING = 1e-9  # of a score at the far end of a tail
 _POINTS_IN_A_SWING = 8  # at the spacing of the last landmarks
 _MOST_SCANNED = 8_192  # points in one step up a tail that swings
 
@@ -44,17 +44,20 @@ def _steps(variable: Range, edge: float, end: float) -> Iterator[float]:
 
 def _improves_to_the_end(score: float, at_the_end: float) -> bool:
     """Whether nothing stops a feasible policy from improving all the way along a tail."""
-    return score < minimize.INFEASIBLE and at_the_end <= score + _ROUNDING * abs(score)
+    return score < minimize.INFEASIBLE and at_the_end <= score + FORMULA_ERROR * abs(score)
 
 
 def best_with_tails(search: Search, branch: Branch, point: float, score: float) -> tuple[float, float]:
     """The best of a `point` within the landmarks, and of all that lies beyond them."""
     (name, variable), problem = branch.line, search.problem
-    refine = minimize.zoom_whole if isinstance(variable, Integer) else minimize.zoom
+    refine = minimize.zoom_integers if isinstance(variable, Integer) else minimize.zoom
     curve = search.curve(branch)
 
     def metrics_at(value: float) -> Metrics:
         return search.along(branch.fixed, name, variable, np.array([value]))[0]
+
+    def is_sound(value: float) -> bool:
+        return _is_finite(problem.along(branch.fixed, name, variable, np.array([value])))
 
     for edge, end in tails_of(variable):
         is_unscanned = end > edge and variable.landmarks is not None and 2 * variable.low > variable.landmarks[-1]
@@ -68,17 +71,15 @@ def best_with_tails(search: Search, branch: Branch, point: float, score: float) 
             if is_outermost and end < math.inf and _improves_to_the_end(score, far_score):
                 break
             swing = _last_swing(problem, branch, edge) if end > edge else None
-            best = _best_conceivable(problem, swing or metrics_at(edge), far)
-            if best >= minimize.INFEASIBLE or not (point == edge or minimize.beats(best, score)):
+            bound = _lower_bound(problem, swing or metrics_at(edge), far)
+            if bound >= minimize.INFEASIBLE or not (point == edge or minimize.beats(bound, score)):
                 break
             if swing:
                 count = min(math.ceil((further - edge) / _spacing(variable)), _MOST_SCANNED)
                 found = minimize.global_minimum(curve, _evenly(variable, edge, further, count), refine)
             else:
                 found = refine(curve, *sorted((edge, further)))
-            if minimize.beats(found[1], score) and _is_finite(
-                problem.along(branch.fixed, name, variable, np.array(found[:1]))
-            ):
+            if minimize.beats(found[1], score) and is_sound(found[0]):
                 point, score = found
             edge = further
     return point, score
@@ -89,6 +90,7 @@ def _is_finite(metrics: Metrics) -> bool:
 
 
 def _spacing(variable: Range) -> float:
+    """The widest gap among the last few landmarks."""
     assert variable.landmarks is not None
     return float(np.diff(variable.landmarks[-4:]).max(initial=0))
 
@@ -110,7 +112,7 @@ def _last_swing(problem: Problem, branch: Branch, edge: float) -> Metrics | None
     if not _is_finite(metrics):
         return None
     for values in map(np.atleast_1d, metrics.values()):
-        changes, rounding = np.diff(values), _ROUNDING * np.abs(values).max()
+        changes, rounding = np.diff(values), FORMULA_ERROR * np.abs(values).max()
         if (changes > rounding).any() and (changes < -rounding).any():
             return metrics
     return None
@@ -130,8 +132,8 @@ def extended_grid(curve: minimize.Curve, variable: Range) -> FloatArray:
     return np.union1d(grid, added)
 
 
-def _best_conceivable(problem: Problem, near: Metrics, far: Metrics) -> float:
-    """The score if the objective and every limit each had the better of the two ends."""
+def _lower_bound(problem: Problem, near: Metrics, far: Metrics) -> float:
+    """A bound on the score in a tail: the objective and every limit each take the better of its two ends."""
     for limit in problem.limits:
         # A rate that is above zero at the landmarks' end reaches zero beyond it only by underflow.
         if all(np.all(limit.excess(end[limit.metric]) > 0) for end in ((near, far) if limit.bound else (near,))):

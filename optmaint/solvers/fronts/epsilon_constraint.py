@@ -18,10 +18,19 @@ from optmaint.problem import Decisions, Limit, Metrics, Objective, Problem
 from optmaint.solvers.algebraic.answer import Answer
 
 _LEAST_STEP = 1e-8  # of an objective's size: ten times the solvers' tolerance
+_LEAST_SIZE = 1e-7  # of an objective's value, so that the least step is still more than its last digit
 Point = tuple[Decisions, FloatArray]  # a policy, and its objectives as values to minimise
 
 
+def held_at(objectives: Sequence[Objective], levels: FloatArray) -> list[Limit]:
+    """The ε-constraints: each objective, as a value to minimise, at most its level, where that is finite."""
+    pairs = zip(objectives, levels, strict=True)
+    return [Limit(goal.metric, goal.sign * level, goal.sign) for goal, level in pairs if level < math.inf]
+
+
 class Milp(Protocol):
+    """What solves each subproblem: the least weighted sum of metrics under limits, in their `additive` form."""
+
     problem: Problem
 
     @property
@@ -55,6 +64,7 @@ class EpsilonConstraint:
         self.doubt: str | None = None  # why some point may not be efficient
 
     def front(self) -> list[Decisions]:
+        """The efficient policies, if any is feasible. The payoff table gives the scales and the ideal point."""
         count = len(self._goals)
         anchors = [self._anchor(objective) for objective in range(count)]
         if any(anchor is None for anchor in anchors):
@@ -76,6 +86,7 @@ class EpsilonConstraint:
         return np.array([values for _, values in points])
 
     def _sweep(self, objective: int, levels: FloatArray) -> list[Point]:
+        """The points found as this objective's level falls to its ideal, with a sweep of the earlier ones at each."""
         if objective == 0:
             return list(filter(None, [self._efficient_under(levels)]))
         points, levels, step, stretch = [], levels.copy(), 0.0, 1
@@ -93,13 +104,16 @@ class EpsilonConstraint:
 
     def _least_step(self, objective: int, worst: float, found: list[Point]) -> float:
         """How far a level must lie below the `worst` value of the points `found`, to shut that one out."""
-        size = max(min(self._spans[objective], abs(worst)), 1e-7 * abs(worst)) if self._has_offsets else abs(worst)
+        size = (
+            max(min(self._spans[objective], abs(worst)), _LEAST_SIZE * abs(worst)) if self._has_offsets else abs(worst)
+        )
         return _LEAST_STEP * (size or self._spans[objective])
 
     def _level(self, objective: int, wanted: float) -> float:
         return max(wanted, self._ideal[objective])
 
     def _efficient_under(self, levels: FloatArray) -> Point | None:
+        """The best point for the first objective with the others under their `levels`; None if there is none."""
         for earlier, point in reversed(self._solved):
             # The answer under looser levels still stands if it meets these.
             if (levels <= earlier).all() and (point is None or (point[1] <= levels).all()):
@@ -110,13 +124,9 @@ class EpsilonConstraint:
 
     def _solve(self, weights: FloatArray, levels: FloatArray) -> Point | None:
         weighted = {goal.metric: goal.sign * weight for goal, weight in zip(self._goals, weights, strict=True)}
-        answer = self.milp.solve(weighted, self.milp.limits + self._held(levels))
+        answer = self.milp.solve(weighted, self.milp.limits + held_at(self._goals, levels))
         self.doubt = self.doubt or answer.doubt
         return self._point(answer.policy)
-
-    def _held(self, levels: FloatArray) -> list[Limit]:
-        pairs = zip(self._goals, levels, strict=True)
-        return [Limit(goal.metric, goal.sign * level, goal.sign) for goal, level in pairs if level < math.inf]
 
     def _point(self, policy: Decisions | None) -> Point | None:
         if policy is None:

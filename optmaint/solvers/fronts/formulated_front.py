@@ -19,7 +19,7 @@ from optmaint.problem.algebra.propagation import tightened
 from optmaint.problem.pyomo_model import tolerances_of
 from optmaint.solvers.algebraic import enumeration
 from optmaint.solvers.algebraic.formulation import Formulation
-from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint, Point
+from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint, Point, held_at
 from optmaint.solvers.fronts.methods import steps_for
 
 MOST_SOLVES = 5_000
@@ -167,7 +167,7 @@ class _Levels(EpsilonConstraint):
     def _best_under(self, objective: int, levels: FloatArray) -> Point | None:
         """A short search for the best point in one objective, with the others held at their levels."""
         goal, others = self._goals[objective], np.where(np.arange(len(levels)) == objective, math.inf, levels)
-        limits = self._formulation.limits + self._held(others)
+        limits = self._formulation.limits + held_at(self._goals, others)
         with suppress(SolverError):
             return self._point(self._formulation.solve({goal.metric: goal.sign}, limits, hasty=True).policy)
         return None

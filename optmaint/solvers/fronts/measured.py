@@ -9,7 +9,8 @@ from optmaint import checks
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
-from optmaint.problem import Decisions, Limit
+from optmaint.problem import Decisions
+from optmaint.solvers.fronts.epsilon_constraint import held_at
 from optmaint.solvers.heuristic.portfolio import NO_PROOF, Portfolio, usual_budget
 from optmaint.solvers.search import Outcome, Search
 
@@ -18,6 +19,7 @@ _ANCHORS_SHARE = 0.4
 
 
 def _efficient(search: Search) -> tuple[list[Decisions], FloatArray]:
+    """The feasible policies that were measured and that none dominates, with their objectives as values to minimise."""
     problem = search.problem
     feasible = [pair for pair in search.measured() if problem.score_of(pair[1]) < INFEASIBLE]
     values = np.array([[goal.sign * each.metrics[goal.metric] for goal in problem.objectives] for _, each in feasible])
@@ -26,6 +28,7 @@ def _efficient(search: Search) -> tuple[list[Decisions], FloatArray]:
 
 
 def efficient_measured(search: Search) -> Outcome:
+    """The front of all that a search has measured; or its best policy, if none is feasible."""
     policies = _efficient(search)[0] or [search.best_seen()]
     return Outcome(policies[0], front=policies)
 
@@ -46,10 +49,7 @@ def by_local_search(search: Search, points: int) -> Outcome:
         levels = _levels(values, done, count)
         meeting = np.flatnonzero((values[:, 1:] <= levels).all(axis=1))
         if len(meeting):
-            held = [
-                Limit(goal.metric, goal.sign * level, goal.sign) for goal, level in zip(others, levels, strict=True)
-            ]
-            with search.allowing(search.remaining / (count - done)), search.with_goals(first, held):
+            with search.allowing(search.remaining / (count - done)), search.with_goals(first, held_at(others, levels)):
                 Portfolio(search).improve(policies[meeting[values[meeting, 0].argmin()]])
                 optima += [search.best.decisions] if search.best else []
     policies, values = _efficient(search)
@@ -58,9 +58,7 @@ def by_local_search(search: Search, points: int) -> Outcome:
         return efficient_measured(search)
     # Differences leave crowds of points a hair apart, and points on a descent's way that only no level has beaten.
     settled = np.array([each in optima for each in policies]) | (values == values.min(axis=0)).any(axis=1)
-    if search.problem.space.searched and not all(
-        map(math.isfinite, (each.count for each in search.problem.space.values()))
-    ):
+    if search.problem.space.searched and any(math.isinf(each.count) for each in search.problem.space.values()):
         policies, values = list(itertools.compress(policies, settled)), values[settled]
     kept = dominance.spread_subset(values, points, np.zeros(len(values), dtype=bool))
     return Outcome(policies[kept[0]], front=[policies[place] for place in kept])
@@ -68,5 +66,6 @@ def by_local_search(search: Search, points: int) -> Outcome:
 
 def _levels(values: FloatArray, place: int, count: int) -> FloatArray:
     """For all objectives but the first, evenly over their spans on the front so far."""
+    # The second objective's levels rise in order. The others' step by irrational shares, and so fill their spans.
     shares = (place + 0.5) * np.array([1 / count, *np.sqrt(np.arange(2, values.shape[1]) * 3.0 - 4)]) % 1
     return values[:, 1:].min(axis=0) + shares * np.ptp(values[:, 1:], axis=0)

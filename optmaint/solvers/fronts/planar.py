@@ -16,6 +16,8 @@ from optmaint.solvers.search import Outcome, Search
 
 
 class _Searches:
+    """Stands in for the ε-constraint method's MILP: each subproblem is a global search for its first objective."""
+
     def __init__(self, search: Search) -> None:
         self._search, self.problem = search, search.problem
         self.limits: list[Limit] = []  # a search keeps the problem's own

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,42 +15,53 @@ from optmaint.solvers.search import Search
 
 
 class Point(NamedTuple):
+    """A score, and the coordinates that have it."""
+
     score: float
     place: FloatArray
 
 
+@dataclass
+class Stage:
+    """A part of the search, with the best point that it has seen."""
+
+    best: Point
+
+
 class Landscape:
-    """It keeps the best point of all, and of each stage of the search."""
+    """Evaluates rows of coordinates, and keeps the best point of the whole search and of each stage that is open."""
 
     def __init__(self, search: Search) -> None:
         self.search, self.coordinates = search, Coordinates(search.problem)
         self.rng = search.rng
-        self._bests = [[Point(math.inf, self.coordinates.start)]]
+        self._stages = [Stage(Point(math.inf, self.coordinates.start))]
 
     @property
     def best(self) -> Point:
-        return self._bests[0][0]
+        return self._stages[0].best
 
     @contextmanager
-    def stage(self, allowance: float = math.inf) -> Iterator[list[Point]]:
-        """Let the block spend so much. The list then holds the best point that it saw."""
-        self._bests.append(best := [Point(math.inf, self.best.place)])
+    def stage(self, allowance: float = math.inf) -> Iterator[Stage]:
+        """Let the block spend at most the `allowance`. If it wants more it ends quietly, with its best point kept."""
+        self._stages.append(stage := Stage(Point(math.inf, self.best.place)))
         try:
             with self.search.allowing(allowance):
-                yield best
+                yield stage
         finally:
-            self._bests.pop()
+            self._stages.pop()
 
     def _measure(self, places: FloatArray) -> tuple[list[Estimate], FloatArray]:
         estimates = self.search.measure_all(self.coordinates.policies(places))
         scores = np.array([self.search.problem.score_of(each) for each in estimates])
-        for best in self._bests:
-            if scores[least := scores.argmin()] < best[0].score:
-                best[0] = Point(float(scores[least]), self.coordinates.snapped(places[least][None])[0])
+        for stage in self._stages:
+            if scores[least := scores.argmin()] < stage.best.score:
+                stage.best = Point(float(scores[least]), self.coordinates.snapped(places[least][None])[0])
         return estimates, scores
 
     def scores(self, places: FloatArray) -> FloatArray:
+        """The one number to minimise at each row of `places`."""
         return self._measure(places)[1]
 
     def goals(self, places: FloatArray) -> FloatArray:
+        """The objective and each limit's excess at each row of `places`; NaN where the model fails."""
         return self.coordinates.goals(self._measure(places)[0])

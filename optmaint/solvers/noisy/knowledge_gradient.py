@@ -1,6 +1,8 @@
-"""What one more run is worth (Frazier, Powell and Dayanik, 2009)."""
+"""The knowledge gradient: by how much one more run is expected to lower the least posterior mean.
 
-import math
+A run at a site moves each option's mean by its shift times one standard normal outcome Z. So the gradient is
+min(means) − E[min(means + shifts · Z)], here by quadrature over Z. See Frazier, Powell and Dayanik (2009).
+"""
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from optmaint.numerics.arrays import FloatArray
 # Outcomes of a run in standard deviations, with their probabilities. The far ones are those that change a decision.
 _OUTCOMES = np.linspace(-4, 4, 17)
 _DENSITIES = np.exp(-(_OUTCOMES**2) / 2)
-_CHANCES = _DENSITIES / _DENSITIES.sum()
+_PROBABILITIES = _DENSITIES / _DENSITIES.sum()
 
 
 def knowledge_gradient(scores: FloatArray, shifts: FloatArray, rival: float) -> FloatArray:
@@ -23,4 +25,4 @@ def knowledge_gradient(scores: FloatArray, shifts: FloatArray, rival: float) -> 
     near = scores - reach <= (scores + reach).min()
     outcomes = np.multiply.outer(_OUTCOMES, shifts[near])
     outcomes += scores[near, None] - now
-    return -_CHANCES @ np.minimum(outcomes.min(axis=1), rival - now if math.isfinite(rival) else math.inf)
+    return -_PROBABILITIES @ np.minimum(outcomes.min(axis=1), rival - now)

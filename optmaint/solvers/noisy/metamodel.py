@@ -1,4 +1,7 @@
-"""One simulated design as the surrogate sees it: its runs, and a Gaussian process for each metric."""
+"""The metamodel of one simulated design: its runs, and a Gaussian process for each metric over its free decisions.
+
+A point is a row of positions in [0, 1], one for each free decision. Runs are made at a fixed set of points, the sites.
+"""
 
 import functools
 import math
@@ -9,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.numerics.minimize import RULED_OUT
 from optmaint.problem import Decisions, Estimate, Integer, Problem, Range
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.common_random_numbers import CommonRandomNumbers
@@ -18,6 +22,7 @@ from optmaint.solvers.noisy.knowledge_gradient import knowledge_gradient
 _SITES, _NONE = 41, np.zeros(1)
 # A limit counts as met when it holds by this many standard deviations, so that a precise measurement will agree.
 CAUTION = 2.5
+_SAME_POINT = 1e-9  # positions this close differ only by the rounding of snapping them
 
 
 @functools.lru_cache(maxsize=64)
@@ -33,16 +38,15 @@ def _places(landmarks: bytes, values: bytes) -> FloatArray:
 
 
 class _Axis:
-    """A smooth map between a range and [0, 1] that gives its landmarks about equal room."""
+    """A smooth map between a range and [0, 1], on which its landmarks are about evenly spaced."""
 
     def __init__(self, variable: Range) -> None:
         self.variable = variable
         grid = variable.grid
         self._values = variable.at(np.linspace(0, 1, 2049))
-        if variable.landmarks is None or len(grid) < 8:
-            self._places: FloatArray = np.linspace(0, 1, len(self._values))
-            return
-        self._places = _places(np.asarray(grid, float).tobytes(), np.asarray(self._values, float).tobytes())
+        self._places: FloatArray = np.linspace(0, 1, len(self._values))
+        if variable.landmarks is not None and len(grid) >= 8:
+            self._places = _places(np.asarray(grid, float).tobytes(), np.asarray(self._values, float).tobytes())
 
     def value(self, place: Numbers) -> Numbers:
         return np.interp(place, self._places, self._values)
@@ -82,11 +86,11 @@ class Metamodel:
             from scipy.stats import qmc
 
             return self.snapped(qmc.Halton(len(self._axes), rng=0).random(count))
-        return self.snapped(
-            np.linspace(0, 1, count)[:, None] if count > 2 else np.linspace(0, 1, count + 2)[1:-1, None]
-        )
+        line = np.linspace(0, 1, count) if count > 2 else np.linspace(0, 1, count + 2)[1:-1]
+        return self.snapped(line[:, None])
 
     def snapped(self, points: FloatArray) -> FloatArray:
+        """The distinct points that remain within the cube and on the values of integer decisions, sorted."""
         if not self._axes:
             return np.zeros((1, 1))
         if len(self._axes) == 1:
@@ -96,6 +100,7 @@ class Metamodel:
         return np.unique(snapped, axis=0)
 
     def around(self, centre: FloatArray, radius: float) -> FloatArray:
+        """A fixed pattern of points within a `radius` of the `centre`, which is among them."""
         return self.snapped(centre + radius * self._pattern)
 
     @cached_property
@@ -107,7 +112,7 @@ class Metamodel:
 
     @cached_property
     def sites(self) -> FloatArray:
-        """Where runs are made."""
+        """The points at which runs are made."""
         return self.spread_out(_SITES if len(self._axes) < 2 else 160)
 
     def policy(self, point: FloatArray) -> Decisions:
@@ -115,16 +120,15 @@ class Metamodel:
         return self.branch.fixed | {name: axis.variable.value(axis.value(place)) for name, axis, place in places}
 
     def values(self, points: FloatArray) -> FloatArray:
-        """Of the last decision, at points that are snapped."""
+        """The values of the last decision at points that are snapped."""
         if not self._axes:
             return np.zeros(1)
         values = np.asarray(self._axes[-1].value(points[:, -1]))
         return np.round(values) if isinstance(self._axes[-1].variable, Integer) else values
 
     def point(self, policy: Decisions) -> FloatArray:
-        return np.array(
-            [axis.place(policy[name]) for name, axis in zip(self.branch.free, self._axes, strict=True)] or [0.0]
-        )
+        places = [axis.place(policy[name]) for name, axis in zip(self.branch.free, self._axes, strict=True)]
+        return np.array(places or [0.0])
 
     @property
     def attempts(self) -> int:
@@ -135,10 +139,12 @@ class Metamodel:
         return bool(self._runs)
 
     def runs_at(self, point: FloatArray, effort: float) -> int:
+        """How many runs of this `effort` were made at a point, counting every failed one."""
         points, here = [*(run.point for run in self._runs if run.effort == effort), *self._failed], point.tolist()
-        return sum(math.dist(each.tolist(), here) < 1e-9 for each in points)
+        return sum(math.dist(each.tolist(), here) < _SAME_POINT for each in points)
 
     def add(self, point: FloatArray, estimate: Estimate, effort: float, stream: int) -> None:
+        """Record a run. The processes are fitted again when they are next needed."""
         if estimate.has_failed:
             self._failed.append(point)
         else:
@@ -156,11 +162,11 @@ class Metamodel:
             return np.zeros(len(points), dtype=bool)
         tried = np.array([*self._failed, *(run.point for run in self._runs)])
         distances = np.linalg.norm(points[:, None] - tried, axis=2)
-        nearest = distances <= distances.min(axis=1, keepdims=True) + 1e-9
+        nearest = distances <= distances.min(axis=1, keepdims=True) + _SAME_POINT
         return 2 * nearest[:, : len(self._failed)].sum(axis=1) > nearest.sum(axis=1)
 
     def varies(self, metric: str) -> bool:
-        """Some metrics of a simulated design are constant, such as its energy in cold standby."""
+        """Whether a metric has noise. Some are constant even in a simulated design, such as energy in cold standby."""
         return any(run.estimate.stderr[metric] for run in self._runs)
 
     def process(self, metric: str) -> GaussianProcess:
@@ -185,9 +191,10 @@ class Metamodel:
             sides = sum(each.sign for each in self.problem.limits if each.metric == limit.metric)
             metrics[limit.metric] = mean + caution * sides * sd
         scores = np.asarray(self.problem.score(metrics))
-        return np.where(self.fails_at(points), 1e300, scores) if self._failed else scores
+        return np.where(self.fails_at(points), RULED_OUT, scores) if self._failed else scores
 
     def best_point(self, caution: float = CAUTION) -> FloatArray:
+        """The point with the least of the `scores`, by ever finer patterns around the best site."""
         if not self._axes:
             return self.sites[0]
         points = np.concatenate([self.sites, [run.point for run in self._runs]])
@@ -203,7 +210,11 @@ class Metamodel:
 
 
 class _Posterior:
-    """What the runs so far say about a design."""
+    """What the runs so far say about a design.
+
+    Its best `point` has the expected `score`, with the standard deviation `sd`. No point is likely to score below the
+    `lower_bound`, a confidence bound that gives each limit the benefit of its uncertainty too.
+    """
 
     def __init__(self, metamodel: Metamodel) -> None:
         self._process = metamodel.process(metamodel.problem.objective.metric)
@@ -214,15 +225,16 @@ class _Posterior:
         means, sds = self._process.mean_and_sd(self._options)
         self._scores = metamodel.scores(self._options, means=means)
         self.score, self.sd = float(self._scores[0]), float(sds[0])
-        self.hope = float((metamodel.scores(self._options, -3, means) - 3.5 * sds).min())
+        self.lower_bound = float((metamodel.scores(self._options, -3, means) - 3.5 * sds).min())
         self.sites = metamodel.sites if len(point) == 1 else np.vstack([metamodel.sites, metamodel.around(point, 0.2)])
 
     @cached_property
-    def _spreads(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _variances(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The covariance of the options with the sites; and at the sites, the variance and that of a unit run."""
         process, sites = self._process, self.sites
         return process.covariance(self._options, sites), process.sd(sites) ** 2, process.unit_variance(sites)
 
     def knowledge_gradient(self, rival: float, effort: float) -> FloatArray:
-        covariance, variance, noise = self._spreads
+        """The value of a run of this `effort` at each of the `sites`, if the best other design scores `rival`."""
+        covariance, variance, noise = self._variances
         return knowledge_gradient(self._scores, covariance / np.sqrt(variance + noise / effort), rival)

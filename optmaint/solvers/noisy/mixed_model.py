@@ -1,9 +1,15 @@
 """A local response surface through runs that come in blocks, each on its own common random numbers.
 
-It is a linear mixed model. The signal is a quadratic with rougher terms. The noise is what a block's random numbers add
-to the level, the slope and the shape, and what each run has to itself. The size of each part is estimated, by the
-minorize-maximize algorithm of Zhou, Hu, Zhou and Lange (2019), so the model learns how smooth the response is, and how
-much the common random numbers help.
+It is a linear mixed model: the values have the covariance V = Σ θᵢ Vᵢ, and a free level for each block. Each Vᵢ is a
+known matrix, and θᵢ its variance component. The signal's components are a quadratic and two rougher Matérn terms. The
+noise's are what a block's random numbers add to the slope and to the shape, and what each run has to itself.
+
+The components are estimated by the minorize-maximize (MM) algorithm of Zhou, Hu, Zhou and Lange (2019),
+
+    θᵢ ← θᵢ · √(yᵀ V⁻¹ Vᵢ V⁻¹ y / tr(V⁻¹ Vᵢ)),
+
+so the model learns how smooth the response is, and how much the common random numbers help. The surface is then the
+best linear unbiased predictor k(x)ᵀ V⁻¹ y, where k(x) is the signal's covariance between x and the runs.
 """
 
 import numpy as np
@@ -12,13 +18,19 @@ import scipy  # its parts are imported at their first use
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.threads import one_blas_thread
 
-# Of the parts: the signals come first, and of those the quadratic's. The last is the misfit far from the centre.
-_QUADRATICS, _SIGNALS, _NOISES = 5, 7, 4
+# The components in order: the signal's, which are the quadratic's and the rough ones; the noise's; the lack of fit.
+_SIGNAL, _QUADRATIC, _ROUGH, _NOISE = slice(7), slice(5), slice(5, 7), slice(7, 10)
 _LEVEL = 1e3  # the variance of a block's level, which says nothing of the shape
-_LEAST = 1e-8
+# Bounds on a component, in the values' variance: a multiplicative update could never bring one back from zero.
+_LEAST, _MOST = 1e-8, 1e3
+_START_RANGE = 1e-6, 30  # narrower, so that the few steps from an earlier fit can still reach any value
+_PRIOR_WEIGHT = 0.05  # of a pseudo-observation that keeps a component from drifting if the runs say nothing of it
+_NO_NOISE = 1e-30  # keeps the ratios to the noise finite where there is none
+_JITTERS = (1e-9, 1e-6, 1e-3, 1)  # added to the diagonal in turn, until a covariance has a Cholesky factor
 
 
 def _signals(first: FloatArray, second: FloatArray) -> list[FloatArray]:
+    """The covariance between two sets of points under each of the signal's components, at unit variance."""
     size = first.shape[1]
     linear = first @ second.T / size
     distances = scipy.spatial.distance.cdist(first, second) / np.sqrt(size)
@@ -34,102 +46,110 @@ def _signals(first: FloatArray, second: FloatArray) -> list[FloatArray]:
     ]
 
 
-class Design:
-    """Where the runs were made, in radii of the trust region from its centre."""
+class BlockDesign:
+    """The design of the experiment: each run's point in radii from the trust region's centre, its block and effort."""
 
     def __init__(self, points: FloatArray, blocks: IntArray, efforts: FloatArray) -> None:
         self.points, self.efforts = points, efforts
         self.blocks = np.unique(blocks, return_inverse=True)[1]
-        self.together = (self.blocks[:, None] == self.blocks).astype(float)
-        signals, shared = _signals(points, points), self.together / efforts
+        self.same_block = (self.blocks[:, None] == self.blocks).astype(float)
+        signals, shared = _signals(points, points), self.same_block / efforts
         distances = scipy.spatial.distance.cdist(points, points) / np.sqrt(points.shape[1])
-        # The further from the centre, the less a quadratic holds.
-        misfit = (points**2).mean(axis=1) ** 3
-        noises = [shared * signals[0], shared * np.exp(-distances), np.diag(1 / efforts), np.diag(misfit)]
-        self.parts = np.array([*signals, *noises])
-        # What a unit of each part adds to the variance within a block: at each run, and on average near the centre.
-        self.weights = weights = 1 / (1 + misfit)
-        means = (self.parts * self.together).sum(axis=2) / (counts := self.together.sum(axis=1))
-        self.within = np.diagonal(self.parts, axis1=1, axis2=2) - 2 * means + means @ self.together / counts
-        self.spreads = self.within @ weights / weights.sum()
-        self.count = float(weights.sum()) / (2 * points.shape[1] + 3)  # how many blocks the runs are worth
+        # The further from the centre, the less a quadratic holds, and the less a run counts in averages.
+        lack_of_fit = (points**2).mean(axis=1) ** 3
+        self.weights = 1 / (1 + lack_of_fit)
+        noises = [shared * signals[0], shared * np.exp(-distances), np.diag(1 / efforts)]
+        self.components = np.array([*signals, *noises, np.diag(lack_of_fit)])
+        # What a unit of each component adds to the variance of a run's difference from its block's mean.
+        counts = self.same_block.sum(axis=1)
+        means = (self.components * self.same_block).sum(axis=2) / counts
+        self.within = np.diagonal(self.components, axis1=1, axis2=2) - 2 * means + means @ self.same_block / counts
+        self.mean_within = self.within @ self.weights / self.weights.sum()
+        self.effective_blocks = float(self.weights.sum()) / (2 * points.shape[1] + 3)
+
+    def block_means(self, values: FloatArray) -> FloatArray:
+        return np.bincount(self.blocks, values) / np.bincount(self.blocks)
 
 
 class MixedModel:
-    """The posterior of one metric. `variances` from an earlier fit, in the metric's own units, start this one.
+    """The posterior of one metric. The `variances` of an earlier fit, in the metric's own units, can `start` this one.
 
-    `noises` are the runs' variances within their blocks, where replications show them, and else NaN. The noise's parts
-    are held to that total, since among many decisions the values alone cannot tell noise from a rough response.
+    `noises` are the runs' variances within their blocks, where replications show them, and else NaN. The noise's
+    components are held to that total, since among many decisions the values alone cannot tell noise from roughness.
+
+    The metric is predicted by `shape` plus `level`, which has the standard error `level_error`. `signal_to_noise` is
+    by how many standard errors the response varies over the region, and `roughness` the same for the part of it that
+    is no quadratic. `run_error` is the standard deviation within its block of a run of effort 1; it is on the high
+    side where the runs' efforts differ.
     """
 
-    def __init__(self, design: Design, values: FloatArray, noises: FloatArray, variances: FloatArray | None) -> None:
-        self._design, counts = design, np.bincount(design.blocks)
-        centred = values - (np.bincount(design.blocks, values) / counts)[design.blocks]
-        self.size = float(np.sqrt(np.mean(centred**2))) or 1.0
-        scaled, flat = centred / self.size, design.parts.reshape(len(design.parts), -1)
-        shares = (
-            np.repeat([0.1, 0.02], [_SIGNALS, _NOISES])
-            if variances is None
-            else np.clip(variances / self.size**2, 1e-6, 30)
-        )
-        shown = np.where(np.isnan(noises), 0, design.weights * design.efforts)
-        noise_parts, noise = design.within[_SIGNALS:-1] @ shown, np.nan_to_num(noises) @ shown / self.size**2
-        for step in range(steps := 12 if variances is None else 4, -1, -1):
-            if np.count_nonzero(shown) > len(shown) / 5 and noise_parts.sum() > 0:
-                shares[_SIGNALS:-1] = np.maximum(
-                    shares[_SIGNALS:-1] * noise / (shares[_SIGNALS:-1] @ noise_parts), _LEAST
-                )
+    def __init__(self, design: BlockDesign, values: FloatArray, noises: FloatArray, start: FloatArray | None) -> None:
+        self._design = design
+        centred = values - design.block_means(values)[design.blocks]
+        self.scale = float(np.sqrt(np.mean(centred**2))) or 1.0
+        shares = self._fit(centred / self.scale, noises, start)
+        self._shares, self.variances = shares[_SIGNAL], shares * self.scale**2
+
+        within = shares * design.mean_within
+        rough = within[_ROUGH].sum() + within[-1]
+        noise = within[_NOISE].sum() / design.effective_blocks
+        self.signal_to_noise = np.sqrt((within[_QUADRATIC].sum() + rough) / (noise + _NO_NOISE))
+        self.roughness = np.sqrt(rough / (noise + _NO_NOISE))
+        mean_effort = np.average(design.efforts, weights=design.weights)
+        self.run_error = self.scale * np.sqrt(noise * design.effective_blocks * mean_effort)
+
+        levels, weights = design.block_means(values - self.shape(design.points)), design.block_means(design.efforts)
+        self.level = float(np.average(levels, weights=weights))
+        self.level_error = np.sqrt(weights @ (levels - self.level) ** 2 / max(len(levels) - 1, 1) / weights.sum())
+
+    def _fit(self, scaled: FloatArray, noises: FloatArray, start: FloatArray | None) -> FloatArray:
+        """The components θ of the `scaled` values y, by a few MM steps. It keeps V⁻¹ and V⁻¹y, for predictions."""
+        design = self._design
+        flat = design.components.reshape(len(design.components), -1)
+        shares = np.repeat([0.1, 0.02], [7, 4]) if start is None else np.clip(start / self.scale**2, *_START_RANGE)
+        replicated = np.where(np.isnan(noises), 0, design.weights * design.efforts)
+        unit_noises = design.within[_NOISE] @ replicated
+        measured_noise = np.nan_to_num(noises) @ replicated / self.scale**2
+        for step in range(steps := 12 if start is None else 4, -1, -1):
+            if np.count_nonzero(replicated) > len(replicated) / 5 and unit_noises.sum() > 0:
+                shares[_NOISE] = np.maximum(shares[_NOISE] * measured_noise / (shares[_NOISE] @ unit_noises), _LEAST)
             # A slope that is too faint to show must not be taken for none, or the search would come to rest early.
-            faint = shares[_SIGNALS:-1] @ design.spreads[_SIGNALS:-1] / design.count / design.points.shape[1] ** 0.5
-            shares[0] = max(shares[0], 0.3 * faint / (design.spreads[0] + 1e-9))
-            covariance = (shares @ flat).reshape(design.together.shape) + _LEVEL * design.together
-            self._precision = _inverse(covariance)
+            noise = shares[_NOISE] @ design.mean_within[_NOISE] / design.effective_blocks
+            faint = 0.3 * (noise / design.points.shape[1] ** 0.5)
+            shares[0] = max(shares[0], faint / (design.mean_within[0] + 1e-9))  # zero if no run left the centre
+            self._precision = _inverse((shares @ flat).reshape(design.same_block.shape) + _LEVEL * design.same_block)
             self._weights = self._precision @ scaled
             if step:
-                fits = flat @ np.outer(self._weights, self._weights).ravel()
-                # One pseudo-observation keeps a part that the runs say nothing about from drifting.
-                expected = flat @ self._precision.ravel()
-                ratios = (shares * fits + 0.05) / (np.maximum(shares * expected, 0) + 0.05)
-                shares = np.clip(shares * np.clip(ratios, 0.05, 20) ** (0.5 if step == steps else 0.8), _LEAST, 1e3)
-        self._shares, self.variances = shares[:_SIGNALS], shares * self.size**2
-        spreads = shares * design.spreads
-        # How many standard errors the whole response stands out by, and the part of it that is no quadratic.
-        rough, noise = spreads[_QUADRATICS:_SIGNALS].sum() + spreads[-1], spreads[_SIGNALS:-1].sum() / design.count
-        self.clarity, self.roughness = np.sqrt(np.array([spreads[:_QUADRATICS].sum() + rough, rough]) / (noise + 1e-30))
-        self.run_error = self.size * np.sqrt(noise * design.count * np.average(design.efforts, weights=design.weights))
-        self.level, self.level_error = self._level(values, counts)
+                observed = shares * (flat @ np.outer(self._weights, self._weights).ravel())
+                expected = np.maximum(shares * (flat @ self._precision.ravel()), 0)
+                ratios = np.clip((observed + _PRIOR_WEIGHT) / (expected + _PRIOR_WEIGHT), 0.05, 20)
+                # After the first step, a higher power than the algorithm's root makes the few steps go further.
+                shares = np.clip(shares * ratios ** (0.5 if step == steps else 0.8), _LEAST, _MOST)
+        return shares
 
     @property
     def may_bind(self) -> bool:
-        """If the metric is a limit's excess."""
+        """Whether a limit may be active, if this is the model of its excess."""
         return self.level + 3 * self.level_error > 0
-
-    def _level(self, values: FloatArray, counts: IntArray) -> tuple[float, float]:
-        """Of the metric above `shape`, from each block's own."""
-        design = self._design
-        levels = np.bincount(design.blocks, values - self.shape(design.points)) / counts
-        weights = np.bincount(design.blocks, design.efforts) / counts
-        level = float(np.average(levels, weights=weights))
-        return level, float(np.sqrt(weights @ (levels - level) ** 2 / max(len(levels) - 1, 1) / weights.sum()))
 
     def _prior(self, first: FloatArray, second: FloatArray) -> FloatArray:
         return np.tensordot(self._shares, _signals(first, second), 1)
 
     def shape(self, points: FloatArray) -> FloatArray:
         """The posterior mean, up to a constant."""
-        return self.size * (self._prior(points, self._design.points) @ self._weights)
+        return self.scale * (self._prior(points, self._design.points) @ self._weights)
 
-    def doubts(self, points: FloatArray) -> FloatArray:
-        """The standard deviation of each later point's difference from the first."""
+    def difference_sd(self, points: FloatArray) -> FloatArray:
+        """The posterior standard deviation of each later point's difference from the first."""
         prior, across = self._prior(points, points), self._prior(points, self._design.points)
         across = across[1:] - across[0]
         variances = np.diag(prior)[1:] + prior[0, 0] - 2 * prior[0, 1:] - ((across @ self._precision) * across).sum(1)
-        return self.size * np.sqrt(np.maximum(variances, 1e-16))
+        return self.scale * np.sqrt(np.maximum(variances, 1e-16))  # rounding may leave a variance below zero
 
 
 @one_blas_thread()  # SciPy's BLAS may have been loaded since the caller limited the threads
 def _inverse(covariance: FloatArray) -> FloatArray:
-    for jitter in (1e-9, 1e-6, 1e-3, 1):
+    for jitter in _JITTERS:
         factor, failed = scipy.linalg.lapack.dpotrf(covariance + jitter * np.eye(len(covariance)), lower=True)
         if not failed:
             break

@@ -18,7 +18,10 @@ _SHARES = np.linspace(0, 1, 101)
 def edge_between(
     search: Search, coordinates: Coordinates, best: FloatArray, worst: FloatArray, allowance: float
 ) -> FloatArray:
-    """The first point from `best` toward `worst` at which a straight line through each limit's runs meets it."""
+    """The first point from `best` toward `worst` that meets every limit, by a local linear regression on each.
+
+    Each round makes four runs around the present estimate of the edge, ever closer to it, and fits all runs again.
+    """
 
     def at(shares: FloatArray) -> FloatArray:
         return coordinates.snapped(best + shares[:, None] * (worst - best))
@@ -28,16 +31,16 @@ def edge_between(
     for reach in np.geomspace(0.5, 0.2, _ROUNDS):
         tried = np.clip(edge + reach * np.array([-1, -0.3, 0.3, 1]), 0, 1)
         for share, policy in zip(tried, coordinates.policies(at(tried)), strict=True):
-            if not np.isnan(
-                goals := coordinates.goals([search.measure(policy, effort, search.fresh_stream())])[0]
-            ).any():
+            goals = coordinates.goals([search.measure(policy, effort, search.fresh_stream())])[0]
+            if not np.isnan(goals).any():
                 shares, excesses = [*shares, share], [*excesses, goals[1:]]
         if len(set(shares)) < 3:
             continue
-        # Runs near the edge count for most, since a chance is straight only so far.
+        # Runs near the edge count for most, since a probability is linear only so far.
         weights, terms = np.exp(-((np.array(shares) - edge) ** 2) / 0.3), np.vander(shares, 2)
         influence = np.vander(_SHARES, 2) @ np.linalg.pinv(terms * weights[:, None]) * weights
-        residuals = np.array(excesses) - (influence @ excesses)[np.round(np.array(shares) * 100).astype(int)]
-        highest = (influence @ excesses + _CAUTION * np.sqrt(influence**2 @ residuals**2)).max(axis=1)
-        edge = float(_SHARES[np.maximum(highest, 0).argmin()])
+        fitted = influence @ excesses
+        residuals = np.array(excesses) - fitted[np.round(np.array(shares) * 100).astype(int)]
+        upper_bounds = fitted + _CAUTION * np.sqrt(influence**2 @ residuals**2)  # with sandwich standard errors
+        edge = float(_SHARES[np.maximum(upper_bounds.max(axis=1), 0).argmin()])
     return at(np.array([edge]))[0]

@@ -1,10 +1,15 @@
-"""The final choice among a few policies: successive halving, on fresh common random numbers."""
+"""The final choice among a few policies: successive halving, on fresh common random numbers.
+
+The allowance is split evenly over ⌈log₂ n⌉ rounds. Each round runs every survivor on one stream, pools that with its
+earlier runs, and drops the worse half. See Karnin, Koren and Somekh (2013).
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from optmaint.numerics.minimize import RULED_OUT
 from optmaint.problem import Decisions, Estimate, Problem
 from optmaint.solvers.search import Search
 
@@ -38,9 +43,10 @@ def select(
 
 
 def _pooled_score(problem: Problem, runs: Sequence[tuple[Estimate, float]]) -> float:
+    """The score of the runs' mean, weighted by effort. A limit that holds only within its error counts as broken."""
     worked = [(estimate, effort) for estimate, effort in runs if not estimate.has_failed]
     if 2 * len(worked) <= len(runs):
-        return 1e300
+        return RULED_OUT
     weights = np.array([effort for _, effort in worked]) / sum(effort for _, effort in worked)
     metrics = {name: weights @ [each.metrics[name] for each, _ in worked] for name in worked[0][0].metrics}
     cautious = dict(metrics)

@@ -1,10 +1,14 @@
-"""The solver for noisy problems.
+"""The solver for noisy problems with few designs: Bayesian optimization, with a metamodel for each design.
 
-It runs every simulated design briefly, pools each design's runs through a Gaussian process, drops the designs that
-are clearly worse, and puts each further run where it is expected to improve the final choice most. A design
-that does best at the bottom of a default range is continued below it, as a further design.
+1. Designs that have a formula are solved exactly, for free.
+2. Screening gives every simulated design a few short runs, which its `Metamodel` pools through a Gaussian process.
+3. Each round leaves out the designs whose lower confidence bound is above the best upper one, and makes the run with
+   the highest knowledge gradient. A design that does best at the bottom of a default range is continued below it, as a
+   further design.
+4. The choice is the least posterior mean, unless a simpler policy is as good within the noise.
 """
 
+import itertools
 import math
 from dataclasses import replace
 from typing import Any, cast
@@ -13,14 +17,16 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.numerics.tolerances import ROUNDING
 from optmaint.problem import Continuous, Decisions, Integer, Range
 from optmaint.problem.abilities import Simulated
 from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.noisy.metamodel import Metamodel
 from optmaint.solvers.search import Candidate, Outcome, Search
+from optmaint.solvers.search.budget import BUDGET_ROUNDING
 
-NEAR_OPTIMAL = 1e-3
+NEAR_OPTIMAL = 1e-3  # the relative loss within which the range around the optimum is reported
 _FIRST_POINTS, _CONTINUATION_POINTS = 7, 5
 _FIRST_SHARE = 0.25
 _ROUNDS = 48
@@ -43,11 +49,10 @@ def simulated_designs(search: Search) -> list[Branch]:
         finite = {name: replace(each, never=False) for name, each in branch.free.items()}
         designs.append(replace(branch, free=finite))
         names = [name for name, each in branch.free.items() if each.never]
-        for nevers in [*([name] for name in names), *[names] * (len(names) == 2)] if len(finite) <= 2 else ():
-            fixed, free = (
-                branch.fixed | dict.fromkeys(nevers, math.inf),
-                {name: each for name, each in finite.items() if name not in nevers},
-            )
+        subsets = [*itertools.combinations(names, 1), *itertools.combinations(names, 2)]
+        for nevers in subsets if len(finite) <= 2 else ():
+            fixed = branch.fixed | dict.fromkeys(nevers, math.inf)
+            free = {name: each for name, each in finite.items() if name not in nevers}
             if free or repr(cast(Simulated, problem.model).simplest(fixed)) not in policies:
                 designs.append(Branch(fixed, free))
     return designs
@@ -61,6 +66,8 @@ def _below(variable: Range) -> Range:
 
 
 class Surrogate:
+    """The `metamodels` of a problem's simulated designs, and the optima of its `exact` ones."""
+
     def __init__(self, search: Search) -> None:
         self.search, self.problem = search, search.problem
         self.metamodels = [Metamodel(self.problem, branch) for branch in simulated_designs(search)]
@@ -79,7 +86,7 @@ class Surrogate:
             self.search.recommend(self._choice()[0].decisions)
             # Early runs are short, since they only have to tell where to look.
             effort = self.whole_runs(self.search.remaining / (rounds - done) * min(1, 0.4 + 1.5 * done / rounds))
-            if effort > self.search.remaining + 1e-9 or not (step := self._next_run(effort, done)):
+            if effort > self.search.remaining + BUDGET_ROUNDING or not (step := self._next_run(effort, done)):
                 break
             self.measure(*step, effort)
         choice, metamodel = self._choice()
@@ -87,8 +94,9 @@ class Surrogate:
         return Outcome(choice.decisions, findings=self._findings(choice, metamodel))
 
     def whole_runs(self, effort: float) -> float:
+        """The effort rounded down to a multiple of the shortest run that gives a standard error; but at least one."""
         least = self.problem.least_effort
-        return least * max(math.floor(effort / least + 1e-9), 1)
+        return least * max(math.floor(effort / least + BUDGET_ROUNDING), 1)
 
     def measure(self, metamodel: Metamodel, point: FloatArray, effort: float) -> None:
         # Runs of one length share their random numbers, which sharpens the curve's shape. A repeat needs fresh ones.
@@ -130,11 +138,8 @@ class Surrogate:
         metamodel, name = min(resting, key=lambda pair: pair[0].posterior.score)
         free = metamodel.branch.free | {name: _below(metamodel.branch.free[name])}
         further = Metamodel(self.problem, replace(metamodel.branch, free=free))
-        points, allowance = (
-            further.spread_out(_CONTINUATION_POINTS * len(free)),
-            _CONTINUATION_SHARE * self.search.remaining,
-        )
-        effort = self.whole_runs(allowance / len(points))
+        points = further.spread_out(_CONTINUATION_POINTS * len(free))
+        effort = self.whole_runs(_CONTINUATION_SHARE * self.search.remaining / len(points))
         if effort * len(points) <= self.search.remaining / 2:
             self._continued.add((metamodel, name))
             for point in points:
@@ -144,34 +149,34 @@ class Surrogate:
     def _next_run(self, effort: float, turn: int) -> tuple[Metamodel, FloatArray] | None:
         """The run that is worth most, or None once an exact design has clearly won."""
         exact = min((candidate.score for candidate in self.exact), default=math.inf)
-        bar = min([exact, *(each.posterior.score + 3 * each.posterior.sd for each in self.metamodels)])
-        open_designs = [each for each in self.metamodels if each.posterior.hope <= bar]
+        upper_bound = min([exact, *(each.posterior.score + 3 * each.posterior.sd for each in self.metamodels)])
+        open_designs = [each for each in self.metamodels if each.posterior.lower_bound <= upper_bound]
         if not open_designs:
             return None
         if self.problem.limits and turn % 2:
-            # The gradient knows nothing of the doubt about feasibility, so every other run tries a doubtful policy.
-            points = [each.best_point(caution=-1.5) for each in open_designs]
-            hopes = [
-                each.scores(point[None], caution=-1.5)[0] for each, point in zip(open_designs, points, strict=True)
-            ]
-            return open_designs[int(np.argmin(hopes))], points[int(np.argmin(hopes))].round(3)
+            # The gradient ignores that feasibility is uncertain, so every other run is optimistic about the limits.
+            points = {each: each.best_point(caution=-1.5) for each in open_designs}
+            chosen = min(points, key=lambda each: each.scores(points[each][None], caution=-1.5)[0])
+            return chosen, points[chosen].round(3)
         ranked = sorted(open_designs, key=lambda each: each.posterior.score)
-        worth, best = 0.0, (ranked[turn % 2 % len(ranked)], ranked[turn % 2 % len(ranked)].posterior.point.round(2))
+        # If no run has any value, the best two designs take turns at their optima.
+        chosen = ranked[turn % 2 % len(ranked)]
+        worth, best = 0.0, (chosen, chosen.posterior.point.round(2))
         for metamodel in ranked:
             rival = min([exact, *(each.posterior.score for each in ranked[:2] if each is not metamodel)])
             # One run alone is seldom decisive, so value it as the first of several.
             gains = metamodel.posterior.knowledge_gradient(rival, min(4 * effort, self.search.remaining))
-            if gains.max() > worth + 1e-12 * abs(metamodel.posterior.score):
+            if gains.max() > worth + ROUNDING * abs(metamodel.posterior.score):
                 worth, best = gains.max(), (metamodel, metamodel.posterior.sites[gains.argmax()])
         return best
 
     def _contenders(self) -> list[tuple[Candidate, Metamodel | None]]:
-        believed = [
-            (Candidate(each.posterior.score, each.policy(each.posterior.point)), each) for each in self.metamodels
-        ]
+        """Each design's best policy, best first, with its metamodel if it is simulated."""
+        believed = [(Candidate(it.posterior.score, it.policy(it.posterior.point)), it) for it in self.metamodels]
         return sorted([*((each, None) for each in self.exact), *believed], key=lambda pair: pair[0].score)
 
     def _choice(self) -> tuple[Candidate, Metamodel | None]:
+        """The policy to recommend now, with its metamodel if it is simulated."""
         contenders = self._contenders()
         if not contenders:
             return Candidate(math.inf, self.search.best_seen()), None
@@ -179,15 +184,13 @@ class Surrogate:
         if metamodel is None or (len(metamodel.branch.free) > 1 and self.problem.is_own):
             return best, metamodel
         # On a plateau that runs to the end of the range, the threshold does nothing: prefer a design without one.
-        at_an_end = np.vstack(
-            [np.where(np.eye(len(point := metamodel.posterior.point)), end, point) for end in (0.0, 1.0)]
-        )
-        ends = metamodel.snapped(at_an_end)
-        doubts = np.hypot(metamodel.posterior.sd, metamodel.process(self.problem.objective.metric).sd(ends))
-        if (metamodel.scores(ends) - best.score <= 2 * doubts).any():
+        point = metamodel.posterior.point
+        ends = metamodel.snapped(np.vstack([np.where(np.eye(len(point)), end, point) for end in (0.0, 1.0)]))
+        sds = np.hypot(metamodel.posterior.sd, metamodel.process(self.problem.objective.metric).sd(ends))
+        if (metamodel.scores(ends) - best.score <= 2 * sds).any():
             for other, its_metamodel in sorted(contenders, key=lambda pair: len(pair[0].decisions)):
                 simple = len(other.decisions) < len(best.decisions) or math.inf in other.decisions.values()
-                if simple and other.score - best.score <= 1.5 * _doubt(metamodel, its_metamodel):
+                if simple and other.score - best.score <= 1.5 * _difference_sd(metamodel, its_metamodel):
                     return other, its_metamodel
         return best, metamodel
 
@@ -199,7 +202,7 @@ class Surrogate:
             {"decisions": other.decisions, metric: self.problem.value_of(other.score)}
             for other, its_metamodel in self._contenders()
             if other.decisions != choice.decisions
-            and other.score - choice.score <= 2 * _doubt(metamodel, its_metamodel)
+            and other.score - choice.score <= 2 * _difference_sd(metamodel, its_metamodel)
         ]
         findings: dict[str, Any] = {"ties": ties[:_MOST_TIES_LISTED]}
         if found := self._near_optimal(choice.decisions, metamodel):
@@ -229,16 +232,15 @@ class Surrogate:
 
 
 def near_optimal_range(values: FloatArray, scores: FloatArray, chosen: float, never: bool) -> list[float]:
+    """The ends of the stretch of `values` around the `chosen` one, whose scores are within `NEAR_OPTIMAL` of its."""
     best = min(int(np.searchsorted(values, chosen)), len(values) - 1)
     best = best - 1 if best and scores[best - 1] < scores[best] else best
     outside = np.flatnonzero(scores > scores[best] + NEAR_OPTIMAL * abs(scores[best]))
     low, high = outside[outside < best].max(initial=-1) + 1, outside[outside > best].min(initial=len(values)) - 1
-    return [
-        min(float(values[low]), chosen),
-        math.inf if never and high == len(values) - 1 else max(float(values[high]), chosen),
-    ]
+    top = math.inf if never and high == len(values) - 1 else max(float(values[high]), chosen)
+    return [min(float(values[low]), chosen), top]
 
 
-def _doubt(*metamodels: Metamodel | None) -> float:
+def _difference_sd(*metamodels: Metamodel | None) -> float:
     """The standard deviation of the difference between two designs."""
     return math.hypot(*(metamodel.posterior.sd for metamodel in metamodels if metamodel))

@@ -12,42 +12,46 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.threads import one_blas_thread
+from optmaint.numerics.tolerances import TINY
 from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.noisy.mixed_model import MixedModel
-from optmaint.solvers.noisy.response_surface import CAUTION, ResponseSurface, Runs, spread
+from optmaint.solvers.noisy.response_surface import CAUTION, ResponseSurface, Runs, sampling_radius
 from optmaint.solvers.search import Search
 
-_FIRST_RADIUS, _WIDEST, _NARROWEST = 0.7, 1.5, 1e-6
+_FIRST_RADIUS, _CONVERGED_RADIUS = 0.7, 1e-4  # an axis with two bounds is 4 long
+_WIDEST, _NARROWEST = 1.5, 1e-6
 # The region shrinks while the response stands out by more standard errors than these: as a whole, or by its misfit.
 _CLEAR, _ROUGH = 7.0, 0.9
 
 
 class TrustRegion:
+    """A box with a radius for each axis around a `centre`. The `runs` are shared with the search's other regions."""
+
     def __init__(self, search: Search, coordinates: Coordinates, runs: Runs, centre: FloatArray) -> None:
         self._search, self._coordinates, self._runs, self.centre = search, coordinates, runs, centre
         self._radii, self._step = np.full(len(centre), _FIRST_RADIUS), np.zeros(len(centre))
         self._path = [centre]
         self._pair: FloatArray = np.empty((0, len(centre)))
         self._surface: ResponseSurface | None = None
-        self._steps, self._still, self.effort = 0, 0, 0.0
+        self._steps, self._steps_at_rest, self.effort = 0, 0, 0.0
 
     @property
     def has_converged(self) -> bool:
-        """The region is tiny, or the centre has long rested on a corner or on whole numbers, with no doubt left."""
+        """Whether the region is tiny, or the centre has long rested on a corner or on integers, far above the noise."""
         models = self._surface.models if self._surface else []
-        sure = len(models) == 1 and models[0].clarity > 5 * _CLEAR  # a limit's rare events may yet come
-        return bool(self._radii.max() < 1e-4 or (self._still >= 8 and sure))
+        sure = len(models) == 1 and models[0].signal_to_noise > 5 * _CLEAR  # a limit's rare events may yet come
+        return bool(self._radii.max() < _CONVERGED_RADIUS or (self._steps_at_rest >= 8 and sure))
 
     @property
     def has_hidden_limit(self) -> bool:
         """Whether a limit may bind whose slope is lost in the noise."""
         limits = self._surface.models[1:] if self._surface else []
-        return any(each.may_bind and each.clarity < _CLEAR / 2 for each in limits)
+        return any(each.may_bind and each.signal_to_noise < _CLEAR / 2 for each in limits)
 
     def across(self) -> tuple[FloatArray, FloatArray]:
         """Where the objective is best and worst within the region, with the choices as they are at its centre."""
         assert self._surface
-        points = self._coordinates.snapped(np.where(self._coordinates.ordered, self._around(200), self.centre))
+        points = self._coordinates.snapped(self._coordinates.with_choices_of(self.centre, self._around(200)))
         heights = self._surface.models[0].shape(self._surface.features(points))
         return points[heights.argmin()], points[heights.argmax()]
 
@@ -59,33 +63,36 @@ class TrustRegion:
             self._move(points, goals)
 
     def _move(self, points: FloatArray, goals: FloatArray) -> None:
+        """Take back the last step if this block shows it to be bad; then fit the surface, move, and resize."""
         earlier = self._surface.models if self._surface else []
         if earlier and self._step.any() and _is_worse(goals[0], goals[1], earlier, self.effort):
-            self.centre = points[1]
-            self._radii, self._step = np.maximum(0.7 * self._radii, self._finest()), 0 * self._step
+            self._retreat(points[1], 0.7)
         surface = ResponseSurface(self._coordinates, self._runs, self.centre, self._radii, earlier)
         if not surface.models:
-            self.centre, self._step = surface.nearest_working, 0 * self._step
-            self._radii = np.maximum(self._radii / 2, self._finest())
+            self._retreat(surface.nearest_working, 0.5)
             return
         self._surface, best = surface, surface.best_point(np.vstack([points, self._around(60)]))
         radii = self._radii * self._growth(surface, best)
-        self._still = self._still + 1 if np.array_equal(best, self.centre) else 0
+        self._steps_at_rest = self._steps_at_rest + 1 if np.array_equal(best, self.centre) else 0
         self._step, self._path[-1:] = best - self.centre, [self.centre, best]
         self.centre = best
-        self._radii = np.maximum(np.minimum(radii, _WIDEST), self._finest())
+        self._radii = np.maximum(np.minimum(radii, _WIDEST), self._least_radii())
+
+    def _retreat(self, centre: FloatArray, shrinkage: float) -> None:
+        self.centre, self._step = centre, 0 * self._step
+        self._radii = np.maximum(shrinkage * self._radii, self._least_radii())
 
     def finalists(self) -> FloatArray:
         """The centre; its median of late, in case the last step misled; and points with wider margins at the limits."""
         recent = np.array(self._path[-min(len(self._path) // 4 + 1, 7) :])
-        points = [self.centre, np.where(self._coordinates.ordered, np.median(recent, axis=0), self.centre)]
+        points = [self.centre, self._coordinates.with_choices_of(self.centre, np.median(recent, axis=0))]
         if self._surface and len(self._surface.models) > 1:
             options = np.vstack([self.centre, self._around(60)])
             points += [self._surface.best_point(options, CAUTION * each) for each in (2, 4)]
         return self._coordinates.snapped(np.array(points))
 
-    def _finest(self) -> FloatArray:
-        """A region must reach the next whole number."""
+    def _least_radii(self) -> FloatArray:
+        """The smallest radius on each axis. On a discrete one the region must reach the next value."""
         finest = np.full(len(self.centre), _NARROWEST)
         for index in np.flatnonzero(self._coordinates.discrete):
             beside = self._coordinates.axes[index].stepped(self.centre[index], np.array([-1, 1]))
@@ -93,7 +100,10 @@ class TrustRegion:
         return finest
 
     def _block(self, size: int) -> FloatArray:
-        """The centre, and then the one before it. A few more come again, which tells noise from a rough response."""
+        """The points of the next block: the centre, the centre before it, and fresh ones around it.
+
+        Now and then two points of the last block come again, which tells noise from a rough response.
+        """
         again = [self._path[-2]] if self._step.any() else []
         again += list(self._pair) * (size > 6 and (self._steps < 4 or self._steps % 3 == 0))
         fresh = self._around(max(size - 1 - len(again), 0))
@@ -101,11 +111,11 @@ class TrustRegion:
         return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
 
     def _around(self, count: int) -> FloatArray:
-        """Pairs of opposite points, in orthogonal directions."""
+        """Random points in antithetic pairs, along orthogonal directions. Unordered choices change ever more seldom."""
         coordinates, size, rng = self._coordinates, len(self.centre), self._search.rng
         pairs = max(math.ceil(count / 2), 1)
-        frames = [np.linalg.qr(rng.standard_normal((size, min(size, pairs))))[0].T for _ in range(-(-pairs // size))]
-        lengths = rng.uniform(0.5, 1, (pairs, 1)) * rng.choice([-1, 1], (pairs, 1)) * spread(size)
+        frames = [np.linalg.qr(rng.standard_normal((size, min(size, pairs))))[0].T for _ in range(0, pairs, size)]
+        lengths = rng.uniform(0.5, 1, (pairs, 1)) * rng.choice([-1, 1], (pairs, 1)) * sampling_radius(size)
         steps = np.vstack(frames)[:pairs] * lengths * self._radii
         points: FloatArray = self.centre + np.stack([steps, -steps], axis=1).reshape(-1, size)[:count]
         # At a bound, half of the points would fall onto it and show little.
@@ -114,24 +124,25 @@ class TrustRegion:
         unordered = np.flatnonzero(~coordinates.ordered)
         for index in unordered:
             changed = rng.random(count) < max(0.5 * 0.9**self._steps, 0.15) / math.sqrt(len(unordered))
-            points[:, index] = np.where(
-                changed, coordinates.axes[index].from_unit(rng.random(count)), self.centre[index]
-            )
+            drawn = coordinates.axes[index].from_unit(rng.random(count))
+            points[:, index] = np.where(changed, drawn, self.centre[index])
         return points
 
     def _growth(self, surface: ResponseSurface, best: FloatArray) -> FloatArray:
-        """The factor for each radius."""
+        """The factor for each radius, on moving to `best`. Its powers and clips damp the change that one step makes."""
         model, coordinates = surface.models[0], self._coordinates
         probes = np.vstack([best, best + np.diag(self._radii), best - np.diag(self._radii)])
         features = surface.features(np.clip(probes, coordinates.low, coordinates.high))
         shape = model.shape(features)
-        effects = np.hypot(shape[1:] - shape[0], model.doubts(features)).reshape(2, -1).max(axis=0)
-        overall = np.clip(max(model.clarity / _CLEAR, model.roughness / _ROUGH, 1e-9) ** -0.3, 0.75, 1.05)
+        effects = np.hypot(shape[1:] - shape[0], model.difference_sd(features)).reshape(2, -1).max(axis=0)
+        visibility = max(model.signal_to_noise / _CLEAR, model.roughness / _ROUGH, TINY)
+        overall = np.clip(visibility**-0.3, 0.75, 1.05)
         # A limit that may bind, and whose slope is lost in the noise, needs a wider region than the objective does.
         if self.has_hidden_limit:
             overall = 1.1
         # The region takes on the shape of the response, so that each decision matters about as much across it.
         factors = overall * np.clip(np.exp(np.log(effects).mean()) / effects, 0.25, 4) ** 0.15
+        # Along an axis on which the step nears the boundary, the radius grows; or shrinks, if the step turns back.
         step = (best - self.centre) / self._radii
         onward = np.sign(step * self._step)
         travelling = np.where(onward < 0, np.minimum(factors, 1) * 0.85, np.maximum(factors, 1) * 1.3**onward)

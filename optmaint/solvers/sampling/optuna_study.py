@@ -11,6 +11,7 @@ import numpy as np
 import optuna
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
+from optmaint.numerics.minimize import RULED_OUT
 from optmaint.problem import Choice, Decisions, Estimate, Integer, Range, Variable
 from optmaint.problem.space.space import Space
 from optmaint.problem.space.variables import NEVER_SHARE
@@ -58,6 +59,8 @@ def sample(search: Search, make_sampler: Callable[[], optuna.samplers.BaseSample
 
 
 class _Trials:
+    """The ask-and-tell loop of one Optuna study."""
+
     def __init__(self, search: Search, study: optuna.Study, storage: JournalStorage, runs: Replicator) -> None:
         self._search, self._study, self._storage, self._runs = search, study, storage, runs
         self._sampler: Any = study.sampler
@@ -69,6 +72,7 @@ class _Trials:
         study.stop = lambda: setattr(self, "_stopped", True)  # type: ignore[method-assign]
 
     def spend(self) -> None:
+        """Ask, measure and tell in batches. While the sampler repeats known policies, random ones stand in."""
         search, repeats, trials = self._search, 0, 0
         fallback = optuna.samplers.RandomSampler(seed=search.solver_seed() + 1)
         if start := search.problem.space.start:
@@ -108,6 +112,7 @@ class _Trials:
         return _by_position(space, trial) if self._positions else space.policy(partial(_suggest, trial))
 
     def _begin_at(self, start: Decisions) -> None:
+        """Make the user's start the first trial, and the first mean of CMA-ES."""
         space = self._search.problem.space
         parameters: dict[str, Any] = {}
         for name in start.keys() & set(space.searched):
@@ -129,7 +134,7 @@ class _Trials:
             trial.set_user_attr("failure", estimate.failures[0])
         for limit in problem.limits:
             excess = limit.excess(metrics.get(limit.metric, math.nan))
-            trial.set_constraint(str(limit), float(np.nan_to_num(excess, nan=1e300)))
+            trial.set_constraint(str(limit), float(np.nan_to_num(excess, nan=RULED_OUT)))
         if problem.limits:
             # optuna-dashboard reads only this list, of Optuna 4. In a journal of one study, a trial's id is its number.
             self._storage.set_trial_system_attr(trial.number, "constraints", list(trial.constraints.values()))
@@ -145,6 +150,7 @@ def _by_position(space: Space, trial: optuna.Trial) -> Decisions | None:
 
 
 def _suggest(trial: optuna.Trial, name: str, variable: Variable) -> Any:
+    """A decision's value in a trial, through the kind of Optuna distribution that suits its variable."""
     if variable.count == 1:
         return variable.first
     if isinstance(variable, Choice):

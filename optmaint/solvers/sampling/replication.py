@@ -1,7 +1,7 @@
-"""Replicating a sampler's trials on a noisy problem.
+"""Replicating a sampler's trials on a noisy problem, by racing them against the best so far, the leader.
 
-All trials run on the same streams, so their differences are sharp. A trial starts with one replication, and these are
-doubled for as long as it might beat the best so far. So the budget goes to the policies that matter.
+All trials run on common random numbers, so their differences are sharp. A trial starts with one replication, and these
+are doubled until a paired test shows it to be worse than the leader. So the budget goes to the policies that matter.
 """
 
 import itertools
@@ -17,7 +17,7 @@ from optmaint.problem import Decisions, Estimate
 from optmaint.solvers.noisy.selection import select
 from optmaint.solvers.search import Search
 
-_CLEARLY = 2.5  # standard errors
+_CLEARLY = 2.5  # the standard errors by which a trial must trail the leader to be dropped
 _FINALISTS = 6
 
 
@@ -38,6 +38,7 @@ class Replicator:
         self._names = list(self._problem.model.metric_names)
         self._known: dict[str, tuple[Decisions, Estimate]] = {}
         self._leader: _Trial | None = None
+        self._leading_score = math.inf
         self._deviations: list[float] = []  # of one replication's difference from the leader, in the longer trials
 
     def knows(self, policy: Decisions) -> bool:
@@ -45,11 +46,10 @@ class Replicator:
         return self._search.knows(policy) or repr(policy) in self._known
 
     def choose(self) -> Decisions:
-        """Among the best trial and others further and further down, since the next best mostly lie right beside it."""
+        """The final choice among the best trial and others ever further down: the next best mostly lie beside it."""
         measured = self._known.values() if self._races else self._search.measured()
-        ranked = sorted(
-            (each for each in measured if not each[1].has_failed), key=lambda pair: self._problem.score_of(pair[1])
-        )
+        worked = [(policy, estimate) for policy, estimate in measured if not estimate.has_failed]
+        ranked = sorted(worked, key=lambda pair: self._problem.score_of(pair[1]))
         places = np.geomspace(1, max(len(ranked) / 2, _FINALISTS), _FINALISTS).round().astype(int) - 1
         finalists = [ranked[place] for place in np.maximum(places, np.arange(_FINALISTS)) if place < len(ranked)]
         earlier = [(estimate, self._most) for _, estimate in finalists]
@@ -78,49 +78,52 @@ class Replicator:
         trial.values = np.vstack([trial.values, np.column_stack(columns)])
         trial.has_failed = 2 * len(trial.failures) >= len(trial.values) or bool(np.isnan(trial.values).all())
 
-    def _gaps(self, trial: _Trial) -> FloatArray:
-        """From the leader, on the replications that both have."""
-        assert self._leader
-        count = min(len(trial.values), len(self._leader.values))
-        gaps = trial.values[:count] - self._leader.values[:count]
-        return gaps[~np.isnan(gaps).any(axis=1)]
+    def _differences(self, trial: _Trial) -> FloatArray:
+        """The trial's values less the leader's, on the replications that worked for both; none without a leader."""
+        leading = self._leader.values if self._leader else trial.values[:0]
+        differences = trial.values[: len(leading)] - leading[: len(trial.values)]
+        return differences[~np.isnan(differences).any(axis=1)]
 
     def _is_beaten(self, trial: _Trial) -> bool:
-        if not self._leader or not (count := len(gaps := self._gaps(trial))):
+        """Whether a trial clearly breaks a limit, or is worse than a feasible leader by a paired test."""
+        differences = self._differences(trial)
+        if not (count := len(differences)):
             return False
         objective, estimate = self._problem.objective, self._estimate(trial)
         if count >= 4 and not self._problem.meets_limits(estimate):
             return True
-        if self._problem.score_of(self._known[repr(self._leader.policy)][1]) >= INFEASIBLE:
+        if self._leading_score >= INFEASIBLE:
             return False
-        gaps = objective.sign * gaps[:, self._names.index(objective.metric)]
+        differences = objective.sign * differences[:, self._names.index(objective.metric)]
         # Two or three replications say little of their own spread, so that of the earlier trials is pooled in.
         if not self._deviations and count < 2:
             return False
         usual = float(np.median(self._deviations[-30:])) if self._deviations else 0.0
-        variance = (count * gaps.var() + 2 * usual**2) / (count - 1 + 2 * bool(self._deviations))
-        return bool(gaps.mean() > _CLEARLY * math.sqrt(variance / count))
+        variance = (count * differences.var() + 2 * usual**2) / (count - 1 + 2 * bool(self._deviations))
+        return bool(differences.mean() > _CLEARLY * math.sqrt(variance / count))
 
     def _estimate(self, trial: _Trial) -> Estimate:
-        """A short trial's luck is corrected by the leader's on the same streams."""
+        """A trial's means and errors. A short trial's luck is corrected by the leader's, as a control variate."""
         if trial.has_failed:
             return Estimate.failed(self._names, trial.failures)
         values = trial.values[~np.isnan(trial.values).any(axis=1)]
         means = values.mean(axis=0)
-        if self._leader and len(values) < len(self._leader.values) and len(gaps := self._gaps(trial)):
-            means = np.nanmean(self._leader.values, axis=0) + gaps.mean(axis=0)
+        if self._leader and len(values) < len(self._leader.values) and len(differences := self._differences(trial)):
+            means = np.nanmean(self._leader.values, axis=0) + differences.mean(axis=0)
         errors = values.std(axis=0) / math.sqrt(max(len(values) - 1, 1))
         metrics, stderr = (dict(zip(self._names, each.tolist(), strict=True)) for each in (means, errors))
         return Estimate(metrics, stderr, failures=trial.failures)
 
     def _finish(self, trial: _Trial) -> None:
-        estimate, score = self._estimate(trial), self._problem.score_of
+        """Record a trial. It becomes the leader if it is better, on at least as many replications."""
+        estimate = self._estimate(trial)
         self._known[repr(trial.policy)] = trial.policy, estimate
         if trial.has_failed:
             return
-        if self._leader and len(gaps := self._gaps(trial)) >= min(4, self._most) > 1:
-            self._deviations.append(float(gaps[:, self._names.index(self._problem.objective.metric)].std(ddof=1)))
-        is_whole = not self._leader or len(trial.values) >= len(self._leader.values)
-        if is_whole and (not self._leader or score(estimate) < score(self._known[repr(self._leader.policy)][1])):
-            self._leader = trial
+        if len(differences := self._differences(trial)) >= min(4, self._most) > 1:
+            column = self._names.index(self._problem.objective.metric)
+            self._deviations.append(float(differences[:, column].std(ddof=1)))
+        score = self._problem.score_of(estimate)
+        if not self._leader or (len(trial.values) >= len(self._leader.values) and score < self._leading_score):
+            self._leader, self._leading_score = trial, score
             self._search.recommend(trial.policy)

@@ -69,7 +69,7 @@ def cmaes(search: Search, population: int | None = None, replications: int | Non
 
 
 def nsga2(search: Search, population: int | None = None, replications: int | None = None) -> Outcome:
-    """The genetic algorithm NSGA-II. By default its population leaves room for about eight generations."""
+    """The genetic algorithm NSGA-II. By default its population allows about eight generations."""
     trials = search.budget / _effort(search, replications)
     size = min(max(round(trials / 8), 8), 50) if population is None else population
     size = checks.whole("population", size, at_least=2, at_most=10_000)
