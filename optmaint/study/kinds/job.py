@@ -38,9 +38,9 @@ class Job(ABC):
     def runs_own_models(self) -> bool:
         return any(problem.is_own for problem in self.problems)
 
-    @abstractmethod
     def unused_inputs(self, plan: Plan) -> Unused:
         """The keys of the job's own `plan` that were given, and cannot change its result."""
+        return {}
 
     def check_choices(self) -> None:
         """Refuse, before any work is done, a user's choices that could not be stored."""
