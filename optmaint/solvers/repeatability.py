@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from optmaint.problem import Decisions, Estimate, Problem
 from optmaint.problem.columns import decision_in, metric_in
-from optmaint.problem.evaluation.calls import CALLER, in_turn
+from optmaint.problem.evaluation.calls import CALLER, IS_RESUMED, in_turn
 from optmaint.problem.labels import figure
 from optmaint.solvers.search import Outcome, Search
 
@@ -20,6 +20,8 @@ def with_repeat_checked(search: Search, outcome: Outcome) -> tuple[Outcome, Esti
     """The outcome, without its claim if the model proves random; and the repeated evaluation, if one was made."""
     problem, policy = search.problem, outcome.decisions
     if not problem.is_own or problem.is_noisy or problem.evaluator.is_pyomo or not search.spent:
+        return outcome, None
+    if IS_RESUMED.get():  # a resumed search pays for no finished evaluation again
         return outcome, None
     if (first := _as_searched(search, policy)) is None or first.has_failed:
         return outcome, None

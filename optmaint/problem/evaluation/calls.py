@@ -95,4 +95,5 @@ def stop_if_abandoned() -> None:
 
 
 IS_ABANDONED: ContextVar[Callable[[], bool] | None] = ContextVar("is_abandoned", default=None)
+IS_RESUMED: ContextVar[bool] = ContextVar("is_resumed", default=False)  # whether stored calls are read back
 CALLER: ContextVar[Caller] = ContextVar("caller", default=in_turn)

@@ -20,7 +20,7 @@ import numpy as np
 from optmaint.checkpoints import KEEPER, Step
 from optmaint.numerics.threads import users_blas_threads
 from optmaint.problem import Estimate, Run
-from optmaint.problem.evaluation.calls import CALLER, Arguments, Failure, in_turn, stop_if_abandoned
+from optmaint.problem.evaluation.calls import CALLER, IS_RESUMED, Arguments, Failure, in_turn, stop_if_abandoned
 from optmaint.serialization import Json
 from optmaint.study.running.log import Log, as_json
 
@@ -59,12 +59,13 @@ class Journal:
     def recording(self) -> Iterator[None]:
         """Take over the calls and the steps of the code that runs inside."""
         caller = CALLER.set(self._call if self._evaluations else in_turn)
-        keeper = KEEPER.set(self._step)
+        keeper, resumed = KEEPER.set(self._step), IS_RESUMED.set(bool(self._earlier))
         try:
             yield
         finally:
             CALLER.reset(caller)
             KEEPER.reset(keeper)
+            IS_RESUMED.reset(resumed)
         if self._interruption:  # a user's solver has swallowed it, so the task's outcome is void
             raise self._interruption
         self._release(math.inf)
