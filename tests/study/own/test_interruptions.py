@@ -29,8 +29,12 @@ STUDY = '[model]\nkind = "command"\nvariables = { n = [1, 2, 3, 4] }\n' + comman
 @pytest.mark.parametrize(
     ("trouble", "cause"),
     [
-        *((f"os.kill(os.getpid(), signal.{name})", name) for name in ("SIGTERM", "SIGHUP", "SIGKILL")),
-        ("signal.signal(signal.SIGINT, signal.SIG_DFL); os.kill(os.getpid(), signal.SIGINT)", "SIGINT"),
+        *((f"os.kill(os.getpid(), signal.{name})", name) for name in ("SIGTERM", "SIGKILL")),
+        # Python handles the one, and the other is ignored under nohup.
+        *(
+            (f"signal.signal(signal.{name}, signal.SIG_DFL); os.kill(os.getpid(), signal.{name})", name)
+            for name in ("SIGINT", "SIGHUP")
+        ),
         ("sys.exit(os.system('kill -TERM $$') + 128)", "SIGTERM"),
         ("raise OSError(28, os.strerror(28))", "No space left on device"),
         ("bytearray(1 << 60)", "MemoryError"),
