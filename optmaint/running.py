@@ -23,10 +23,39 @@ def run_study(
     scheduler: str | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Run a study file, the same keys as a dictionary, or a model. A dictionary's model and solvers may be objects.
+    """Run or resume a study: a single solve, a sweep, a front, a race or a fleet.
 
-    `values` overrides keys, as `{"model.cost_visit": 400}`. With `out`, finished work is stored in that folder as it
-    ends, and the same call resumes it.
+    Parameters
+    ----------
+    study : str, Path, dict or Model
+        The path of a study file, the same keys as a dictionary, or just a model. A dictionary's model and solvers may
+        be Python objects. A study that names your own code runs it.
+    out : str or Path, optional
+        The results folder. Work is stored there as it ends, with the report at the end, and the same call resumes it.
+        By default nothing is stored.
+    values : dict, optional
+        Keys that override the study's, by their dotted names, as in `{"model.cost_visit": 400}`.
+    workers : int, default 1
+        The number of local processes that share the work. The answer does not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers share the work, in place of local processes.
+    overwrite : bool, default False
+        Whether to discard the work in `out` and start again. Otherwise a folder that holds another study is refused.
+        Only files that optmaint wrote are removed.
+
+    Returns
+    -------
+    Result
+        The study's solutions, and the other fields of its `result.json`.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> life = {"distribution": "weibull", "shape": 4, "scale": 300}
+    >>> model = {"kind": "age", "lifetime": life, "cost_failure": 500, "cost_preventive": 30}
+    >>> result = om.run_study({"model": model}, values={"model.cost_failure": 100})
+    >>> round(result.solutions[0].decisions["age"])
+    185
     """
     values, folder = {} if values is None else dict(values), Path(out) if out else None
     keys: Any = {"model": study} if is_model(study) else study

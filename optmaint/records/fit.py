@@ -40,7 +40,27 @@ ReadTable = Callable[[str, Any, Expected, dict[str, Any]], tables.Table]
 
 @dataclass(repr=False)
 class Fit:
-    """A fitted `lifetime`. `summary` is what `optmaint fit --json` prints."""
+    """A lifetime that was fitted to records, as `fit` returns it.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The fitted distribution, in the records' unit of time or the `time_unit` that was asked for. Any model takes it.
+    report : FitSummary
+        The counts, confidence intervals, ranking of families, and warnings. `summary` has them as a dictionary.
+    plot : callable
+        Computes the probability plot. `plot_data` gives its arrays.
+    for_rows : callable, optional
+        After a fit with `by` or `covariates`: gives each row of a fleet's table its own lifetime.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> records = {"hours": [410, 650, 720, 900, 1000], "status": ["F", "F", "S", "F", "S"]}
+    >>> found = om.fit(records, "weibull")
+    >>> round(found.lifetime.shape, 2), found.summary["failures"], found.summary["censored"]
+    (3.08, 3, 2)
+    """
 
     lifetime: Lifetime
     report: FitSummary
@@ -62,21 +82,55 @@ class Fit:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
+        """The fit as JSON values: `lifetime`, `failures`, `censored`, `intervals`, `ranking`, `warnings` and more."""
         return plain(self.report)
 
     @property
     def is_uncertain(self) -> bool:
+        """Whether the fit has a likelihood to draw from. One to a manufacturer's failure curve has none."""
         return self._estimate is not None
 
     def draws(self, count: int, seed: int = 0) -> list[Lifetime]:
-        """Lifetimes that the records also allow, in proportion to their likelihood."""
+        """Draw lifetimes that the records also allow, to show the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        count : int
+            The number of lifetimes to draw.
+        seed : int, default 0
+            The seed of the random numbers.
+
+        Returns
+        -------
+        list of Lifetime
+            Draws from the posterior of the fitted family, under a flat prior on the log parameters. Unless the fit
+            `is_uncertain`, each is the fitted lifetime.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> records = {"hours": [410, 650, 720, 900, 1000], "status": ["F", "F", "S", "F", "S"]}
+        >>> shapes = [life.shape for life in om.fit(records, "weibull").draws(20)]
+        >>> len(shapes), min(shapes) < 3.08 < max(shapes)
+        (20, True)
+        """
         return self._estimate.draws(count, np.random.default_rng(seed)) if self._estimate else [self.lifetime] * count
 
     def plot_data(self) -> dict[str, Any]:
         """The arrays of the probability plot.
 
-        `failed` is the nonparametric share that has failed by each of `ages`. `fitted` is the lifetime's share at each
-        age of `curve`, and `band` has the lower and the upper 95% confidence limit there.
+        Returns
+        -------
+        dict of str to array
+            `failed` is the nonparametric fraction that has failed by each of `ages`. `fitted` is the lifetime's
+            fraction at each age of `curve`, and `band` has the lower and the upper 95% confidence limit there.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> records = {"hours": [410, 650, 720, 900, 1000], "status": ["F", "F", "S", "F", "S"]}
+        >>> om.fit(records, "weibull").plot_data()["ages"].tolist()
+        [410.0, 650.0, 900.0]
         """
         plot = self.plot()
         return {key: getattr(plot, key) for key in ("ages", "failed", "curve", "fitted", "band")}
@@ -250,12 +304,91 @@ def _misfit_warnings(choice: Choice) -> list[str]:
 
 
 def fit(records: Any, distribution: str = "best", **options: Any) -> Fit:
-    """Fit a lifetime to a file of failure records or events, a DataFrame, or a dictionary of columns.
+    """Fit a lifetime to failure records, an event log, or a manufacturer's failure curve.
 
-    The options are those of `optmaint fit`, such as `time="Hours"`, `failed=1` or `where={"Site": "North"}`.
+    Each column's role is inferred from its name, unit and values. To assign a role yourself, give it the column's
+    header, as in `time="Hours"`, or "none" if no column has it. A table that can be read in several ways is refused,
+    and the error names the options for each reading.
 
-    >>> found = fit({"time": [1, 2, 3, 4, 5, 6], "status": list("FFFFFS"), "count": [1, 1, 1, 1, 1, 100]}, "weibull")
-    >>> round(found.lifetime.shape, 4), round(found.lifetime.scale, 2)
+    Parameters
+    ----------
+    records : str, Path, DataFrame or dict of columns
+        The table. A file may be CSV, TSV, Excel, OpenDocument or Parquet.
+    distribution : str, default "best"
+        "weibull", "exponential", "gamma", "lognormal", "loglogistic", "gompertz" or "normal", by maximum likelihood.
+        "best" ranks those seven by AIC, and prefers the Weibull if it is within 2 of the best. There are also
+        "weibull-3" and "weibull-mixture", and for a failure curve "bounded-exponential" and "piecewise-linear".
+    **options
+        Any of the keywords below.
+
+    Other Parameters
+    ----------------
+    time : str, optional
+        The column of ages at failure, or when last seen working. In an event log, of cumulative ages or meter readings.
+    status : str, optional
+        The column that says whether each unit failed. If there is none, every row is a failure.
+    count : str, optional
+        The column that says how many units a row stands for.
+    lower, upper : str, optional
+        The columns of the ages at the inspections between which a unit failed. No upper one means still working.
+    entry : str, optional
+        The column of ages at which observation began (left truncation).
+    installed, removed : str, optional
+        The columns of dates or calendar years at which a life began and ended. No removal means still in service.
+    inspected : str, optional
+        The column of how many units were inspected once at that age. `count` then has those found failed.
+    cdf : str, optional
+        In a failure curve, the column of the fraction that has failed by each age.
+    asset, date, part : str, optional
+        In an event log, the columns of each event's asset, its date, and the part of the asset that it concerns.
+    mode : str, optional
+        The column of failure modes. Each is fitted with the others censored, and they combine as `Competing` risks.
+    by : str, optional
+        The column of groups. Each is fitted, and a log-rank test compares them. The lifetime is the pooled fit.
+    covariates : str or sequence of str, optional
+        The columns for a Weibull proportional-hazards fit. The lifetime is that at their means. Give only one of
+        `mode`, `by` and `covariates`.
+    where : dict, optional
+        For some columns, the value or the list of values of the rows to keep, as in `{"Site": "North"}`.
+    failed, survived : value or list of values, optional
+        The status values that mean failed, or not failed. Other values mean the opposite.
+    shape, sigma : float, optional
+        A fixed value of that parameter, for records with too few failures to show it.
+    start : date, str or float, optional
+        When record-keeping began, if earlier failures were not recorded. "unknown" says that a log's meters ran
+        before it began.
+    end : date, str or float, optional
+        The last day of observation, inclusive, or the last age in a log of ages.
+    time_unit : {"hours", "days", "weeks", "months", "years"}, optional
+        The unit of the fitted lifetime. By default it is that of the ages, or days if they come from dates.
+    repair : {"renewal", "minimal", "imperfect"}, optional
+        In an event log, whether a failure leaves the asset as good as new (the default), as old as it was, or in
+        between (Kijima's type I).
+    assets : str, Path, DataFrame or dict, optional
+        For an event log, a table of all the assets, including those without an event. `{"table": ..., "sheet": ...}`
+        gives it reading options of its own.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected, as are the next three.
+    dates : {"day-first", "month-first"}, optional
+        The order within a date such as 03/04/2020.
+    sheet : str, optional
+        The name of the workbook's sheet.
+    encoding : str, optional
+        The file's encoding, such as "cp1250".
+    skip_bad_rows : bool, default False
+        Whether to leave out and list unreadable rows, up to half of the table. Otherwise they are an error.
+
+    Returns
+    -------
+    Fit
+        The `lifetime`, and a `summary` with its 95% confidence intervals, how each column was read, and any warnings.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> records = {"time": [1, 2, 3, 4, 5, 6], "status": list("FFFFFS"), "units": [1, 1, 1, 1, 1, 100]}
+    >>> life = om.fit(records, "weibull", count="units").lifetime
+    >>> round(life.shape, 4), round(life.scale, 2)
     (1.2155, 71.83)
     """
     checks.known_keys(options := checks.native(options), OPTIONS)

@@ -39,5 +39,24 @@ def _styled(drawn: Iterator[Picture]) -> Iterator[Picture]:
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    """A result's figures by name, as Matplotlib figures."""
+    """Draw the figures of a result's report.
+
+    Parameters
+    ----------
+    result : Result
+        From `run_study`, `pareto_front`, `compare` or `load_result`.
+
+    Returns
+    -------
+    dict of str to Figure
+        Matplotlib figures by name. Which there are depends on the kind of study.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> front = om.pareto_front(pump, {"age": [60, 90, 120]}, minimize=["cost_rate", "failure_frequency"])
+    >>> list(om.figures(front))
+    ['front']
+    """
     return {picture.name: picture.figure for picture in contents(result)[1]}

@@ -82,10 +82,29 @@ def write_page(result: Result) -> Path:
 
 
 def write_report(folder: str | Path | Result | Solution | Fit, out: str | Path | None = None) -> Path:
-    """Draw the report of a results folder, or of any result from Python, and give its path.
+    """Write a report: one HTML page that needs no network.
 
-    `out` is a page, or a folder to put `report.html` in. By default it is the result's own folder, or if it has none,
-    a new file in the working directory.
+    Parameters
+    ----------
+    folder : str, Path, Result, Solution or Fit
+        What to report: a results folder, or any result from Python.
+    out : str or Path, optional
+        The page to write, if it ends in .html or .htm, or else a folder to put `report.html` in. By default it is the
+        result's own folder, or if it has none, a new file in the working directory.
+
+    Returns
+    -------
+    Path
+        The page that was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     om.write_report(om.solve(pump), out).name
+    'report.html'
     """
     result = load_result(folder) if isinstance(folder, str | PathLike) else as_result(folder)
     if out is None and result.folder:

@@ -26,11 +26,36 @@ def to_pyomo(
     linear: bool = False,
     budget: float | None = None,
     seed: int = 0,
-) -> Any:
-    """The problem as a `ConcreteModel`, with a variable for each decision and an expression for each metric.
+) -> pyo.ConcreteModel:
+    """Export a problem as a Pyomo model, to which you can add constraints and apply any Pyomo solver.
 
-    It is a MINLP where the metrics are algebra, unless `linear`, and else a MILP over tabulated values. `budget` and
-    `seed` serve the simulations that fill the table.
+    Parameters
+    ----------
+    problem : Problem or Model
+        What to export. To choose the objective or the constraints, give a `Problem`.
+    decisions : dict, optional
+        The values that each decision of a model may take, as in `solve`.
+    linear : bool, default False
+        Whether to give a MILP over tabulated values even where the metrics have closed forms, which otherwise make a
+        MINLP.
+    budget : float, optional
+        The horizons of simulation that fill the table, if any policy is simulated. The default is that of `solve`.
+    seed : int, default 0
+        The seed of those simulations.
+
+    Returns
+    -------
+    ConcreteModel
+        It has a variable for each decision and an expression for each metric, under their names. `objective` is scaled,
+        and to be minimised. `form` is "MILP" or "MINLP". `from_pyomo` reads the policy back.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> model = om.to_pyomo(pump, {"age": [60, 90, 120]})
+    >>> model.form, model.cost_rate.name
+    ('MILP', 'cost_rate')
     """
     settings = Settings("pyomo-highs", budget, seed)
     if (problem := as_problem(problem, decisions, {})).evaluator.is_pyomo:
@@ -62,10 +87,35 @@ def _structure_model(problem: Problem) -> tuple[Any, Callable[[], Decisions]]:
     return selection.whole_model(milp.structure, weights, milp.limits)
 
 
-def from_pyomo(model: Any) -> Solution:
-    """The policy in a solved model from `to_pyomo`, evaluated afresh.
+def from_pyomo(model: pyo.ConcreteModel) -> Solution:
+    """Read the policy from a solved Pyomo model, and evaluate it afresh.
 
-    Its status makes no claim of optimality, since only the solver that you ran can tell.
+    Parameters
+    ----------
+    model : ConcreteModel
+        A model that `to_pyomo` made, and that you have solved.
+
+    Returns
+    -------
+    Solution
+        The policy and its metrics. Its status makes no claim of optimality, since only the solver that you ran can
+        tell what it proved.
+
+    Warns
+    -----
+    InputWarning
+        If one of your constraints holds only within the solver's tolerance.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> model = om.to_pyomo(pump, {"age": [60, 90, 120]})
+    >>> model.early = pyo.Constraint(expr=model.age <= 100)
+    >>> _ = pyo.SolverFactory("highs").solve(model)
+    >>> om.from_pyomo(model).decisions
+    {'age': 90.0}
     """
     if not hasattr(model, "read_back"):
         raise InputError("must be one that to_pyomo made", "model")

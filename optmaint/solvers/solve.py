@@ -191,12 +191,58 @@ def solve(
     precision: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """The best policy for a model or a `Problem`. A simulated winner is measured afresh, to a relative `precision`.
+    """Find the best policy for one objective.
 
-    >>> from optmaint import AgeReplacement, Weibull
-    >>> pump = AgeReplacement(Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
-    >>> round(solve(pump).decisions["age"], 2)
+    Parameters
+    ----------
+    problem : Problem or Model
+        A built-in model, one of your own, or a Pyomo `ConcreteModel`. Or a `Problem`, which already holds the next
+        four arguments.
+    decisions : dict, optional
+        The values to search, by the decision's name. A single value fixes the decision. A list, a `range`, a
+        `Choice`, an `Integer`, a `Continuous` or `{"min": ..., "max": ..., "step": ...}` is searched. "Never" is
+        `math.inf`. A decision that is left out takes the model's default, or else its natural range is searched.
+    minimize, maximize : str, optional
+        The metric that is the objective; give at most one of the two. By default it is the model's own, which for most
+        is to minimise `cost_rate`.
+    constraints : dict, optional
+        For any metric, `{"min": ...}`, `{"max": ...}` or both, in the metric's unit.
+    solver : str, callable or Optuna sampler, default "auto"
+        A solver's name, such as "exhaustive", "scipy" or "pyomo-highs"; a function of your own that takes
+        a search; or an Optuna sampler. "auto" chooses the method that suits the problem.
+    budget : float, optional
+        The most evaluations to search with. One is an exact policy, a call of your own model, or a `horizon` of a
+        built-in simulator. The default depends on the solver and the problem, and is unlimited for an enumeration.
+    start : dict, optional
+        A policy to begin from: a value for each of some decisions. An unbounded range needs one.
+    seed : int, default 0
+        The seed of all random numbers, in the search and in simulations.
+    precision : float, optional
+        The relative standard error, from 1e-6 to 1, to which a simulated answer is evaluated afresh, outside the
+        budget. By default a built-in simulator aims at 0.0002 but stops at 2,000 horizons, and your own model gets a
+        number of calls that follows the budget.
+    options : dict, optional
+        The solver's own options, such as `{"time_limit": 60}` for the seconds that each MILP may take.
+
+    Returns
+    -------
+    Solution
+        The policy, its metrics, and a `status` that says what is claimed. If no policy meets the constraints, the
+        status is "infeasible", and no error is raised.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the solver cannot handle the problem.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> round(om.solve(pump).decisions["age"], 2)
     114.64
+    >>> om.solve(pump, {"age": [60, 90, 120]}, constraints={"failure_frequency": {"max": 1e-4}}).decisions
+    {'age': 90.0}
     """
     goals = {"minimize": minimize, "maximize": maximize, "constraints": constraints}
     problem = as_problem(problem, decisions, goals).starting_from(start)

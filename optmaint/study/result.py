@@ -28,7 +28,32 @@ _MOST_HELD = 50_000  # solutions. More are made again whenever they are read
 
 @dataclass(repr=False)
 class Result:
-    """A finished study. `result["totals"]` and the like read the fields of `result.json`."""
+    """A finished study, as `run_study`, `pareto_front`, `compare` and `load_result` return it.
+
+    `result[key]` reads a field of `result.json`, such as "kind", a fleet's "totals" or a race's "standings".
+
+    Parameters
+    ----------
+    fields : dict
+        The fields of `result.json` but its solutions, with infinity as "never".
+    entries : sequence of dict
+        The solutions, as `result.json` has them. `solutions` gives them as objects.
+    details : dict, optional
+        The data of the report's figures.
+    run : dict, optional
+        The seed, the library versions and the study's text, if the study was stored.
+    folder : Path, optional
+        The results folder, if the study was stored.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> life = {"distribution": "weibull", "shape": 4, "scale": 300}
+    >>> model = {"kind": "age", "lifetime": life, "cost_failure": 500, "cost_preventive": 30}
+    >>> result = om.run_study({"model": model, "sweep": {"model.cost_failure": [100, 500]}})
+    >>> result["kind"], result.is_feasible, result.solutions[0].case
+    ('sweep', True, {'model.cost_failure': 100})
+    """
 
     fields: dict[str, Any]
     entries: Sequence[Json]
@@ -69,6 +94,7 @@ class Result:
 
     @property
     def solutions(self) -> list[Solution]:
+        """One solution for a plain study, or one for each sweep case, front point, fleet row, or solver and repeat."""
         keys = ("solver", "status", "metrics", "stderr", "findings", "advice", "case", "evaluations")
         return [
             Solution(decisions=self._decisions(entry), **{key: entry[key] for key in keys if key in entry})
@@ -76,7 +102,25 @@ class Result:
         ]
 
     def parts(self) -> Iterator[tuple[dict[str, Any], "Result"]]:
-        """Each case of a swept comparison, front or fleet, with its own result."""
+        """Split a swept race, front or fleet, whose kind is "series", into its cases.
+
+        Yields
+        ------
+        case : dict
+            The swept values, by key.
+        result : Result
+            The race, front or fleet of that case.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> life = {"distribution": "weibull", "shape": 4, "scale": 300}
+        >>> model = {"kind": "age", "lifetime": life, "cost_failure": 500, "cost_preventive": 30}
+        >>> front = {"decisions": {"age": [60, 120, 180]}, "minimize": ["cost_rate", "failure_frequency"]}
+        >>> result = om.run_study({"model": model, "sweep": {"model.cost_failure": [100, 500]}, **front})
+        >>> [(case["model.cost_failure"], len(part.solutions)) for case, part in result.parts()]
+        [(100, 3), (500, 2)]
+        """
         start, common = 0, {key: value for key, value in self.fields.items() if key not in ("parts", "fits")}
         for part, details in zip(self.fields["parts"], self.details.get("parts") or itertools.repeat({}), strict=False):
             entries = [
@@ -88,10 +132,26 @@ class Result:
 
     @property
     def is_feasible(self) -> bool:
+        """False only if there are solutions, and every one is infeasible."""
         return not self.entries or any(entry["status"] != "infeasible" for entry in self.entries)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a solution, as in `solutions.csv`, with "never" as infinity."""
+        """The solutions as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row for each solution, with the columns of `solutions.csv`. "Never" is infinity.
+
+        Examples
+        --------
+        >>> import optmaint as om
+        >>> life = {"distribution": "weibull", "shape": 4, "scale": 300}
+        >>> model = {"kind": "age", "lifetime": life, "cost_failure": 500, "cost_preventive": 30}
+        >>> result = om.run_study({"model": model, "sweep": {"model.cost_failure": [100, 500]}})
+        >>> result.to_frame()["age"].round().tolist()
+        [185.0, 115.0]
+        """
         import pandas as pd
 
         rows = [row_of(entry | {"decisions": self._decisions(entry)}) for entry in self.entries]
@@ -108,10 +168,31 @@ class Result:
     def write(
         self, folder: str | Path, found: StudyResult | Sequence[Row] = (), *, trials: Sequence[Row] = ()
     ) -> "Result":
-        """Write `result.json` and the tables into `folder`, which is made if need be, and return this result.
+        """Write `result.json`, `details.json` and the CSV tables into a folder. `write_report` adds the report.
 
-        `trials` are the rows of `trials.csv`, each a dictionary by column. `found` is those rows, or the typed result
-        that holds them.
+        Parameters
+        ----------
+        folder : str or Path
+            Where to write. It is made if need be, and becomes this result's `folder`.
+        found : sequence of dict, default ()
+            The same as `trials`, by position. A running study passes the typed result that holds them.
+        trials : sequence of dict, default ()
+            The rows of `trials.csv`, each a dictionary by column. Without any, that file is not written.
+
+        Returns
+        -------
+        Result
+            This result.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import optmaint as om
+        >>> life = {"distribution": "weibull", "shape": 4, "scale": 300}
+        >>> model = {"kind": "age", "lifetime": life, "cost_failure": 500, "cost_preventive": 30}
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     sorted(path.name for path in om.run_study({"model": model}).write(out).folder.glob("*.csv"))
+        ['solutions.csv']
         """
         folder, samples = Path(folder), found.samples if isinstance(found, StudyResult) else []
         trials = trials or (found.trials if isinstance(found, StudyResult) else found)
@@ -135,7 +216,34 @@ def _run_record(folder: Path) -> dict[str, Any]:
 
 
 def load_result(folder: str | Path) -> Result:
-    """The result that a study left in a folder."""
+    """Read the result that a finished study left in a folder. None of the study's code is run.
+
+    Parameters
+    ----------
+    folder : str or Path
+        A results folder, from this version of optmaint or an earlier one.
+
+    Returns
+    -------
+    Result
+        The study's solutions, and the other fields of its `result.json`.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no result, or one that is unfinished, damaged or of a newer format.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import optmaint as om
+    >>> life = {"distribution": "weibull", "shape": 4, "scale": 300}
+    >>> model = {"kind": "age", "lifetime": life, "cost_failure": 500, "cost_preventive": 30}
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     _ = om.run_study({"model": model}).write(out)
+    ...     om.load_result(out).solutions[0].status
+    'optimal'
+    """
     folder = Path(folder)
     with in_place(folder):
         if not (folder / "result.json").is_file():

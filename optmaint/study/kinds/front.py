@@ -206,7 +206,52 @@ def pareto_front(
     precision: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """The policies that no other beats in every objective, by the first. `result["knee"]` is the knee's place."""
+    """Find the policies that cannot be improved in one objective without losing in another.
+
+    Parameters
+    ----------
+    problem : Problem or Model
+        A built-in model, one of your own, or a Pyomo `ConcreteModel`. Or a `Problem`, which already holds the next
+        four arguments.
+    decisions : dict, optional
+        The values to search, by the decision's name. A single value fixes the decision. A list, a `range`, a
+        `Choice`, an `Integer`, a `Continuous` or `{"min": ..., "max": ..., "step": ...}` is searched. "Never" is
+        `math.inf`. A decision that is left out takes the model's default, or else its natural range is searched.
+    minimize, maximize : str or sequence of str, optional
+        The metrics that are objectives: two or more in all.
+    constraints : dict, optional
+        For any metric, `{"min": ...}`, `{"max": ...}` or both, in the metric's unit.
+    solver : str, callable or Optuna sampler, default "auto"
+        A solver's name, such as "pyomo-highs" or "optuna-nsga2"; a function of your own that takes
+        a search; or an Optuna sampler. "auto" chooses the method that suits the problem.
+    budget : float, optional
+        The most evaluations to search with. One is an exact policy, a call of your own model, or a `horizon` of a
+        built-in simulator. The default depends on the solver and the problem, and is unlimited for an enumeration.
+    start : dict, optional
+        A policy to begin from: a value for each of some decisions. An unbounded range needs one.
+    seed : int, default 0
+        The seed of all random numbers, in the search and in simulations.
+    precision : float, optional
+        The relative standard error, from 1e-6 to 1, to which a simulated answer is evaluated afresh, outside the
+        budget. By default a built-in simulator aims at 0.0002 but stops at 2,000 horizons, and your own model gets a
+        number of calls that follows the budget.
+    options : dict, optional
+        The solver's own options, such as `{"points": 100}` for the number of points on a continuous front.
+
+    Returns
+    -------
+    Result
+        Its `solutions` are the front, from the best in the first objective. `result["knee"]` is the index of the one
+        at which the front bends most, which is no recommendation.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> front = om.pareto_front(pump, {"age": [60, 90, 120, 150]}, minimize=["cost_rate", "failure_frequency"])
+    >>> front.to_frame()["age"].tolist()
+    [120.0, 90.0, 60.0]
+    """
     problem = as_problem(problem, decisions, {"minimize": minimize, "maximize": maximize, "constraints": constraints})
     if len(problem.objectives) < 2:
         raise InputError("a front needs two or more objectives", "minimize")

@@ -17,12 +17,31 @@ if TYPE_CHECKING:
 
 
 def solve_register(assets: Any, distribution: str = "weibull", **shared: Any) -> "pd.DataFrame":
-    """The best replacement age of every asset, and its metrics, solved as arrays.
+    """Find the best replacement age of every asset in a table, each under `AgeReplacement`.
 
-    `assets` is a DataFrame, or a dictionary of columns, with the columns of a fleet's table. `shared` holds the keys of
-    the age model that are the same for all.
+    Rows are solved together as arrays, which is far faster than calling `solve` for each.
 
-    >>> found = solve_register({"shape": [4, 0.8], "scale": [300, 300]}, cost_failure=500, cost_preventive=30)
+    Parameters
+    ----------
+    assets : DataFrame or dict of columns
+        A row for each asset. A column is named after an argument of the lifetime, such as `shape` and `scale`, or of
+        `AgeReplacement`, such as `cost_failure`, and has that argument's unit.
+    distribution : str, default "weibull"
+        The lifetime's family, by its name in a study file. A column `distribution` overrides it.
+    **shared
+        Arguments of `AgeReplacement` that hold for every row without a value of its own: `cost_failure`,
+        `cost_preventive`, `discount_rate` and `on_failure`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each asset, with the index of `assets`. It has the best `age`, which is infinite for running to
+        failure, and the metrics.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> found = om.solve_register({"shape": [4, 0.8], "scale": [300, 300]}, cost_failure=500, cost_preventive=30)
     >>> found["age"].round(2).tolist()
     [114.64, inf]
     """

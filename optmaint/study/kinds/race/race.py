@@ -250,9 +250,56 @@ def compare(
     workers: int = 1,
     scheduler: str | None = None,
 ) -> Result:
-    """Race solvers on a problem. `result["standings"]` has a row for each solver.
+    """Race solvers on one problem, with the same budget and random streams for each.
 
-    A solver is a name, a function of your own, or an Optuna sampler class. A dictionary gives them names.
+    A solver's regret is how much worse its answer is than the best known one, in the unit of the objective. With
+    several objectives, it is the fraction of the best known hypervolume that its front misses.
+
+    Parameters
+    ----------
+    problem : Problem or Model
+        What to solve. To choose the decisions, objectives or constraints, give a `Problem`.
+    solvers : sequence or dict
+        Each is a solver's name, a function of your own, or an Optuna sampler. A dictionary's keys name them.
+    budget : float, default 100
+        The evaluations that each solver may use in each repeat, as in `solve`.
+    repeats : int, default 30
+        The number of independent runs (macroreplications) of each solver.
+    start : dict, optional
+        A policy from which all solvers begin.
+    optimum : float or dict, optional
+        A known optimum of a single objective: its value, or its policy. It is ignored, with a warning, if it is
+        clearly beaten.
+    seed : int, default 0
+        The seed of all random numbers.
+    tolerance : float, default 0.001
+        A repeat counts as solved if its regret is at most this fraction of what `relative_to` names.
+    relative_to : {"optimum", "start"}, default "optimum"
+        Whether the tolerance is a fraction of the optimum, or of the regret of the `start`.
+    scoring : float, optional
+        The most horizons or replications for scoring one answer to a noisy problem. For one objective, the default
+        follows the budget; for several, it is 4.
+    options : dict of str to dict, optional
+        Each solver's own options, under its name.
+    workers : int, default 1
+        The number of local processes that share the work. The answer does not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers share the work, in place of local processes.
+
+    Returns
+    -------
+    Result
+        `result["standings"]` has a row for each solver, with its regret and its share of repeats solved.
+        `result["differences"]` says which solvers differ significantly, and `result["reference"]` is the best known
+        answer. Its `solutions` are those of every solver and repeat.
+
+    Examples
+    --------
+    >>> import optmaint as om
+    >>> pump = om.AgeReplacement(om.Weibull(shape=4, scale=300), cost_failure=500, cost_preventive=30)
+    >>> race = om.compare(pump, ["golden-section", "secant"], budget=20, repeats=2)
+    >>> sorted(row["solver"] for row in race["standings"]), len(race.solutions)
+    (['golden-section', 'secant'], 4)
     """
     posed, entrants = as_problem(problem, None, {}).starting_from(start), entrants_of(solvers)
     race = Race(posed, seed, entrants, budget, repeats, tolerance, scoring, options or {}, optimum, relative_to)
