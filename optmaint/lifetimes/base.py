@@ -13,6 +13,8 @@ from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
 
 # Survival to this cumulative hazard is below double precision.
 LAST_HAZARD = 37.0
+# Grids stay between this age and its reciprocal, so that products of ages and rates neither overflow nor underflow.
+LEAST_AGE, _MOST_AGE = 1e-200, 1e200
 
 _MESH_HAZARDS = np.array([0, 1e-12, 1e-6, 1e-3, 0.05, 0.7, 3, 7, 14, 24, LAST_HAZARD])
 _LANDMARK_HAZARDS = np.concatenate(
@@ -256,13 +258,13 @@ class Lifetime(ABC):
     def landmarks(self) -> FloatArray:
         """Ages that resolve the whole distribution, whatever the time unit: the grid of a global search."""
         ages = np.concatenate([self.age_at(_LANDMARK_HAZARDS), self.kinks])
-        return distinct(ages[(ages > 1e-200) & (ages < 1e200)], keep=self.kinks)
+        return distinct(ages[(ages > LEAST_AGE) & (ages < _MOST_AGE)], keep=self.kinks)
 
     @cached_property
     def mesh(self) -> FloatArray:
         """Panel edges from zero into the far tail, on which a Gauss rule integrates against the distribution."""
         edges = np.concatenate([[0.0], self.age_at(_MESH_HAZARDS), self.kinks])
-        edges = distinct(edges[(edges == 0) | ((edges > 1e-200) & (edges < 1e200))], keep=self.kinks)
+        edges = distinct(edges[(edges == 0) | ((edges > LEAST_AGE) & (edges < _MOST_AGE))], keep=self.kinks)
         # A heavy tail adds to the mean long after it has stopped adding to the probability.
         tail = edges[-1] * 8.0 ** np.arange(60)
         tail = tail[1:][(tail * self.sf(tail) > 1e-13 * self.median_life)[:-1]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError
-from optmaint.lifetimes.base import Lifetime, distinct
+from optmaint.lifetimes.base import LEAST_AGE, Lifetime, distinct
 from optmaint.lifetimes.from_scipy import as_lifetime
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 
@@ -66,7 +66,7 @@ class _Combined(Lifetime):
 
     @cached_property
     def landmarks(self) -> FloatArray:
-        """A rare member may strike within a narrow span, which the quantiles of the whole would pass over."""
+        """A rare member may strike within a narrow span, which the quantiles of the combination would pass over."""
         own = super().landmarks
         theirs = self._within_life([each.landmarks[::2] for each in self._members])
         return distinct(np.concatenate([own, theirs[(theirs > own[0]) & (theirs < own[-1])]]), keep=self.kinks)
@@ -74,7 +74,7 @@ class _Combined(Lifetime):
     @cached_property
     def mesh(self) -> FloatArray:
         own, theirs = super().mesh, np.concatenate([each.quantile([0.001, 0.5, 0.999]) for each in self._members])
-        return distinct(np.concatenate([own, theirs[(theirs > 1e-200) & (theirs < own[-1])]]), keep=self.kinks)
+        return distinct(np.concatenate([own, theirs[(theirs > LEAST_AGE) & (theirs < own[-1])]]), keep=self.kinks)
 
 
 @dataclass(frozen=True)
@@ -167,11 +167,11 @@ class Mixture(_Combined):
     @with_limits
     def hazard(self, age: Numbers) -> Numbers:
         logs = self._log_survivors(age)
-        whole = functools.reduce(np.logaddexp, logs)
-        shares = [np.exp(each - whole) for each in logs]
+        log_survival = functools.reduce(np.logaddexp, logs)
+        shares = [np.exp(each - log_survival) for each in logs]
         rates = [part.hazard(age) for part in self.parts]
         mean = sum(np.where(share > 0, share * rate, 0.0) for share, rate in zip(shares, rates, strict=True))
-        return np.where(np.isfinite(whole), mean, functools.reduce(np.minimum, rates))
+        return np.where(np.isfinite(log_survival), mean, functools.reduce(np.minimum, rates))
 
     def _bracket(self, cumulative_hazard: FloatArray) -> tuple[Numbers, Numbers]:
         ages = [part.age_at(cumulative_hazard) for part in self.parts]

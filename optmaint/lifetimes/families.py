@@ -11,6 +11,9 @@ from optmaint.errors import InputError
 from optmaint.lifetimes.base import Lifetime
 from optmaint.numerics.arrays import Numbers, with_limits
 
+# A gamma's survival function loses digits below this, so its tail comes from a continued fraction.
+_UNDERFLOW = 1e-280
+
 
 def _normal_hazard(z: Numbers) -> Numbers:
     return math.sqrt(2 / math.pi) / special.erfcx(z / math.sqrt(2))
@@ -173,7 +176,7 @@ class Gamma(Lifetime):
     def cumulative_hazard(self, age: Numbers) -> Numbers:
         survival = self.sf(age)
         hazard = np.where(survival > 0.5, -np.log1p(-self.cdf(age)), -np.log(survival))
-        if np.any(far := (survival < 1e-280) & np.isfinite(age)):
+        if np.any(far := (survival < _UNDERFLOW) & np.isfinite(age)):
             x = self._scaled(age)
             return np.where(far, -self._log_density(x) - np.log(self._tail_ratio(x)), hazard)
         return hazard
@@ -187,7 +190,7 @@ class Gamma(Lifetime):
     def hazard(self, age: Numbers) -> Numbers:
         survival = self.sf(age)
         return np.where(
-            survival < 1e-280, 1 / (self.scale * self._tail_ratio(self._scaled(age))), self.pdf(age) / survival
+            survival < _UNDERFLOW, 1 / (self.scale * self._tail_ratio(self._scaled(age))), self.pdf(age) / survival
         )
 
     @property
@@ -222,6 +225,7 @@ class Lognormal(Lifetime):
     sigma: float
 
     distribution = "lognormal"
+    limiting_hazard = 0.0
 
     def __post_init__(self) -> None:
         checks.positive(self, "median", "sigma")
@@ -241,10 +245,6 @@ class Lognormal(Lifetime):
     @with_limits
     def hazard(self, age: Numbers) -> Numbers:
         return np.nan_to_num(_normal_hazard(self._score(age)) / np.multiply(self.sigma, age))
-
-    @property
-    def limiting_hazard(self) -> float:
-        return 0.0
 
     @with_limits
     def restricted_mean(self, age: Numbers) -> Numbers:
@@ -275,6 +275,7 @@ class LogLogistic(Lifetime):
     scale: float
 
     distribution = "loglogistic"
+    limiting_hazard = 0.0
 
     def __post_init__(self) -> None:
         checks.positive(self, "shape", "scale")
@@ -295,10 +296,6 @@ class LogLogistic(Lifetime):
     def hazard(self, age: Numbers) -> Numbers:
         x = np.maximum(age, 0.0) / self.scale
         return self.shape / self.scale / (x + x ** (1 - self.shape))
-
-    @property
-    def limiting_hazard(self) -> float:
-        return 0.0
 
     @with_limits
     def restricted_mean(self, age: Numbers) -> Numbers:
@@ -332,6 +329,7 @@ class Gompertz(Lifetime):
     scale: float
 
     distribution = "gompertz"
+    limiting_hazard = math.inf
 
     def __post_init__(self) -> None:
         checks.positive(self, "shape", "scale")
@@ -346,10 +344,6 @@ class Gompertz(Lifetime):
     @with_limits
     def hazard(self, age: Numbers) -> Numbers:
         return self.shape / self.scale * np.exp(np.divide(age, self.scale))
-
-    @property
-    def limiting_hazard(self) -> float:
-        return math.inf
 
 
 @dataclass(frozen=True)
@@ -374,6 +368,7 @@ class Normal(Lifetime):
     sd: float
 
     distribution = "normal"
+    limiting_hazard = math.inf
 
     def __post_init__(self) -> None:
         checks.positive(self, "sd")
@@ -396,13 +391,11 @@ class Normal(Lifetime):
     def hazard(self, age: Numbers) -> Numbers:
         return _normal_hazard(np.subtract(age, self.mean) / self.sd) / self.sd
 
-    @property
-    def limiting_hazard(self) -> float:
-        return math.inf
-
 
 class BoundedLifetime(Lifetime):
     """A lifetime that ends by a known age, and is most simply given by its F, S and f."""
+
+    limiting_hazard = math.inf
 
     @with_limits
     def cumulative_hazard(self, age: Numbers) -> Numbers:
@@ -413,10 +406,6 @@ class BoundedLifetime(Lifetime):
     def hazard(self, age: Numbers) -> Numbers:
         survival = self.sf(age)
         return np.where(survival > 0, self.pdf(age) / survival, math.inf)
-
-    @property
-    def limiting_hazard(self) -> float:
-        return math.inf
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,9 @@ from optmaint.lifetimes.tabulated import MOST_PERIODS, Discrete
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 
+# What a discrete distribution may have outside the periods that can be tabulated: SciPy's own rounding.
+_NO_PROBABILITY = 1e-12
+
 
 def as_lifetime(given: Any, key: str = "lifetime") -> Lifetime:
     """A lifetime as it is, or the one that a frozen distribution or a random variable of `scipy.stats` describes."""
@@ -56,9 +59,9 @@ def _native(frozen: Any) -> Lifetime | None:
 
 
 def _discrete(frozen: Any, key: str) -> Discrete:
-    if frozen.cdf(0) > 1e-12:
+    if frozen.cdf(0) > _NO_PROBABILITY:
         raise InputError("a discrete lifetime must start at period 1; shift a frozen distribution with loc=1", key)
-    if frozen.sf(MOST_PERIODS) > 1e-12:
+    if frozen.sf(MOST_PERIODS) > _NO_PROBABILITY:
         raise InputError(f"a discrete lifetime may last {MOST_PERIODS:,} periods at most; use longer periods", key)
     last = next(end for end in (10, 100, 1000, 10_000, MOST_PERIODS) if frozen.sf(end) < 1e-17 or end == MOST_PERIODS)
     pmf = frozen.pmf(np.arange(1, last + 1))

@@ -1,4 +1,4 @@
-"""A gamma process that is looked at after every step, until it has passed a threshold.
+"""A gamma process that is inspected after every step, until it has passed a threshold.
 
 Wear is in the process's own scale, and a step is the shape that it adds. So after k steps of a, wear is Gamma(k·a, 1).
 """
@@ -27,7 +27,7 @@ def _root_spaced(end: float, step: float) -> FloatArray:
 
 
 class GammaProcess:
-    """It fails at the `limit`."""
+    """The wear of a unit that fails at the `limit`, tabulated for any inspection step and replacement threshold."""
 
     @with_limits
     def __init__(self, limit: float) -> None:
@@ -50,8 +50,11 @@ class GammaProcess:
         self._last: tuple[bytes, FloatArray, FloatArray] | None = None
 
     def cycle(self, step: FloatArray, threshold: FloatArray) -> FloatArray:
-        """Until the look that finds the threshold passed: the looks, the chance that the limit is passed too, and the
-        shape that went by since it was. Each is that of a new unit's next step, and of every step from below it."""
+        """Three expected values for a cycle, which ends at the first inspection that finds the threshold passed.
+
+        They are the number of inspections, the probability that the limit is passed too, and the downtime, as the shape
+        that was added since. Each sums over a new unit's first step, and every step that starts below the threshold.
+        """
         steps, rows = np.unique(step, return_inverse=True)
         if not (last := self._last) or last[0] != steps.tobytes():
             self._last = last = steps.tobytes(), *self._by_threshold(steps)
@@ -80,8 +83,8 @@ class GammaProcess:
         return next_step[..., -1], series
 
     def _renewals(self, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The density of the looks that find each wear, and the looks that find less than the least."""
-        # For a short step the sum over the looks has very many terms, but it is also a Laplace transform.
+        """The density of inspections that find each wear, and the expected number that find less than the least."""
+        # For a short step the sum over the inspections has very many terms, but it is also a Laplace transform.
         short = np.minimum(steps, 1)[:, None]
         powers, turn = _RATES**short, np.pi * short
         distances = np.expm1(short * np.log(_RATES)) ** 2 + 4 * powers * np.sin(turn / 2) ** 2
@@ -89,7 +92,7 @@ class GammaProcess:
         densities = 1 / steps[:, None] + weights @ self._decays[:, :-1]
         below = self._least / steps + (1 / steps - 1) / 2 - weights / (1 + _RATES) @ self._decays[:, -1]
         for place in np.flatnonzero(steps > 1):
-            # Further on, the looks' wears have blurred into an even density.
+            # Further on, the wears at the inspections have blurred into an even density.
             near = self._wear < (reach := min(self._limit, max(40, 1.6 * steps[place] ** 2)))
             shapes = steps[place] * np.arange(1, (reach + 9 * math.sqrt(reach) + 25) / steps[place] + 1)[:, None]
             wear = self._wear[near]

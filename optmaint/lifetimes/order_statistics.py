@@ -1,4 +1,9 @@
-"""The wait for the m-th failure among a group of like units."""
+"""The time to the m-th failure in a group of identical units: an order statistic of their lifetimes.
+
+In hot standby the number failed by a time is binomial. In cold standby it is a sum of independent renewal processes.
+The expected wait is the integral over time of the probability that fewer than m have failed, by adaptive quadrature.
+The equation numbers are those of Dekker et al., "Maintenance of Light Standards, a Case-Study" (1996).
+"""
 
 import functools
 import math
@@ -9,10 +14,11 @@ import numpy as np
 from scipy import special
 
 from optmaint.lifetimes.base import LAST_HAZARD, Lifetime, distinct
+from optmaint.lifetimes.tabulated import PAST_ROUNDING
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
 
-# The chances that 0 … m − 1 units have failed by some times, along a new first axis.
+# The probabilities that 0 … m − 1 units have failed by some times, along a new first axis.
 Counts = Callable[[Numbers], FloatArray]
 
 
@@ -29,14 +35,14 @@ def failure_counts(units: int, below: int, cumulative_hazard: Numbers) -> FloatA
     failed = np.arange(min(below, units + 1)).reshape(-1, *[1] * np.ndim(cumulative_hazard))
     hazard = np.clip(cumulative_hazard, 1e-300, 1e300)
     ways = special.gammaln(units + 1) - special.gammaln(failed + 1) - special.gammaln(units - failed + 1)
-    chances = np.zeros((below, *np.shape(hazard)))
-    possible = chances[: len(failed)]
+    probabilities = np.zeros((below, *np.shape(hazard)))
+    possible = probabilities[: len(failed)]
     np.exp(ways + failed * np.log(-np.expm1(-hazard)) - (units - failed) * hazard, out=possible)
-    return chances
+    return probabilities
 
 
 def _waiting(counts: FloatArray) -> FloatArray:
-    """The integrands of a `Wait`, from the chances of the counts that have not yet reached m."""
+    """The integrands of a `Wait`, from the probabilities of the counts that have not yet reached m."""
     return np.stack([counts.sum(axis=0), np.tensordot(np.arange(len(counts)), counts, 1)])
 
 
@@ -84,7 +90,7 @@ def limited_wait(
         if lifetime.step:  # a unit that fails in a period is counted if fewer than m others had failed before it
             others = failure_counts(burning - 1, trigger, lifetime.cumulative_hazard(mesh[:-1])).sum(axis=0)
             totals = np.cumsum(np.append(0, burning * lifetime.pdf(lifetime.kinks) * others))
-            failures = totals[np.searchsorted(lifetime.kinks, limit * (1 + 1e-14), side="right")]
+            failures = totals[np.searchsorted(lifetime.kinks, limit * PAST_ROUNDING, side="right")]
         else:
             reached = 1 - goes_on if cold else hot_reached(lifetime, burning, trigger, limit)
             # Very early, the first failure is all that counts, and the rest is rounding noise.
@@ -143,7 +149,7 @@ def hot_second_wait(lifetime: Lifetime, units: int, trigger: int) -> Wait:
 
 
 def _cuts_that_matter(cuts: FloatArray, going_on: FloatArray) -> FloatArray:
-    """Each row's, without those before a wait can well have ended, or after it surely has. Most are of these kinds."""
+    """Each row's quadrature cuts, without the many that lie before a wait is likely to end, or after it surely has."""
     negligible = 1e-12 * (cuts * going_on).max(axis=1, keepdims=True)  # the mean wait is no less than that product
     last = cuts.max(axis=1, keepdims=True)
     end = np.where(going_on * last < negligible, cuts, last).min(axis=1, keepdims=True)
@@ -159,7 +165,7 @@ def cold_wait(lifetime: Lifetime, burning: int, trigger: int) -> Wait:
 
 
 def _cold_counts(lifetime: Lifetime, burning: int, trigger: int) -> tuple[Counts, FloatArray]:
-    """And the mesh on which to integrate them."""
+    """The distribution of the number of failures in cold standby, and the mesh on which to integrate it."""
     # Until the visit, some socket has had fewer than ⌈m / r⌉ failures, which bounds the wait.
     lives = math.ceil(trigger / burning)
     end = lives * float(lifetime.age_at(LAST_HAZARD + math.log(lives * burning)))

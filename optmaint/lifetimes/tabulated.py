@@ -14,7 +14,10 @@ from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
 
 MOST_TABLE_AGES = 1_000
 MOST_PERIODS = 100_000
-_ROUNDING = 1e-6
+# Probabilities that were typed with six decimals may miss a total of 1 by this much.
+_TYPED_ERROR = 1e-6
+# An age that is computed may fall short of a step or a kink by a few roundings. Times this factor, it reaches it.
+PAST_ROUNDING = 1 + 1e-14
 
 
 def checked_table(ages: Sequence[float], cdf: Sequence[float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -58,7 +61,7 @@ class PiecewiseLinear(BoundedLifetime):
 
     def __init__(self, ages: Sequence[float], cdf: Sequence[float]) -> None:
         ages, shares = checked_table(ages, cdf)
-        if shares[-1] < 1 - _ROUNDING:
+        if shares[-1] < 1 - _TYPED_ERROR:
             raise InputError(f"must end at 1, not {shares[-1]:g}; add the age by which every unit has failed", "cdf")
         self.ages = np.array(ages)
         self.shares = np.array(shares) / shares[-1]
@@ -91,7 +94,7 @@ class PiecewiseLinear(BoundedLifetime):
 
     @cached_property
     def kinks(self) -> FloatArray:
-        return self.ages[(self.ages >= self.age_at(0.0)) & (self.ages <= self.age_at(math.inf) * (1 + 1e-14))]
+        return self.ages[(self.ages >= self.age_at(0.0)) & (self.ages <= self.age_at(math.inf) * PAST_ROUNDING)]
 
 
 class Lattice(BoundedLifetime):
@@ -116,7 +119,7 @@ class Lattice(BoundedLifetime):
 
     def steps_in(self, time: Numbers) -> Numbers:
         """The whole steps that have ended by `time`, which may itself be a rounded multiple of the step."""
-        return np.floor(np.maximum(time, 0.0) / self.step * (1 + 1e-14))
+        return np.floor(np.maximum(time, 0.0) / self.step * PAST_ROUNDING)
 
     def _place(self, age: Numbers) -> Numbers:
         return np.minimum(self.steps_in(age), len(self.masses) - 1).astype(int)
@@ -176,15 +179,12 @@ class Discrete(Lattice):
     pmf: Sequence[float]
 
     distribution = "discrete"
+    in_periods = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pmf", checks.numbers("pmf", self.pmf, longest=MOST_PERIODS, at_least=0, at_most=1))
-        if abs((total := math.fsum(self.pmf)) - 1) > _ROUNDING:
+        if abs((total := math.fsum(self.pmf)) - 1) > _TYPED_ERROR:
             raise InputError(f"must add up to 1, not {total:.8g}", "pmf")
-
-    @property
-    def in_periods(self) -> bool:
-        return True
 
     @cached_property
     def masses(self) -> FloatArray:

@@ -76,8 +76,8 @@ def _offset_after_uses(lifetime: Lifetime, use: Lifetime, reach: float, points: 
     weights[1:-1] *= 2
 
     def offset(uses: int) -> float:
-        heard = logs.real > -45 / uses
-        return float(beyond + (weights[heard] @ np.exp(uses * logs[heard])).real)
+        significant = logs.real > -45 / uses
+        return float(beyond + (weights[significant] @ np.exp(uses * logs[significant])).real)
 
     return offset
 
