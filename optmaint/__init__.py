@@ -6,6 +6,7 @@ from typing import Any
 __version__ = "0.3.0"
 
 # The whole public API. Each name is imported at its first use, so that `import optmaint` is instant.
+# `__init__.pyi` lists the same names for editors and type checkers.
 _HOMES = {
     "errors": "InputError InputWarning",
     "lifetimes": "BoundedExponential Competing Discrete Exponential Fixed Gamma Gompertz Lifetime LogLogistic "

@@ -75,7 +75,7 @@ class Degradation(Planar, Preventive, Explained):
     cost_downtime: float
     mean_rate: float | None = None
     variance_rate: float | None = None
-    readings: WearFit | None = None
+    readings: WearFit | Any | None = None  # any table, which is replaced by its fit
     initial: float | None = None
 
     decision_names = plane = ("interval", "threshold")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from optmaint.records import plots
 from optmaint.records.fitting import families, nonparametric, pooling, shares, splits, weibulls
 from optmaint.records.fitting.families import Choice
 from optmaint.records.fitting.likelihood import Estimate
-from optmaint.records.options import OPTIONS, Options
+from optmaint.records.options import OPTIONS, FitKeywords, Options
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.columns import columns_of
 from optmaint.records.reading.lives import Lives
@@ -303,7 +303,7 @@ def _misfit_warnings(choice: Choice) -> list[str]:
     ]
 
 
-def fit(records: Any, distribution: str = "best", **options: Any) -> Fit:
+def fit(records: Any, distribution: str = "best", **options: Unpack[FitKeywords]) -> Fit:
     """Fit a lifetime to failure records, an event log, or a manufacturer's failure curve.
 
     Each column's role is inferred from its name, unit and values. To assign a role yourself, give it the column's

@@ -1,32 +1,60 @@
 """The options of a fit, which are the same on the command line, in Python and in a study."""
 
+import datetime
 import os
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypedDict
 
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.tables import ReadOptions, Table
 from optmaint.tables.units import DAYS_IN
 
-COLUMNS = (
-    "time",
-    "status",
-    "count",
-    "lower",
-    "upper",
-    "entry",
-    "installed",
-    "removed",
-    "cdf",
-    "asset",
-    "date",
-    "mode",
-    "part",
-    "inspected",
-)
+
+class ColumnKeywords(TypedDict, total=False):
+    """The header of the column that has each role."""
+
+    time: str | None
+    status: str | None
+    count: str | None
+    lower: str | None
+    upper: str | None
+    entry: str | None
+    installed: str | None
+    removed: str | None
+    cdf: str | None
+    asset: str | None
+    date: str | None
+    mode: str | None
+    part: str | None
+    inspected: str | None
+
+
+class FitKeywords(ColumnKeywords, total=False):
+    """The keywords of `fit`, for editors and type checkers. Its docstring describes them."""
+
+    shape: float | None
+    sigma: float | None
+    failed: Any
+    survived: Any
+    start: datetime.date | str | float | None
+    end: datetime.date | str | float | None
+    time_unit: str | None
+    repair: str | None
+    assets: Any
+    by: str | None
+    covariates: str | Sequence[str] | None
+    where: Mapping[str, Any] | None
+    decimal: str | None
+    dates: str | None
+    sheet: str | None
+    encoding: str | None
+    skip_bad_rows: bool
+
+
+COLUMNS = tuple(ColumnKeywords.__annotations__)
 REPAIRS = ("renewal", "minimal", "imperfect")
 
 

@@ -1,0 +1,55 @@
+# What editors and type checkers see in place of `__init__.py`, which imports each of these names at its first use.
+
+from optmaint.errors import InputError as InputError
+from optmaint.errors import InputWarning as InputWarning
+from optmaint.lifetimes import BoundedExponential as BoundedExponential
+from optmaint.lifetimes import Competing as Competing
+from optmaint.lifetimes import Discrete as Discrete
+from optmaint.lifetimes import Exponential as Exponential
+from optmaint.lifetimes import Fixed as Fixed
+from optmaint.lifetimes import Gamma as Gamma
+from optmaint.lifetimes import Gompertz as Gompertz
+from optmaint.lifetimes import Lifetime as Lifetime
+from optmaint.lifetimes import LogLogistic as LogLogistic
+from optmaint.lifetimes import Lognormal as Lognormal
+from optmaint.lifetimes import Mixture as Mixture
+from optmaint.lifetimes import Normal as Normal
+from optmaint.lifetimes import PiecewiseLinear as PiecewiseLinear
+from optmaint.lifetimes import Uniform as Uniform
+from optmaint.lifetimes import Weibull as Weibull
+from optmaint.lifetimes.renewal import renewal_function as renewal_function
+from optmaint.models import AgeReplacement as AgeReplacement
+from optmaint.models import Block as Block
+from optmaint.models import BlockReplacement as BlockReplacement
+from optmaint.models import CommandModel as CommandModel
+from optmaint.models import Component as Component
+from optmaint.models import ComponentGroup as ComponentGroup
+from optmaint.models import Degradation as Degradation
+from optmaint.models import FunctionModel as FunctionModel
+from optmaint.models import Inspection as Inspection
+from optmaint.models import MFailureReplacement as MFailureReplacement
+from optmaint.models import OpportunisticReplacement as OpportunisticReplacement
+from optmaint.models import Overhaul as Overhaul
+from optmaint.models import RedundancyAllocation as RedundancyAllocation
+from optmaint.models import System as System
+from optmaint.problem import Choice as Choice
+from optmaint.problem import Continuous as Continuous
+from optmaint.problem import Integer as Integer
+from optmaint.problem import Labels as Labels
+from optmaint.problem import Problem as Problem
+from optmaint.problem import Solution as Solution
+from optmaint.records.fit import Fit as Fit
+from optmaint.records.fit import fit as fit
+from optmaint.report.contents import figures as figures
+from optmaint.report.page import write_report as write_report
+from optmaint.running import run_study as run_study
+from optmaint.solvers.export import from_pyomo as from_pyomo
+from optmaint.solvers.export import to_pyomo as to_pyomo
+from optmaint.solvers.solve import solve as solve
+from optmaint.study.kinds.fleet.in_memory import solve_register as solve_register
+from optmaint.study.kinds.front import pareto_front as pareto_front
+from optmaint.study.kinds.race.race import compare as compare
+from optmaint.study.result import Result as Result
+from optmaint.study.result import load_result as load_result
+
+__version__: str
