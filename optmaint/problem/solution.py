@@ -58,7 +58,7 @@ class Solution:
     evaluations : float, default 0
         The budget that the search used.
     trials : list of dict, optional
-        The policies that were tried, as the rows of `trials.csv`.
+        The policies that were tried, as the rows of `trials.csv`. Of a scan of many exact points, only the best.
     terms : tuple, optional
         The objective, constraints and labels of the problem, for `write_report`.
 
