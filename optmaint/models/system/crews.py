@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmaint.models.system.design import Design, LongRun
+from optmaint.models.system.design import BlockDesign, LongRun
 from optmaint.models.system.long_run import chains
 from optmaint.models.system.long_run.methods import is_markovian, method_for
 from optmaint.models.system.part import BlockModel
@@ -23,7 +23,7 @@ class Shared(NamedTuple):
     """The blocks that are followed together, by their places."""
 
     crews: int
-    designs: dict[int, Design]
+    designs: dict[int, BlockDesign]
 
     @classmethod
     def among(cls, parts: Sequence[BlockModel], decisions: Decisions) -> "Shared | None":
@@ -84,5 +84,5 @@ class Shared(NamedTuple):
         return Risks(np.minimum(held[0], 1), np.minimum(held[1], 1), held[2] + outages), own
 
 
-def _is_given_up(design: Design) -> bool:
+def _is_given_up(design: BlockDesign) -> bool:
     return design.test_interval == math.inf or (design.unit.test_coverage < 1 and not design.is_planned)

@@ -14,7 +14,7 @@ from optmaint.errors import InputError, in_place
 from optmaint.lifetimes import Lifetime
 from optmaint.lifetimes.base import distinct
 from optmaint.models.system.block import MOST_UNITS, Block, mean_of
-from optmaint.models.system.design import Design
+from optmaint.models.system.design import BlockDesign
 from optmaint.models.system.long_run.methods import method_for, refuse_a_large_chain
 from optmaint.models.system.part import STANDBY, BlockModel, Setting
 from optmaint.models.system.planned_work import could_pay_to_replace
@@ -147,7 +147,7 @@ class BlockPart(BlockModel, Part):
             return "has no effect, since some block has only a reliability, and nothing is replaced in a mission"
         return None
 
-    def _check(self, decisions: Decisions) -> Design:
+    def _check(self, decisions: Decisions) -> BlockDesign:
         design, standby = self.design(decisions), decisions.get(key := self.keys["standby"], "hot")
         if standby != "hot":
             for refused, cause in (
@@ -171,7 +171,7 @@ class BlockPart(BlockModel, Part):
         if self.block.mixing and (count := self._count_of_mixes(designs)) > MOST_MIXES:
             cause = f"allows {count:,} mixes, and the limit is {MOST_MIXES:,}; allow fewer units, or list fewer choices"
             raise InputError(cause, self.keys["units"])
-        distinct_designs: dict[Design, Decisions] = {}
+        distinct_designs: dict[BlockDesign, Decisions] = {}
         for fixed in designs:  # with no unit to rest, all kinds of standby are one, and the plainest stands for them
             design = self._check(fixed)
             design = design._replace(dormancy=design.dormancy * (design.running < design.units))

@@ -10,11 +10,13 @@ from optmaint.models.system.block import Block
 from optmaint.numerics.arrays import Numbers, with_limits
 
 
-class Design(NamedTuple):
+class BlockDesign(NamedTuple):
+    """A block with a value for each of its decisions. The two times may be arrays, for many policies at once."""
+
     unit: Block
     units: int
     running: int  # while there are that many; the others rest
-    dormancy: float = 0.0
+    dormancy: float = 0.0  # how fast a resting unit ages, as a share of a running one
     crews: float = math.inf
     spares: float = math.inf
     age: Numbers = math.inf

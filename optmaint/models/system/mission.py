@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optmaint.models.system.block import Block
-from optmaint.models.system.design import Design, calls
+from optmaint.models.system.design import BlockDesign, calls
 from optmaint.models.system.sums_of_lives import sums_within
 from optmaint.models.system.voting import fewer_than
 from optmaint.numerics import markov
@@ -23,17 +23,17 @@ def chance_to_fail(unit: Block, time: float) -> float:
     return float(unit.lifetime.cdf(time)) if unit.lifetime else 1 - (unit.reliability or 0.0)
 
 
-def has_formula(design: Design) -> bool:
+def has_formula(design: BlockDesign) -> bool:
     is_cold = not design.dormancy and design.running == design.unit.required
     return design.running == design.units or bool(design.unit.rate) or is_cold
 
 
-def lost(design: Design, needs: Sequence[int], time: float) -> Sequence[float]:
-    return _lost(Design(*design[:4]), needs, time)
+def lost(design: BlockDesign, needs: Sequence[int], time: float) -> Sequence[float]:
+    return _lost(BlockDesign(*design[:4]), needs, time)
 
 
 @functools.lru_cache(maxsize=4096)
-def _lost(design: Design, needs: Sequence[int], time: float) -> Sequence[float]:
+def _lost(design: BlockDesign, needs: Sequence[int], time: float) -> Sequence[float]:
     unit = design.unit
     if design.running == design.units and not unit.common_cause:
         return [float(fewer_than(needed, design.units, chance_to_fail(unit, time), 0.0)[0]) for needed in needs]
@@ -43,7 +43,7 @@ def _lost(design: Design, needs: Sequence[int], time: float) -> Sequence[float]:
     return [_cold(design, time)] * len(needs)
 
 
-def _working_at(design: Design, time: float) -> FloatArray:
+def _working_at(design: BlockDesign, time: float) -> FloatArray:
     """Exponential lives: the chance of each count of working units, from a chain that only falls."""
     unit, rates = design.unit, np.zeros((design.units + 1, design.units + 1))
     assert unit.rate
@@ -58,7 +58,7 @@ def _working_at(design: Design, time: float) -> FloatArray:
     return markov.transient(rates, time)[0][-1]
 
 
-def _cold(design: Design, time: float) -> float:
+def _cold(design: BlockDesign, time: float) -> float:
     """Each running position is a renewal process, and together they may call on no more units than rest."""
     unit, resting = design.unit, design.units - design.running
     assert unit.lifetime
@@ -77,7 +77,7 @@ def _cold(design: Design, time: float) -> float:
     return min(float(failures @ uncovered), 1.0)
 
 
-def simulated(design: Design, needs: Sequence[int], time: float, run: Run) -> FloatArray:
+def simulated(design: BlockDesign, needs: Sequence[int], time: float, run: Run) -> FloatArray:
     """The `replicates` of each chance."""
     missions, size = math.ceil(run.effort * _MISSIONS_IN_A_HORIZON / BATCHES), _MOST_AT_ONCE // design.units
     counts = np.zeros((BATCHES, len(needs)))
@@ -89,7 +89,7 @@ def simulated(design: Design, needs: Sequence[int], time: float, run: Run) -> Fl
     return np.minimum(replicates(counts / missions, np.full(len(needs), 1 / missions)), 1)
 
 
-def _fly(design: Design, time: float, missions: int, rng: np.random.Generator) -> np.ndarray:
+def _fly(design: BlockDesign, time: float, missions: int, rng: np.random.Generator) -> np.ndarray:
     """The units that work at the end of each mission. Resting ones are called in order, as a position falls free."""
     unit = design.unit
     assert unit.lifetime

@@ -11,7 +11,7 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.models.system import mission
 from optmaint.models.system.block import Block
-from optmaint.models.system.design import Design, LongRun
+from optmaint.models.system.design import BlockDesign, LongRun
 from optmaint.models.system.long_run import proof_tests, renewal
 from optmaint.models.system.long_run.methods import method_for
 from optmaint.models.system.names import Spellings
@@ -109,7 +109,7 @@ class BlockModel:
             raise InputError(f"must be one of {', '.join(self.kinds)}, not {choice!r}", self.keys["choice"])
         return self.kinds[choice]
 
-    def design(self, decisions: Decisions) -> Design:
+    def design(self, decisions: Decisions) -> BlockDesign:
         _, units, standby, crews, spares, age, interval = map(decisions.get, self._key_list)
         unit, inf = self.kind(decisions), math.inf
         units = unit.required if units is None else units
@@ -118,7 +118,7 @@ class BlockModel:
         # In standby, as many run as meet the peak demand.
         running = units if standby in (None, "hot") else min(self._needs[unit][-1], units)
         dormancy = unit.dormancy or 0.0 if standby == "warm" else 0.0
-        return Design(
+        return BlockDesign(
             unit,
             units,
             running,
@@ -138,7 +138,7 @@ class BlockModel:
             raise InputError(f'must be a number or "never", not {word!r}', self.keys["age"])
         return [math.inf if type(each) is str else each for each in times]
 
-    def is_exact(self, design: Design) -> bool:
+    def is_exact(self, design: BlockDesign) -> bool:
         if self.block.mixing:
             return True
         if self.setting.has_mission and not mission.has_formula(design):
@@ -169,7 +169,7 @@ class BlockModel:
             self._last = own, (features := self.features(decisions))
         return features
 
-    def long_run(self, design: Design, run: Run | None) -> LongRun:
+    def long_run(self, design: BlockDesign, run: Run | None) -> LongRun:
         if not self.setting.has_long_run:
             return LongRun((), (), 0.0, 0.0)
         method = method_for(design)
@@ -187,7 +187,7 @@ class BlockModel:
             raise InputError(f"{self.name} has no formula under these decisions; optmaint.solve simulates it")
         return run
 
-    def features_of(self, design: Design, long_run: LongRun, run: Run | None) -> list[Numbers]:
+    def features_of(self, design: BlockDesign, long_run: LongRun, run: Run | None) -> list[Numbers]:
         unit, units, setting = design.unit, design.units, self.setting
         below, falls, failures, planned = long_run
         features = self._sums(design, failures, planned)
@@ -196,7 +196,7 @@ class BlockModel:
         features += (*below, *falls)
         return [*features, *self._lost(design, run)] if setting.has_mission else features
 
-    def _sums(self, design: Design, failures: Numbers, planned: Numbers) -> list[Numbers]:
+    def _sums(self, design: BlockDesign, failures: Numbers, planned: Numbers) -> list[Numbers]:
         unit, units = design.unit, design.units
         maintenance = unit.cost_failure * failures + (unit.cost_preventive or 0.0) * planned
         if unit.cost_test:
@@ -204,12 +204,12 @@ class BlockModel:
         cost = maintenance + unit.cost_ownership * units + self.standing_cost(design)
         return [cost, maintenance, failures, failures + planned]
 
-    def standing_cost(self, design: Design) -> float:
+    def standing_cost(self, design: BlockDesign) -> float:
         """Of the spares and crews, if they are counted."""
         holding = design.unit.cost_holding * design.spares if design.spares < math.inf else 0.0
         return holding + self.setting.cost_crew * design.crews if design.crews < math.inf else holding
 
-    def _lost(self, design: Design, run: Run | None) -> Features:
+    def _lost(self, design: BlockDesign, run: Run | None) -> Features:
         needs, time = self._needs[design.unit], self.setting.mission_time or 0.0
         if mission.has_formula(design):
             return mission.lost(design, needs, time)

@@ -12,7 +12,7 @@ import numpy as np
 
 from optmaint.errors import InputError
 from optmaint.models.system.block import mean_of
-from optmaint.models.system.design import Design, LongRun, calls
+from optmaint.models.system.design import BlockDesign, LongRun, calls
 from optmaint.numerics import markov
 from optmaint.numerics.arrays import FloatArray, IntArray
 
@@ -65,7 +65,7 @@ def _changed(counts: tuple[int, ...], place: int, by: int) -> tuple[int, ...]:
 class Workshop:
     """Blocks that share `crews`."""
 
-    def __init__(self, designs: Sequence[Design], crews: float) -> None:
+    def __init__(self, designs: Sequence[BlockDesign], crews: float) -> None:
         self._designs, self._crews, idle = designs, crews, (0,) * len(designs)
         self.chain = Chain.explored(_State(idle, (), idle), self._moves)
         self.working = np.array(
@@ -124,7 +124,7 @@ class Workshop:
                 yield arrived, orders / mean_of(unit.lead), block, 0
 
 
-def most_states(designs: Sequence[Design]) -> float:
+def most_states(designs: Sequence[BlockDesign]) -> float:
     """Every order of the jobs, with every count of spares on their way. For one block, that is the number itself."""
     orders, queues = 1.0, [1.0]  # the queues of each length
     for design in designs:
@@ -152,6 +152,6 @@ def refuse_beyond(states: float, most: int) -> None:
 
 
 @functools.lru_cache(maxsize=4096)
-def by_chain(design: Design, needs: Sequence[int]) -> LongRun:
+def by_chain(design: BlockDesign, needs: Sequence[int]) -> LongRun:
     workshop = Workshop([design], math.inf)
     return workshop.chain.long_run(workshop.shares, workshop.working[:, 0], needs)

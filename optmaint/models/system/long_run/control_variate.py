@@ -8,13 +8,13 @@ A unit is taken from the next age on a grid, if it lives to that age, so the ave
 import numpy as np
 
 from optmaint.lifetimes import Lifetime
-from optmaint.models.system.design import Design
+from optmaint.models.system.design import BlockDesign
 from optmaint.numerics.arrays import FloatArray, with_limits
 
 AGES = 128
 
 
-def grid_step(design: Design) -> float:
+def grid_step(design: BlockDesign) -> float:
     """Zero where the control does not apply."""
     unit = design.unit
     if unit.lifetime is None or unit.lifetime.step or unit.hidden or unit.common_cause:
@@ -23,7 +23,7 @@ def grid_step(design: Design) -> float:
 
 
 @with_limits
-def expected_overlaps(design: Design, work: Lifetime | None) -> FloatArray:
+def expected_overlaps(design: BlockDesign, work: Lifetime | None) -> FloatArray:
     """E (work − the running time that is left)⁺, at each age of the grid."""
     life, ages = design.unit.lifetime, grid_step(design) * np.arange(AGES)
     if not (work and life and ages.any()):

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from optmaint.models.system.block import mean_of
-from optmaint.models.system.design import Design, LongRun
+from optmaint.models.system.design import BlockDesign, LongRun
 from optmaint.models.system.long_run.chains import Chain, Move
 from optmaint.models.system.long_run.hidden_unit import between_tests
 from optmaint.models.system.voting import fewer_than
@@ -22,21 +22,23 @@ MOST_STATES = 300
 _UNITS_TO_A_PIECE, _MOST_PIECES = 4, 16
 
 
-def outlasts_its_age(design: Design) -> bool:
+def outlasts_its_age(design: BlockDesign) -> bool:
     """Whether a repair may still go on when the unit is due again, which the formula leaves out."""
     repair = design.unit.repair
     return bool(repair and design.is_planned and repair.sf(design.tests_to_age * design.test_interval) > 1e-9)
 
 
-def _case_by_case(method: Callable[[Design, Sequence[int]], LongRun]) -> Callable[[Design, Sequence[int]], LongRun]:
-    def one(design: Design, needs: Sequence[int]) -> LongRun:
+def _case_by_case(
+    method: Callable[[BlockDesign, Sequence[int]], LongRun],
+) -> Callable[[BlockDesign, Sequence[int]], LongRun]:
+    def one(design: BlockDesign, needs: Sequence[int]) -> LongRun:
         if design.test_interval == math.inf or (design.unit.test_coverage < 1 and not design.is_planned):
             return LongRun([1.0] * len(needs), [0.0] * len(needs), 0.0, 0.0)  # in the end, every unit stays failed
         found = method(design, needs)
         return found._replace(failures=math.nan) if outlasts_its_age(design) else found
 
     @functools.wraps(method)
-    def each(design: Design, needs: Sequence[int]) -> LongRun:
+    def each(design: BlockDesign, needs: Sequence[int]) -> LongRun:
         ages, intervals = np.broadcast_arrays(design.age, design.test_interval)
         pairs = zip(ages.ravel().tolist(), intervals.ravel().tolist(), strict=True)
         found = [one(design._replace(age=age, test_interval=interval), needs) for age, interval in pairs]
@@ -46,7 +48,7 @@ def _case_by_case(method: Callable[[Design, Sequence[int]], LongRun]) -> Callabl
 
 
 @_case_by_case
-def by_renewal(design: Design, needs: Sequence[int]) -> LongRun:
+def by_renewal(design: BlockDesign, needs: Sequence[int]) -> LongRun:
     """Any lifetime and time to repair, with a crew for each unit and no common cause."""
     pieces = min(math.ceil(design.units / _UNITS_TO_A_PIECE), _MOST_PIECES)
     weights, down, failing, failures, planned = between_tests(
@@ -58,12 +60,12 @@ def by_renewal(design: Design, needs: Sequence[int]) -> LongRun:
     return LongRun(np.minimum(below, 1), falls, design.units * failures, design.units * planned)
 
 
-def states_of(design: Design) -> float:
+def states_of(design: BlockDesign) -> float:
     return (design.units + 1) * (design.units / 2 + 1 if design.unit.repair else 1)
 
 
 @_case_by_case
-def by_chain(design: Design, needs: Sequence[int]) -> LongRun:
+def by_chain(design: BlockDesign, needs: Sequence[int]) -> LongRun:
     """Exponential times. A state is the units that have failed unseen, and those that are known to be down."""
     unit, units = design.unit, design.units
     rate, common = unit.rate or 0.0, unit.common_cause

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmaint.models.system.block import Block, mean_of
-from optmaint.models.system.design import Design, LongRun
+from optmaint.models.system.design import BlockDesign, LongRun
 from optmaint.models.system.voting import fewer_than
 from optmaint.numerics.arrays import Numbers
 
@@ -45,7 +45,7 @@ def alone(unit: Block, age: Numbers, wait: float = 0.0) -> Unit:
     return Unit(stopped * cycles, stops * cycles, fails * cycles, survives * cycles)
 
 
-def independent(design: Design, needs: Sequence[int]) -> LongRun:
+def independent(design: BlockDesign, needs: Sequence[int]) -> LongRun:
     """Hot units with a crew each. Their spares are always there, or always on order."""
     unit, units = design.unit, design.units
     down, stops, failures, planned = alone(unit, design.age, mean_of(unit.lead) if design.spares == 0 else 0.0)
@@ -53,7 +53,7 @@ def independent(design: Design, needs: Sequence[int]) -> LongRun:
     return LongRun(below, falls, units * failures, units * planned)
 
 
-def never_down(design: Design, needs: Sequence[int]) -> LongRun:
+def never_down(design: BlockDesign, needs: Sequence[int]) -> LongRun:
     """Stops that take no time."""
     unit, wear = design.unit, design.wear(design.units)
     fails, survives, life = one_life(unit, design.age)

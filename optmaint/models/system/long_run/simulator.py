@@ -9,7 +9,7 @@ import numpy as np
 from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime
 from optmaint.models.system.block import mean_of
-from optmaint.models.system.design import Design, LongRun
+from optmaint.models.system.design import BlockDesign, LongRun
 from optmaint.models.system.long_run import control_variate, kernel
 from optmaint.models.system.long_run.renewal import one_life
 from optmaint.numerics.arrays import FloatArray, IntArray
@@ -37,7 +37,7 @@ class Simulated(NamedTuple):
     planned: list[FloatArray]
 
 
-def simulate(designs: Sequence[Design], crews: float, measure: Measure, run: Run) -> Simulated:
+def simulate(designs: Sequence[BlockDesign], crews: float, measure: Measure, run: Run) -> Simulated:
     rate = sum(design.wear(design.units) / _cycle(design) for design in designs)
     length = run.effort * (run.horizon or STOPS_IN_A_HORIZON / rate) / BATCHES
     if (stops := length * BATCHES * rate) > MOST_STOPS:
@@ -76,13 +76,13 @@ def simulate(designs: Sequence[Design], crews: float, measure: Measure, run: Run
     )
 
 
-def _stop_time(design: Design) -> float:
+def _stop_time(design: BlockDesign) -> float:
     unit = design.unit
     unseen = (design.test_interval if unit.test_coverage == 1 else design.age) / 2 if unit.hidden else 0.0
     return max(mean_of(unit.repair), mean_of(unit.preventive)) + mean_of(unit.lead) * design.waits + unseen
 
 
-def _cycle(design: Design) -> float:
+def _cycle(design: BlockDesign) -> float:
     """About the time from one of a unit's stops to the next."""
     unit = design.unit
     age = float(design.tests_to_age * design.test_interval) if unit.hidden else design.age
@@ -94,7 +94,7 @@ def _cycle(design: Design) -> float:
 class _Plant:
     """The kernel's arrays."""
 
-    def __init__(self, designs: Sequence[Design], crews: float, measure: Measure, *, is_controlled: bool) -> None:
+    def __init__(self, designs: Sequence[BlockDesign], crews: float, measure: Measure, *, is_controlled: bool) -> None:
         self._designs, self._measure = designs, measure
         times: dict[Lifetime, int] = {}
 
@@ -173,7 +173,7 @@ class _Plant:
         ), counted
 
 
-def simulated_alone(design: Design, needs: Sequence[int], run: Run) -> LongRun:
+def simulated_alone(design: BlockDesign, needs: Sequence[int], run: Run) -> LongRun:
     wanted = np.array(needs)[:, None]
 
     def measure(before: IntArray, after: IntArray) -> tuple[FloatArray, FloatArray]:
