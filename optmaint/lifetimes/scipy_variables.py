@@ -82,8 +82,8 @@ def _moved(tail: Tail, variable: Any, points: Numbers) -> Numbers:
 def _log_between(below: Tail, above: Tail, low: Numbers, high: Numbers) -> Numbers:
     """ln P(low < X ≤ high), as a difference of whichever tails are smaller."""
     up_to, beyond = below(high), above(low)
-    whole, part = np.minimum(up_to, beyond), np.where(up_to < beyond, below(low), above(high))
-    return np.where(part < whole, whole + np.log(-np.expm1(part - whole)), -np.inf)
+    tail, excluded = np.minimum(up_to, beyond), np.where(up_to < beyond, below(low), above(high))
+    return np.where(excluded < tail, tail + np.log(-np.expm1(excluded - tail)), -np.inf)
 
 
 @dataclass(frozen=True)
