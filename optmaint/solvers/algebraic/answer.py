@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from optmaint.errors import SolverError
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.tolerances import OPTIMALITY_GAP, ROUNDING
 from optmaint.problem import Decisions
-
-# A plan with continuous decisions is proved only to a gap. Within this one it counts as optimal.
-PROVED = 1e-4
 
 
 class Answer(NamedTuple):
+    """The best policy that was found, if any, with its relative optimality gap."""
+
     policy: Decisions | None
     gap: float | None  # no plan is better by more than this share; without a policy, 0 if it is proved that none exists
     timed_out: bool
@@ -24,13 +24,13 @@ class Answer(NamedTuple):
             return "the time limit ended the search"
         if self.gap is None:
             return self.reason
-        return f"the bound leaves a gap of {self.gap:.2g}" if self.gap > PROVED else None
+        return f"the bound leaves a gap of {self.gap:.2g}" if self.gap > OPTIMALITY_GAP else None
 
     @property
     def findings(self) -> dict[str, Any]:
         findings: dict[str, Any] = {}
         if self.policy is not None and self.gap is not None:
-            findings["gap"] = self.gap if self.gap > 1e-12 else 0.0
+            findings["gap"] = self.gap if self.gap > ROUNDING else 0.0
         if self.timed_out:
             findings["warning"] = "the time limit ended the search, and this is the best plan so far"
         return findings
@@ -49,8 +49,10 @@ class Ending(NamedTuple):
 
 
 class Solved(NamedTuple):
+    """How an engine ended, and its best solution if it found one."""
+
     ending: Ending
-    point: FloatArray | None  # the best solution, if one was found
+    point: FloatArray | None
 
 
 class Effort(NamedTuple):

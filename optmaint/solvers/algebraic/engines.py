@@ -44,7 +44,10 @@ def without_presolve(engine: str) -> dict[str, Any]:
 
 
 def solve(program: Program, engine: str, effort: Effort, attempts: Sequence[Mapping[str, Any]]) -> Solved:
-    """An ending that proves nothing raises. If the engine fails on its own rounding, the next attempt is made."""
+    """Solve with each of the `attempts`' options in turn, until the engine does not fail on its own rounding.
+
+    An ending that proves nothing raises `SolverError`. A long solve is stored, for a study that is resumed.
+    """
     if not _has_ordinary_numbers(program):
         raise SolverError(f"the model's numbers are too large for {NAMES[engine]}; narrow the bounds of its variables")
     effort = effort._replace(seconds=max(effort.seconds, _LEAST_SECONDS))
@@ -68,7 +71,7 @@ def solve(program: Program, engine: str, effort: Effort, attempts: Sequence[Mapp
 
 
 def _has_ordinary_numbers(program: Program) -> bool:
-    """An undefined or infinite number can crash SCIP."""
+    """Whether the program is free of undefined and infinite coefficients, which can crash SCIP."""
     rows = program.rows + program.objective + program.definitions
     is_variable = program.is_variable
     lows, highs = np.append(program.box.low[is_variable], rows.low), np.append(program.box.high[is_variable], rows.high)
@@ -79,16 +82,8 @@ def _has_ordinary_numbers(program: Program) -> bool:
 def _digest(program: Program) -> str:
     """All that a solution depends on. After a time limit, a resumed search may come to another program than before."""
     digest, rows = hashlib.sha256(repr(program.operations).encode()), program.rows + program.objective
-    for array in (
-        *program.box,
-        program.integer,
-        rows.row,
-        rows.term,
-        rows.coefficient,
-        rows.constant,
-        rows.low,
-        rows.high,
-    ):
+    entries = rows.row, rows.term, rows.coefficient
+    for array in (*program.box, program.integer, *entries, rows.constant, rows.low, rows.high):
         digest.update(array.tobytes())
     return digest.hexdigest()
 

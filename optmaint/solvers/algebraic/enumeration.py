@@ -8,7 +8,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem.algebra.program import Box, Program
 
-VERY_FEW = 2**12  # so many points are enumerated under any solver, where its own answer leaves a doubt
+VERY_FEW = 2**12  # so many points are enumerated under any solver, where its own answer is not proved
 _NUMBERS_AT_ONCE = 500_000
 _USUAL_WORK = 100  # terms and entries for each point; a larger program is enumerated only if it has fewer points
 

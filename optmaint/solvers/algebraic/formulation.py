@@ -10,6 +10,7 @@ import numpy as np
 
 from optmaint.errors import InputError, SolverError
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.tolerances import OPTIMALITY_GAP
 from optmaint.problem import Choice, Decisions, Limit, Problem, Variable
 from optmaint.problem.algebra.graph import Form, combination
 from optmaint.problem.algebra.program import Box, Program, Row, Rows
@@ -17,7 +18,7 @@ from optmaint.problem.algebra.propagation import tightened
 from optmaint.problem.goals import HIDDEN
 from optmaint.problem.pyomo_model import PyomoModel, tolerances_of
 from optmaint.solvers.algebraic import engines, enumeration
-from optmaint.solvers.algebraic.answer import PROVED, Answer, UnboundedError
+from optmaint.solvers.algebraic.answer import Answer, UnboundedError
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.algebraic.refinement import Refinement
 
@@ -49,6 +50,7 @@ class Formulation:
 
     @cached_property
     def is_enumerated(self) -> bool:
+        """Whether bound propagation leaves so few points that no engine is needed."""
         box = tightened(self.whole, self.whole.box)
         return box is None or enumeration.is_small(self.whole, box, self.enumerated)
 
@@ -65,6 +67,7 @@ class Formulation:
         return np.append(np.full(self.model.constraint_count, math.inf), allowed)
 
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit], *, hasty: bool = False) -> Answer:
+        """Minimise the weighted sum of metrics under the limits. A `hasty` solve spends little on a proof."""
         largest = max(map(abs, weights.values()))
         goal = combination((weight / largest, self.model.form(name)) for name, weight in weights.items() if weight)
         try:
@@ -75,7 +78,7 @@ class Formulation:
                 name = max(weights, key=lambda name: abs(weights[name]))
                 raise InputError(f"{name} improves without end, or a variable passes 1e20; bound it") from None
         policy = None if found.point is None else self.policy(found.point)
-        if found.gap <= PROVED or (found.timed_out and found.gap < math.inf):
+        if found.gap <= OPTIMALITY_GAP or (found.timed_out and found.gap < math.inf):
             return Answer(policy, found.gap, found.timed_out)
         return Answer(policy, None, found.timed_out, _TOO_COARSE)
 
@@ -101,25 +104,25 @@ class Formulation:
 
 
 def _elastic(program: Program, first: int) -> Program:
-    """The program of the least breaches of the rows from `first` on, each as a share of its row's size."""
+    """The elastic program, whose optimum breaks the rows from `first` on least.
+
+        minimise Σ s   subject to   low ≤ row + size · (s⁻ − s⁺) ≤ high,   s ≥ 0
+
+    There is a slack for each finite side of a row, and `size` makes it a share of that row's usual magnitude.
+    """
     rows, terms = program.rows, len(program.integer)
-    sides = [
-        (row, sign)
-        for row in range(first, len(rows))
-        for sign, ends in ((1, rows.low), (-1, rows.high))
-        if math.isfinite(ends[row])
-    ]
-    its_rows, signs = np.array(sides, dtype=int).reshape(-1, 2).T
-    breaches = terms + np.arange(len(sides))
+    after_first, sides = np.isfinite([rows.low, rows.high]).T[first:].nonzero()
+    its_rows, signs = first + after_first, np.where(sides == 0, 1, -1)
+    slacks = terms + np.arange(len(sides))
     row = np.append(rows.row, its_rows)
     order = np.argsort(row, kind="stable")
     coefficient = np.append(rows.coefficient, signs * tolerances_of(program).size[its_rows])
     return replace(
         program,
-        box=Box(np.append(program.box.low, 0.0 * breaches), np.append(program.box.high, np.full(len(sides), math.inf))),
+        box=Box(np.append(program.box.low, 0.0 * slacks), np.append(program.box.high, np.full(len(sides), math.inf))),
         integer=np.append(program.integer, np.zeros(len(sides), dtype=bool)),
-        rows=replace(rows, row=row[order], term=np.append(rows.term, breaches)[order], coefficient=coefficient[order]),
-        objective=Rows.of([Row(Form(0.0, dict.fromkeys(breaches.tolist(), 1.0)))]),
+        rows=replace(rows, row=row[order], term=np.append(rows.term, slacks)[order], coefficient=coefficient[order]),
+        objective=Rows.of([Row(Form(0.0, dict.fromkeys(slacks.tolist(), 1.0)))]),
     )
 
 

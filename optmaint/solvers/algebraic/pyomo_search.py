@@ -3,6 +3,7 @@
 from typing import Any
 
 from optmaint.numerics import minimize
+from optmaint.numerics.tolerances import SOLVER_TOLERANCE
 from optmaint.problem import Continuous, Decisions, Problem
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.branches import Branch, branches_of
@@ -13,6 +14,7 @@ MOST_OPTIONS = 200_000
 
 
 def too_large_to_tabulate(problem: Problem) -> str | None:
+    """Why the problem's policies cannot all go into one table, if they cannot."""
     if reason := too_large(problem):
         return reason
     options = sum(sum(len(each.grid) for each in branch.free.values()) or 1 for branch in branches_of(problem))
@@ -22,12 +24,14 @@ def too_large_to_tabulate(problem: Problem) -> str | None:
 
 
 def solve_by_pyomo(search: Search, engine: Engine) -> Outcome:
+    """Let the engine pick a policy, and then check its pick against the exact metrics."""
     from optmaint.solvers.algebraic import engines
     from optmaint.solvers.algebraic.policies import PolicyModel
 
     model = PolicyModel(search, algebra=engine.name == engines.SCIP)
     linear = model.form == "MILP"
-    ending = engines.minimise(model.pyomo, engine.name, gap=0 if linear else 1e-6, time_limit=engine.time_limit)
+    gap = 0 if linear else SOLVER_TOLERANCE
+    ending = engines.minimise(model.pyomo, engine.name, gap=gap, time_limit=engine.time_limit)
     findings: dict[str, Any] = {"form": model.form}
     if ending.timed_out:
         findings["warning"] = search.doubt = "the time limit ended the search"
@@ -46,7 +50,7 @@ def solve_by_pyomo(search: Search, engine: Engine) -> Outcome:
 
 
 def _polished(search: Search, policy: Decisions) -> Decisions:
-    """SCIP proves the objective to its tolerance, which leaves a continuous decision only half the digits."""
+    """The policy with its last decision refined: SCIP's tolerance on the objective fixes only half its digits."""
     branch = Branch.of(search.problem, policy)
     name = next(reversed(policy))
     if not isinstance(variable := branch.free.get(name), Continuous) or policy[name] > variable.high:

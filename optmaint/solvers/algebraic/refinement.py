@@ -20,26 +20,28 @@ import numpy as np
 
 from optmaint.errors import SolverError
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.tolerances import OPTIMALITY_GAP
 from optmaint.problem.algebra.program import INFINITE, Box, Program, Rows
 from optmaint.problem.algebra.propagation import tightened
 from optmaint.problem.algebra.sizes import natural_sizes
 from optmaint.problem.algebra.tolerances import PLACEMENT, ROUNDINGS, Tolerances
 from optmaint.solvers.algebraic import engines, enumeration, splitting
-from optmaint.solvers.algebraic.answer import PROVED, Effort, Ending, Solved, UnboundedError
+from optmaint.solvers.algebraic.answer import Effort, Ending, Solved, UnboundedError
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.algebraic.scaling import Scaled
 
 
 class _Rules(NamedTuple):
-    """Gaps are shares of the objective's size."""
+    """When branch and bound stops. Its gaps are relative to the objective's size."""
 
-    aim: float  # the gap at which a box is done
+    target: float  # the gap at which a box is done
     enough: float  # the gap at which a box that does not shrink is done
     refuted: float  # the constraints' tolerances do not explain a solution that lies so far below a bound
     most_solves: int
 
 
-_LINEAR, _NONLINEAR = _Rules(1e-8, 1e-5, 1e-6, 200), _Rules(1e-6, PROVED / 2, PROVED / 2, 40)
+_LINEAR = _Rules(target=1e-8, enough=1e-5, refuted=1e-6, most_solves=200)
+_NONLINEAR = _Rules(target=1e-6, enough=OPTIMALITY_GAP / 2, refuted=OPTIMALITY_GAP / 2, most_solves=40)
 _FINE_GAP, _DISCRETE_GAP = 1e-5, 1e-6  # of a scaled nonlinear objective, which is about 100
 _HASTY_SOLVES = 2
 _NONLINEAR_ATTEMPTS: list[dict[str, Any]] = [{"numerics/feastol": 1e-7}, {"presolving/maxrounds": 0}]
@@ -57,7 +59,7 @@ _SAMPLES, _MOST_SAMPLED = 256, 2_000  # points, and terms
 
 
 class _Trial(NamedTuple):
-    """One solve of a box."""
+    """One solve of a box: the lower bound that it gives, and the engine's solution."""
 
     bound: float
     solution: FloatArray | None = None  # before any rounding
@@ -96,7 +98,7 @@ class Refinement:
 
     @np.errstate(all="ignore")  # bounds are often infinite
     def run(self, *, hasty: bool = False) -> Minimum:
-        """A `hasty` run seeks a good point, and spends little on a proof.
+        """Best-first branch and bound over boxes. A `hasty` run seeks a good point, and spends little on a proof.
 
         Raises `UnboundedError` if the objective has no limit, provided that there is a solution.
         """
@@ -113,14 +115,13 @@ class Refinement:
                 heapq.heappush(boxes, (bound, next(order), part))
         if self._best is None and self._failure and boxes:
             raise self._failure
-        gaps = [self._share(self._value - bound) for bound, _, _ in boxes if not self._is_reached(bound)]
+        gaps = [self._relative(self._value - bound) for bound, _, _ in boxes if not self._can_prune(bound)]
         return Minimum(self._best, max([self._gap, *gaps]), self._timed_out and bool(gaps))
 
     @property
     def _can_go_on(self) -> bool:
-        return not (self._timed_out or self._has_diverged) and self._solves < (
-            _HASTY_SOLVES if self._is_hasty else self._rules.most_solves
-        )
+        most = _HASTY_SOLVES if self._is_hasty else self._rules.most_solves
+        return self._solves < most and not (self._timed_out or self._has_diverged)
 
     @cached_property
     def _sizes(self) -> FloatArray:
@@ -140,13 +141,16 @@ class Refinement:
         return max(steps.min() / 4, _FINEST_STEP * steps.max())
 
     def _explore(self, box: Box, bound: float) -> tuple[float, list[Box]]:
-        """A bound on the objective in the box, and the parts of the box that are still open."""
+        """A bound on the objective in the box, and the parts of the box that are still open.
+
+        Propagating, scaling and solving repeat for as long as the box shrinks enough to give the engine a finer view.
+        """
         scaled, trial = None, _Trial(bound)
         while True:
-            if self._is_reached(bound) or (implied := self._promising(box)) is None:
-                return self._close(bound if self._is_reached(bound) else math.inf)
+            if self._can_prune(bound) or (implied := self._with_cutoff(box)) is None:
+                return self._close(bound if self._can_prune(bound) else math.inf)
             bound = max(bound, _interval(self._program.objective, implied)[0])
-            if self._is_reached(bound):
+            if self._can_prune(bound):
                 return self._close(bound)
             most = max(self._enumerated, enumeration.VERY_FEW if self._solves else 1)
             if enumeration.is_small(self._program, implied, most):
@@ -181,8 +185,8 @@ class Refinement:
         for points in enumeration.points_of(self._program, box):
             self._offer(points)
 
-    def _promising(self, box: Box) -> Box | None:
-        """The part of a box where a solution may beat the incumbent."""
+    def _with_cutoff(self, box: Box) -> Box | None:
+        """The part of a box where a solution may beat the incumbent, by bound propagation; None if it is empty."""
         if self._best is None and box is self._program.box:
             return self._root
         cutoff = replace(self._program.objective, high=np.array([self._value]))
@@ -210,18 +214,16 @@ class Refinement:
         is_brief = briefly and bool(scaled.program.operations) and self._seconds_left > 0
         self._timed_out |= ending.timed_out and not is_brief
         solution = None if point is None else scaled.original_point(point)
-        if solution is not None and np.abs(solution).max() >= INFINITE:
-            self._note_divergence(self._program.nearest(solution, box), implied)
-            return _Trial(-math.inf)
         if solution is not None:
-            self._take(solution, scaled, box)
+            if np.abs(solution).max() >= INFINITE:
+                self._note_divergence(self._program.nearest(solution, box), implied)
+                return _Trial(-math.inf)
+            self._make_incumbent(solution, scaled, box)
         if ending.bound == math.inf or (scaled.is_ill_conditioned and not ending.timed_out):
             self._second_opinion(scaled, box, implied)
         bound = math.inf if ending.bound == math.inf else scaled.original_bound(ending.bound) - scaled.resolution
-        is_blind = scaled.near_a_pole or (
-            point is not None and scaled.is_out_of_sight(cast(FloatArray, self._reference))
-        )
-        if ending.bound == -math.inf or is_blind or self._refutes(bound, implied):
+        is_out_of_sight = point is not None and scaled.is_out_of_sight(cast(FloatArray, self._reference))
+        if ending.bound == -math.inf or scaled.near_a_pole or is_out_of_sight or self._refutes(bound, implied):
             bound = -math.inf
         return _Trial(bound, solution, ending.timed_out and is_brief)
 
@@ -233,7 +235,7 @@ class Refinement:
             if briefly:
                 attempts = [each | _SHORT_TRY for each in attempts]
             elif self._best is not None and not is_discrete:  # SCIP may never close the fine gap
-                gap = max(gap, self._rules.enough / 2 / self._share(scaled.objective_unit, scaled))
+                gap = max(gap, self._rules.enough / 2 / self._relative(scaled.objective_unit, scaled))
         try:
             return self._call(program, attempts, gap)
         except UnboundedError:
@@ -264,7 +266,7 @@ class Refinement:
         with suppress(SolverError):
             point = self._call(scaled.program, [options], 0.0, engine).point
             if point is not None:
-                self._take(scaled.original_point(point), scaled, box)
+                self._make_incumbent(scaled.original_point(point), scaled, box)
 
     def _attempts(self, scaled: Scaled) -> Sequence[dict[str, Any]]:
         return _NONLINEAR_ATTEMPTS if scaled.program.operations else engines.linear_attempts(self._engine.name)
@@ -281,9 +283,11 @@ class Refinement:
         if self._best is None or not bound - self._value > ROUNDINGS * self._error:
             return False
         inside = (box.low <= self._best) & (self._best <= box.high)
-        return bool(inside[self._program.is_variable].all()) and self._share(bound - self._value) > self._rules.refuted
+        return (
+            bool(inside[self._program.is_variable].all()) and self._relative(bound - self._value) > self._rules.refuted
+        )
 
-    def _take(self, solution: FloatArray, scaled: Scaled, box: Box) -> None:
+    def _make_incumbent(self, solution: FloatArray, scaled: Scaled, box: Box) -> None:
         """Make an incumbent of the engine's solution, which may meet the rows only by the engine's tolerances."""
         program = self._program
         point = self._reference = program.evaluated(program.nearest(solution, box))[0]
@@ -320,17 +324,13 @@ class Refinement:
     def _sample(self) -> None:
         """Try points from all over a nonlinear program's box, so that even the first solve can have a cutoff."""
         program, (low, high) = self._program, self._root
-        if (
-            not program.operations
-            or len(low) > _MOST_SAMPLED
-            or enumeration.is_small(program, self._root, self._enumerated)
-        ):
+        is_worth_it = bool(program.operations) and len(low) <= _MOST_SAMPLED
+        if not is_worth_it or enumeration.is_small(program, self._root, self._enumerated):
             return
         random = np.random.default_rng(0)
         shape = (_SAMPLES, len(low))
-        spread = np.clip(0.0, low, high) + self._sizes * random.choice([-1, 1], shape) * 10 ** random.uniform(
-            -2, 2, shape
-        )
+        signs, magnitudes = random.choice([-1, 1], shape), 10 ** random.uniform(-2, 2, shape)
+        spread = np.clip(0.0, low, high) + self._sizes * signs * magnitudes
         points = [program.nearest(each * program.is_used, self._root) for each in spread]
         self._offer(np.transpose(points))
 
@@ -358,7 +358,7 @@ class Refinement:
         low, high = _interval(self._program.objective, self._root)
         return [abs(self._value + self._constant), abs(self._value), high - low]
 
-    def _share(self, amount: float, scaled: Scaled | None = None) -> float:
+    def _relative(self, amount: float, scaled: Scaled | None = None) -> float:
         """An amount of the objective, as a share of the least of its measures."""
         measures = self._measures()
         if scaled:
@@ -371,32 +371,35 @@ class Refinement:
             return math.inf
         return 0.0 if amount <= 0 else amount / min(measures) if min(measures) else math.inf
 
-    def _is_reached(self, bound: float) -> bool:
+    def _can_prune(self, bound: float) -> bool:
         """Whether nothing above the bound can beat the incumbent by enough to matter."""
         if bound == math.inf or self._best is None:
             return bound == math.inf
-        room = self._value - bound
+        absolute_gap = self._value - bound
         may_vanish = bound <= 0 <= self._value or bound + self._constant <= 0 <= self._value + self._constant
-        if room <= max(2 * ROUNDINGS * self._error, may_vanish * _VANISHED * self._first_resolution):
+        if absolute_gap <= max(2 * ROUNDINGS * self._error, may_vanish * _VANISHED * self._first_resolution):
             return True
-        return self._share(room) <= self._rules.aim and room <= self._least_step
+        return self._relative(absolute_gap) <= self._rules.target and absolute_gap <= self._least_step
 
     def _is_enough(self, bound: float, scaled: Scaled) -> bool:
-        """A linear program's gap must be due to the resolution alone."""
-        room = self._value - bound
-        is_resolution = bool(self._program.operations) or room <= min(_SHRUNK * scaled.resolution, self._least_step)
-        return is_resolution and self._share(room, scaled) <= self._rules.enough
+        """Whether a box that does not shrink may be closed. A linear program's gap must be due to resolution alone."""
+        absolute_gap = self._value - bound
+        is_resolution = bool(self._program.operations) or absolute_gap <= min(
+            _SHRUNK * scaled.resolution, self._least_step
+        )
+        return is_resolution and self._relative(absolute_gap, scaled) <= self._rules.enough
 
     def _close(self, bound: float, scaled: Scaled | None = None) -> tuple[float, list[Box]]:
         """Be done with a box, and note the gap that it leaves."""
-        if not self._is_reached(bound):
-            self._gap = max(self._gap, self._share(self._value - bound, scaled))
+        if not self._can_prune(bound):
+            self._gap = max(self._gap, self._relative(self._value - bound, scaled))
         elif bound < self._value and self._program.operations:
-            self._gap = max(self._gap, min(self._share(self._value - bound), self._rules.aim))
+            self._gap = max(self._gap, min(self._relative(self._value - bound), self._rules.target))
         return bound, []
 
 
 def _interval(objective: Rows, box: Box) -> tuple[float, float]:
+    """The least and the greatest value of the objective in a box, by interval arithmetic."""
     least, most = objective.extremes(box)
     return float(least.sum()), float(most.sum())
 

@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.tolerances import TINY
 from optmaint.problem.algebra.graph import Form, Graph, combination
 from optmaint.problem.algebra.operations import Exp, Function, Log, Operation, Power, Product, Sum
 from optmaint.problem.algebra.program import Box, Program, Row, Rows
@@ -131,6 +132,7 @@ class Scaled:
         return typical
 
     def _one_of(self, values: FloatArray, low: float, high: float) -> Form:
+        """A choice among the listed values within bounds, as binaries that sum to 1."""
         picks = {self._graph.variable(0, 1, integer=True): each for each in values if low <= each <= high}
         self._links.append(Row(Form(0.0, dict.fromkeys(picks, 1.0)), 1, 1))
         origin = min(picks.values(), key=abs)
@@ -182,6 +184,7 @@ class Scaled:
         return combination([(alpha * b, u), (a * beta, v), (alpha * beta, self._graph.product(u, v))]).plus(a * b)
 
     def _series(self, function: Function, centre: float, radius: float) -> Form:
+        """The Taylor series of a function whose argument stays within a `radius` of the `centre`."""
         orders = range(1, _TAYLOR_ORDER + 1)
         if isinstance(function, Power | Log):  # taken at ±1, where no power of the centre overflows
             factor = abs(centre) ** function.exponent if isinstance(function, Power) else 1.0
@@ -207,11 +210,9 @@ class Scaled:
             return applied(argument)
         size = self._size_at_a_pole(function.argument) if function.has_pole else self._size(function.argument)
         scaled = applied(argument.times(1 / size))
-        return (
-            scaled.times(np.power(size, function.exponent))
-            if isinstance(function, Power)
-            else scaled.plus(math.log(size))
-        )
+        if isinstance(function, Power):
+            return scaled.times(np.power(size, function.exponent))
+        return scaled.plus(math.log(size))
 
     def _size(self, term: int) -> float:
         """A term's usual magnitude, or failing that its magnitude at the reference."""
@@ -219,9 +220,10 @@ class Scaled:
         if self._typical.low[term] > self._typical.high[term]:
             typical = max(abs(self._implied.low[term]), abs(self._implied.high[term]))
         sizes = (typical, 0.0 if self._reference is None else abs(self._reference[term]), 1.0)
-        return float(power_of_two(next(each for each in sizes if 1e-300 < each < 1e300)))
+        return float(power_of_two(next(each for each in sizes if TINY < each < 1 / TINY)))
 
     def _size_at_a_pole(self, term: int) -> float:
+        """The unit of an argument that must stay clear of zero: the geometric mean of its least and its usual size."""
         low, high = self._implied.low[term], self._implied.high[term]
         least, most = abs(np.clip(0.0, low, high)), max(abs(low), abs(high))
         size = self._size(term)
@@ -233,6 +235,7 @@ class Scaled:
         return size
 
     def _finish(self) -> None:
+        """Write the rows and the objective in the new terms, and normalise them into the `program`."""
         original, terms = self._original, len(self._graph.low)
         forms = Rows.of([Row(self.forms.get(term, Form())) for term in range(len(original.integer))])
         self._offsets, self._substitution = forms.constant, forms.matrix(terms)
@@ -306,6 +309,5 @@ def _normalised(rows: Rows, errors: FloatArray, box: Box) -> tuple[Rows, bool]:
     kept = ~is_lost & can_bind[rows.row]
     place = np.cumsum(can_bind) - 1
     entries = place[rows.row[kept]], rows.term[kept], (rows.coefficient / units[rows.row])[kept]
-    return Rows(*entries, rows.constant[can_bind], (low / units)[can_bind], (high / units)[can_bind]), bool(
-        is_lost.any()
-    )
+    normalised = Rows(*entries, rows.constant[can_bind], (low / units)[can_bind], (high / units)[can_bind])
+    return normalised, bool(is_lost.any())

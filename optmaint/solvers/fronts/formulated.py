@@ -23,6 +23,7 @@ _FEW_POINTS, _MANY_POINTS = 2**14, 2**20
 _CHALLENGE, _MOST_CHALLENGED = 400, 50  # evaluations, and decisions
 # A challenger must win by more than the constraints' tolerances explain: shares of the optimum, and of a usual value.
 _CLEARLY, _BY_TOLERANCE = 1e-3, 1e-5
+_CORNERS = 1e-9, 1  # of the unit cube, where poles usually lie; the lower is just inside, since a pole has no value
 
 
 def is_linear(problem: Problem) -> bool:
@@ -37,9 +38,8 @@ def _challenged(problem: Problem, policy: Decisions | None) -> Decisions | None:
     search = Search(started, _CHALLENGE)
     score = problem.score_of(problem.evaluate(policy)) if policy else INFEASIBLE
     with suppress(AllFailedError, OutOfBudgetError):
-        search.measure_all(
-            [each for end in (1e-9, 1) if (each := started.space.from_cube([end] * len(started.space.searched)))]
-        )
+        corners = (started.space.from_cube([end] * len(started.space.searched)) for end in _CORNERS)
+        search.measure_all(list(filter(None, corners)))
         portfolio(search)
     if not (best := search.best) or best.score >= INFEASIBLE:
         return None

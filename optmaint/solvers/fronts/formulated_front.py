@@ -130,11 +130,10 @@ class _Levels(EpsilonConstraint):
         values[[self._formulation.model.terms[name] for name in point[0]]] = list(point[0].values())
         rows = [len(program.rows) - len(objectives) + objectives.index(goal) for goal in self._goals]
         rounding = self._tolerances.at(*program.evaluated(values), share=0.0)[rows]
-        sizes = np.min(
-            [abs(point[1]), abs(point[1] - program.rows.constant[rows]), self._tolerances.range[rows]], axis=0
-        )
+        ranges = self._tolerances.range[rows]
+        sizes = np.min([abs(point[1]), abs(point[1] - program.rows.constant[rows]), ranges], axis=0)
         of_value, of_span = _NONLINEAR_ERROR if program.operations else _LINEAR_ERROR
-        is_continuous = self._tolerances.range[rows] > 0
+        is_continuous = ranges > 0
         return rounding + is_continuous * (of_value * sizes + of_span * self._spans)
 
     def _compared(self, points: list[Point]) -> FloatArray:

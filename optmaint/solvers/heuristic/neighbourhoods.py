@@ -62,9 +62,9 @@ class Neighbourhoods:
             return
         self._visited[design] = point.score
         singles = self._moves(point.place)
-        places = self._moved(point.place, singles, [[at] for at in range(len(singles))])
-        if not len(places):
+        if not singles:
             return
+        places = self._moved(point.place, singles, [[at] for at in range(len(singles))])
         if point.score >= INFEASIBLE or not self._landscape.search.problem.limits:
             self._expand_by_score(point, singles, places)
         else:

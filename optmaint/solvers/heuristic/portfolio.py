@@ -131,7 +131,8 @@ class Portfolio:
     def _evolutions(self) -> Iterator[Point]:
         """Each turn's best point, from the evolutionary methods."""
         landscape, coordinates, size = self.landscape, self.coordinates, len(self.coordinates)
-        population, de_population = usual_population(size), int(np.clip(self.budget / 800, 10, 30 + 2 * size))
+        population = usual_population(size)
+        de_population = int(np.clip(self.budget / 800, 10, 30 + 2 * size))
 
         def share(fraction: float, cycle: int) -> float:
             """Of the budget; or of what so few decisions can use, which grows with each cycle."""
@@ -143,5 +144,6 @@ class Portfolio:
             yield differential_evolution(
                 landscape, de_population, share(0.3 if cycle else 0.35, cycle), separable=cycle % 2 == 0
             )
+            # Each restart doubles the population, as in IPOP-CMA-ES, while the budget leaves it enough generations.
             larger = int(min(population * 4 * 2 ** min(cycle, 4), max(self.budget / 250, population)))
             yield cma_es(landscape, coordinates.spread_out(1, landscape.rng)[0], 1.2, larger, share(0.35, cycle))

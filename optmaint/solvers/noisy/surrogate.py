@@ -58,6 +58,12 @@ def simulated_designs(search: Search) -> list[Branch]:
     return designs
 
 
+def _at_an_open_bottom(metamodel: Metamodel) -> list[str]:
+    """The decisions whose best value is at the bottom of a range that could go lower."""
+    places = zip(metamodel.branch.free.items(), metamodel.posterior.point, strict=False)
+    return [name for (name, each), place in places if each.beyond[0] < each.low and place <= _AT_THE_BOTTOM]
+
+
 def _below(variable: Range) -> Range:
     """The stretch below a range's default bottom."""
     low, high = max(variable.low / _CONTINUED_DOWN, variable.beyond[0]), min(_OVERLAP * variable.low, variable.high)
@@ -106,12 +112,9 @@ class Surrogate:
     def screen(self, share: float) -> None:
         """Give every design a few runs, spread over its range, with about a `share` of the budget."""
         affordable = self.search.remaining / self.problem.least_effort
+        ranges_first = sorted(self.metamodels, key=lambda each: not each.branch.free)
         for count in (_FIRST_POINTS, 5, 3, 1):
-            plan = [
-                (metamodel, point)
-                for metamodel in sorted(self.metamodels, key=lambda metamodel: not metamodel.branch.free)
-                for point in metamodel.spread_out(count * max(len(metamodel.branch.free), 1))
-            ]
+            plan = [(it, point) for it in ranges_first for point in it.spread_out(count * max(len(it.branch.free), 1))]
             if len(plan) <= 0.6 * affordable:
                 break
         if start := self.problem.space.start:
@@ -125,14 +128,8 @@ class Surrogate:
 
     def _continue_downward(self) -> None:
         """Add a design below the best one that rests at the bottom of a default range, if there is such a one."""
-        resting = [
-            (metamodel, name)
-            for metamodel in self.metamodels
-            for (name, variable), place in zip(metamodel.branch.free.items(), metamodel.posterior.point, strict=False)
-            if variable.beyond[0] < variable.low
-            and place <= _AT_THE_BOTTOM
-            and (metamodel, name) not in self._continued
-        ]
+        pairs = ((each, name) for each in self.metamodels for name in _at_an_open_bottom(each))
+        resting = [pair for pair in pairs if pair not in self._continued]
         if not resting:
             return
         metamodel, name = min(resting, key=lambda pair: pair[0].posterior.score)

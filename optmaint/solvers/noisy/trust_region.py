@@ -30,8 +30,8 @@ class TrustRegion:
     def __init__(self, search: Search, coordinates: Coordinates, runs: Runs, centre: FloatArray) -> None:
         self._search, self._coordinates, self._runs, self.centre = search, coordinates, runs, centre
         self._radii, self._step = np.full(len(centre), _FIRST_RADIUS), np.zeros(len(centre))
-        self._path = [centre]
-        self._pair: FloatArray = np.empty((0, len(centre)))
+        self._path = [centre]  # the centres so far
+        self._pair: FloatArray = np.empty((0, len(centre)))  # two opposite points of the last block
         self._surface: ResponseSurface | None = None
         self._steps, self._steps_at_rest, self.effort = 0, 0, 0.0
 
@@ -74,8 +74,8 @@ class TrustRegion:
         self._surface, best = surface, surface.best_point(np.vstack([points, self._around(60)]))
         radii = self._radii * self._growth(surface, best)
         self._steps_at_rest = self._steps_at_rest + 1 if np.array_equal(best, self.centre) else 0
-        self._step, self._path[-1:] = best - self.centre, [self.centre, best]
-        self.centre = best
+        self._path[-1:] = self.centre, best  # a retreat may have replaced the last centre
+        self._step, self.centre = best - self.centre, best
         self._radii = np.maximum(np.minimum(radii, _WIDEST), self._least_radii())
 
     def _retreat(self, centre: FloatArray, shrinkage: float) -> None:
