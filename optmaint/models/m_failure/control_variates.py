@@ -5,8 +5,8 @@ chance has mean zero, whatever the policy does. A control adds this surprise ove
 entered, with a weight that falls with age. Unlike the drawn life itself it holds no noise from the part of a life that
 was never lived, which halves the variance again under the modified rule.
 
-A unit's fate is a column of a tally: 2b if it failed in band b, and 2b + 1 if it was removed in band b and would
-have outlived it.
+A unit's censoring class is a column of a tally: 2b if it failed in band b, and 2b + 1 if it was removed in band b and
+would have outlived it.
 """
 
 import functools
@@ -32,7 +32,7 @@ class Bands(NamedTuple):
 class Controls(NamedTuple):
     bands: Bands
     chances: FloatArray  # of failing in each band, once in it
-    values: FloatArray  # of each control, for each fate
+    values: FloatArray  # of each control, for each censoring class
 
     def knowing(self, threshold: float) -> "Controls":
         """With two more, whose weights end at the age of preventive replacement. Only a long run gains by them."""

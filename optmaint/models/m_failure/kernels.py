@@ -73,12 +73,12 @@ def _soonest(began: FloatArray, lives: FloatArray, first: int, end: int, count: 
 
 
 @helper
-def _fate(life: Any, age: Any, bands: Bands) -> Any:
+def _censoring_class(life: Any, age: Any, bands: Bands) -> Any:
     """The place in its chain's tally, as `control_variates.py` reads it, of a unit that is removed at `age`."""
     origin, per_time = bands
-    died_in = whole_part(minimum(maximum((life - origin) * per_time, 0.0), BANDS - 1.0))
+    failed_in = whole_part(minimum(maximum((life - origin) * per_time, 0.0), BANDS - 1.0))
     seen_to = whole_part(minimum(maximum((age - origin) * per_time, 0.0), BANDS - 1.0))
-    return load(_TALLY_STARTS, 0) + minimum(2 * died_in, 2 * seen_to + 1)
+    return load(_TALLY_STARTS, 0) + minimum(2 * failed_in, 2 * seen_to + 1)
 
 
 @helper
@@ -127,7 +127,7 @@ def hot(
     age_limit, size = math.inf if renewing else threshold, (units + 1) * LANES
     # The first visit, at time zero, installs every unit.
     born, lives, least = np.zeros(size), np.zeros(size), np.zeros(size + 4 * LANES)
-    counters, fates, removed = np.zeros(size, np.uint64), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
+    counters, classes, removed = np.zeros(size, np.uint64), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
     cycle, now, renewed, patched = load(keys, 0), every(0.0), every(0.0), 0
     for span in (warm_up, length):
         _clear(totals)
@@ -143,7 +143,7 @@ def hot(
             for unit in range(units):
                 since, life = load(born, unit), load(lives, unit)
                 due = since + minimum(life, age_limit) <= cutoff
-                store(fates, unit, _fate(life, now - since, bands))
+                store(classes, unit, _censoring_class(life, now - since, bands))
                 store(born, unit, where(due, now, since))
                 count, complete = list_elements(removed, count, unit, bits(due)), complete & bits(due)
             patched = (patched | running) & ~complete
@@ -156,7 +156,7 @@ def hot(
                     counter += _SOCKET_STRIDE
             for place in range(count):
                 socket = removed[place]
-                tally[fates[socket]] += 1
+                tally[classes[socket]] += 1
                 counters[socket] = fresh = counters[socket] + GOLDEN
                 lives[socket] = draw_by_cell(fresh, cells, table)
             running = bits(now - start < span)
@@ -193,7 +193,7 @@ def cold(
     threshold, interval, warm_up, length = times
     size, first = (units + 1) * LANES, units - burning if rest_oldest else 0
     ages, lives, left, lit = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    counters, fates, listed = np.zeros(size, np.uint64), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
+    counters, classes, listed = np.zeros(size, np.uint64), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
     least, counter = np.zeros(size + 4 * LANES), load(keys, 0)
     cycle, now, renewed, patched, complete = load(keys, 0), every(0.0), every(0.0), 0, _ALL
     # The units that outlast a visit move to the front, oldest first. The first element after them is `free`.
@@ -237,12 +237,12 @@ def cold(
                 since = load(lit, unit)
                 age, life = load(ages, unit) + maximum(now - since, 0.0), load(lives, unit)
                 due = running & (bits(since + load(left, unit) <= now) | bits(age >= age_limit))
-                store(fates, unit, _fate(life, age, bands))
+                store(classes, unit, _censoring_class(life, age, bands))
                 count, complete = list_elements(listed, count, unit, due), complete & due
                 if due != _ALL:
                     scatter(ages, free, age)
                     scatter(lives, free, life)
                     free = where(among(due), free, free + LANES)
             for place in range(count):
-                tally[fates[listed[place]]] += 1
+                tally[classes[listed[place]]] += 1
             patched, running = (patched | running) & ~complete, bits(now - start < span)

@@ -68,7 +68,7 @@ def clock_for(lifetime: Lifetime, bands: Bands, units: int) -> Clock | None:
 
 @helper
 def _visit(
-    state: Any, least: Any, pool: Any, fates: Any, used: int, wait: Any, rule: Any, marks: Any, depth: int
+    state: Any, least: Any, pool: Any, codes: Any, used: int, wait: Any, rule: Any, marks: Any, depth: int
 ) -> int:
     """After a `wait`, replace the units that are due, and put the soonest failures in `least`. Give the lives `used`.
 
@@ -82,7 +82,7 @@ def _visit(
         life, age = load(state, 2 * unit), load(state, 2 * unit + 1) + wait
         kept = age < minimum(life, threshold)
         due = bits(kept) ^ _ALL
-        compress(fates, used, minimum(life & whole_bands, maximum(age, 0) & whole_bands | half_band) | lane, due)
+        compress(codes, used, minimum(life & whole_bands, maximum(age, 0) & whole_bands | half_band) | lane, due)
         life, age = where(kept, life, expand(pool, used, due)), where(kept, age, -origin)
         store(state, 2 * unit, life)
         store(state, 2 * unit + 1, age)
@@ -104,7 +104,7 @@ def _visit(
 
 
 @apart
-def _batch(state: Any, least: Any, pool: Any, fates: Any, rule: Any, shift: int, lanes: Any, totals: FloatArray) -> int:
+def _batch(state: Any, least: Any, pool: Any, codes: Any, rule: Any, shift: int, lanes: Any, totals: FloatArray) -> int:
     """Visit until a batch of lives is used, and give their number."""
     trigger, used, visits = rule[1], 0, 0
     marks = every(np.int32(-2 << shift)), every(np.int32(1 << shift)), load(lanes, 0)
@@ -114,26 +114,29 @@ def _batch(state: Any, least: Any, pool: Any, fates: Any, rule: Any, shift: int,
         for rank in range(trigger - 1):
             store(totals, 3, load(totals, 3) + as_real(wait - load(least, rank)))
         if trigger == 1:
-            used = _visit(state, least, pool, fates, used, wait, rule, marks, 1)
+            used = _visit(state, least, pool, codes, used, wait, rule, marks, 1)
         elif trigger <= 3:
-            used = _visit(state, least, pool, fates, used, wait, rule, marks, 3)
+            used = _visit(state, least, pool, codes, used, wait, rule, marks, 3)
         elif trigger <= _IN_REGISTERS:
-            used = _visit(state, least, pool, fates, used, wait, rule, marks, _IN_REGISTERS)
+            used = _visit(state, least, pool, codes, used, wait, rule, marks, _IN_REGISTERS)
         else:
-            used = _visit(state, least, pool, fates, used, wait, rule, marks, _NEVER)
+            used = _visit(state, least, pool, codes, used, wait, rule, marks, _NEVER)
     store(totals, 1, load(totals, 1) + visits)
     store(totals, 2, load(totals, 2) + visits * trigger)
     return used
 
 
 @apart
-def _count(fates: Any, count: int, shift: int, tally: Any) -> None:
-    """A fate is an age in half bands, with its chain in the lowest bits. No unit outlives the last band."""
+def _count(codes: Any, count: int, shift: int, tally: Any) -> None:
+    """Tally the removed units by censoring class.
+
+    A unit's code is its age in half bands, with its chain in the lowest bits. No unit outlives the last band.
+    """
     for vector in range(count // LANES + 1):
-        fate = load(fates, vector)
-        store(fates, vector, (fate & LANES - 1) * (2 * BANDS) + minimum(maximum(fate >> shift, 0), 2 * BANDS - 2))
+        code = load(codes, vector)
+        store(codes, vector, (code & LANES - 1) * (2 * BANDS) + minimum(maximum(code >> shift, 0), 2 * BANDS - 2))
     for place in range(np.uint64(count)):
-        tally[np.uint32(fates[place])] += np.uint32(1)
+        tally[np.uint32(codes[place])] += np.uint32(1)
 
 
 @compiled
@@ -143,7 +146,7 @@ def hot(
     (ticks, shift), (units, trigger), (threshold, warm_up, length) = clock, layout, times
     limit = np.int32(min(threshold * ticks.ticks_per_time + 0.5, 2 * MOST_TICKS) - ticks.origin)
     rule, size = (units, trigger, limit, np.int32(ticks.origin)), _BATCH + (units + 1) * LANES
-    pool, fates = np.zeros(size + CHUNK, np.int32), np.zeros(size, np.int32)
+    pool, codes = np.zeros(size + CHUNK, np.int32), np.zeros(size, np.int32)
     words, generator = np.zeros(len(pool) // 2, np.uint64), np.zeros(2 * LANES, np.uint64)
     seed(generator, keys)
     # The first visit, at time zero, installs every unit.
@@ -153,7 +156,7 @@ def hot(
         totals[:], tally[:] = 0, 0
         while totals[:LANES].sum() <= LANES * span * ticks.ticks_per_time:
             draw_lives(pool, used, generator, ticks, words, randoms)
-            used = _batch(state, least, pool, fates, rule, shift, lanes, totals)
-            _count(fates, used, shift, tally)
+            used = _batch(state, least, pool, codes, rule, shift, lanes, totals)
+            _count(codes, used, shift, tally)
     for total in (0, 3):
         store(totals, total, load(totals, total) * (1 / ticks.ticks_per_time))
