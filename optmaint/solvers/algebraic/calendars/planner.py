@@ -1,7 +1,7 @@
 """Planning calendars: which intervals to offer to the MILP, and what its answer proves.
 
-Without limits, `shortlist` or `Multiples` narrows all the allowed intervals down to a few, with a bound that holds for the
-others too. The MILP picks among those few, and the answer has a proved gap.
+Without limits, `shortlist` or `Multiples` narrows all the allowed intervals down to a few, with a bound that holds
+for the others too. The MILP picks among those few, and the answer has a proved gap.
 
 Under limits an interval cannot be ruled out by its cost alone, so the MILP gets a grid.
 
