@@ -1,4 +1,6 @@
-"""The policy families. A new model is one file and one line in `MODELS`."""
+"""The policy families. A new model is one file or folder, and one line in `MODELS`."""
+
+from typing import Any
 
 from optmaint.models.age.model import AgeReplacement
 from optmaint.models.block.model import BlockReplacement
@@ -11,6 +13,7 @@ from optmaint.models.overhaul import Overhaul
 from optmaint.models.own.command import CommandModel
 from optmaint.models.own.function import FunctionModel
 from optmaint.models.redundancy import RedundancyAllocation
+from optmaint.models.schema import declared, file_keys
 from optmaint.models.system import Block, System
 from optmaint.problem import Model
 from optmaint.problem.model import built_in
@@ -29,3 +32,18 @@ MODELS: dict[str, type[Model]] = {
 }
 for _model in MODELS.values():
     built_in(_model)
+
+
+def kinds_with(ability: type) -> dict[str, Any]:
+    """The built-in models that have an ability, by their kinds."""
+    return {kind: model for kind, model in MODELS.items() if issubclass(model, ability)}
+
+
+def keys_declaring(entry: str) -> list[str]:
+    """The keys, of any built-in model, whose `KeyFormat` has this entry."""
+    return [key for model in MODELS.values() for key in declared(model, entry)]
+
+
+def keys_naming_files() -> list[str]:
+    """The keys, of any built-in model, whose value may be the name of a file."""
+    return [key for model in MODELS.values() for key in file_keys(model)]

@@ -1,7 +1,7 @@
 """Replacement by measured wear, which grows as a gamma process (Park, 1988; Huynh, Barros and Bérenguer, 2011)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.lifetimes.base import distinct
 from optmaint.lifetimes.gamma_process import gamma_process
+from optmaint.models.schema import KeyFormat, Keys
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.problem import Continuous, Decision, Decisions, Labels, Metrics
@@ -26,6 +27,14 @@ LEAST_STEADINESS, MOST_STEADINESS = 1e-3, 2e4
 _RATES = ("mean_rate", "variance_rate")
 _UNREPORTED = ("warnings", "is_share", "new_unit")
 _DIGITS = 4  # of an advised threshold
+
+
+def _fitted_keys(model: "Degradation") -> Keys:
+    """The keys that stand for a model's `readings`, once those are fitted."""
+    if not (fit := model.readings):
+        return {}
+    initial = fit.scale(model.limit, model.initial).initial or None
+    return {"readings": None, "mean_rate": fit.mean_rate, "variance_rate": fit.variance_rate, "initial": initial}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +84,8 @@ class Degradation(Planar, Preventive, Explained):
     cost_downtime: float
     mean_rate: float | None = None
     variance_rate: float | None = None
-    readings: WearFit | Any | None = None  # any table, which is replaced by its fit
+    # Any table, which is replaced by its fit.
+    readings: WearFit | Any | None = field(default=None, metadata=KeyFormat(write=_fitted_keys))
     initial: float | None = None
 
     decision_names = plane = ("interval", "threshold")

@@ -11,6 +11,7 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.lifetimes import Competing, Lifetime, Mixture, as_lifetime
 from optmaint.lifetimes.base import distinct
+from optmaint.models.schema import KeyFormat
 from optmaint.models.timing import waiting_time
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
@@ -63,7 +64,7 @@ class Inspection(Preventive, Explained, Conditional):
     {'interval': 1.0}
     """
 
-    lifetime: Lifetime = field(metadata={"if_fitted": _NOT_TO_FAILURES})
+    lifetime: Lifetime = field(metadata=KeyFormat(if_fitted=_NOT_TO_FAILURES))
     delay: Lifetime
     cost_inspection: float
     cost_preventive: float

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
 from optmaint.lifetimes.base import LAST_HAZARD
 from optmaint.lifetimes.tabulated import MOST_PERIODS
+from optmaint.models.schema import KeyFormat
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem import Choice, Decision, Decisions, Integer, Labels, Metrics
 from optmaint.problem.abilities import Explained, Preventive
@@ -60,7 +61,7 @@ class OpportunisticReplacement(Preventive, Explained, Conditional):
     cost_failure: float
     cost_preventive: float
     cost_opportunity: float
-    priority: Sequence[str] = OPTIONS
+    priority: Sequence[str] = field(default=OPTIONS, metadata=KeyFormat(cell="list"))
 
     decision_names = ("opportunity_age", "age")
 

@@ -1,9 +1,10 @@
 """Redundancy allocation in a series of parallel subsystems (Fyffe, Hines and Lee, 1968)."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from optmaint import checks, spelling
 from optmaint.errors import InputError, in_place
+from optmaint.models.schema import KeyFormat, KeyReader, Keys, is_numeric, source_of
 from optmaint.models.system.voting import mixed, mixes
 from optmaint.numerics.arrays import IntArray, with_limits
 from optmaint.problem import Decision, Decisions, Labels, Metrics
@@ -21,6 +23,7 @@ from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 MOST_OPTIONS = 1_000_000
 COLUMNS = ("subsystem", "choice", "reliability")
 _NO_RESOURCES = (*COLUMNS, "required")
+_REQUIRED = re.compile(r"k|min(imum)?_units|((min|minimum|units|number|no|k)_)*(required|needed|benötigt)(_units)?")
 
 
 def checked_row(row: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
@@ -35,6 +38,23 @@ def checked_row(row: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any
         **{key: checks.number(key, row[key], at_least=0) for key in columns if key not in _NO_RESOURCES},
         **{key: checks.whole(key, row[key], at_least=1) for key in ["required"] if row.get(key, "") != ""},
     }
+
+
+def _read_components(given: Any, reader: KeyReader) -> list[Keys]:
+    """A list of tables, or a spreadsheet with a row for each choice. Its other columns of numbers are resources."""
+
+    def read() -> list[Keys]:
+        table = reader.table(source_of(given), COLUMNS)
+        table.require(*COLUMNS)
+        numeric = [each for each in table.columns if is_numeric(table, each, table.numbers, ("cost", "required"))]
+        known = {column: "required" if _REQUIRED.fullmatch(column) else column for column in (*COLUMNS, *numeric)}
+        rows, components = reader.rows(table, known, RedundancyAllocation, names=["subsystem"]), []
+        for place in range(len(table)):
+            with rows.at(place):
+                components.append(checked_row(rows.keys(place), list(rows.columns)))
+        return components
+
+    return given if isinstance(given, list) else reader.once((RedundancyAllocation, given), read)
 
 
 def _name_key(name: str) -> str:
@@ -75,12 +95,12 @@ class RedundancyAllocation(Structured, Conditional):
     0.9504
     """
 
-    components: Sequence[Mapping[str, Any]]
+    components: Sequence[Mapping[str, Any]] = field(metadata=KeyFormat(read=_read_components))
     max_units: int
     mixing: bool = False
 
     decision_names = ()
-    COLUMNS, checked_row = COLUMNS, staticmethod(checked_row)  # for reading `components` from a file
+    COLUMNS, checked_row = COLUMNS, staticmethod(checked_row)  # members that version 0.2 had
 
     def __post_init__(self) -> None:
         checks.native_fields(self, "mixing")

@@ -21,7 +21,7 @@ import tomli_w
 import optmaint
 from optmaint.errors import warn
 from optmaint.interruptions import lacking_resource, outside_signal
-from optmaint.models import BlockReplacement, Degradation, Inspection, MFailureReplacement, Overhaul, System
+from optmaint.models import MODELS
 from optmaint.problem import Problem, Range
 from optmaint.problem.abilities import Formulated
 from optmaint.serialization import Json, flat, plain
@@ -44,6 +44,11 @@ class _Correction:
     subject: str
     applies: Callable[[Problem], bool] = lambda problem: True
     of_the_model: bool = True  # then its evaluations and simulations are wrong too, and not just the search
+
+
+def _of_kind(kind: str) -> Callable[[Problem], bool]:
+    """The test of whether a problem's model is of this built-in kind, or a user's subclass of it."""
+    return lambda problem: isinstance(problem.model, MODELS[kind])
 
 
 def _has_open_steps(problem: Problem) -> bool:
@@ -69,18 +74,18 @@ def _has_other_goals(problem: Problem) -> bool:
 def _has_a_short_range(problem: Problem) -> bool:
     """Whether it is one of the searches that could end at a default range for the least cost rate too."""
     model, requests = problem.model, problem.space.requests
-    if isinstance(model, MFailureReplacement):
+    if isinstance(model, MODELS["m-failure"]):
         rests = "standby" in requests and requests["standby"] != "hot"
         return problem.is_noisy and (rests or isinstance(requests.get("interval"), Mapping))
-    return isinstance(model, BlockReplacement) and isinstance(requests.get("interval"), Mapping)
+    return isinstance(model, MODELS["block"]) and isinstance(requests.get("interval"), Mapping)
 
 
 _CORRECTIONS = (
-    _Correction("0.3.0", "systems", lambda problem: isinstance(problem.model, System)),
+    _Correction("0.3.0", "systems", _of_kind("system")),
     _Correction("0.3.0", "Pyomo models", lambda problem: isinstance(problem.model, Formulated)),
-    _Correction("0.3.0", "overhauls", lambda problem: isinstance(problem.model, Overhaul)),
-    _Correction("0.3.0", "inspections", lambda problem: isinstance(problem.model, Inspection)),
-    _Correction("0.3.0", "degradation", lambda problem: isinstance(problem.model, Degradation)),
+    _Correction("0.3.0", "overhauls", _of_kind("overhaul")),
+    _Correction("0.3.0", "inspections", _of_kind("inspection")),
+    _Correction("0.3.0", "degradation", _of_kind("degradation")),
     _Correction("0.3.0", "Pareto fronts", _is_front_of_a_known_model, of_the_model=False),
     _Correction("0.3.0", "steps without an end", _has_open_steps, of_the_model=False),
     _Correction("0.3.0", "searches under constraints or other objectives", _has_other_goals, of_the_model=False),

@@ -1,46 +1,67 @@
 """Age replacement for many assets of one lifetime family at once. Every parameter is a column, one row an asset."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
 from optmaint.checks import unchecked
-from optmaint.lifetimes import FAMILIES, Lifetime, Weibull
+from optmaint.lifetimes import Lifetime, Weibull
 from optmaint.lifetimes.base import LAST_HAZARD
-from optmaint.models.age.model import MENDED_LIVES, AgeReplacement
-from optmaint.models.columns import as_columns
+from optmaint.models.age.model import REPAIRED_LIVES, AgeReplacement
+from optmaint.models.batches import Batch, FleetKeys, Suited
 from optmaint.numerics import panels
-from optmaint.numerics.arrays import FloatArray, with_limits
+from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.minimize import rising_roots
 
-ARRAY_FAMILIES = [name for name in FAMILIES if name not in ("piecewise-linear", "discrete", "fixed")]
 # The cumulative hazards that cut each life into cells, in each of which a Gauss rule is exact to rounding.
 _CELLS = np.concatenate(
     [[0], np.geomspace(1e-18, 1e-6, 9)[:-1], np.geomspace(1e-6, 1, 16), [2, 3.5, 6, 9, 13, 18, 24, 30, LAST_HAZARD]]
 )
+# The cumulative hazards at which a life is tabulated, when the rows share a constraint.
+_GRID_HAZARDS = np.append([0, 1e-18], np.geomspace(1e-6, 12, 28))
+
+
+def batches(fleet: FleetKeys) -> Iterator[Suited]:
+    on_failure, discounted = fleet.texts("on_failure", "replace"), fleet.numbers("discount_rate", 0) > 0
+    # An infinite mean has no closed form.
+    has_a_mean = fleet.numbers("lifetime.shape", None) > 1 if fleet.family == "loglogistic" else True
+    replaced = (on_failure == "replace") & has_a_mean
+    yield _Replaced, replaced & discounted
+    yield _Replaced, replaced & ~discounted
+    yield _Repaired, (on_failure == "minimal-repair") & ~discounted & fleet.has_ordinary_costs
+
+
+class _Replaced(Batch):
+    decision, on_failure = "age", "replace"
+    defaults: ClassVar = {"cost_failure": None, "cost_preventive": None, "discount_rate": 0.0}
+    is_detailed = False  # since there may be a million rows
+
+    def models(self, rows: IntArray, chunk: int) -> Iterator[tuple[slice, "AgeArrays"]]:
+        for start in range(0, len(rows), chunk):
+            part = slice(start, start + chunk)
+            yield part, unchecked(AgeArrays, self.columns(rows[part]) | {"on_failure": self.on_failure})
+
+
+class _Repaired(_Replaced):
+    on_failure, is_detailed = "minimal-repair", True
 
 
 class AgeArrays(AgeReplacement):
     """Ages are arrays with one row an asset. Either all rows are discounted or none, and repaired ones are not."""
 
-    @classmethod
-    def of(
-        cls,
-        distribution: str,
-        parameters: Mapping[str, FloatArray],
-        keys: Mapping[str, FloatArray],
-        on_failure: str = "replace",
-    ) -> "AgeArrays":
-        return unchecked(cls, as_columns(distribution, parameters, keys) | {"on_failure": on_failure})
-
     @cached_property
     def cells(self) -> FloatArray:
         cells = np.maximum.accumulate(self.lifetime.age_at(_CELLS), axis=1)
-        return np.hstack([cells, cells[:, -1:] * MENDED_LIVES]) if self.repairs else cells
+        return np.hstack([cells, cells[:, -1:] * REPAIRED_LIVES]) if self.repairs else cells
+
+    @property
+    def grid(self) -> FloatArray:
+        ages = np.asarray(self.lifetime.age_at(_GRID_HAZARDS))
+        return np.hstack([ages, self.cells[:, -len(REPAIRED_LIVES) - 1 :]]) if self.repairs else ages
 
     @property
     def limiting_hazard(self) -> Any:
@@ -89,10 +110,10 @@ class AgeArrays(AgeReplacement):
         return before + self._between(integrands, np.take_along_axis(self._edges, cell, axis=1), age)
 
     @with_limits
-    def dip(self) -> tuple[FloatArray, int]:
+    def dip(self, low: float, high: float) -> tuple[FloatArray, int]:
         """A column with the age at which each cost rate stops falling (eq. 3), and the evaluations that it took a row.
 
-        These families have at most one such age.
+        These families have at most one such age, so it is sought without regard to the range from `low` to `high`.
         """
         if isinstance(self.lifetime, Weibull) and not np.any(self.discount_rate) and not np.any(self.lifetime.location):
             if not self.repairs:
@@ -109,8 +130,8 @@ class AgeArrays(AgeReplacement):
         cells = np.maximum(self.cells, 1e-200)
         rising = slope(cells) > 0
         place = rising.argmax(axis=1)[:, None]
-        low, high = (np.take_along_axis(cells, each, axis=1) for each in (np.maximum(place - 1, 0), place))
-        return np.where(rising.any(axis=1, keepdims=True), rising_roots(slope, low, high), math.inf), spent
+        bracket = (np.take_along_axis(cells, each, axis=1) for each in (np.maximum(place - 1, 0), place))
+        return np.where(rising.any(axis=1, keepdims=True), rising_roots(slope, *bracket), math.inf), spent
 
     def _weibull_dip(self, lifetime: Weibull) -> FloatArray:
         """Newton's method on eq. 3, in the logarithms of its left side and of H, in which it is nearly straight."""

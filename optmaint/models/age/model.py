@@ -1,6 +1,7 @@
 """Age replacement of one unit (Barlow and Proschan; Jia et al., eq. 2 and Theorem 1)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,9 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
+from optmaint.models.abilities import Forecastable, Vectorised
+from optmaint.models.age.workload import workload
+from optmaint.models.batches import FleetKeys, Suited
 from optmaint.models.timing import least, waiting_time
 from optmaint.numerics import panels
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
@@ -17,12 +21,12 @@ from optmaint.problem import Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Differentiable, Explained, Preventive
 from optmaint.problem.model import is_never
 
-# A mended unit lives on, to these multiples of the age at which it would surely have failed once.
-MENDED_LIVES = np.geomspace(1.2, 1e9, 48)
+# A minimally repaired unit lives on, to these multiples of the age at which it would surely have failed once.
+REPAIRED_LIVES = np.geomspace(1.2, 1e9, 48)
 
 
 @dataclass(frozen=True)
-class AgeReplacement(Preventive, Differentiable, Explained):
+class AgeReplacement(Preventive, Differentiable, Explained, Vectorised, Forecastable):
     """Replace a unit when it fails or reaches a set age, whichever comes first.
 
     The decision is `age`, which is `math.inf` if running to failure is best. The metrics are the long-run `cost_rate`,
@@ -164,7 +168,7 @@ class AgeReplacement(Preventive, Differentiable, Explained):
         marks = self.lifetime.landmarks
         if not self.repairs:
             return marks
-        marks = np.append(marks, marks[-1] * MENDED_LIVES)
+        marks = np.append(marks, marks[-1] * REPAIRED_LIVES)
         return marks[self.lifetime.cumulative_hazard(marks) < 1e30]
 
     def decision(self, name: str, earlier: Decisions) -> Decision:
@@ -181,6 +185,16 @@ class AgeReplacement(Preventive, Differentiable, Explained):
 
     def run_to_failure(self) -> Decisions | None:
         return {"age": math.inf} if not self.repairs or math.isfinite(self.lifetime.limiting_hazard) else None
+
+    @classmethod
+    def batches(cls, fleet: FleetKeys) -> Iterator[Suited]:
+        from optmaint.models.age import arrays  # which subclasses this model
+
+        return arrays.batches(fleet)
+
+    def workload(self, now: FloatArray, age: FloatArray, period: float, periods: int) -> list[FloatArray]:
+        failures, planned = workload(self, now, age, period, periods)
+        return [failures, planned, self.cost_failure * failures + self.cost_preventive * planned]
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         """Theorem 1: under a rising failure rate, some age beats "never" just if λ(∞) > K = C₁ / (μ·(C₁ − C₂))."""

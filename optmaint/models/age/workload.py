@@ -1,11 +1,14 @@
 """The failures and planned replacements that an age-replaced asset will bring, from its current age on."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optmaint.models.age.model import AgeReplacement
 from optmaint.numerics.arrays import FloatArray, with_limits
+
+if TYPE_CHECKING:
+    from optmaint.models.age.model import AgeReplacement
 
 _STEPS = 480
 _MOST_LATTICE_STEPS = 2**18
@@ -15,7 +18,7 @@ _DAMPING = 12.0
 
 @with_limits
 def workload(
-    model: AgeReplacement, now: FloatArray, age: FloatArray, period: float, periods: int
+    model: "AgeReplacement", now: FloatArray, age: FloatArray, period: float, periods: int
 ) -> tuple[FloatArray, FloatArray]:
     """The expected failures and planned replacements in each period. `now` and `age` are columns, one row an asset.
 
@@ -28,7 +31,7 @@ def workload(
         (1.0, 1.0) if model.repairs else (lifetime.sf(age), np.exp(-_hazard_ahead(model, now, age, age - now)))
     )
     # The planned replacements of an asset that has not failed since now.
-    planned = np.nan_to_num(first * _geometric_sum(survives, _whole(now + ends, age))) * (ends > 0)
+    planned = np.nan_to_num(first * _geometric_sum(survives, _cycles(now + ends, age))) * (ends > 0)
     if model.repairs:
         return np.diff(_hazard_ahead(model, now, age, ends)), np.diff(planned)
 
@@ -38,7 +41,7 @@ def workload(
         step, steps = lifetime.step, math.ceil(ends[-1] / lifetime.step)
     times = step * np.arange(steps + 2)
     # The time to a new unit's first failure, split between the grid points around it so as to keep its mean.
-    cycles = _whole(times, age)
+    cycles = _cycles(times, age)
     lived = model.time_lived(age) * _geometric_sum(survives, cycles)
     lived = np.nan_to_num(lived) + survives**cycles * model.time_lived(_rest(times, age, cycles))
     masses = -np.diff(np.diff(lived) / step, prepend=1.0)
@@ -57,7 +60,7 @@ def workload(
     return np.maximum(np.diff(at_ends[0]), 0), np.maximum(np.diff(at_ends[1] + planned), 0)
 
 
-def _whole(time: FloatArray, age: FloatArray) -> FloatArray:
+def _cycles(time: FloatArray, age: FloatArray) -> FloatArray:
     return np.floor(time / age * (1 + 1e-12))
 
 
@@ -70,9 +73,9 @@ def _geometric_sum(ratio: FloatArray | float, terms: FloatArray) -> FloatArray:
     return np.where((ratio == 1) | (terms == 0), terms, np.expm1(terms * np.log(ratio)) / np.subtract(ratio, 1))
 
 
-def _hazard_ahead(model: AgeReplacement, now: FloatArray, age: FloatArray, time: FloatArray) -> FloatArray:
+def _hazard_ahead(model: "AgeReplacement", now: FloatArray, age: FloatArray, time: FloatArray) -> FloatArray:
     """The hazard that an asset meets in the coming `time` if it is renewed at every `age`, and only then."""
-    hazard, cycles = model.lifetime.cumulative_hazard, _whole(now + time, age)
+    hazard, cycles = model.lifetime.cumulative_hazard, _cycles(now + time, age)
     total = np.where(cycles > 0, cycles * hazard(age), 0) + hazard(_rest(now + time, age, cycles)) - hazard(now)
     # An asset past the end of its lifetime's range fails at once, unless it is replaced first.
     return np.where(np.isnan(total), np.where(np.equal(time, 0), 0, math.inf), total)

@@ -1,22 +1,60 @@
 """Block replacement for many assets of one lifetime family at once. Every parameter is a column, one row an asset."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import numpy as np
 
 from optmaint.checks import unchecked
 from optmaint.lifetimes.renewal import first_and_later
-from optmaint.lifetimes.renewal_by_shape import SHAPED_FAMILIES, Span
+from optmaint.lifetimes.renewal_by_shape import SHAPED_FAMILIES, Span, spans
+from optmaint.models.batches import Batch, FleetKeys, Suited
 from optmaint.models.block.model import BlockReplacement
-from optmaint.models.columns import as_columns
-from optmaint.numerics.arrays import FloatArray, with_limits
+from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.minimize import smooth_minima
 from optmaint.numerics.panels import ORDER
 from optmaint.problem import Decisions, Metrics
 
 _NOISE = 1e-10  # of a cost rate
+
+
+def batches(fleet: FleetKeys) -> Iterator[Suited]:
+    interval = fleet.decisions.get("interval")
+    shortest = interval.get("min", 0) if isinstance(interval, dict) else 0
+    family = SHAPED_FAMILIES.get(fleet.family)
+    if not family or "use_duration" in fleet.shared or not isinstance(shortest, int | float):
+        return
+    shape, scale = (fleet.numbers(f"lifetime.{key}", None) for key in (family.shape, family.scale))
+    has_span = (shape >= family.least) & (shape <= family.most) & (fleet.numbers("lifetime.location", 0) == 0)
+    is_scanned = (shortest <= scale) & fleet.has_ordinary_costs  # the scan ends some lives out
+    yield _Blocks, has_span & is_scanned & (fleet.numbers("units", 1) % 1 == 0)
+
+
+class _Blocks(Batch):
+    decision = "interval"
+    earlier: ClassVar = {"policy": "time"}
+    defaults: ClassVar = {"cost_failure": None, "cost_preventive": None, "units": 1}
+    _spans: list[Span] | None = None
+
+    def _each_span(self) -> Iterator[Span]:
+        """The first time, each is solved only when it is reached, so that progress can be shown."""
+        found, shapes = [], self.parameters[SHAPED_FAMILIES[self.family].shape]
+        for span in self._spans or spans(self.family, shapes, np.arange(len(shapes))):
+            found.append(span)
+            yield span
+        self._spans = found
+
+    def models(self, rows: IntArray, chunk: int) -> Iterator[tuple[IntArray, "BlockArrays"]]:
+        scales = self.parameters[SHAPED_FAMILIES[self.family].scale]
+        for span in self._each_span():
+            places = np.flatnonzero(np.isin(rows, span.rows))
+            for start in range(0, len(places), chunk):
+                part = places[start : start + chunk]
+                weights = span.weights[np.searchsorted(span.rows, rows[part])]
+                means = scales[rows[part]] * np.exp(weights @ np.log(span.mean_lives))
+                renewals = {"span": span, "weights": weights, "mean_lives": means[:, None]}
+                yield part, unchecked(BlockArrays, self.columns(rows[part]) | renewals)
 
 
 class BlockArrays(BlockReplacement):
@@ -25,19 +63,6 @@ class BlockArrays(BlockReplacement):
     span: Span
     weights: FloatArray
     mean_lives: FloatArray
-
-    @classmethod
-    def of(
-        cls,
-        distribution: str,
-        parameters: Mapping[str, FloatArray],
-        keys: Mapping[str, FloatArray],
-        span: Span,
-        weights: FloatArray,
-    ) -> "BlockArrays":
-        columns = as_columns(distribution, parameters, keys)
-        means = parameters[SHAPED_FAMILIES[distribution].scale] * np.exp(weights @ np.log(span.mean_lives))
-        return unchecked(cls, columns | {"span": span, "weights": weights, "mean_lives": means[:, None]})
 
     def _taking(self, rows: np.ndarray) -> "BlockArrays":
         def taken(item: Any) -> Any:
@@ -76,15 +101,15 @@ class BlockArrays(BlockReplacement):
         # Between its neighbours a resolved dip falls by less than it rises to them.
         before, middle, after = costs[:, :-2], costs[:, 1:-1], costs[:, 2:]
         is_dip = (middle <= before) & (middle <= after) & (grid[:, 2:] > low) & (grid[:, :-2] < high)
-        hopes = np.where(is_dip, 2 * middle - np.maximum(before, after), math.inf)
+        bounds = np.where(is_dip, 2 * middle - np.maximum(before, after), math.inf)
         spent, margin = np.full(len(grid), grid.shape[1]), 0.0
-        while len(rows := np.flatnonzero(hopes.min(axis=1) < least * (1 - margin))):
-            places, some = hopes[rows].argmin(axis=1), self._taking(rows)
+        while len(rows := np.flatnonzero(bounds.min(axis=1) < least * (1 - margin))):
+            places, some = bounds[rows].argmin(axis=1), self._taking(rows)
             ends = (np.clip(grid[rows, places + step], low, high) for step in (0, 2))
             found, cost = smooth_minima(
                 lambda interval, some=some: some.metrics({"interval": interval})["cost_rate"], *ends
             )
             best[rows], least[rows] = np.where(cost <= least[rows], found, best[rows]), np.minimum(cost, least[rows])
-            hopes[rows, places], margin = math.inf, _NOISE
+            bounds[rows, places], margin = math.inf, _NOISE
             spent[rows] += 2 * ORDER + 3
         return best[:, None], spent

@@ -1,7 +1,7 @@
 """Block replacement, at any time or between random uses (Yoo)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,8 @@ from optmaint.errors import InputError
 from optmaint.lifetimes import Lifetime, as_lifetime
 from optmaint.lifetimes.renewal import renewals_of
 from optmaint.lifetimes.uses import failures_in_uses, swing_time, uses_and_failures_past
+from optmaint.models.abilities import Vectorised
+from optmaint.models.batches import FleetKeys, Suited
 from optmaint.models.block.erlang import ErlangCase, Rate
 from optmaint.models.timing import calendar_landmarks, waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers
@@ -24,7 +26,7 @@ MOST_USES_IN_A_LIFE = 50_000
 
 
 @dataclass(frozen=True)
-class BlockReplacement(Preventive, Algebraic, Explained):
+class BlockReplacement(Preventive, Algebraic, Explained, Vectorised):
     """Replace all units together on a calendar or between uses, and each one that fails in between.
 
     Under the decision `policy` "time", the block is replaced every `interval`; with a `use_duration`, at the end of the
@@ -138,6 +140,12 @@ class BlockReplacement(Preventive, Algebraic, Explained):
 
     def run_to_failure(self) -> Decisions:
         return {"policy": "time", "interval": math.inf}
+
+    @classmethod
+    def batches(cls, fleet: FleetKeys) -> Iterator[Suited]:
+        from optmaint.models.block import arrays  # which subclasses this model
+
+        return arrays.batches(fleet)
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         return self._erlang.theorems(self.cost_failure, self.cost_preventive) if self._erlang else {}

@@ -1,7 +1,7 @@
 """The system model: its keys, and its metrics from its blocks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,10 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, under_key
-from optmaint.models.system import advice, bounds, keys, names, planned_work, unused
+from optmaint.lifetimes import Lifetime
+from optmaint.models.abilities import MultiUnit
+from optmaint.models.schema import KeyFormat
+from optmaint.models.system import advice, bounds, keys, names, planned_work, sheet, unused
 from optmaint.models.system.block import Block
 from optmaint.models.system.bounds import Recipe
 from optmaint.models.system.breakdown import Breakdown, breakdown
@@ -30,7 +33,7 @@ _COMPLEMENTS = {"availability": "unavailability", "production": "shortfall", "re
 
 
 @dataclass(frozen=True)
-class System(Modular, Simulated, Preventive, Explained, Conditional):
+class System(Modular, Simulated, Preventive, Explained, Conditional, MultiUnit):
     """Choose a plant's redundancy, spares and maintenance together.
 
     Each block has the decisions `choice`, `units`, `standby`, `crews`, `spares`, `age` and `test_interval`. They go by
@@ -74,8 +77,8 @@ class System(Modular, Simulated, Preventive, Explained, Conditional):
     'pumps: Fit two units, both running. Replace each at age 4,974.'
     """
 
-    blocks: Mapping[str, Block]
-    structure: str | None = None
+    blocks: Mapping[str, Block] = field(metadata=sheet.BLOCKS)
+    structure: str | None = field(default=None, metadata=KeyFormat(cell="text"))
     links: Sequence[Sequence[str]] | None = None
     junctions: Sequence[str] = ()
     cost_downtime: float = 0.0
@@ -287,6 +290,9 @@ class System(Modular, Simulated, Preventive, Explained, Conditional):
         given = [key for key in checks.keys_of(System) if getattr(self, key)]
         found = unused.in_the_system(given, self.parts, question) | unused.in_blocks(self.parts, question)
         return found | planned_work.missing_costs(self.parts, question)
+
+    def lifetimes_by_decision(self, decisions: Decisions) -> dict[str, Lifetime | None]:
+        return {part.keys["age"]: part.kind(decisions).lifetime for part in self.parts}
 
     def findings(self, decisions: Decisions) -> dict[str, Any]:
         warnings = list(advice.cautions(self.parts, self.layout, decisions))

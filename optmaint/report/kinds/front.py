@@ -8,11 +8,12 @@ import numpy as np
 
 from optmaint.problem.labels import figure
 from optmaint.problem.solution import design_of
-from optmaint.report import canvas, plans, wording
+from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture, text
 from optmaint.report.front.explorer import explorer
 from optmaint.report.front.steps import Step, step_grids, stops
+from optmaint.report.models import section_of
 from optmaint.report.plans import plan_grids
 from optmaint.report.significance import listed
 from optmaint.report.wording import outcome_sentence, words
@@ -121,4 +122,5 @@ def pictures(result: FrontResult) -> Iterator[Picture]:
     caption = "No policy is better than one of these in every objective."
     caption += " A point that looks beaten in one panel wins in another." * (len(others) > 1)
     yield Picture("front", "The Pareto front", caption, drawing, explorer(result, names))
-    yield from (each._replace(title=f"{each.title}, at the knee") for each in plans.pictures(result, knee))
+    for picture in section_of(result, knee).pictures(iter(())):
+        yield picture._replace(title=f"{picture.title}, at the knee")

@@ -10,16 +10,16 @@ import numpy as np
 
 from optmaint.problem.labels import figure, measured
 from optmaint.problem.solution import design_of
-from optmaint.report import canvas, plans, wording
+from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, GREY, MARKERS, Picture, numbers, text
+from optmaint.report.models import Section, section_of
 from optmaint.report.plans import plan_grids, records_grid
-from optmaint.report.system import blocks as system_blocks
 from optmaint.report.tips import tip
 from optmaint.report.wording import outcome_sentence, shown, value_of, warnings_of, words
 from optmaint.serialization import flat, read, restored
 from optmaint.study.entries import Entry, Measured
-from optmaint.study.kinds.single.profiles import Design, HeatMap, Profile, Trials
+from optmaint.study.kinds.single.profiles import HeatMap, Profile, RankedPolicy, Trials
 from optmaint.study.kinds.single.single import SingleResult
 from optmaint.study.kinds.single.uncertainty import Uncertainty
 
@@ -48,16 +48,12 @@ _FOR_SPECIALISTS = ("method", "theorem_", "gap", "bound")
 
 def summary(result: SingleResult) -> Summary:
     (entry,) = result.solutions
-    labels, findings = result.labels, entry.findings
-    grids = [_policy_grid(result, entry)]
+    labels, findings, section = result.labels, entry.findings, section_of(result, entry)
+    grids = [_policy_grid(result, entry, section)]
     if len(designs := (result.details.designs or [])[:_RUNNERS_UP]) > 1:
         rows = [each.as_entry() for each in designs]
         grids.insert(0, wording.entries_grid(result, "The best designs", rows))
-    verdict = [entry.advice or "", outcome_sentence(result, entry)]
-    if system := result.details.system:
-        blocks, *changes = system_blocks.grids(result, entry, system)
-        grids = [blocks, *grids, *changes]
-        verdict += system_blocks.sentences(result, entry, system)
+    verdict = [entry.advice or "", outcome_sentence(result, entry), *section.sentences()]
     for name, (low, high) in restored(findings.get("near_optimal", {})).items():
         span = (
             f"from {figure(low, 3)} up" if high == math.inf else f"from {shown(low, 3)} to {labels.duration(high, 3)}"
@@ -67,12 +63,12 @@ def summary(result: SingleResult) -> Summary:
         keys = wording.telling_keys([entry.decisions, *ties])
         names = "; ".join(wording.policy_name(tie, keys) for tie in ties[:4])
         verdict.append(f"Too close to tell from it: {names}{' and others' * (len(ties) > 4)}.")
-    verdict += (doubts := _uncertainty_sentences(result, entry))
+    verdict += (intervals := _uncertainty_sentences(result, entry))
     if entry.status == "feasible" and "reason" in findings:
         verdict.append(wording.no_claim(findings["reason"]))
-    elif not doubts and entry.status in _STATUS:
+    elif not intervals and entry.status in _STATUS:
         verdict.append(_STATUS[entry.status])
-    return Summary(verdict, [*grids, *_findings_grids(entry)], warnings_of(entry))
+    return Summary(verdict, [*section.grids(grids), *_findings_grids(entry)], warnings_of(entry))
 
 
 def _uncertainty_sentences(result: SingleResult, entry: Entry) -> list[str]:
@@ -109,11 +105,11 @@ def _uncertainty_sentences(result: SingleResult, entry: Entry) -> list[str]:
     return [*sentences, f"The policy that is best on average over that doubt is {'the one with ' * bool(keys)}{name}."]
 
 
-def _policy_grid(result: SingleResult, entry: Entry) -> Grid:
+def _policy_grid(result: SingleResult, entry: Entry, section: Section) -> Grid:
     labels, practice = result.labels, entry.baseline
     columns: list[Measured] = [entry, practice] if practice and practice.decisions != entry.decisions else [entry]
     decisions = [wording.simple_decisions(each) for each in columns]
-    if result.details.system:  # its blocks have a table of their own
+    if section.lists_decisions:
         decisions = [{name: each.get(name) for name in wording.varying(decisions)} for each in decisions]
     rows = [
         [labels.title(name), *(shown(each.get(name)) for each in decisions)]
@@ -146,8 +142,10 @@ def _findings_grids(entry: Entry) -> list[Grid]:
 
 def pictures(result: SingleResult) -> Iterator[Picture]:
     (entry,) = result.solutions
-    if result.details.system:
-        yield from system_blocks.pictures(result, result.details.system)
+    return section_of(result, entry).pictures(_usual_pictures(result, entry))
+
+
+def _usual_pictures(result: SingleResult, entry: Entry) -> Iterator[Picture]:
     for place, curve in enumerate(result.details.curves or []):
         yield _curve(result, entry, curve, "curve" + f"-{place + 1}" * (place > 0))
     if trials := result.details.progress:
@@ -163,7 +161,6 @@ def pictures(result: SingleResult) -> Iterator[Picture]:
     keys = wording.telling_keys([design_of(each) for each in discrete])
     if keys := keys or wording.varying(discrete):
         yield _designs(result, designs, keys)
-    yield from plans.pictures(result, entry)
 
 
 def _curve(result: SingleResult, entry: Entry, curve: Profile, name: str) -> Picture:
@@ -202,7 +199,8 @@ def _curve(result: SingleResult, entry: Entry, curve: Profile, name: str) -> Pic
     canvas.label(axes, labels.title(decision), labels.title(metric))
     canvas.legend(drawing)
     others = wording.policy_name(entry.decisions, [key for key in wording.simple_decisions(entry) if key != decision])
-    caption = f"The other decisions are as recommended{f': {others}' * (not result.details.system)}." if others else ""
+    named = "" if section_of(result, entry).lists_decisions else f": {others}"
+    caption = f"The other decisions are as recommended{named}." if others else ""
     return Picture(name, f"{words(metric).capitalize()} against {words(decision)}", caption, drawing)
 
 
@@ -228,7 +226,7 @@ def _progress(result: SingleResult, entry: Entry, trials: Trials) -> Picture:
         # A few very bad policies would flatten the rest.
         low, high = np.quantile(np.append(values[feasible], best), [0, 0.9] if lower else [0.1, 1])
         low, high = min(low, best), max(high, best)
-        axes.set_ylim(low - (room := 0.06 * (high - low) or 0.01 * abs(best) or 1), high + room)
+        axes.set_ylim(low - (margin := 0.06 * (high - low) or 0.01 * abs(best) or 1), high + margin)
     canvas.label(axes, "evaluations", result.labels.title(metric))
     canvas.legend(drawing)
     return Picture(
@@ -258,7 +256,7 @@ def _heat_map(result: SingleResult, entry: Entry, heat: HeatMap) -> Picture:
     return Picture("heat-map", title, "Darker is better. A blank cell is no policy, or breaks a limit.", drawing)
 
 
-def _designs(result: SingleResult, designs: list[Design], keys: list[str]) -> Picture:
+def _designs(result: SingleResult, designs: list[RankedPolicy], keys: list[str]) -> Picture:
     """One panel for each decision. If there is a second one, it makes the first panel's lines."""
     labels, metric = result.labels, result.objective
     series = next(
@@ -271,7 +269,7 @@ def _designs(result: SingleResult, designs: list[Design], keys: list[str]) -> Pi
         values = list(dict.fromkeys(each.decisions[key] for each in designs if key in each.decisions))
         numeric = all(isinstance(value, int | float) for value in values)
         values = sorted(values) if numeric else values
-        lines: dict[Any, dict[int, Design]] = defaultdict(dict)
+        lines: dict[Any, dict[int, RankedPolicy]] = defaultdict(dict)
         for each in designs:  # best first
             if key in each.decisions:
                 lines[each.decisions.get(series)].setdefault(values.index(each.decisions[key]), each)

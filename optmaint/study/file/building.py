@@ -2,9 +2,7 @@
 
 import functools
 import os
-import re
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Any
 
@@ -12,21 +10,27 @@ from optmaint import checks, spelling
 from optmaint.errors import InputError, in_place, under_key, warn
 from optmaint.lifetimes import COMBINATIONS, FAMILIES, Lifetime, PiecewiseLinear, as_lifetime
 from optmaint.lifetimes.scipy_variables import is_variable
-from optmaint.models import MODELS, Block, CommandModel, System
+from optmaint.models import MODELS, CommandModel
+from optmaint.models.schema import (
+    column_aliases,
+    declared,
+    file_keys,
+    lifetime_keys,
+    names_a_file,
+    record_class,
+    source_of,
+)
 from optmaint.problem import Choice, Model, Range
 from optmaint.records import fit, wear
 from optmaint.records.fitting.shares import smoothed
 from optmaint.records.options import OPTIONS
 from optmaint.serialization import plain
 from optmaint.study.file import own_models
-from optmaint.study.file.blocks import names_a_file, read_blocks
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.objects import Held, unheld
-from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
+from optmaint.study.file.rows import RowReader
 from optmaint.study.file.spec import Keys
-from optmaint.tables.table import READ_OPTIONS, BadRowsError, Table
-
-_REQUIRED = re.compile(r"k|min(imum)?_units|((min|minimum|units|number|no|k)_)*(required|needed|benötigt)(_units)?")
+from optmaint.tables.table import READ_OPTIONS, Table
 
 
 def kind_of(keys: Keys) -> str:
@@ -62,14 +66,12 @@ def build_model(keys: Keys, inputs: Inputs) -> Model:
 def model_as_keys(model: Any) -> Keys:
     """A built-in model by its keys, so that they can be swept and stored; any other as it is."""
     kinds = {each: kind for kind, each in MODELS.items()}
-    if (maker := type(model)) not in kinds or hasattr(model, "components"):
+    writers = declared(maker := type(model), "write")
+    if maker not in kinds or any(key not in writers for key in file_keys(maker)):
         return {"kind": "python", "source": model}
     given = {key: getattr(model, key) for key in checks.keys_of(maker)}
-    if isinstance(fitted := given.pop("readings", None), wear.WearFit):
-        given |= {"mean_rate": fitted.mean_rate, "variance_rate": fitted.variance_rate}
-        given["initial"] = fitted.scale(given["limit"], given["initial"]).initial or None
-    if isinstance(model, System):
-        given["blocks"] = {name: block.given for name, block in model.blocks.items()}
+    for write in writers.values():
+        given |= write(model)
     return {"kind": kinds[maker]} | {key: each for key, each in given.items() if each is not None}
 
 
@@ -84,36 +86,58 @@ def holding_objects(value: Any) -> Any:
 
 
 def _build(maker: Any, keys: Keys, inputs: Inputs) -> Any:
-    """The annotations of a model's fields say which of its keys are lifetimes, and what its `components` are."""
+    """A model, or a record within one, from its keys. Its fields say how each is read: see `models/schema.py`."""
     checks.known_keys(keys, checks.keys_of(maker))
-    built = dict(keys)
+    built, reader = dict(keys), _Reader(inputs)
     for key, value in keys.items():
         with under_key(key):
-            if key in lifetime_keys(maker):
-                built[key] = _time(maker, key, value, inputs)
-                _caution_if_fitted(maker, key, value)
+            if read := declared(maker, "read").get(key):
+                built[key] = read(unheld(value), reader)
+            elif key in lifetime_keys(maker):
+                built[key] = reader.time(maker, key, value)
+                if (caution := declared(maker, "if_fitted").get(key)) and isinstance(value, dict) and "data" in value:
+                    warn(f"{key} is fitted to {value['data']}; {caution}")
             elif wear.WearFit in checks.types_of(maker).get(key, ()):
                 built[key] = _wear_fit(unheld(value), inputs)
-            elif key == "blocks":
-                built[key] = _blocks(value, inputs)
-            elif key == "components":
-                make = functools.partial(_components, value, inputs, maker)
+            elif record := record_class(maker, key):
+                make = functools.partial(_records, record, value, reader)
                 # Unlike lifetimes can print alike, so those from Python are not looked up by how they print.
-                built[key] = make() if _holds_a_lifetime(value) else inputs.once((maker, value), make)
+                built[key] = make() if _holds_a_lifetime(value) else inputs.once((record, value), make)
     return checks.construct(maker, built)
 
 
-def _caution_if_fitted(maker: Any, key: str, given: Any) -> None:
-    """A model's field says in its metadata, under "if_fitted", what records could be mistaken for."""
-    caution = next(each for each in fields(maker) if each.name == key).metadata.get("if_fitted")
-    if caution and isinstance(given, dict) and "data" in given:
-        warn(f"{key} is fitted to {given['data']}; {caution}")
+class _Reader:
+    """The study's files and units, as the `KeyReader` that a model is given."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.once = inputs, inputs.once
+
+    def table(self, source: Keys, known: Collection[str]) -> Table:
+        options = {key: each for key, each in source.items() if key != "table"}
+        return self.inputs.table("", source.get("table"), known.__contains__, options)
+
+    def rows(self, table: Table, known: Mapping[str, str], maker: Any, names: Collection[str] = ()) -> RowReader:
+        return RowReader(table, known, maker, self.inputs, names=names)
+
+    def time(self, maker: Any, key: str, given: Any) -> Any:
+        takes_a_number = float in checks.types_of(maker)[key] and not isinstance(given, dict)
+        return given if takes_a_number else build_lifetime(given, self.inputs)
 
 
-def _time(maker: Any, key: str, given: Any, inputs: Inputs) -> Any:
-    """A distribution, or a number where the key takes one."""
-    takes_a_number = float in checks.types_of(maker)[key] and not isinstance(given, dict)
-    return given if takes_a_number else build_lifetime(given, inputs)
+def _records(record: type, given: Any, reader: _Reader) -> list[Any]:
+    """Instances of the dataclass `record`, from a list of tables in the study or from a file with a row for each."""
+    found = []
+    if isinstance(given, list):
+        for place, entry in enumerate(given, 1):
+            with in_place(f"{record.__name__.lower()} {place}"):
+                found.append(_build(record, checks.table("", entry), reader.inputs))
+        return found
+    known = column_aliases(record)
+    rows = reader.rows(reader.table(source_of(given), known), known, record)
+    for place in range(len(rows.table)):
+        with rows.at(place):
+            found.append(_build(record, rows.keys(place), reader.inputs))
+    return found
 
 
 def _wear_fit(given: Any, inputs: Inputs) -> Any:
@@ -128,35 +152,6 @@ def _wear_fit(given: Any, inputs: Inputs) -> Any:
         return wear.fit_table(table, {key: each for key, each in options.items() if key != "table"}, inputs.labels.time)
 
     return inputs.once((wear.WearFit, options), fitted)
-
-
-def _blocks(given: Any, inputs: Inputs) -> Any:
-    """A table for each block, or a file with a row for each block or choice."""
-
-    def with_times(keys: Any) -> Any:
-        if not isinstance(keys := unheld(keys), dict):
-            return keys
-        if "failure_rate" in keys:
-            wanted = 'lifetime = { distribution = "exponential", mean = ... }'
-            raise InputError(f"is no key of a block; give 1 / the rate, its mttf, as {wanted}", "failure_rate")
-        built = dict(keys)
-        for key in lifetime_keys(Block):
-            with under_key(key):
-                built |= {key: _time(Block, key, keys[key], inputs)} if key in keys else {}
-        with under_key("choices"):
-            return built | ({"choices": each_with_times(keys["choices"])} if "choices" in keys else {})
-
-    def each_with_times(tables: Any) -> Any:
-        built = {}
-        for name, keys in checks.table("", tables).items():
-            with under_key(str(name)):
-                built[name] = with_times(keys)
-        return built
-
-    given = read_blocks(given, inputs, with_times) if names_a_file(given) else given
-    if isinstance(given, list):
-        return list(map(with_times, given))
-    return each_with_times(given) if isinstance(given, dict) else unheld(given)
 
 
 def build_lifetime(given: Any, inputs: Inputs) -> Lifetime:
@@ -225,36 +220,3 @@ def fit_of(keys: Keys, inputs: Inputs) -> fit.Fit:
         options = {key: value for key, value in keys.items() if key != "data"}
         inputs.fits[request] = fit.fit_source(keys["data"], options, inputs.read)
     return inputs.fits[request]
-
-
-def _is_resource(table: Table, column: str) -> bool:
-    """A column of numbers. A word in `cost` is a slip to be named, but elsewhere it shows a column of another kind."""
-    try:
-        return table.holds_numbers(column) and (column in ("cost", "required") or table.numbers(column).size > 0)
-    except BadRowsError:
-        return False
-
-
-def _components(given: Any, inputs: Inputs, model: Any) -> list[Any]:
-    """A list of tables in the study, or a file with one component a row. A row of no class may hold any numbers."""
-    part = next(filter(is_dataclass, checks.types_of(model)["components"]), None)
-    components = []
-    if isinstance(given, list):
-        for place, entry in enumerate(given, 1):
-            with in_place(f"component {place}"):
-                components.append(_build(part, checks.table("", entry), inputs) if part else entry)
-        return components
-    source = dict(given) if isinstance(given, dict) else {"table": given}
-    checks.known_keys(source, ("table", *READ_OPTIONS))
-    known = column_aliases(part) if part else {key: key for key in model.COLUMNS}
-    table = inputs.table("", source.pop("table", None), known.__contains__, source)
-    if not part:
-        table.require(*known)
-        known |= {column: column for column in table.columns if _is_resource(table, column)}
-        known |= {column: "required" for column in known if _REQUIRED.fullmatch(column)}
-    reader = RowReader(table, known, part or model, inputs)
-    for place in range(len(table)):
-        with reader.at(place):
-            keys = reader.keys(place)
-            components.append(_build(part, keys, inputs) if part else model.checked_row(keys, list(reader.columns)))
-    return components

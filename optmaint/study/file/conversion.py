@@ -1,6 +1,6 @@
 """Bringing a table's columns into the study's units, by what their headers say."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from optmaint.errors import warn
 from optmaint.problem import Labels
@@ -8,19 +8,25 @@ from optmaint.problem.labels import TIMES
 from optmaint.tables import Table, units
 from optmaint.tables.units import DAYS_IN
 
+# The names that mean a time in any model, a user's too. A model declares its other times in its `KeyFormat`.
 _DURATIONS = (
     *("scale", "mean", "median", "sd", "location", "low", "high", "limit", "value", "current_age", *TIMES),
     *("repair_time", "preventive_time", "lead_time", "mission_time"),
 )
 
 
-def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs: bool) -> dict[str, float]:
-    """What to multiply each key's column by. `has_costs` says that the study gives amounts of money too."""
+def factors(
+    table: Table, columns: Mapping[str, str], times: Collection[str], labels: Labels, has_costs: bool
+) -> dict[str, float]:
+    """What to multiply each key's column by.
+
+    `times` are the keys that their model declares as times. `has_costs` says that the study gives amounts of money too.
+    """
     found = {key: table.unit(column) for key, column in columns.items()}
     money = [key for key, unit in found.items() if unit.currency or "cost" in key]
-    # A `limit` by itself is a model's amount of wear, and a `threshold` beside it is one too.
-    wear = ("limit", "decisions.threshold") if "limit" in found else ()
-    durations = [key for key in found if key.rpartition(".")[2] in _DURATIONS and key not in wear]
+    # Only a lifetime's `limit` is a time. By itself it is a level, and a `threshold` beside it is one too.
+    levels = ("limit", "decisions.threshold") if "limit" in found else ()
+    durations = [key for key in found if key in times or (key.rpartition(".")[2] in _DURATIONS and key not in levels)]
     for keys, label in ((money, labels.money), (durations, labels.time)):
         _refuse_unknown(table, [columns[key] for key in keys], label)
     scales = {key: unit.factor for key, unit in found.items() if not unit.is_share and key in durations}
@@ -30,9 +36,8 @@ def factors(table: Table, columns: Mapping[str, str], labels: Labels, has_costs:
     wanted = units.parse(labels.time).time or next(iter(stated.values()), "")
     for key, time in stated.items():
         # A year has a known number of days, but not of running hours.
-        if time != wanted and (
-            key not in durations or not labels.time or not {time, wanted} <= DAYS_IN.keys() - {"hours"}
-        ):
+        is_convertible = key in durations and labels.time and {time, wanted} <= DAYS_IN.keys() - {"hours"}
+        if time != wanted and not is_convertible:
             source = "labels.time is" if labels.time else "another column is"
             raise table.error(None, columns[key], f"is in {time}, but {source} in {wanted}; give all in one unit")
         if time != wanted:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from optmaint import checks, tables
 from optmaint.errors import InputError, in_place
 from optmaint.lifetimes import Lifetime
+from optmaint.models import keys_naming_files
 from optmaint.problem import Labels
 from optmaint.records.fit import Fit
 from optmaint.sources import Source
@@ -62,9 +63,7 @@ class Inputs:
         if has_margins or any(unit.factor != 1 or unit.time for unit in map(table.unit, table.columns)):
             self.amended.add(name)
         for column in table.columns:
-            self._cited.update(
-                table.texts(column) if column.endswith(("data", "components", "blocks", "readings")) else ()
-            )
+            self._cited.update(table.texts(column) if column.endswith(("data", *keys_naming_files())) else ())
         return table
 
     def is_moved(self, name: str) -> bool:

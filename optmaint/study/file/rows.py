@@ -3,7 +3,7 @@
 import inspect
 import math
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,98 +11,95 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, warn
-from optmaint.lifetimes import FAMILIES
-from optmaint.lifetimes.base import Lifetime
-from optmaint.models import Block
+from optmaint.models import keys_declaring
+from optmaint.models.schema import EVERYDAY_WORDS, declared, file_keys, lifetime_keys, record_class
 from optmaint.study.file import conversion
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.spec import Keys
 from optmaint.tables import Table
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_VERBATIM = ("name", "data", "subsystem", "choice", "components", "block", "blocks", "structure", "readings")
-_LIST_KEYS = ("ages", "cdf", "pmf", "priority")
-# In a register these words mean other things, so as a lifetime's keys they need its name before them.
-_EVERYDAY = ("location", "value", "limit")
+_NAMES = ("name", "data", "choice")  # in any table these are a user's own names, of a row, a file or an option
+_LIFETIME_LISTS = ("ages", "cdf", "pmf")
 _NO_COSTS = ("cost_cent", "cost_code", "cost_id")
-
-
-def lifetime_keys(maker: Any) -> list[str]:
-    return [key for key, types in checks.types_of(maker).items() if Lifetime in types]
-
-
-def column_aliases(maker: Any) -> dict[str, str]:
-    """The key that each column name stands for. A lifetime's parameter may go by itself, as `shape`."""
-    parameters = dict.fromkeys(
-        ["distribution", "data", *(key for each in FAMILIES.values() for key in checks.keys_of(each))]
-    )
-    aliases = {}
-    for key in checks.keys_of(maker):
-        if key not in lifetime_keys(maker):
-            aliases[key] = key
-            continue
-        prefixes = [f"{key}.", f"{key}_", *[""] * (key == "lifetime")]
-        aliases |= {prefix + parameter: f"{key}.{parameter}" for prefix in prefixes for parameter in parameters}
-    return {alias: key for alias, key in aliases.items() if alias not in _EVERYDAY or alias == key}
 
 
 class RowReader:
     """Reads every known column at once, and then gives the keys of any row. An empty cell sets nothing.
 
     A column that is `known` under no key is read elsewhere. For a user's `own` model, the cells show their types.
+    The keys in `names` hold text that is taken as it is written.
     """
 
     def __init__(
-        self, table: Table, known: Mapping[str, str], maker: Any, inputs: Inputs, *, own: bool = False
+        self,
+        table: Table,
+        known: Mapping[str, str],
+        maker: Any,
+        inputs: Inputs,
+        *,
+        own: bool = False,
+        names: Collection[str] = (),
     ) -> None:
-        self.table, self._maker, self._is_own = table, maker, own
+        self.table, self._maker, self._is_own, self._names = table, maker, own, (*_NAMES, *names)
         self.columns: dict[str, str] = {}  # by the key that they set
         for column in table.columns:
             if column not in known:
                 self._pass_over(column, known)
             elif known[column] and self.columns.setdefault(known[column], column) != column:
                 raise table.error(None, column, f"sets {known[column]}, as another column does")
-        self._factors = conversion.factors(table, self.columns, inputs.labels, inputs.has_costs)
+        times = [key for key in self.columns if self._cell(key) == "time"]
+        self._factors = conversion.factors(table, self.columns, times, inputs.labels, inputs.has_costs)
         self.values = {key: self._read(key, column) for key, column in self.columns.items()}
+
+    def _field_of(self, key: str) -> tuple[Any, str]:
+        """The class that a dotted key is a field of, and its name there. A key within a part is one of the part's."""
+        part = record_class(self._maker, key.partition(".")[0]) if "." in key else None
+        return (part, key.rpartition(".")[2]) if part else (self._maker, key)
+
+    def _cell(self, key: str) -> str | None:
+        """What the key's cells hold, where its annotation does not say: as in `KeyFormat`, or one "word"."""
+        (owner, field), last = self._field_of(key), key.rpartition(".")[2]
+        if last in self._names or field in file_keys(owner):
+            return "text"
+        if last in _LIFETIME_LISTS:
+            return "list"
+        return "word" if last == "distribution" else declared(owner, "cell").get(field)
 
     def _pass_over(self, column: str, known: Mapping[str, str]) -> None:
         """A register has columns of its own, but a misspelt key would silently leave the default in force."""
         unused = [alias for alias, key in known.items() if key not in map(known.get, self.table.columns)]
         advice = checks.suggestion(column, unused, cutoff=0.78)
         is_cost = column.startswith("cost_") and not column.startswith(_NO_COSTS) and self.table.holds_numbers(column)
-        owners = (*lifetime_keys(self._maker), "lifetime", "blocks", "decisions", "model")
-        is_dotted = column.partition(".")[0] in (owners if "." in column else owners[:-3])
+        lifetimes = lifetime_keys(self._maker)
+        sections = (*keys_declaring("columns"), "decisions", "model") if "." in column else ()
+        is_dotted = column.partition(".")[0] in (*lifetimes, "lifetime", *sections)
         if is_dotted or is_cost or (advice.startswith("did you mean") and self._could_be(column, advice, known)):
             raise self.table.error(None, column, f"unknown key; {checks.suggestion(column, known)}")
-        hint = f"; if it is the lifetime's, name it lifetime.{column}" * (
-            column in _EVERYDAY and bool(lifetime_keys(self._maker)) and self.table.holds_numbers(column)
-        )
+        may_be_the_lifetimes = column in EVERYDAY_WORDS and lifetimes and self.table.holds_numbers(column)
+        hint = f"; if it is the lifetime's, name it lifetime.{column}" if may_be_the_lifetimes else ""
         warn(f"{self.table.name}: column {self.table.headers[column]!r} is no key of the model, and is not used{hint}")
 
     def _could_be(self, column: str, advice: str, known: Mapping[str, str]) -> bool:
         """Whether the column's values suit the key that its name is near. Words never stand for a number."""
         key = next((key for alias, key in known.items() if repr(alias) in advice), "")
-        takes_words = key.rpartition(".")[2] in (*_VERBATIM, *_LIST_KEYS, "distribution") or key.startswith("decisions")
+        takes_words = self._cell(key) in ("text", "list", "word") or key.startswith("decisions")
         takes_words |= not {str, bool}.isdisjoint(checks.types_of(self._maker).get(key, ()))
         return takes_words or self.table.holds_numbers(column)
 
     def _read(self, key: str, column: str) -> Sequence[Any] | np.ndarray:
-        last = key.rpartition(".")[2]
-        types = (
-            checks.types_of(Block).get(last, ())
-            if key.startswith("blocks.")
-            else checks.types_of(self._maker).get(key, ())
-        )
+        owner, field = self._field_of(key)
+        types, cell = checks.types_of(owner).get(field, ()), self._cell(key)
         if self._is_own and key != "name" and key.partition(".")[0] not in lifetime_keys(self._maker):
             return self._as_written(key, column, types)
-        if last in _VERBATIM:
+        if cell == "text":
             return self.table.texts(column)
-        if last == "distribution" or types == (str,) or (key.startswith("decisions.") and self._is_worded(column)):
+        if cell == "word" or types == (str,) or (key.startswith("decisions.") and self._is_worded(column)):
             clean = {text: "-".join(text.lower().replace("_", " ").split()) for text in set(self.table.texts(column))}
             return [clean[text] for text in self.table.texts(column)]
         if bool in types:
             return [_TRUTHS.get(text.lower(), text) for text in self.table.texts(column)]
-        if last in _LIST_KEYS:
+        if cell == "list":
             return [self._list(column, place) for place in range(len(self.table))]
         return self.table.amounts(column) * self._factors.get(key, 1.0)
 
@@ -114,11 +111,8 @@ class RowReader:
         if any(text.startswith("[") for text in texts):
             return [self._list(column, place) for place in range(len(self.table))]
         default = getattr(inspect.signature(self._maker).parameters.get(key), "default", None)
-        if (
-            str in types
-            or isinstance(default, str)
-            or not (self.table.holds_numbers(column) or {int, float} & {*types})
-        ):
+        is_numeric = self.table.holds_numbers(column) or {int, float} & {*types}
+        if str in types or isinstance(default, str) or not is_numeric:
             return list(texts)
         amounts = (self.table.amounts(column) * self._factors.get(key, 1.0)).tolist()
         return [int(each) if each.is_integer() and float not in types else each for each in amounts]

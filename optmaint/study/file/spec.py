@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from optmaint import checks, spelling
 from optmaint.errors import InputError
+from optmaint.models import keys_declaring
 from optmaint.problem import Labels
 from optmaint.serialization import flat
 
@@ -170,8 +171,8 @@ def with_values(keys: Keys, values: Mapping[str, Any]) -> Keys:
             path, last = ["sweep"], dotted.removeprefix("sweep.").strip("\"'")
         table: Any = keys
         for part in path:
-            if part == "blocks" and isinstance(table, dict) and isinstance(table.get(part), str):
-                table[part] = {"table": table[part]}  # beside which a block's keys override the file's
+            if isinstance(table, dict) and isinstance(table.get(part), str) and part in keys_declaring("columns"):
+                table[part] = {"table": table[part]}  # beside which a part's keys override the file's
             table = _entry(table, part, dotted) if isinstance(table, list) else table.setdefault(part, {})
             if not isinstance(table, dict | list):
                 raise InputError(f"cannot be set, because {part} is {table!r} and not a table", dotted)

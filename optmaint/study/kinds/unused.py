@@ -8,13 +8,13 @@ from typing import Any
 
 from optmaint import checks
 from optmaint.models import MODELS
+from optmaint.models.schema import lifetime_keys
 from optmaint.problem import Problem
 from optmaint.problem.unused import Unused, no_effect
 from optmaint.serialization import flat, plain
 from optmaint.study.entries import Entry
 from optmaint.study.file.building import maker_of
 from optmaint.study.file.plan import Plan
-from optmaint.study.file.rows import lifetime_keys
 from optmaint.study.file.spec import Keys
 
 _FOR_A_PLAIN_STUDY = "it is for a plain study or a sweep of one, and not for a front, a fleet or a race"

@@ -7,7 +7,8 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError, warn
-from optmaint.models import MODELS, AgeReplacement
+from optmaint.models import kinds_with
+from optmaint.models.abilities import Forecastable
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Status
 from optmaint.problem.abilities import shares_of
@@ -17,8 +18,6 @@ from optmaint.solvers.algebraic.selection.options import Columns, LimitReport
 from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds import unused
-from optmaint.study.kinds.fleet.arrays.ages import RepairRegister
-from optmaint.study.kinds.fleet.arrays.blocks import BlockRegister
 from optmaint.study.kinds.fleet.arrays.register import Register
 from optmaint.study.kinds.fleet.arrays.selection import registers
 from optmaint.study.kinds.fleet.forecast import Forecast, forecast
@@ -50,14 +49,19 @@ class FleetResult(Claim, StudyResult):
     details: Overview
 
 
+def _forecastable() -> str:
+    """The models whose assets have a current age, for a message."""
+    return "the model " + " or ".join(f'"{kind}"' for kind in kinds_with(Forecastable))
+
+
 class Fleet(Job):
     """A checked fleet. Its rows are in groups, each of which has its own way to solve them."""
 
     @classmethod
     def of(cls, plan: Plan) -> "Fleet | None":
         study = plan.study
-        if study.forecast and not (study.fleet and MODELS.get(str(study.model.get("kind"))) is AgeReplacement):
-            raise InputError('needs a [fleet] of the model "age", with a column current_age', "forecast")
+        if study.forecast and not (study.fleet and str(study.model.get("kind")) in kinds_with(Forecastable)):
+            raise InputError(f"needs a [fleet] of {_forecastable()}, with a column current_age", "forecast")
         if not study.fleet:
             return None
         if study.compare:
@@ -68,12 +72,13 @@ class Fleet(Job):
 
     def __init__(self, sites: Sites) -> None:
         self.sites = sites
-        self.groups: list[Group] = [*registers(sites)]
+        arrays = registers(sites)
+        self.groups: list[Group] = [*arrays]
         rest = np.ones(len(sites), dtype=bool)
         for group in self.groups:
             rest[group.places] = False
-        # Folders from before such rows were arrays hold tasks that count them among the rest.
-        label = "-rest" * any(isinstance(each, BlockRegister | RepairRegister) for each in self.groups)
+        # Folders from before the detailed rows were solved as arrays hold tasks that count them among the rest.
+        label = "-rest" * any(each.batch.is_detailed for each in arrays)
         self.groups += [OneByOne(sites, np.flatnonzero(rest), label)] if rest.any() else []
         self.problem = self.groups[0].problem
         self.shares = shares_of(self.problem.model)
@@ -89,9 +94,9 @@ class Fleet(Job):
             )
 
     def _current_ages(self) -> FloatArray | None:
-        """Of an `age` fleet. A forecast needs every one."""
+        """The rows' current ages, if the model has such. A forecast needs every one."""
         reader, needed = self.sites.reader, self.sites.plan.study.forecast is not None
-        if CURRENT_AGE not in reader.columns or not isinstance(self.problem.model, AgeReplacement):
+        if CURRENT_AGE not in reader.columns or not isinstance(self.problem.model, Forecastable):
             if needed:
                 self.sites.table.require(CURRENT_AGE)
             return None
@@ -117,7 +122,9 @@ class Fleet(Job):
             found[f"fleet.{key}"] = no_effect("the rows share no constraint")
         if CURRENT_AGE in self.sites.reader.columns and self.current_ages is None and not self.problem.is_own:
             column = self.sites.table.headers[self.sites.reader.columns[CURRENT_AGE]]
-            found[f"{self.sites.table.name}: column {column!r}"] = no_effect('only the model "age" has a current age')
+            found[f"{self.sites.table.name}: column {column!r}"] = no_effect(
+                f"only {_forecastable()} has a current age"
+            )
         return found | unused.outside_a_plain_study(plan)
 
     def column(self, parts: Sequence[np.ndarray]) -> np.ndarray:

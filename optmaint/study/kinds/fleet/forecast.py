@@ -1,18 +1,16 @@
-"""The coming periods' workload of an `age` fleet."""
+"""The coming periods' workload of a fleet whose model is `Forecastable`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from optmaint.models import AgeReplacement
-from optmaint.models.age.workload import workload
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.progress import Progress
 from optmaint.study.file.spec import ForecastSection
 from optmaint.study.kinds.fleet.arrays.register import Register
 from optmaint.study.kinds.fleet.groups import Group
-from optmaint.study.kinds.fleet.one_by_one import OneByOne
 from optmaint.study.kinds.fleet.sites import Sites
 
 _CHUNK = 250
@@ -40,19 +38,16 @@ class Forecast:
     overdue: list[Overdue]
 
 
-def _batches(groups: Sequence[Group]) -> Iterator[tuple[IntArray, AgeReplacement]]:
+def _batches(groups: Sequence[Group]) -> Iterator[tuple[IntArray, Any]]:
+    """Each `Forecastable` model with the places of its rows, at most `_CHUNK` at a time."""
     for group in groups:
         if isinstance(group, Register):
-            yield from ((group.places[part], model) for part, model in group.models(group.kinds, _CHUNK))
-        elif isinstance(group, OneByOne):
-            order = np.argsort(group.kinds, kind="stable")
-            for problem, rows in zip(
-                group.problems, np.split(order, np.flatnonzero(np.diff(group.kinds[order])) + 1), strict=True
-            ):
-                assert isinstance(problem.model, AgeReplacement)
-                yield from (
-                    (group.places[rows[start : start + _CHUNK]], problem.model) for start in range(0, len(rows), _CHUNK)
-                )
+            yield from ((group.places[part], model) for part, model in group.batch.models(group.kinds, _CHUNK))
+            continue
+        order = np.argsort(group.kinds, kind="stable")
+        rows_by_kind = np.split(group.places[order], np.flatnonzero(np.diff(group.kinds[order])) + 1)
+        for problem, places in zip(group.problems, rows_by_kind, strict=True):
+            yield from ((places[start : start + _CHUNK], problem.model) for start in range(0, len(places), _CHUNK))
 
 
 def forecast(
@@ -65,8 +60,7 @@ def forecast(
 ) -> Forecast:
     totals, done = np.zeros((3, section.periods)), 0
     for places, model in _batches(groups):
-        failures, planned = workload(model, now[places, None], ages[places, None], section.period, section.periods)
-        totals += np.sum([failures, planned, model.cost_failure * failures + model.cost_preventive * planned], axis=1)
+        totals += np.sum(model.workload(now[places, None], ages[places, None], section.period, section.periods), axis=1)
         progress("forecasting", (done := done + len(places)) / len(sites))
     periods = [Period(at * section.period, (at + 1) * section.period, *its) for at, its in enumerate(totals.T.tolist())]
     overdue = np.flatnonzero(now >= ages)

@@ -8,16 +8,15 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.errors import under_key
-from optmaint.models import MODELS, System
-from optmaint.models.system.part import DECISIONS
+from optmaint.models import MODELS
+from optmaint.models.schema import column_aliases, declared, lifetime_keys, names_a_file
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Problem
+from optmaint.problem import Model, Problem
 from optmaint.problem.abilities import shares_of
 from optmaint.serialization import flat
-from optmaint.study.file.blocks import block_columns, names_a_file
 from optmaint.study.file.building import build_model, fit_of, maker_of
 from optmaint.study.file.plan import Plan
-from optmaint.study.file.rows import RowReader, column_aliases, lifetime_keys
+from optmaint.study.file.rows import RowReader
 from optmaint.study.file.spec import Keys, with_values
 from optmaint.tables import Table
 from optmaint.tables.layout import Expected, column_key
@@ -29,50 +28,37 @@ _AGE_COLUMNS = (CURRENT_AGE, "age", "age_now")
 
 
 def known_columns(plan: Plan) -> dict[str, str]:
+    """The key that each column of a fleet's table may set, by the column's name."""
     keys = plan.study.model
     with under_key("model"):
         maker = maker_of(keys, plan.inputs)
         if keys["kind"] in MODELS:
             checks.known_keys(keys, ["kind", *checks.keys_of(maker)])
-            if maker is System:
-                return column_aliases(maker) | _columns_of_blocks(
-                    plan.model if names_a_file(keys.get("blocks")) else None, keys
-                )
-            return column_aliases(maker) | {f"decisions.{name}": f"decisions.{name}" for name in maker.decision_names}
+            known = column_aliases(maker)
+            for key, columns_of in declared(maker, "columns").items():
+                spelt_out = declared(maker, "write")[key](plan.model) if names_a_file(keys.get(key)) else keys
+                known |= columns_of(spelt_out.get(key))
+            names = maker.decision_names if _lists_its_decisions(maker) else ()
+            return known | {f"decisions.{name}": f"decisions.{name}" for name in names}
     return {column_key(alias): key for alias, key in _own_columns(plan, maker).items()}
+
+
+def _lists_its_decisions(model: type[Model]) -> bool:
+    """Whether the class names its decisions. Otherwise they are known only once a row's model is built."""
+    return isinstance(model.decision_names, Sequence)
 
 
 def _own_columns(plan: Plan, maker: Any) -> dict[str, str]:
     """The keys of a user's model that a column may set, by the column's name as the model spells it."""
     keys = plan.study.model
     if keys["kind"] == "command":
-        own = {
-            prefix + name: f"parameters.{name}" for name in keys.get("parameters", {}) for prefix in ("", "parameters.")
-        }
+        names = keys.get("parameters", {})
+        own = {prefix + name: f"parameters.{name}" for name in names for prefix in ("", "parameters.")}
         own |= {f"decisions.{name}": f"decisions.{name}" for name in plan.model.decision_names}
     else:
-        own = column_aliases(maker) | {
-            key: key for key in (*checks.keys_of(maker), *keys) if key not in lifetime_keys(maker)
-        }
+        plain = [key for key in (*checks.keys_of(maker), *keys) if key not in lifetime_keys(maker)]
+        own = column_aliases(maker) | {key: key for key in plain}
     return {alias: key for alias, key in own.items() if key not in ("kind", "source")}
-
-
-def _columns_of_blocks(built: Any, keys: Keys) -> dict[str, str]:
-    """A row may set any key of a block, as `pumps.cost_failure`, and fix its decisions."""
-    columns = dict[str, str]()
-    blocks = {name: each.given for name, each in built.blocks.items()} if built else keys.get("blocks")
-    for name, block in blocks.items() if isinstance(blocks, dict) else ():
-        choices = block.get("choices", {}) if isinstance(block, dict) else {}
-        kinds = [each for each in (block, *choices.values()) if isinstance(each, dict)]
-        used = [each for kind in kinds for each in kind.get("resources", ())]
-        resources = {prefix + each: f"resources.{each}" for each in used for prefix in ("", "resources.")}
-        for path in (name, *(f"{name}.choices.{choice}" for choice in choices)):
-            own = {f"{path}.{alias}": f"blocks.{path}.{key}" for alias, key in (block_columns() | resources).items()}
-            columns |= own | {f"blocks.{alias}": key for alias, key in own.items()}
-        columns |= {
-            f"{prefix}{name}.{each}": f"decisions.{name}.{each}" for each in DECISIONS for prefix in ("", "decisions.")
-        }
-    return {column_key(alias): key for alias, key in columns.items()} | {"decisions.crews": "decisions.crews"}
 
 
 class Sites:
@@ -80,26 +66,21 @@ class Sites:
 
     def __init__(self, plan: Plan, table: Table) -> None:
         self.plan, self.table = plan, table
-        known = known_columns(plan)
-        self._is_own, self._maker = plan.study.model["kind"] not in MODELS, maker_of(plan.study.model, plan.inputs)
+        known, kind = known_columns(plan), plan.study.model["kind"]
+        self._is_own, self._maker = kind not in MODELS, maker_of(plan.study.model, plan.inputs)
         if self._is_own:  # two of its keys may differ only in case, as K and k do
             spelt = _own_columns(plan, self._maker)
             headers = {column: table.headers[column].strip() for column in table.columns}
             known |= {column: spelt[header] for column, header in headers.items() if header in spelt}
-        if plan.study.model["kind"] in (
-            "python",
-            "system",
-        ):  # their decisions are known only once a row's model is built
-            known |= {
-                column: table.headers[column].strip()
-                for column in table.columns
-                if column.startswith("decisions.") and column not in known
-            }
+        if kind == "python" or not (self._is_own or _lists_its_decisions(self._maker)):
+            fixing = [column for column in table.columns if column.startswith("decisions.") and column not in known]
+            known |= {column: table.headers[column].strip() for column in fixing}
         for key, columns in (("name", _NAME_COLUMNS), (CURRENT_AGE, _AGE_COLUMNS))[: 1 if self._is_own else 2]:
-            known.setdefault(
-                next((column for column in columns if column in table.columns and column not in known), key), key
-            )
-        for column in table.columns if self._maker is System else ():
+            free = (column for column in columns if column in table.columns and column not in known)
+            known.setdefault(next(free, key), key)
+        # A row may set a key deep within these, each of which is a table of named parts.
+        self._of_parts = () if self._is_own else tuple(f"{key}." for key in declared(self._maker, "columns"))
+        for column in table.columns if self._of_parts else ():
             if "." in column and column not in known:
                 raise table.error(None, column, f"unknown key; {checks.suggestion(column, known)[:200]}")
         self.model_keys: Keys = dict(plan.study.model)  # what the rows share
@@ -146,9 +127,8 @@ class Sites:
 
     def overridden_keys(self) -> list[str]:
         """The study's keys for which every row has a value of its own."""
-        given = flat({"model": self.plan.study.model}).keys() | {
-            f"decisions.{name}" for name in self.plan.study.decisions
-        }
+        study = self.plan.study
+        given = {*flat({"model": study.model}), *(f"decisions.{name}" for name in study.decisions)}
         keys = {key if key.startswith("decisions.") else f"model.{key}": key for key in self.reader.columns}
         return [name for name, key in keys.items() if name in given and self.reader.is_filled(key)]
 
@@ -168,16 +148,13 @@ class Sites:
                 keys[key] = _shared_with(shared, own[key].get("distribution")) | own[key]
         with self.reader.at(place):
             for path in [path for path in own if path.startswith("decisions.")]:
-                decisions |= {
-                    f"{path.removeprefix('decisions.')}.{name}": each for name, each in keys.pop(path).items()
-                }
-            deep = {path: keys.pop(path) for path in own if path.startswith("blocks.")}
+                part = path.removeprefix("decisions.")
+                decisions |= {f"{part}.{name}": each for name, each in keys.pop(path).items()}
+            deep = {path: keys.pop(path) for path in own if path.startswith(self._of_parts)}
             with under_key("model"):
                 model = build_model(with_values(keys, flat(deep)) if deep else keys, self.plan.inputs)
-            shares = shares_of(model)
-            return self.plan.pose(
-                model, decisions, {name: each for name, each in study.constraints.items() if name in shares}
-            )
+            limits = {name: each for name, each in study.constraints.items() if name in shares_of(model)}
+            return self.plan.pose(model, decisions, limits)
 
     def column(self, key: str, shared: Any, places: np.ndarray) -> FloatArray:
         """A key's value in these rows: their own, else the `shared` one, else NaN."""
@@ -186,6 +163,11 @@ class Sites:
             return np.full(len(places), fallback, dtype=float)
         own = np.asarray(self.reader.values[key])[places]
         return np.where(np.isnan(own), fallback, own)
+
+    def texts(self, key: str, shared: Any) -> np.ndarray:
+        """A key's text in every row: its own, else the `shared` one. Without such a column it is that one alone."""
+        own, fallback = self.reader.values, str(shared)
+        return np.array([each or fallback for each in own[key]] if key in own else fallback, dtype=object)
 
 
 def _shared_with(shared: Keys, distribution: str | None) -> Keys:

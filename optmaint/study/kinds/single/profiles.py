@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optmaint.models.system.breakdown import Breakdown
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Integer, Limit, Objective, Problem, Range, Solution, Status
 from optmaint.problem.abilities import Planar
 from optmaint.problem.columns import decision_in, metric_in
 from optmaint.problem.modular import Modular
+from optmaint.serialization import Json, plain
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range
 from optmaint.solvers.search import Candidate, Search, thinned
@@ -32,7 +32,9 @@ _BREAKDOWN_EFFORT = 200
 
 
 @dataclass(kw_only=True)
-class Design(Measured):
+class RankedPolicy(Measured):
+    """The best policy of one combination of the discrete decisions: the winner, or a runner-up."""
+
     feasible: bool
 
     def as_entry(self) -> Entry:
@@ -75,34 +77,39 @@ class Trials:
 
 @dataclass(kw_only=True)
 class Profiles(Details):
-    designs: list[Design] | None = None
+    designs: list[RankedPolicy] | None = None
     curves: list[Profile] | None = None
     heat_map: HeatMap | None = None
     progress: Trials | None = None
-    system: Breakdown | None = None
+    system: Json = None  # the `breakdown` of a `Modular` model, which its part of the report reads
 
 
 def _short_run(problem: Problem, decisions: Decisions, settings: Settings, stream: int) -> Estimate:
-    run = replace(
-        settings.fresh_run(stream), effort=_DESIGN_EFFORT * problem.least_effort * (8 if problem.is_modular else 1)
-    )
-    return problem.evaluate(decisions, run)
+    effort = _DESIGN_EFFORT * problem.least_effort * (8 if problem.is_modular else 1)
+    return problem.evaluate(decisions, replace(settings.fresh_run(stream), effort=effort))
 
 
-def designs(search: Search, solution: Solution, settings: Settings) -> list[Design]:
+def _ranked(search: Search, solution: Solution) -> list[Candidate]:
+    """The search's designs: the chosen one, and then the others from the best on."""
+    return sorted(search.designs, key=lambda each: (each.decisions != solution.decisions, each.score))
+
+
+def designs(search: Search, solution: Solution, settings: Settings) -> list[RankedPolicy]:
     """The best policy of each combination of the discrete decisions, best first, measured afresh."""
     problem, rows = search.problem, []
     best_of_design: dict[str, Candidate] = {}
-    for candidate in sorted(search.designs, key=lambda each: (each.decisions != solution.decisions, each.score)):
+    for candidate in _ranked(search, solution):
         best_of_design.setdefault(repr(Branch.of(problem, candidate.decisions).fixed), candidate)
         if len(best_of_design) == _MOST_DESIGNS:
             break
-    for candidate in best_of_design.values():
-        chosen = candidate.decisions == solution.decisions
-        estimate = solution if chosen else _short_run(problem, candidate.decisions, settings, _DESIGNS)
+    for each in best_of_design.values():
+        chosen = each.decisions == solution.decisions
+        estimate = solution if chosen else _short_run(problem, each.decisions, settings, _DESIGNS)
         score = float(problem.score(estimate.metrics))
         feasible = solution.status != "infeasible" if chosen else score < INFEASIBLE
-        row = Design(decisions=candidate.decisions, metrics=estimate.metrics, stderr=estimate.stderr, feasible=feasible)
+        row = RankedPolicy(
+            decisions=each.decisions, metrics=estimate.metrics, stderr=estimate.stderr, feasible=feasible
+        )
         rows.append((not chosen, score, row))
     return [row for *_, row in sorted(rows, key=lambda each: each[:2])]
 
@@ -126,9 +133,8 @@ def _window(points: FloatArray, scores: FloatArray, chosen: float) -> tuple[floa
         return points[0], points[-1]
     points, scores = points[finite], scores[finite]
     best, limit = scores.min(), scores[-1]
-    top = best + min(
-        np.ptp(scores), _HEADROOM * abs(best) or math.inf, max(3 * (limit - best), 0.25 * abs(best)) or math.inf
-    )
+    above_the_limit = max(3 * (limit - best), 0.25 * abs(best))
+    top = best + min(np.ptp(scores), _HEADROOM * abs(best) or math.inf, above_the_limit or math.inf)
     shown, moving = np.flatnonzero(scores <= top), np.flatnonzero(np.abs(scores - limit) > 0.03 * (top - best))
     last = min(shown[-1], moving[-1] + 1 if len(moving) else len(points)) + 1
     low, high = points[max(shown[0] - 1, 0)], points[min(last, len(points) - 1)]
@@ -157,9 +163,8 @@ def curves(problem: Problem, policy: Decisions, settings: Settings) -> list[Prof
             curve.never = _along(problem, policy, name, variable, np.array([math.inf]), settings).values[0]
         if exact and any(curve.feasible):
             scores = np.where(curve.feasible, sign * curve.values, math.inf)
-            curve.near_optimal = near_optimal_range(
-                points, scores, policy[name], variable.never and math.isinf(policy[name])
-            )
+            is_never = variable.never and math.isinf(policy[name])
+            curve.near_optimal = near_optimal_range(points, scores, policy[name], is_never)
         found.append(curve)
     return found
 
@@ -174,17 +179,18 @@ def heat_map(problem: Problem, policy: Decisions, drawn: Sequence[Profile]) -> H
     up = problem.space.variable(inner, {**earlier, outer: across.first}) if isinstance(across, Range) else None
     if not isinstance(across, Range) or not isinstance(up, Range):
         return None
-    whole = {name: each for name, each in ((outer, across), (inner, up)) if isinstance(each, Integer)}
-    finite = [policy[name] for name in whole if math.isfinite(policy[name])]
-    reach = max(2.2 * max(finite, default=float(up.at(0.4)) if inner in whole else 0), up.low * (inner in whole) + 8)
-    stride = math.ceil((reach - min((each.low for each in whole.values()), default=0)) / _HEAT_CELLS)
-    sides: dict[str, FloatArray] = {
-        each.decision: np.linspace(
-            each.points[0], min(each.points[-1], 3 * policy[each.decision] or math.inf), _HEAT_CELLS
-        )
-        for each in drawn
+    counts = {name: each for name, each in ((outer, across), (inner, up)) if isinstance(each, Integer)}
+    finite = [policy[name] for name in counts if math.isfinite(policy[name])]
+    reach = max(2.2 * max(finite, default=float(up.at(0.4)) if inner in counts else 0), up.low * (inner in counts) + 8)
+    stride = math.ceil((reach - min((each.low for each in counts.values()), default=0)) / _HEAT_CELLS)
+    ends = {each.decision: (each.points[0], each.points[-1]) for each in drawn}
+    sides = {
+        name: np.linspace(low, min(high, 3 * policy[name] or math.inf), _HEAT_CELLS)
+        for name, (low, high) in ends.items()
     }
-    sides |= {name: np.arange(each.low, min(each.high, reach) + 1, stride, dtype=float) for name, each in whole.items()}
+    sides |= {
+        name: np.arange(each.low, min(each.high, reach) + 1, stride, dtype=float) for name, each in counts.items()
+    }
     if not sides.keys() >= {outer, inner}:
         return None
     columns, rows = sides[outer], sides[inner]
@@ -198,22 +204,18 @@ def heat_map(problem: Problem, policy: Decisions, drawn: Sequence[Profile]) -> H
     return HeatMap(outer, inner, columns, rows, np.where(np.isinf(values), math.nan, values))
 
 
-def _designs_seen(search: Search, solution: Solution) -> list[Design]:
+def _designs_seen(search: Search, solution: Solution) -> list[RankedPolicy]:
     """Of a black box, without another evaluation. A noisy one's own runs would flatter the lucky designs."""
     rows = search.trials if search.designs else ()
     seen = {repr([decision_in(row, name) for name in search.problem.space.names]): row for row in rows}
     found = []
-    for each in sorted(search.designs, key=lambda each: (each.decisions != solution.decisions, each.score))[
-        :_MOST_DESIGNS
-    ]:
+    for each in _ranked(search, solution)[:_MOST_DESIGNS]:
         estimate = search.latest(each.decisions)
         row = estimate.metrics if estimate else seen.get(repr(list(each.decisions.values())))
         if row and each.score < 1e300 and not search.problem.is_noisy:
             metrics = {name: metric_in(row, name) for name in solution.metrics}
-            stderr = dict.fromkeys(metrics, 0.0)
-            found.append(
-                Design(decisions=each.decisions, metrics=metrics, stderr=stderr, feasible=each.score < INFEASIBLE)
-            )
+            stderr, feasible = dict.fromkeys(metrics, 0.0), each.score < INFEASIBLE
+            found.append(RankedPolicy(decisions=each.decisions, metrics=metrics, stderr=stderr, feasible=feasible))
     return found
 
 
@@ -240,12 +242,10 @@ def profiles(search: Search, solution: Solution, settings: Settings) -> Profiles
         )
     problem, policy, found = search.problem, solution.decisions, Profiles(designs=designs(search, solution, settings))
     if isinstance(problem.model, Modular):
-        found.system = problem.model.breakdown(
-            policy, replace(settings.fresh_run(_DESIGNS), effort=_BREAKDOWN_EFFORT, horizon=problem.horizon)
-        )
-        found.curves = (
-            curves(problem, policy, settings) if len(Branch.of(problem, policy).free) <= _MOST_OF_PARTS else None
-        )
+        run = replace(settings.fresh_run(_DESIGNS), effort=_BREAKDOWN_EFFORT, horizon=problem.horizon)
+        found.system = plain(problem.model.breakdown(policy, run))
+        if len(Branch.of(problem, policy).free) <= _MOST_OF_PARTS:
+            found.curves = curves(problem, policy, settings)
     elif not problem.space.leaves_a_plan(policy) and len(policy) <= _MOST_DRAWN:
         found.curves = curves(problem, policy, settings)
         found.heat_map = heat_map(problem, policy, found.curves)

@@ -18,6 +18,7 @@ from optmaint.study.kinds.job import Job, Series
 from optmaint.study.kinds.single.profiles import Profiles, profiles
 from optmaint.study.kinds.single.switches import Switch, can_switch, find_switches
 from optmaint.study.kinds.single.uncertainty import add_uncertainty, uncertain_fits
+from optmaint.study.kinds.single.variants import Variant
 from optmaint.study.running.tasks import Runner, Task, Traced
 
 
@@ -80,11 +81,8 @@ class Single(Job):
     def run(self, runner: Runner) -> SweepResult:
         cases, alone, tasks = self.plan.cases, len(self.plan.cases) == 1, []
         for case in cases:
-            problem, settings = (
-                case.plan.problem,
-                replace(case.plan.settings, threads=None if alone else runner.threads),
-            )
-            arguments = (problem, settings, case.plan.baseline_of(problem), runner.label + case.label, alone)
+            variant = Variant.of(case.plan, replace(case.plan.settings, threads=None if alone else runner.threads))
+            arguments = (*variant, case.plan.baseline_of(variant.problem), runner.label + case.label, alone)
             tasks.append(Task(f"case-{case.key}", _solve, arguments, case.name))
         outcomes = runner.run("solving", _Solved, tasks)
         entries = [replace(each.entry, case=plain(case.values)) for case, each in zip(cases, outcomes, strict=True)]

@@ -1,4 +1,8 @@
-"""Where, between two cases of a sweep, the best design changes."""
+"""Where, between two cases of a sweep, the best design changes.
+
+The switch is the root, in the swept key, of the difference between the two designs' optima. It is found by false
+position. If a third design is best at that root, each side of it is searched in turn.
+"""
 
 import itertools
 import math
@@ -15,13 +19,16 @@ from optmaint.progress import Progress
 from optmaint.serialization import Json
 from optmaint.simulation.reuse import reusing_simulations
 from optmaint.solvers.claims import listed_numbers
-from optmaint.solvers.solve import run_search
 from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds.single.variants import Variant
 from optmaint.study.running.tasks import Runner, Task
 
 _DEEPEST, _DEEPEST_IF_EXACT, _MOST_STEPS = 3, 10, 12
 _STREAM = 4
+_CROSSING_WIDTH = 1e-4  # of the gap between two cases: finer than a report shows a switch
+_BISECTION_WIDTH = 1e-5  # of the key's value, likewise
+_LEAST_WIDTH = 1e-12  # of the gap. It ends the bisection of a switch at zero, which has no relative width
 _Side = tuple[float, Decisions]  # a value of the key, and the best policy there
 
 
@@ -50,14 +57,12 @@ class _Locator:
         self._listed = listed_numbers(plan.problem)
         self._found: dict[str, Decisions] = {}
 
-    def _at(self, value: float) -> Plan:
-        return self.plan.with_values({self.key: value})
+    def _at(self, value: float, design: Decisions | None = None) -> Variant:
+        return Variant.of(self.plan, self.settings, {self.key: value}, fixed=design)
 
     def _best(self, value: float, design: Decisions | None = None) -> Decisions:
         if (key := repr((value, design))) not in self._found:
-            plan = self._at(value)
-            problem = plan.pose(plan.model, plan.study.decisions | (design or {}), plan.study.constraints)
-            self._found[key] = run_search(problem, self.settings)[1].decisions
+            self._found[key] = self._at(value, design).best()
         return self._found[key]
 
     def _lead(self, value: float, first: Decisions, second: Decisions) -> tuple[float, float]:
@@ -67,9 +72,8 @@ class _Locator:
         if problem.meets_limits(one) != problem.meets_limits(other):
             return math.inf if problem.meets_limits(one) else -math.inf, 0.0
         metric = problem.objective.metric
-        return problem.objective.sign * (other.metrics[metric] - one.metrics[metric]), math.hypot(
-            one.stderr[metric], other.stderr[metric]
-        )
+        lead = problem.objective.sign * (other.metrics[metric] - one.metrics[metric])
+        return lead, math.hypot(one.stderr[metric], other.stderr[metric])
 
     def _crossing(self, low: _Side, high: _Side) -> tuple[float, float]:
         """Where the two designs are equally good, by false position, and its standard error. A price takes one step."""
@@ -82,18 +86,20 @@ class _Locator:
             middle = left + (right - left) * share
             first, second = (self._best(middle, design_of(each, self._listed)) for each in (first, second))
             lead, error = self._lead(middle, first, second)
-            if abs(lead) <= error or right - left <= 1e-4 * abs(high[0] - low[0]):
+            if abs(lead) <= error or right - left <= _CROSSING_WIDTH * abs(high[0] - low[0]):
                 break
-            left, at_left, right, at_right = (
-                (middle, lead, right, at_right) if lead > 0 else (left, at_left, middle, lead)
-            )
+            if lead > 0:
+                left, at_left = middle, lead
+            else:
+                right, at_right = middle, lead
         return middle, error / slope if 0 < slope < math.inf else 0.0
 
     def _bisected(self, low: _Side, high: _Side) -> float:
         """Where the lower design stops being the best. A search for a finite time may itself end at "never", so the
         two designs cannot be set against each other."""
         (left, right), design = (low[0], high[0]), design_of(low[1], self._listed)
-        while right - left > 1e-5 * min(max(abs(left), abs(right)), high[0] - low[0]) > 1e-12 * (high[0] - low[0]):
+        gap = right - left
+        while right - left > _BISECTION_WIDTH * min(max(abs(left), abs(right)), gap) > _LEAST_WIDTH * gap:
             middle = (left + right) / 2
             left, right = (middle, right) if design_of(self._best(middle), self._listed) == design else (left, middle)
         return right
@@ -103,16 +109,16 @@ class _Locator:
         is_exact = not self.plan.problem.is_noisy
         low, high = ((value, self.plan.problem.as_listed(policy)) for value, policy in (low, high))
         nevers = [list(side[1].values()).count(math.inf) for side in (low, high)]
-        value, error = (
-            (self._bisected(low, high), 0.0) if is_exact and nevers[0] != nevers[1] else self._crossing(low, high)
-        )
+        bisects = is_exact and nevers[0] != nevers[1]
+        value, error = (self._bisected(low, high), 0.0) if bisects else self._crossing(low, high)
         designs, winner = [design_of(side[1], self._listed) for side in (low, high)], self._best(value)
-        if is_exact and nevers[0] != nevers[1] and (third := design_of(winner, self._listed)) not in designs:
+        third = design_of(winner, self._listed)
+        if bisects and third not in designs:
             first = Switch(at=value, stderr=0.0, below=designs[0], above=third)
             return [first, *self.between((value, winner), high, depth)]
-        if depth < (_DEEPEST_IF_EXACT if is_exact else _DEEPEST) and design_of(winner, self._listed) not in designs:
-            lead, doubt = self._lead(value, winner, self._best(value, designs[0]))
-            if lead > 3 * doubt:
+        if depth < (_DEEPEST_IF_EXACT if is_exact else _DEEPEST) and third not in designs:
+            lead, stderr = self._lead(value, winner, self._best(value, designs[0]))
+            if lead > 3 * stderr:
                 return self.between(low, (value, winner), depth + 1) + self.between((value, winner), high, depth + 1)
         return [Switch(at=value, stderr=error, below=designs[0], above=designs[1])]
 
@@ -132,25 +138,25 @@ def _takes_any_number(plan: Plan, key: str, values: Sequence[Any]) -> bool:
         return False
 
 
-def can_switch(whole: Plan) -> bool:
+def can_switch(sweep: Plan) -> bool:
     """Whether the sweep has a key along which a switch can be located."""
-    return any(_takes_any_number(whole.cases[0].plan, key, values) for key, values in whole.axes.items())
+    return any(_takes_any_number(sweep.cases[0].plan, key, values) for key, values in sweep.axes.items())
 
 
-def find_switches(whole: Plan, entries: Sequence[Entry], runner: Runner) -> list[Switch]:
+def find_switches(sweep: Plan, entries: Sequence[Entry], runner: Runner) -> list[Switch]:
     """Along each numeric key of the sweep, with the other keys at each of their values."""
     tasks: list[Task[_Located]] = []
-    places, listed = [], listed_numbers(whole.cases[0].plan.problem)
-    for key, values in whole.axes.items():
+    places, listed = [], listed_numbers(sweep.cases[0].plan.problem)
+    for key, values in sweep.axes.items():
         lines = defaultdict(list)
-        for case, entry in zip(whole.cases, entries, strict=True):
+        for case, entry in zip(sweep.cases, entries, strict=True):
             if entry.status != "infeasible":
                 lines[repr(case.values | {key: None})].append((case, entry))
-        for line in lines.values() if _takes_any_number(whole.cases[0].plan, key, values) else []:
+        for line in lines.values() if _takes_any_number(sweep.cases[0].plan, key, values) else []:
             sides = sorted(((case.values[key], entry.decisions) for case, entry in line), key=lambda side: side[0])
             for low, high in itertools.pairwise(sides):
                 if design_of(low[1], listed) != design_of(high[1], listed) and low[0] < high[0]:
-                    name, first = f"switch-{whole.order_key}-{len(tasks) + 1}", line[0][0]
+                    name, first = f"switch-{sweep.order_key}-{len(tasks) + 1}", line[0][0]
                     tasks.append(Task(name, _locate, (first.plan, key, low, high, runner.threads)))
                     places.append((key, {other: value for other, value in first.values.items() if other != key}))
     found = zip(places, runner.run("locating switches", _Located, tasks), strict=True)

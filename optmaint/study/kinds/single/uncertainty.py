@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.errors import InputError
-from optmaint.models import System
+from optmaint.models.abilities import MultiUnit
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.labels import TIMES, figure
@@ -19,15 +19,17 @@ from optmaint.progress import Progress
 from optmaint.records.fit import Fit
 from optmaint.records.fitting.likelihood import CONFIDENCE
 from optmaint.serialization import plain
-from optmaint.solvers.solve import Settings, run_search
+from optmaint.solvers.solve import Settings
 from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
+from optmaint.study.kinds.single.variants import Variant
 from optmaint.study.running.tasks import Runner, Task
 
 _DRAWS, _DRAWS_IF_SLOW = 200, 40
 _STREAM = 5
 # An optimum this many times the oldest age in the records rests on the family's form alone.
 _FAR = 1.5
+_ROUNDING = 1e-12  # relative. A policy that leads a rival by less does not beat it
 
 
 @dataclass
@@ -92,18 +94,13 @@ def _is_slow(problem: Problem) -> bool:
 
 
 def _follow(
-    central: Problem,
-    problems: list[Problem],
-    settings: Settings,
-    chosen: Decisions,
-    practice: Decisions | None,
-    *,
-    progress: Progress,
+    drawn: list[Variant], central: Problem, chosen: Decisions, practice: Decisions | None, *, progress: Progress
 ) -> Uncertainty:
     objective, optima = central.objective, []
-    for problem in problems:
-        optima.append(run_search(problem, settings)[1].decisions)
-        progress("following the uncertainty", len(optima) / len(problems))
+    problems, settings = [each.problem for each in drawn], drawn[0].settings
+    for variant in drawn:
+        optima.append(variant.best())
+        progress("following the uncertainty", len(optima) / len(drawn))
 
     def measure(problem: Problem, policy: Decisions) -> tuple[float, bool]:
         estimate = problem.evaluate(policy, settings.fresh_run(_STREAM))
@@ -117,7 +114,7 @@ def _follow(
     best, solvable = map(np.array, zip(*map(measure, problems, optima), strict=True))
 
     def chance_of_beating(rival: Decisions | None) -> float | None:
-        return float((objective.sign * (values(rival) - own) > 1e-12 * np.abs(own)).mean()) if rival else None
+        return float((objective.sign * (values(rival) - own) > _ROUNDING * np.abs(own)).mean()) if rival else None
 
     # The nearest miss of a draw with no feasible policy is no optimum.
     found = Uncertainty(
@@ -146,7 +143,7 @@ def _best_on_average(
     """The policy with the best mean over the draws, among those whose means meet the limits."""
     if not _is_slow(central):
         averaged = Problem(_Averaged(central.model, [each.model for each in problems]), central.space.requests)
-        candidates = [run_search(averaged.with_goals([central.objective], central.limits), settings)[1].decisions]
+        candidates = [Variant(averaged.with_goals([central.objective], central.limits), settings).best()]
 
     def score(policy: Decisions) -> float:
         each = [problem.evaluate(policy, settings.fresh_run(_STREAM)).metrics for problem in problems]
@@ -169,35 +166,39 @@ def _spreads(optima: Sequence[Decisions], chosen: Decisions) -> dict[str, Any]:
     return spreads
 
 
-def _drawn_problems(plan: Plan, count: int, seed: int) -> list[Problem]:
-    """The study's problem under each draw, or none if it has no uncertain fit."""
-    fits, problems = plan.inputs.fits, []
+def _settings_of_a_draw(plan: Plan) -> Settings:
+    """Whatever the study's solver, the draws are solved by `auto`. A noisy system gets a tenth of the usual budget."""
+    central = plan.problem
+    budget = plan.settings.budget if central.is_noisy else None
+    if central.is_noisy and central.is_modular and not budget:
+        budget = plan.settings.start(central)[0].budget / 10
+    return replace(plan.settings, solver="auto", options={}, threads=None, budget=budget)
+
+
+def _drawn_variants(plan: Plan, count: int) -> list[Variant]:
+    """The study under each draw of its lifetimes, or none if it has no uncertain fit."""
+    fits, settings, variants = plan.inputs.fits, _settings_of_a_draw(plan), []
     draws: dict[str, list[Any]] = {}
     for place in range(count):
 
         def draw(request: str, place: int = place) -> Any:
             if request not in draws:
-                draws[request] = fits[request].draws(count, seed + len(draws))
+                draws[request] = fits[request].draws(count, plan.study.seed + len(draws))
             return draws[request][place]
 
         try:
-            problems.append(Plan(plan.keys, plan.inputs.drawing(draw)).problem)
+            variants.append(Variant.of(plan, settings, draw=draw))
         except InputError:  # a draw so extreme that the model refuses it; `draws` in the result counts the others
             continue
         if not any(fits[request].is_uncertain for request in draws):
             return []
-    return problems
+    return variants
 
 
-def _fitted_ages(problem: Problem, chosen: Decisions, fits: Sequence[Fit]) -> list[tuple[str, float]]:
-    """The ages of a system's blocks whose lives are fitted, each with the oldest age in its records."""
-    parts = problem.model.parts if isinstance(problem.model, System) else ()
-    return [
-        (part.keys["age"], fit.report.oldest or 0)
-        for part in parts
-        for fit in fits
-        if fit.lifetime is part.kind(chosen).lifetime
-    ]
+def _fitted_ages(model: Model, chosen: Decisions, fits: Sequence[Fit]) -> list[tuple[str, float]]:
+    """The replacement ages of the units whose lives are fitted, each with the oldest age in its records."""
+    lifetimes = model.lifetimes_by_decision(chosen) if isinstance(model, MultiUnit) else {}
+    return [(name, fit.report.oldest or 0) for name, its in lifetimes.items() for fit in fits if fit.lifetime is its]
 
 
 def uncertain_fits(plan: Plan) -> list[Fit]:
@@ -205,26 +206,22 @@ def uncertain_fits(plan: Plan) -> list[Fit]:
     return [fit for fit in plan.inputs.fits.values() if fit.is_uncertain]
 
 
-def add_uncertainty(whole: Plan, entries: Sequence[Entry], runner: Runner) -> None:
-    """Add to each solution's findings what the doubt about its fitted lifetimes does to it."""
-    if not (fits := uncertain_fits(whole)):
+def add_uncertainty(sweep: Plan, entries: Sequence[Entry], runner: Runner) -> None:
+    """Add to each solution's findings what the uncertainty of its fitted lifetimes does to it."""
+    if not (fits := uncertain_fits(sweep)):
         return
     oldest = max(fit.report.oldest or 0 for fit in fits)
-    for (_, plan, key, _), entry in zip(whole.cases, entries, strict=True):
+    for (_, plan, key, _), entry in zip(sweep.cases, entries, strict=True):
         chosen, central, asked = entry.decisions, plan.problem, plan.study.uncertainty.draws
         findings = entry.findings = dict(entry.findings)
-        times = [*((name, oldest) for name in TIMES), *_fitted_ages(central, chosen, fits)]
+        times = [*((name, oldest) for name in TIMES), *_fitted_ages(central.model, chosen, fits)]
         if far := next(((name, age) for name, age in times if _FAR * age < chosen.get(name, 0) < math.inf), None):
             findings["warning"] = (
                 f"the {far[0]} of {figure(chosen[far[0]], 4)} lies far beyond the oldest age in the records, "
                 f"{figure(far[1], 4)}, so it rests on the fitted family and not on the data"
             )
         count = (_DRAWS_IF_SLOW if _is_slow(central) else _DRAWS) if asked is None else asked
-        if entry.status != "infeasible" and (problems := _drawn_problems(plan, count, plan.study.seed)):
-            budget = plan.settings.budget if central.is_noisy else None
-            if central.is_noisy and central.is_modular and not budget:
-                budget = plan.settings.start(central)[0].budget / 10
-            settings = replace(plan.settings, solver="auto", options={}, threads=None, budget=budget)
+        if entry.status != "infeasible" and (drawn := _drawn_variants(plan, count)):
             practice = plan.baseline_of(central) if plan.study.baseline is not None else None
-            task = Task(f"uncertainty-{key}", _follow, (central, problems, settings, chosen, practice))
+            task = Task(f"uncertainty-{key}", _follow, (drawn, central, chosen, practice))
             findings["uncertainty"] = plain(*runner.run("following the uncertainty", Uncertainty, [task]))

@@ -2,15 +2,15 @@
 
 import itertools
 import math
-from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.lifetimes import FAMILIES
+from optmaint.models.batches import Batch
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.minimize import TIE
 from optmaint.problem import Choice, Decisions, Objective, Problem, Range, Status, Variable
@@ -22,49 +22,35 @@ from optmaint.study.kinds.fleet.sites import Sites
 from optmaint.study.running.tasks import Runner
 
 # Rows are solved so many at a time, which bounds the memory and keeps the arrays in the processor's cache.
-CHUNK = 2_500
+_CHUNK = 2_500
+_AS_GOOD_AS_FREE = 1e-15  # a planned replacement's cost, as a share of a failure's: below the rounding of their sum
+_LEAST_SAVING = 1e-9  # relative. A smaller difference between two cost rates may be the error of their integrals
 
 
 class Register(Group):
-    decision: ClassVar[str]
-    earlier: ClassVar[Decisions] = {}  # the decisions before it
-    defaults: ClassVar[dict[str, float | None]]  # of the model's numeric keys
-    is_detailed = True  # whether a row has advice and a baseline of its own
+    """Solves a model's `Batch` for the rows at `places`. `shared` holds the study's keys of the lifetime."""
 
-    def __init__(self, sites: Sites, family: str, shared: dict[str, Any], places: IntArray) -> None:
-        self.sites, self.family, self.places, self.kinds = sites, family, places, np.arange(len(places))
-        lifetime, model = {"location": 0.0} | shared, self.defaults | sites.plan.study.model
-        keys = checks.keys_of(FAMILIES[family])
-        self.parameters = {key: sites.column(f"lifetime.{key}", lifetime.get(key), places) for key in keys}
-        self.keys = {key: sites.column(key, model[key], places) for key in self.defaults}
+    def __init__(self, sites: Sites, kind: type[Batch], family: str, shared: dict[str, Any], places: IntArray) -> None:
+        self.sites, self.places, self.kinds = sites, places, np.arange(len(places))
+        self.decision, self.earlier = kind.decision, kind.earlier
+        lifetime, model = {"location": 0.0} | shared, kind.defaults | sites.plan.study.model
+        names = checks.keys_of(FAMILIES[family])
+        parameters = {key: sites.column(f"lifetime.{key}", lifetime.get(key), places) for key in names}
+        self.batch = kind(family, parameters, {key: sites.column(key, model[key], places) for key in kind.defaults})
         self.problem = self._checked()
         self._unbounded: set[int] = set()
 
-    @abstractmethod
-    def models(self, rows: IntArray, chunk: int = CHUNK) -> Iterator[tuple[Any, Any]]:
-        """The rows as models whose keys are columns, each with its places among `rows`."""
-
-    @abstractmethod
-    def _dip(self, model: Any, low: float, high: float) -> tuple[FloatArray, Any]:
-        """A column with the one local minimum that could be each row's best, and the evaluations that it took."""
-
-    @abstractmethod
-    def _grid(self, model: Any) -> FloatArray:
-        """Times that resolve each row's metrics."""
-
     def _advice(self, row: int, decisions: Decisions) -> str:
-        return self.problem.model.advice(decisions, self.problem.labels)
+        model, own = self.problem.model, {key: each.item(row) for key, each in self.batch.keys.items()}
+        return checks.unchecked(type(model), vars(model) | own).advice(decisions, self.problem.labels)
 
     def _checked(self) -> Problem:
         """Every check is a bound on a column, or on two columns' difference or ratio, so only extreme rows can fail."""
+        parameters = self.batch.parameters.values()
+        columns = [*parameters, *self.batch.keys.values()]
         with np.errstate(all="ignore"):
-            pairs = list(itertools.combinations(self.parameters.values(), 2))
-            columns = [
-                *self.parameters.values(),
-                *self.keys.values(),
-                *(a - b for a, b in pairs),
-                *(a / b for a, b in pairs if b.all()),
-            ]
+            for one, other in itertools.combinations(parameters, 2):
+                columns += [one - other, one / other] if other.all() else [one - other]
         extremes = sorted({int(pick(column)) for column in columns for pick in (np.argmin, np.argmax)})
         self._practice: Decisions | None = None
         for place in self.places[extremes].tolist():
@@ -80,9 +66,6 @@ class Register(Group):
             with self.sites.reader.at(self.places.item(rows[endless[0]])):
                 raise InputError(f"cost_rate is not a finite number at {policy}", "decisions")
 
-    def _columns(self, rows: IntArray) -> list[Columns]:
-        return [{key: each[rows] for key, each in table.items()} for table in (self.parameters, self.keys)]
-
     @property
     def _variable(self) -> Variable:
         return self.problem.space.variable(self.decision, self.earlier) or Choice([])
@@ -95,8 +78,8 @@ class Register(Group):
         low = variable.low if variable.beyond[0] > 1 / checks.LARGEST_NUMBER else 0.0
         high = _longest(variable)
         ends = [np.full((count, 1), end) for end in (low, high) if end]
-        dip, spent = self._dip(model, low, high)
-        inner = [dip, self._grid(model), np.zeros((count, 1))] if grid else [dip]
+        dip, spent = model.dip(low, high)
+        inner = [dip, model.grid, np.zeros((count, 1))] if grid else [dip]
         low = max(low, min(variable.low, variable.beyond[0])) if grid else low
         return np.hstack([*(np.clip(each, low, high) for each in inner), *ends]), spent
 
@@ -104,7 +87,7 @@ class Register(Group):
     def solve_alone(self, runner: Runner) -> Plans:
         count, done, metrics = len(self.places), 0, Columns()
         times, spent = np.empty(count), np.empty(count, dtype=int)
-        for part, model in self.models(self.kinds):
+        for part, model in self.batch.models(self.kinds, _CHUNK):
             tried, its_spent = self._times(model, grid=False)
             self._refuse_endless(self.kinds[part], tried, found := model.metrics({self.decision: tried}))
             costs = np.fmin(found["cost_rate"], math.inf) * np.where(np.isinf(tried), 1, 1 + TIE)  # "never" wins a tie
@@ -114,13 +97,11 @@ class Register(Group):
                 metrics.setdefault(name, np.empty(count))[part] = values[best]
             runner.progress("solving", (done := done + len(tried)) / count)
         # Only where a planned replacement is as good as free can a still shorter time be better.
-        rows, variable = (
-            np.flatnonzero(self.keys["cost_preventive"] <= 1e-15 * self.keys["cost_failure"]),
-            self._variable,
-        )
+        keys, variable = self.batch.keys, self._variable
+        rows = np.flatnonzero(keys["cost_preventive"] <= _AS_GOOD_AS_FREE * keys["cost_failure"])
         if len(rows) and isinstance(variable, Range) and variable.beyond[0] < variable.low:
             halved = self._at(rows, times[rows, None] / 2)["cost_rate"][:, 0]
-            self._unbounded = set(rows[halved < (1 - 1e-9) * metrics["cost_rate"][rows]].tolist())
+            self._unbounded = set(rows[halved < (1 - _LEAST_SAVING) * metrics["cost_rate"][rows]].tolist())
             self.doubt = no_optimum(self.decision) if self._unbounded else None
         if self.problem.space.only_policy is not None:
             return self._plans(times, metrics, "evaluated", "evaluation", spent)
@@ -128,7 +109,7 @@ class Register(Group):
 
     def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
         parts, done = [], 0
-        for part, model in self.models(self.kinds):
+        for part, model in self.batch.models(self.kinds, _CHUNK):
             times = self._times(model, grid=True)[0]
             self._refuse_endless(self.kinds[part], times, found := model.metrics({self.decision: times}))
             metrics = {name: values.ravel() for name, values in found.items()}
@@ -142,7 +123,7 @@ class Register(Group):
 
     def _at(self, rows: IntArray, times: FloatArray) -> Columns:
         metrics = Columns()
-        for part, model in self.models(rows):
+        for part, model in self.batch.models(rows, _CHUNK):
             for name, values in model.metrics({self.decision: times[part]}).items():
                 metrics.setdefault(name, np.empty(times.shape))[part] = values
         return metrics
@@ -156,7 +137,7 @@ class Register(Group):
             # A time so long that the MILP cannot tell it from "never" is better called so.
             both = self._at(self.kinds, np.column_stack([points, points + math.inf]))
             is_no_worse = np.all([values[:, 1] <= values[:, 0] for values in both.values()], axis=0)
-            points[is_no_worse & (both["cost_rate"][:, 1] >= (1 - 1e-9) * both["cost_rate"][:, 0])] = math.inf
+            points[is_no_worse & (both["cost_rate"][:, 1] >= (1 - _LEAST_SAVING) * both["cost_rate"][:, 0])] = math.inf
         metrics = {name: values[:, 0] for name, values in self._at(self.kinds, points[:, None]).items()}
         return self._plans(points, metrics, "feasible", "allocation", np.zeros(len(self.places), dtype=int))
 
@@ -165,7 +146,7 @@ class Register(Group):
         if practice:
             then = self._at(self.kinds, np.full((len(times), 1), float(practice[self.decision])))
             usual = {name: values[:, 0] for name, values in then.items()}
-        # A unit that is only ever mended may cost more without end.
+        # A unit that is only ever repaired may cost more without end.
         has_baseline = np.isfinite(usual["cost_rate"]) if usual else np.zeros(len(times), dtype=bool)
 
         def entry(row: int) -> Entry:
@@ -175,7 +156,7 @@ class Register(Group):
             found.findings["method"] = method
             if row in self._unbounded:
                 found.status, found.findings["reason"] = "feasible", self.doubt
-            if self.is_detailed:
+            if self.batch.is_detailed:
                 found.advice, found.evaluations = self._advice(row, decisions), spent.item(row)
                 if practice and has_baseline[row]:
                     its = {name: values.item(row) for name, values in usual.items()}

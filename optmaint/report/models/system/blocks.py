@@ -1,6 +1,7 @@
 """A system's blocks: their decisions, their part of the downtime and of the money, and one unit more or fewer."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,52 +11,68 @@ from optmaint.problem.labels import figure, measured
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid
 from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, Picture
-from optmaint.report.system.diagram import diagram
+from optmaint.report.models.section import Section
+from optmaint.report.models.system.diagram import diagram
 from optmaint.report.tips import on_bars
 from optmaint.report.wording import MOST_ROWS, shown, words
+from optmaint.serialization import read
 from optmaint.study.entries import Entry, StudyResult
 
 _BLAMED_FOR = {"shortfall": "lost production", "unavailability": "downtime", "unreliability": "risk to the mission"}
+_COMPLEMENTS = {"shortfall": "production", "unavailability": "availability", "unreliability": "reliability"}
+_LISTED = ("spares", "crews", "test_interval", "age")  # the decisions that have a column, if some block has one
 _MOST_BARS = 20
 _KINDS = ("failures", "planned replacements", "tests", "ownership", "spares and crews")
 
 
-def sentences(result: StudyResult, entry: Entry, system: Breakdown) -> Iterator[str]:
-    complements = {"shortfall": "production", "unavailability": "availability", "unreliability": "reliability"}
-    if (metric := complements[system.risk]) != result.objective and entry.metrics[system.risk]:
-        yield f"Its {metric} is {wording.value_of(entry, metric)}."
-    if len(system.blocks) > 1 and (worst := max(system.blocks, key=lambda each: each.blame or 0)).blame:
-        yield f"The largest part of the {_BLAMED_FOR[system.risk]}, {worst.blame:.0%}, is due to {worst.name}."
+class SystemSection(Section):
+    lists_decisions = True
+
+    def applies(self) -> bool:
+        return bool(getattr(self.result.details, "system", None))
+
+    @cached_property
+    def _system(self) -> Breakdown:
+        return read(Breakdown, vars(self.result.details)["system"])
+
+    def sentences(self) -> Iterator[str]:
+        system = self._system
+        if (metric := _COMPLEMENTS[system.risk]) != self.result.objective and self.entry.metrics[system.risk]:
+            yield f"Its {metric} is {wording.value_of(self.entry, metric)}."
+        if len(system.blocks) > 1 and (worst := max(system.blocks, key=lambda each: each.blame or 0)).blame:
+            yield f"The largest part of the {_BLAMED_FOR[system.risk]}, {worst.blame:.0%}, is due to {worst.name}."
+
+    def grids(self, usual: list[Grid]) -> list[Grid]:
+        grids = [_blocks(self.result, self.entry, self._system), *usual]
+        if changes := [(block, change) for block in self._system.blocks for change in block.changes]:
+            grids.append(_changes(self.result, self.entry, self._system, changes))
+        return grids
+
+    def pictures(self, usual: Iterator[Picture]) -> Iterator[Picture]:
+        system, blamed_for = self._system, _BLAMED_FOR[self._system.risk]
+        yield from diagram(system, blamed_for)
+        if len(system.blocks) > 1 and any(each.blame for each in system.blocks):
+            yield _blame(system, blamed_for)
+        if any(each.costs for each in system.blocks) or any(system.costs.values()):
+            yield _money(self.result, system)
+        yield from usual
 
 
-def grids(result: StudyResult, entry: Entry, system: Breakdown) -> Iterator[Grid]:
+def _blocks(result: StudyResult, entry: Entry, system: Breakdown) -> Grid:
     blocks, labels = system.blocks[:MOST_ROWS], result.labels
 
     def decided(block: BlockShare, name: str) -> Any:
         return entry.decisions.get(f"{block.name}.{name}")
 
-    names = [
-        name
-        for name in ("spares", "crews", "test_interval", "age")
-        if any(decided(each, name) not in (None, np.inf) for each in blocks)
-    ]
-    columns: dict[str, list[str]] = {
-        "block": [each.name for each in blocks],
-        "fitted": [each.fitting for each in blocks],
-    }
+    names = [name for name in _LISTED if any(decided(each, name) not in (None, np.inf) for each in blocks)]
+    columns = {"block": [each.name for each in blocks], "fitted": [each.fitting for each in blocks]}
     columns |= {labels.title(name): [shown(decided(each, name), 4) for each in blocks] for name in names}
     if any(each.blame for each in blocks):
         columns[f"part of the {_BLAMED_FOR[system.risk]}"] = [wording.share(each.blame or 0.0) for each in blocks]
     if any(each.costs for each in blocks):
         columns[labels.title("own_cost_rate")] = [figure(sum(each.costs.values(), 0.0), 4) for each in blocks]
-    yield Grid(
-        "The blocks",
-        list(columns),
-        list(zip(*columns.values(), strict=True)),
-        left_out=len(system.blocks) - len(blocks),
-    )
-    if changes := [(block, change) for block in system.blocks for change in block.changes]:
-        yield _changes(result, entry, system, changes)
+    rows = list(zip(*columns.values(), strict=True))
+    return Grid("The blocks", list(columns), rows, left_out=len(system.blocks) - len(blocks))
 
 
 def _changes(result: StudyResult, entry: Entry, system: Breakdown, changes: list[tuple[BlockShare, Change]]) -> Grid:
@@ -92,15 +109,6 @@ def _changes(result: StudyResult, entry: Entry, system: Breakdown, changes: list
         note if is_better else note.partition(" A ")[0],
         len(changes) - len(rows),
     )
-
-
-def pictures(result: StudyResult, system: Breakdown) -> Iterator[Picture]:
-    blamed_for = _BLAMED_FOR[system.risk]
-    yield from diagram(system, blamed_for)
-    if len(system.blocks) > 1 and any(each.blame for each in system.blocks):
-        yield _blame(system, blamed_for)
-    if any(each.costs for each in system.blocks) or any(system.costs.values()):
-        yield _money(result, system)
 
 
 def _bars(names: list[str]) -> tuple[Any, Any]:
