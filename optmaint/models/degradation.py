@@ -103,19 +103,15 @@ class Degradation(Planar, Preventive, Explained):
                 object.__setattr__(self, "readings", fit_wear(self.readings))
         for key in _RATES:
             if (getattr(self, key) is None) == (self.readings is None):
-                cause = (
-                    "cannot go with readings, from which it is fitted"
-                    if self.readings
-                    else "is missing; or give readings"
-                )
+                twice = "cannot go with readings, from which it is fitted"
+                cause = twice if self.readings else "is missing; or give readings"
                 raise InputError(cause, key)
         if not LEAST_STEADINESS <= (steadiness := self._steadiness) <= MOST_STEADINESS:
             bounds = f"{LEAST_STEADINESS:g} to {MOST_STEADINESS:,.0f}"
             allowance = "|limit − initial|" if self._wear.initial else "limit"
             cause = f"makes {allowance} × mean_rate / variance_rate {steadiness:.3g}, and that must be from {bounds}"
-            raise InputError(
-                cause + "; wear that is so steady needs only the model age" * (steadiness > 1), "variance_rate"
-            )
+            hint = "; wear that is so steady needs only the model age" if steadiness > 1 else ""
+            raise InputError(cause + hint, "variance_rate")
 
     def _check_the_limit(self) -> None:
         checks.native_fields(self, "limit", "initial")
@@ -158,11 +154,9 @@ class Degradation(Planar, Preventive, Explained):
         # A unit that is never inspected stays failed. Any long step stands in for that, and is then weighted by zero.
         step = np.where(np.isinf(interval), 1e30, interval * self._shape_rate)
         looks, fails, failed_shape = gamma_process(self._steadiness).cycle(step, self._worn_at(threshold) / self._scale)
-        inspections, fails, down = (
-            1 / interval + 0 * looks,
-            np.clip(fails, 0, 1),
-            np.clip(failed_shape / (looks * step), 0, 1),
-        )
+        inspections = 1 / interval + 0 * looks
+        fails = np.clip(fails, 0, 1)
+        down = np.clip(failed_shape / (looks * step), 0, 1)
         replacements = inspections / looks
         replacing = (self.cost_failure * fails + self.cost_preventive * (1 - fails)) * replacements
         return {

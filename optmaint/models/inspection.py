@@ -140,11 +140,8 @@ class Inspection(Preventive, Explained, Conditional):
         life, each = self.lifetime, intervals[:, None]
         if life.step:
             waits = np.maximum(np.ceil(life.kinks / each * (1 - 1e-13)) - life.kinks / each, 0).reshape(-1, 1)
-            return (
-                np.repeat(np.arange(len(each)), len(life.kinks)),
-                waits,
-                np.tile(life.pdf(life.kinks), len(each))[:, None],
-            )
+            owners = np.repeat(np.arange(len(each)), len(life.kinks))
+            return owners, waits, np.tile(life.pdf(life.kinks), len(each))[:, None]
         # A defect of the first interval may come very early, and a short delay matters only just before an inspection.
         later_cuts = _shares(life, intervals)
         cuts = [0 * each, _marks(life) / each, later_cuts, 1 - _marks(self.delay) / each, 0 * each + 1]
@@ -152,9 +149,8 @@ class Inspection(Preventive, Explained, Conditional):
         rows, left, right = panels.intervals(np.clip(np.hstack(cuts), 0, 1))
         shares, length = panels.nodes_between(left, right), each[rows]
         first = np.clip(life.pdf(shares * length), 1e-300, 1e300) * panels.WEIGHTS
-        first *= (life.cdf(right[:, None] * length) - life.cdf(left[:, None] * length)) / first.sum(
-            axis=1, keepdims=True
-        )
+        masses = life.cdf(right[:, None] * length) - life.cdf(left[:, None] * length)
+        first *= masses / first.sum(axis=1, keepdims=True)
 
         spans = np.ceil(life.mesh[-1] / intervals)
         ends, widths = life.mesh[1:], np.diff(life.mesh)
@@ -190,10 +186,9 @@ class Inspection(Preventive, Explained, Conditional):
         marks = np.concatenate([self._smooth_marks, edges[edges > 0], beside])
         together = np.append(life.landmarks[15::2] + delay.median_life, delay.landmarks[15::2] + life.median_life)
         whole = life.in_periods and delay.in_periods
-        return {
-            "interval": waiting_time(distinct(marks, edges), whole=whole),
-            "age": waiting_time(distinct(np.append(np.setdiff1d(marks, self._teeth), together), edges), whole=whole),
-        }
+        ages = np.append(np.setdiff1d(marks, self._teeth), together)
+        times = {"interval": marks, "age": ages}
+        return {name: waiting_time(distinct(each, edges), whole=whole) for name, each in times.items()}
 
     @cached_property
     def _smooth_marks(self) -> FloatArray:

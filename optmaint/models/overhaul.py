@@ -165,17 +165,12 @@ class Overhaul(Counted, Preventive, Explained):
         """The top of the default range: well past the cheapest count, also if failures or replacements cost more."""
         most = 16
         while self.restoration < 1:
-            intervals, counts = (
-                np.geomspace(0.003 / most, 30, 120) * self.lifetime.median_life,
-                np.arange(most + 1)[:, None],
-            )
+            intervals = np.geomspace(0.003 / most, 30, 120) * self.lifetime.median_life
+            counts = np.arange(most + 1)[:, None]
             failures, best = np.cumsum(self._failures(most + 1, intervals), axis=0), 0
             for failure, replacement in ((1, 1), (30, 1), (1 / 30, 1), (1, 2.5)):
-                costs = (
-                    failure * self.cost_failure * failures
-                    + self.cost_overhaul * counts
-                    + replacement * self.cost_preventive
-                )
+                repairs = failure * self.cost_failure * failures
+                costs = repairs + self.cost_overhaul * counts + replacement * self.cost_preventive
                 least = np.fmin.reduce(costs / ((counts + 1) * intervals), axis=1)
                 is_endless = (
                     self._can_go_on and least.min() >= failure * self.cost_failure * self.lifetime.limiting_hazard

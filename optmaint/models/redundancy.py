@@ -127,9 +127,10 @@ class RedundancyAllocation(Structured, Conditional):
             if _required(choices) > self.max_units:
                 raise InputError(f"must be at least the {_required(choices)} units that {name} requires", "max_units")
         sizes = [len(choices) for choices in self._subsystems]
-        options = sum(
+        counts = (
             math.comb(size + self.max_units, size) - 1 if self.mixing else size * self.max_units for size in sizes
         )
+        options = sum(counts)
         if options > MOST_OPTIONS:
             raise InputError(
                 f"allows {options:,} ways to fit the subsystems, and the limit is {MOST_OPTIONS:,}; "
@@ -166,9 +167,8 @@ class RedundancyAllocation(Structured, Conditional):
     def _fittings(self, choices: int, required: int) -> IntArray:
         """Every allowed count of each choice, one way a row."""
         sizes = range(required, self.max_units + 1)
-        return np.concatenate(
-            [mixes(choices, size) if self.mixing else size * np.eye(choices, dtype=int) for size in sizes]
-        )
+        by_size = [mixes(choices, size) if self.mixing else size * np.eye(choices, dtype=int) for size in sizes]
+        return np.concatenate(by_size)
 
     @with_limits
     def _amounts(self, choices: Sequence[Mapping[str, Any]], counts: IntArray) -> Metrics:

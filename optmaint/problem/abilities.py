@@ -130,7 +130,7 @@ class Explained(Ability):
 
 
 class BlackBox(Ability):
-    """Evaluations may be dear, so none is made beyond what the chosen solver asks for."""
+    """Evaluations may be expensive, so none is made beyond what the chosen solver asks for."""
 
     # Without a budget, a search makes this many evaluations for each decision, but no fewer than ten decisions get.
     usual_evaluations = 2_000

@@ -48,9 +48,8 @@ def _padded(shown: str) -> str:
 
 def numbers(values: Iterable[Any]) -> FloatArray:
     """With NaN for what cannot be drawn, such as "never"."""
-    return np.array(
-        [each if isinstance(each, int | float) and each < np.inf else np.nan for each in values], dtype=float
-    )
+    finite = [each if isinstance(each, int | float) and each < np.inf else np.nan for each in values]
+    return np.array(finite, dtype=float)
 
 
 def canvas(columns: int = 1, rows: int = 1, height: float = 3.9, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -98,19 +97,12 @@ def mark(axes: Axes, x: float, y: float, name: str) -> None:
 def legend(drawing: Figure, handles: Sequence[Any] | None = None) -> None:
     """Below the panels, where it can cover no data."""
     if handles is None:
-        handles = list(
-            {
-                handle.get_label(): handle for axes in drawing.axes for handle in axes.get_legend_handles_labels()[0]
-            }.values()
-        )
+        drawn = (handle for axes in drawing.axes for handle in axes.get_legend_handles_labels()[0])
+        handles = list({handle.get_label(): handle for handle in drawn}.values())
     if handles:
         widest = max(len(_padded(str(handle.get_label()))) for handle in handles)
-        drawing.legend(
-            handles=handles,
-            loc="outside lower center",
-            ncols=max(min(len(handles), 100 // (widest + 8)), 1),
-            frameon=False,
-        )
+        columns = max(min(len(handles), 100 // (widest + 8)), 1)
+        drawing.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
 
 
 def saved(drawing: Figure) -> dict[str, bytes]:

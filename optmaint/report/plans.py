@@ -38,9 +38,8 @@ def plan_grids(entry: Entry) -> list[Grid]:
     grids = []
     for name, value in entry.decisions.items():
         if isinstance(value, dict):
-            grids.append(
-                records_grid(name, [{"name": key, name.removesuffix("s"): each} for key, each in value.items()])
-            )
+            records = [{"name": key, name.removesuffix("s"): each} for key, each in value.items()]
+            grids.append(records_grid(name, records))
         elif isinstance(value, list) and value:
             grids.append(records_grid(name, [each if isinstance(each, dict) else {name: each} for each in value]))
     return grids

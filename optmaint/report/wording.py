@@ -126,12 +126,7 @@ def entries_grid(
         ]
         for entry, case, chosen in zip(entries, cases, decisions, strict=True)
     ]
-    headers = [
-        *map(labels.title, case_keys),
-        *map(labels.title, keys),
-        *["note"] * flagged,
-        *map(labels.title, metrics),
-    ]
+    headers = [*map(labels.title, [*case_keys, *keys]), *["note"] * flagged, *map(labels.title, metrics)]
     shared = [
         f"{words(key)} {decisions[0][key]}"
         for key in merged_keys(decisions)

@@ -76,9 +76,8 @@ class AgeArrays(AgeReplacement):
         failed, running = self._integral(self._discounted, self._discounted_by_cell, age)
         # Past the last cell every unit has failed.
         last = self.cells[:, -1:]
-        beyond = (
-            np.maximum(np.exp(-self.discount_rate * last) - np.exp(-self.discount_rate * age), 0) / self.discount_rate
-        )
+        discounted = np.exp(-self.discount_rate * last) - np.exp(-self.discount_rate * age)
+        beyond = np.maximum(discounted, 0) / self.discount_rate
         return np.array([failed + beyond, running])
 
     def _surviving(self, age: FloatArray) -> FloatArray:

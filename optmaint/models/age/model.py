@@ -125,11 +125,8 @@ class AgeReplacement(Preventive, Differentiable, Explained, Vectorised, Forecast
         integrals = np.array([integral(age) for integral in self._discounted_integrals])
         # Far inside the first panel they are rounding noise, but there the integrands' ends bound them closely.
         early = age < self._discounted_integrals[0].edges[1]
-        return np.where(
-            early,
-            np.clip(integrals, *np.sort([age * self._discounted(age), age * self._discounted(0 * age)], axis=0)),
-            integrals,
-        )
+        bounds = np.sort([age * self._discounted(age), age * self._discounted(0 * age)], axis=0)
+        return np.where(early, np.clip(integrals, *bounds), integrals)
 
     @with_limits
     def slope(self, decisions: Decisions) -> Numbers:

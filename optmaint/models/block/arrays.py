@@ -66,10 +66,8 @@ class BlockArrays(BlockReplacement):
 
     def _taking(self, rows: np.ndarray) -> "BlockArrays":
         def taken(item: Any) -> Any:
-            return unchecked(
-                type(item),
-                {key: each[rows] if isinstance(each, np.ndarray) else each for key, each in vars(item).items()},
-            )
+            fields = {key: each[rows] if isinstance(each, np.ndarray) else each for key, each in vars(item).items()}
+            return unchecked(type(item), fields)
 
         fewer: BlockArrays = taken(self)
         vars(fewer)["lifetime"] = taken(self.lifetime)

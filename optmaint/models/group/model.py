@@ -79,9 +79,8 @@ class ComponentGroup(Preventive, Structured, Separable, Explained, Conditional):
         components = []
         for place, each in enumerate(self.components, 1):
             with in_place(f"component {place}"):
-                components.append(
-                    each if isinstance(each, Component) else checks.construct(Component, checks.table("", each))
-                )
+                component = each if isinstance(each, Component) else checks.construct(Component, checks.table("", each))
+                components.append(component)
         object.__setattr__(self, "components", tuple(components))
         name, count = Counter(spelling.composed(component.name) for component in components).most_common(1)[0]
         if count > 1:

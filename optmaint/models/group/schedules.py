@@ -30,20 +30,14 @@ def packed(schedule: str, names: Sequence[str], whole: bool, intervals: FloatArr
     if schedule == "individual":
         return {"schedule": schedule, "ages": dict(zip(names, map(number, intervals), strict=True))}
     if schedule == "groups":
-        groups = [
-            {
-                "interval": number(interval),
-                "components": [names[place] for place in np.flatnonzero(intervals == interval).tolist()],
-            }
-            for interval in np.unique(intervals)
-        ]
+        groups = []
+        for interval in np.unique(intervals):
+            members = [names[place] for place in np.flatnonzero(intervals == interval).tolist()]
+            groups.append({"interval": number(interval), "components": members})
         return {"schedule": schedule, "groups": groups}
     stops = np.where(np.isinf(intervals), math.inf, multiples)
-    return {
-        "schedule": schedule,
-        "interval": number(intervals.min()),
-        "multiples": {name: number(each, True) for name, each in zip(names, stops, strict=True)},
-    }
+    by_name = {name: number(each, True) for name, each in zip(names, stops, strict=True)}
+    return {"schedule": schedule, "interval": number(intervals.min()), "multiples": by_name}
 
 
 def advice(decisions: Decisions, renews_all: bool, labels: Labels) -> str:

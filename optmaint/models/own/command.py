@@ -98,9 +98,8 @@ class CommandModel(Called):
     def call(self, decisions: Decisions, seed: Seed | None) -> list[float]:
         # 31 bits suit the generators of every language, and some take no zero.
         number = int(seed_sequence(seed).generate_state(1)[0]) % (2**31 - 2) + 1 if seed else 1
-        message = {"decisions": decisions, "seed": number} | (
-            {"parameters": self.parameters} if self.parameters else {}
-        )
+        parameters = {"parameters": self.parameters} if self.parameters else {}
+        message = {"decisions": decisions, "seed": number} | parameters
         request = json.dumps(plain(message), default=str).encode() + b"\n"
         try:
             ended = process.run([self._program(), *self.command[1:]], self.folder, request, self.timeout)

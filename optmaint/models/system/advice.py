@@ -24,9 +24,8 @@ def _counted(count: int, noun: str) -> str:
 def in_words(parts: Sequence[BlockModel], decisions: Decisions, labels: Labels) -> str:
     """The blocks with the most to say come first, if not all can be told."""
     told = {part.name: list(_sentences(part, decisions, labels)) for part in parts}
-    plain = [
-        name for name, sentences in told.items() if sentences in (["Fit one unit."], ["Fit one unit.", _TO_FAILURE])
-    ]
+    least = (["Fit one unit."], ["Fit one unit.", _TO_FAILURE])
+    plain = [name for name, sentences in told.items() if sentences in least]
     told = {name: its[1:] if its[0] == "Fit one unit." and name not in plain else its for name, its in told.items()}
     named = [name for name in told if name not in plain] if len(plain) > 1 else list(told)
     shown = set(sorted(named, key=lambda name: -len(told[name]))[:_MOST_TOLD])
@@ -68,11 +67,8 @@ def _sentences(part: BlockModel, decisions: Decisions, labels: Labels) -> Iterat
     design = part.design(decisions)
     each = "each" if design.units > 1 else "it"
     yield f"Fit {fitting(part, decisions)}."
-    kept = [
-        _counted(int(count), noun)
-        for count, noun in ((design.spares, "spare"), (design.crews, "repair crew"))
-        if count < math.inf
-    ]
+    counts = {"spare": design.spares, "repair crew": design.crews}
+    kept = [_counted(int(count), noun) for noun, count in counts.items() if count < math.inf]
     if kept:
         yield f"Keep {' and '.join(kept)}."
     if design.unit.hidden:

@@ -243,11 +243,8 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _choice(name: str, given: Any) -> dict[str, Any]:
-    keys = (
-        {key: getattr(given, key) for key in vars(given)["_named"]}
-        if isinstance(given, Block)
-        else checks.table(name, given)
-    )
+    is_block = isinstance(given, Block)
+    keys = {key: getattr(given, key) for key in vars(given)["_named"]} if is_block else checks.table(name, given)
     with under_key(name):
         checks.known_keys(keys, [key for key in _DEFAULTS if key not in ("choices", "mixing")])
         return {key: each if each is None else _checked(key, each) for key, each in keys.items()}

@@ -127,19 +127,16 @@ def _at_once(system: Any, features: list[Features], changes: list[tuple[int, Fea
 def _share(
     part: BlockModel, decisions: Decisions, own: Features, risk: str, blame: float | None, changes: list[Change]
 ) -> BlockShare:
-    design, down = (
-        part.design(decisions),
-        _value(own[part.rows.lost if risk == "unreliability" else part.rows.below][-1]),
-    )
+    design = part.design(decisions)
+    down = _value(own[part.rows.lost if risk == "unreliability" else part.rows.below][-1])
     fitted, resting = fitting(part, decisions), design.units - design.running
     return BlockShare(part.name, fitted, design.units, resting, down, blame, _costs(part, decisions, own), changes)
 
 
 def _neighbours(part: BlockModel, decisions: Decisions) -> Iterator[tuple[int, Decisions]]:
     """The block's own decisions with one unit fewer and one more. In a mix, that is of the kind with the most units."""
-    decisions = {
-        name: decisions[name] for name in (*part.keys.values(), *part.count_keys.values()) if name in decisions
-    }
+    own_names = (*part.keys.values(), *part.count_keys.values())
+    decisions = {name: decisions[name] for name in own_names if name in decisions}
     design, counts = part.design(decisions), sorted(part.count_keys.values(), key=lambda key: -decisions[key])
     for by in (-1, 1):
         other = decisions | {part.keys["units"]: design.units + by} | {key: decisions[key] + by for key in counts[:1]}
@@ -155,10 +152,8 @@ def _costs(part: BlockModel, decisions: Decisions, features: Features) -> dict[s
     design, (total, maintenance, failures) = part.design(decisions), map(_value, features[:3])
     standing, tests = part.standing_cost(design), design.unit.cost_test * design.units / design.test_interval
     if part.block.mixing:
-        alone = (
-            {key: decisions[key], part.keys["age"]: decisions.get(part.keys["age"], np.inf)}
-            for key in part.count_keys.values()
-        )
+        age = {part.keys["age"]: decisions.get(part.keys["age"], np.inf)}
+        alone = ({key: decisions[key]} | age for key in part.count_keys.values())
         repairs = sum(
             unit.cost_failure * part.features(its)[2] for unit, its in zip(part.kinds.values(), alone, strict=True)
         )

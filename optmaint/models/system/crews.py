@@ -67,10 +67,8 @@ class Shared(NamedTuple):
             workshop = _workshop(tuple(self.designs.values()), self.crews)
             chain, working = workshop.chain, workshop.working
             flows, states = workshop.shares[chain.sources] * chain.rates, measure(working, working)[0]
-            held, outages = (
-                states @ workshop.shares,
-                np.maximum(states[0, chain.targets] - states[0, chain.sources], 0) @ flows,
-            )
+            held = states @ workshop.shares
+            outages = np.maximum(states[0, chain.targets] - states[0, chain.sources], 0) @ flows
             failures, planned = list(np.bincount(chain.blocks, chain.failures * flows)), [0.0] * len(needs)
         else:
             from optmaint.models.system.long_run.simulator import simulate

@@ -70,12 +70,8 @@ class BlockPart(BlockModel, Part):
         if block.mixing:
             self._check_the_mix()
         choice, units, *rest = self.keys.values()
-        self.decision_names = [
-            *[choice] * (None not in kinds and not block.mixing),
-            units,
-            *self.count_keys.values(),
-            *rest,
-        ]
+        picks_one_kind = None not in kinds and not block.mixing
+        self.decision_names = [*[choice] * picks_one_kind, units, *self.count_keys.values(), *rest]
         self._roles = {key: role for role, key in self.keys.items()}
         self._decisions: dict[tuple[str, Block], Decision] = {}
 
@@ -121,9 +117,8 @@ class BlockPart(BlockModel, Part):
             return waiting_time(_test_intervals(lives[0]) if unit.hidden else np.ones(1), active=unit.hidden)
         if not lives:
             return waiting_time(np.ones(1), active=False)
-        marks = distinct(
-            np.concatenate([each.landmarks for each in lives]), np.concatenate([each.kinks for each in lives])
-        )
+        kinks = np.concatenate([each.kinks for each in lives])
+        marks = distinct(np.concatenate([each.landmarks for each in lives]), kinks)
         whole = all(each.in_periods for each in lives)
         # Before any unit can fail, a shorter age still changes how much of the time it is stopped.
         lowest = 1e-4 * min(mean_of(each.preventive) or math.inf for each in units)
@@ -242,11 +237,10 @@ class BlockPart(BlockModel, Part):
             return family
         if family.line and design.unit.lifetime:
             (name, line), life = family.line, design.unit.lifetime
-            likely = (
-                life.age_at(np.geomspace(1e-3, 6, 25))
-                if name == self.keys["age"]
-                else life.mean_life * np.geomspace(1e-4, 2, 25)
-            )
+            if name == self.keys["age"]:
+                likely = life.age_at(np.geomspace(1e-3, 6, 25))
+            else:
+                likely = life.mean_life * np.geomspace(1e-4, 2, 25)
             family = replace(family, line=(name, replace(line, landmarks=_likely(line, likely))))
         return replace(family, is_exact=False)
 

@@ -164,13 +164,9 @@ def _flattened(table: Mapping[str, Any], prefix: str, owners: Collection[str]) -
 
 def _as_names(request: Any) -> Any:
     request = checks.native(request)
-    return (
-        list(map(_as_name, request))
-        if isinstance(request, list | tuple)
-        else _as_name(request)
-        if isinstance(request, int | float)
-        else request
-    )
+    if isinstance(request, list | tuple):
+        return list(map(_as_name, request))
+    return _as_name(request) if isinstance(request, int | float) else request
 
 
 def _unknown(name: str, parts: Sequence[BlockPart]) -> str:

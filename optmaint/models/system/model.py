@@ -106,13 +106,8 @@ class System(Modular, Simulated, Preventive, Explained, Conditional, MultiUnit):
             kinds = keys.kinds_of(self.blocks)
         with under_key("demand"):
             demand = None if self.demand is None else Demand.of(self.demand)
-        setting = keys.setting_of(
-            kinds,
-            demand,
-            self.mission_time,
-            self.cost_crew,
-            {*_LONG_RUN, *_FREQUENCIES, *_COMPLEMENTS, *_COMPLEMENTS.values()},
-        )
+        metrics = {*_LONG_RUN, *_FREQUENCIES, *_COMPLEMENTS, *_COMPLEMENTS.values()}
+        setting = keys.setting_of(kinds, demand, self.mission_time, self.cost_crew, metrics)
         names.refuse_two_forms(self.blocks, "blocks")
         names.refuse_two_forms(setting.resources, "resources")
         mixes = {name: list(block.choices) for name, block in self.blocks.items() if block.mixing}

@@ -48,9 +48,8 @@ def explorer(result: FrontResult, designs: Sequence[str]) -> dict[str, Any] | No
         for place, entry, its in zip(places, entries, decisions, strict=True)
     ]
     caveat = "Only the policies of this front are searched. To search all, put the limits in the study's [constraints]."
-    caveat += " A simulated figure near its limit may truly be beyond it." * any(
-        any(it.stderr.values()) for it in entries
-    )
+    is_simulated = any(any(entry.stderr.values()) for entry in entries)
+    caveat += " A simulated figure near its limit may truly be beyond it." * is_simulated
     return {
         "objectives": len(result.objectives),
         "metrics": [_metric(result, name) for name in names],

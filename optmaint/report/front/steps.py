@@ -109,14 +109,9 @@ def step_grids(result: FrontResult) -> Iterator[Grid]:
         for start, end in pairwise([way[0], *way]):
             step, policy = Step(result, start, end), wording.policy_name(end.decisions, keys)
             changes = [step.signed(name), step.signed(first), step.price(name), *map(step.signed, rest)]
-            rows.append(
-                [
-                    str(numbers[id(end)]),
-                    *[policy] * bool(keys),
-                    *(wording.value_of(end, each) for each in (first, name)),
-                    *(cell * (start is not end) for cell in changes),
-                ]
-            )
+            values = [wording.value_of(end, each) for each in (first, name)]
+            shown_changes = [cell * (start is not end) for cell in changes]
+            rows.append([str(numbers[id(end)]), *[policy] * bool(keys), *values, *shown_changes])
         changed = [f"change in {words(each)}" for each in (name, first, *rest)]
         price = f"price ({price_unit(labels, first, name)[1]})"
         headers = ["policy", *["decisions"] * bool(keys), *map(labels.title, (first, name)), *changed[:2], price]

@@ -94,9 +94,8 @@ def _verdict(result: RaceResult) -> list[str]:
         level = max(first.mean_regret_interval or []) + NEGLIGIBLE * size
         close = [row.solver for row in others if min(row.mean_regret_interval or []) <= level and row.solved > 0]
     else:
-        close = [
-            row.solver for row in others if row.solver in significance.level_with(first.solver, result.differences)
-        ]
+        tied = significance.level_with(first.solver, result.differences)
+        close = [row.solver for row in others if row.solver in tied]
     beaten = next((row for row in others if row.solver not in close), None)
     regret = figure(first.mean_regret, 3) + (
         f", against {figure(beaten.mean_regret, 3)} for {beaten.solver}" if beaten else ""
@@ -124,18 +123,15 @@ def _reference_sentences(result: RaceResult, best: Reference) -> list[str]:
     if best.source == "best found":
         sentences[0] += " That is not proved to be the optimum, so the true regrets may be larger."
     if best.regret_stderr and best.regret_stderr > 0.2 * result.standings[0].mean_regret:
-        sentences.append(
-            f"Each regret is measured to about ± {figure(best.regret_stderr, 2)}; compare.scoring sharpens that."
-        )
+        error = figure(best.regret_stderr, 2)
+        sentences.append(f"Each regret is measured to about ± {error}; compare.scoring sharpens that.")
     return sentences
 
 
 def pictures(result: RaceResult) -> Iterator[Picture]:
     solvers = [row.solver for row in result.standings if row.mean_regret_interval]
-    repeats = {
-        name: [each for each in result.solutions if each.solver == name and each.status != "infeasible"]
-        for name in solvers
-    }
+    feasible = [each for each in result.solutions if each.status != "infeasible"]
+    repeats = {name: [each for each in feasible if each.solver == name] for name in solvers}
     if not solvers:
         return
     floor = _FLOOR * (max(each.regret or 0.0 for own in repeats.values() for each in own) or 1)
@@ -150,14 +146,8 @@ def _by_budget(result: RaceResult, solvers: list[str], floor: float) -> Picture:
         if curve := result.regret_by_budget[name]:
             spent, style = [point.spent for point in curve], place % len(COLOURS)
             mean, low, high = np.maximum([[point.mean, *point.quartiles] for point in curve], floor).T
-            axes.plot(
-                spent,
-                mean,
-                "-" if style == place else "--",
-                color=COLOURS[style],
-                marker=MARKERS[style],
-                label=canvas.text(name),
-            )
+            dashes = "-" if style == place else "--"
+            axes.plot(spent, mean, dashes, color=COLOURS[style], marker=MARKERS[style], label=canvas.text(name))
             axes.fill_between(spent, low, high, color=COLOURS[style], alpha=0.12, linewidth=0)
             for point, height in zip(curve, mean, strict=True):
                 half = " to ".join(figure(each, 3) for each in point.quartiles)
@@ -178,14 +168,8 @@ def _spread(result: RaceResult, repeats: dict[str, list[Entry]], floor: float) -
         heights = place + np.linspace(-0.22, 0.22, len(shown))
         axes.plot(shown, heights, "o", color=COLOURS[place % len(COLOURS)], alpha=0.6, markersize=5)
         for x, y, entry in zip(shown, heights, repeats[name][::stride], strict=True):
-            tip(
-                axes,
-                x,
-                y,
-                f"{name}, {wording.case_name(entry.case)}",
-                f"regret {figure(entry.regret, 3)}",
-                _policy(entry),
-            )
+            heading = f"{name}, {wording.case_name(entry.case)}"
+            tip(axes, x, y, heading, f"regret {figure(entry.regret, 3)}", _policy(entry))
         mean = max(float(np.mean(values)), floor)
         axes.plot(mean, place, "|", color="black", markersize=24, markeredgewidth=2, label="mean")
     canvas.logarithmic(axes, "x")

@@ -26,9 +26,8 @@ def lifetime_name(lifetime: dict[str, Any], digits: int = 5) -> str:
     if members := [lifetime_name(each, digits) for each in lifetime.get("modes", lifetime.get("parts", ()))]:
         if "weights" not in lifetime:
             return f"competing with the modes {'; '.join(members)}"
-        shares = (
-            f"{figure(100 * weight, 3)}% {name}" for weight, name in zip(lifetime["weights"], members, strict=True)
-        )
+        percents = [figure(100 * weight, 3) for weight in lifetime["weights"]]
+        shares = (f"{percent}% {name}" for percent, name in zip(percents, members, strict=True))
         return f"mixture with {'; '.join(shares)}"
     if len(lifetime.get("ages", ())) > _MOST_LISTED:
         return f"{lifetime['distribution']} with {len(lifetime['ages']):,} points"
@@ -45,9 +44,8 @@ def fit_sentence(fit: FitSummary) -> str:
     whose = " of all groups together" * bool(fit.groups) + " at the mean covariates" * bool(fit.coefficients)
     sentence = f"The lifetime{whose} is {'at worst ' * (not fit.failures)}{name}, from {units} in {fit.data}."
     if test := fit.group_test:
-        sentence += (
-            f" The groups {'differ' if test.differ else 'may be alike'} (log-rank test, p = {test.p_value:.2g})."
-        )
+        finding = "differ" if test.differ else "may be alike"
+        sentence += f" The groups {finding} (log-rank test, p = {test.p_value:.2g})."
     if fit.restoration is not None:
         sentence += f" A repair takes back {fit.restoration:.0%} of the age gained since the last."
     if trend := fit.trend:
@@ -108,9 +106,8 @@ def _inline(value: Any) -> str:
 
 def summary(result: FitResult) -> Summary:
     keys = result.lifetime if len(result.lifetime.get("ages", ())) <= _MOST_LISTED else {"data": result.data}
-    return Summary(
-        [fit_sentence(result), f"For a study: lifetime = {_inline(keys)}"], fit_grids(result), result.warnings
-    )
+    verdict = [fit_sentence(result), f"For a study: lifetime = {_inline(keys)}"]
+    return Summary(verdict, fit_grids(result), result.warnings)
 
 
 def with_fits(result: StudyResult, summary: Summary, kind: str) -> Summary:
@@ -127,16 +124,10 @@ def with_fits(result: StudyResult, summary: Summary, kind: str) -> Summary:
         for fit in fits
         if fit.groups and kind not in ("fleet", "series")
     ]
-    return Summary(
-        [*summary.verdict, *map(fit_sentence, fits)],
-        [*summary.grids, *(grid for fit in fits for grid in fit_grids(fit))],
-        [
-            *summary.warnings,
-            *other_units,
-            *dict.fromkeys(pooled),
-            *dict.fromkeys(f"{fit.data}: {warning}" for fit in fits for warning in fit.warnings),
-        ],
-    )
+    of_the_fits = dict.fromkeys(f"{fit.data}: {warning}" for fit in fits for warning in fit.warnings)
+    warnings = [*summary.warnings, *other_units, *dict.fromkeys(pooled), *of_the_fits]
+    grids = [*summary.grids, *(grid for fit in fits for grid in fit_grids(fit))]
+    return Summary([*summary.verdict, *map(fit_sentence, fits)], grids, warnings)
 
 
 @with_limits

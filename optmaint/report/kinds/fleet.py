@@ -35,14 +35,9 @@ def summary(result: FleetResult) -> Summary:
         grids.append(_limits(result, limits))
     if result.advice:  # there is no plan
         return Summary([result.advice, "The plan shown is the nearest one."], [*grids, rows], _warnings(result))
-    verdict = [
-        f"Give {f'each of the {count:,} rows its own' if count > 1 else 'the one row its'} policy, as listed. "
-        + outcome_sentence(
-            result,
-            _as_entry(result),
-            "Its" if count == 1 else "Their mean" if result.objective in (result.averaged or ()) else "Their total",
-        )
-    ]
+    whom = f"each of the {count:,} rows its own" if count > 1 else "the one row its"
+    whose = "Its" if count == 1 else "Their mean" if result.objective in (result.averaged or ()) else "Their total"
+    verdict = [f"Give {whom} policy, as listed. {outcome_sentence(result, _as_entry(result), whose)}"]
     if never := result.details.never:
         verdict.append(f'For {never:,} of them the answer is "never".')
     if limits:
@@ -80,10 +75,8 @@ def _as_entry(result: FleetResult) -> Entry:
 
 
 def _totals(result: FleetResult) -> Grid:
-    rows = [
-        [result.labels.title(name), measured(total, result.totals_stderr[name])]
-        for name, total in result.totals.items()
-    ]
+    errors = result.totals_stderr
+    rows = [[result.labels.title(name), measured(total, errors[name])] for name, total in result.totals.items()]
     note = f"These are means over the rows: {', '.join(map(words, result.averaged))}." if result.averaged else ""
     if not (usual := result.baseline):
         return Grid("Totals", ["", "this plan"], rows, note=note)
@@ -138,12 +131,9 @@ def _work(result: FleetResult, period: Period) -> str:
 
 def _forecast_sentences(result: FleetResult, forecast: Forecast) -> list[str]:
     overdue = len(forecast.overdue)
-    return [
-        f"{overdue:,} {'is' if overdue == 1 else 'are'} already overdue, and should be replaced now."
-        if overdue
-        else "None is overdue.",
-        f"In the first period expect {_work(result, forecast.periods[0])}",
-    ]
+    urgent = f"{overdue:,} {'is' if overdue == 1 else 'are'} already overdue, and should be replaced now."
+    coming = f"In the first period expect {_work(result, forecast.periods[0])}"
+    return [urgent if overdue else "None is overdue.", coming]
 
 
 def _forecast_grids(result: FleetResult, forecast: Forecast) -> list[Grid]:
@@ -154,15 +144,8 @@ def _forecast_grids(result: FleetResult, forecast: Forecast) -> list[Grid]:
     grids = [Grid("Forecast", headers, periods, left_out=len(forecast.periods) - len(periods))]
     if rows := [[each.name, figure(each.current_age, 4), figure(each.age, 4)] for each in overdue[:_MOST_OVERDUE]]:
         headers = ["name", f"current age{time}", f"best age{time}"]
-        grids.append(
-            Grid(
-                "Overdue, the most first",
-                headers,
-                rows,
-                left_out=len(overdue) - len(rows),
-                listed=range(min(len(rows), 20)),
-            )
-        )
+        left_out, listed = len(overdue) - len(rows), range(min(len(rows), 20))
+        grids.append(Grid("Overdue, the most first", headers, rows, left_out=left_out, listed=listed))
     return grids
 
 
@@ -206,9 +189,8 @@ def _spread(result: FleetResult, spread: Histogram) -> Picture:
     drawing, (axes,) = canvas.canvas(height=3.0)
     bars = axes.bar(spread.edges[:-1], spread.rows, np.diff(spread.edges), align="edge", color=BLUE, edgecolor="white")
     spans = (f"{words(spread.decision)} {figure(low, 3)} to {figure(high, 3)}" for low, high in pairwise(spread.edges))
-    on_bars(
-        axes, bars, (f"{span}: {wording.counted(rows, 'row')}" for span, rows in zip(spans, spread.rows, strict=True))
-    )
+    tips = (f"{span}: {wording.counted(rows, 'row')}" for span, rows in zip(spans, spread.rows, strict=True))
+    on_bars(axes, bars, tips)
     if spread.logarithmic:
         canvas.logarithmic(axes, "x")
     canvas.whole_ticks(axes.yaxis)

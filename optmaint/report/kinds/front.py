@@ -26,9 +26,8 @@ _ROWS = 24
 def summary(result: FrontResult) -> Summary:
     if result.knee is None:
         warnings = [each.findings["warning"] for each in result.solutions if "warning" in each.findings]
-        return Summary(
-            [result.advice or ""], [wording.entries_grid(result, "The nearest miss", result.solutions)], warnings
-        )
+        nearest = wording.entries_grid(result, "The nearest miss", result.solutions)
+        return Summary([result.advice or ""], [nearest], warnings)
     entries, labels = result.solutions, result.labels
     knee, verdict = entries[result.knee], _choice(result)
     if len(entries) == 1:
@@ -58,9 +57,8 @@ def _values(result: FrontResult, entry: Entry) -> str:
 def _against(result: FrontResult, entry: Entry, practice: Baseline) -> Entry:
     usual = practice.metrics[result.objective]
     saving = Step(result, practice, entry).gain(result.objective)
-    return replace(
-        entry, baseline=replace(practice, saving=saving, saving_share=saving / abs(usual) if usual else None)
-    )
+    baseline = replace(practice, saving=saving, saving_share=saving / abs(usual) if usual else None)
+    return replace(entry, baseline=baseline)
 
 
 def _choice(result: FrontResult) -> list[str]:
@@ -90,13 +88,9 @@ def _choice(result: FrontResult) -> list[str]:
 def _listing(result: FrontResult) -> Grid:
     grid = wording.entries_grid(result, "The front", result.solutions, len(result.solutions))
     spread = np.linspace(0, len(grid.rows) - 1, _ROWS).round().astype(int).tolist()
-    return replace(
-        grid,
-        headers=["policy", *grid.headers],
-        rows=[[str(number), *row] for number, row in enumerate(grid.rows, 1)],
-        essential=grid.essential + 1,
-        listed=sorted({min(result.knee or 0, spread[-1]), *spread}),
-    )
+    rows = [[str(number), *row] for number, row in enumerate(grid.rows, 1)]
+    listed = sorted({min(result.knee or 0, spread[-1]), *spread})
+    return replace(grid, headers=["policy", *grid.headers], rows=rows, essential=grid.essential + 1, listed=listed)
 
 
 def pictures(result: FrontResult) -> Iterator[Picture]:

@@ -88,9 +88,8 @@ def _uncertainty_sentences(result: SingleResult, entry: Entry) -> list[str]:
     if found.optimal_value:
         spans = ", and ".join(span(name, *ends) for name, ends in (ranges | {metric: found.optimal_value}).items())
         where = ", in the draws that have a feasible policy" * bool(found.draws_with_no_feasible_policy)
-        sentences += [
-            f"Given the doubt in the fit, the optimum has {spans} ({found.confidence:.0%} confidence{where})."
-        ]
+        confidence = f"{found.confidence:.0%} confidence{where}"
+        sentences.append(f"Given the doubt in the fit, the optimum has {spans} ({confidence}).")
     chances = found.probability_beats_running_to_failure, found.probability_beats_baseline
     for chance, rival in zip(chances, ("running to failure", "current practice"), strict=True):
         if chance is not None and not (entry.baseline and entry.baseline.decisions == entry.decisions):
@@ -111,10 +110,8 @@ def _policy_grid(result: SingleResult, entry: Entry, section: Section) -> Grid:
     decisions = [wording.simple_decisions(each) for each in columns]
     if section.lists_decisions:
         decisions = [{name: each.get(name) for name in wording.varying(decisions)} for each in decisions]
-    rows = [
-        [labels.title(name), *(shown(each.get(name)) for each in decisions)]
-        for name in list(dict.fromkeys(name for each in decisions for name in each))
-    ]
+    names = dict.fromkeys(name for each in decisions for name in each)
+    rows = [[labels.title(name), *(shown(each.get(name)) for each in decisions)] for name in names]
     left_out = max(len(rows) - _MOST_DECISIONS, 0)
     rows = rows[:_MOST_DECISIONS]
     rows += [[labels.title(metric), *(value_of(each, metric) for each in columns)] for metric in entry.metrics]
@@ -229,9 +226,8 @@ def _progress(result: SingleResult, entry: Entry, trials: Trials) -> Picture:
         axes.set_ylim(low - (margin := 0.06 * (high - low) or 0.01 * abs(best) or 1), high + margin)
     canvas.label(axes, "evaluations", result.labels.title(metric))
     canvas.legend(drawing)
-    return Picture(
-        "progress", "The course of the search", "The worst tenth of the trials may lie off the scale.", drawing
-    )
+    caption = "The worst tenth of the trials may lie off the scale."
+    return Picture("progress", "The course of the search", caption, drawing)
 
 
 def _heat_map(result: SingleResult, entry: Entry, heat: HeatMap) -> Picture:

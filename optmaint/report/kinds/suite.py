@@ -60,9 +60,8 @@ def _standings(result: SuiteResult) -> Grid:
         f"{wording.counted(result.repeats, 'repeat')} of each problem. Solved means {meaning}. "
         "The area is the share solved, averaged over the budget. Seconds are for one repeat of all problems."
     )
-    return Grid(
-        "The solvers, by the area under their profiles", headers[:width], [row[:width] for row in rows], note=note
-    )
+    title = "The solvers, by the area under their profiles"
+    return Grid(title, headers[:width], [row[:width] for row in rows], note=note)
 
 
 def _by_problem(result: SuiteResult, order: list[str]) -> Grid:
@@ -80,9 +79,8 @@ def pictures(result: SuiteResult) -> Iterator[Picture]:
     order = [row.solver for row in result.standings]
     drawing, (axes,) = canvas.canvas()
     for place, name in enumerate(order):
-        spent, solved, low, high = np.array(
-            [(each.spent, each.solved, *each.interval) for each in result.profiles[name]]
-        ).T
+        points = [(each.spent, each.solved, *each.interval) for each in result.profiles[name]]
+        spent, solved, low, high = np.array(points).T
         style = place % len(COLOURS)
         look: dict[str, Any] = {
             "color": COLOURS[style],
@@ -106,9 +104,8 @@ def pictures(result: SuiteResult) -> Iterator[Picture]:
 
 def _solved(result: SuiteResult, order: list[str]) -> Picture:
     problems = result.problems[:_MOST_DRAWN]
-    shares = np.array(
-        [[{row.solver: row.solved for row in each.standings}[name] for name in order] for each in problems]
-    )
+    solved = [{row.solver: row.solved for row in each.standings} for each in problems]
+    shares = np.array([[by_solver[name] for name in order] for by_solver in solved])
     drawing, (axes,) = canvas.canvas(height=1.2 + 0.36 * len(problems))
     axes.pcolormesh(range(len(order)), range(len(problems)), shares, shading="nearest", cmap="Blues", vmin=0, vmax=1.15)
     for (row, column), share in np.ndenumerate(shares):

@@ -46,23 +46,18 @@ def summary(result: SweepResult) -> Summary:
     pick = min if result.minimizes(metric) else max
     best = pick(feasible, key=lambda entry: entry.metrics[metric])
     case = wording.case_name(best.case)
-    verdict = [
-        f"Of the {len(entries):,} cases, the best is the one with {case}. {best.advice}",
-        outcome_sentence(result, best),
-    ]
+    winner = f"Of the {len(entries):,} cases, the best is the one with {case}. {best.advice}"
+    verdict = [winner, outcome_sentence(result, best)]
     return Summary(verdict + missing, [*grids, *plan_grids(best)], warnings)
 
 
 def _range_verdict(result: SweepResult, feasible: list[Entry]) -> list[str]:
     """Cases that differ in their inputs are no choice, so none is the best; the ends show the range."""
     ends = sorted(feasible, key=lambda entry: entry.metrics[result.objective])
-    return [
-        *[f"Each of the {len(feasible):,} cases has its own best policy, as listed."] * (len(feasible) > 1),
-        *(
-            f"With {wording.case_name(each.case)}: {each.advice} {outcome_sentence(result, each)}"
-            for each in ends[:: max(len(ends) - 1, 1)]
-        ),
-    ]
+    sentences = [f"Each of the {len(feasible):,} cases has its own best policy, as listed."] * (len(feasible) > 1)
+    for each in ends[:: max(len(ends) - 1, 1)]:
+        sentences.append(f"With {wording.case_name(each.case)}: {each.advice} {outcome_sentence(result, each)}")
+    return sentences
 
 
 def _switch_grids(result: SweepResult) -> list[Grid]:
@@ -96,10 +91,8 @@ def _switch_verdict(result: SweepResult, entries: list[Entry]) -> list[str]:
 
 
 def pictures(result: SweepResult) -> Iterator[Picture]:
-    axes = {
-        key: list(dict.fromkeys(shown(entry.case[key]) for entry in result.solutions))
-        for key in result.solutions[0].case
-    }
+    cases = [entry.case for entry in result.solutions]
+    axes = {key: list(dict.fromkeys(shown(case[key]) for case in cases)) for key in cases[0]}
     numeric = {key for key in axes if all(isinstance(entry.case[key], int | float) for entry in result.solutions)}
     keys = sorted(axes, key=lambda key: (key not in numeric, -len(axes[key])))
     names = _design_names(result)
@@ -167,9 +160,8 @@ def _told(result: SweepResult, entry: Entry) -> list[str]:
 
 def _cell_text(entry: Entry, design: str, width: int) -> str:
     continuous = [key for key, value in entry.decisions.items() if isinstance(value, float) and value < math.inf]
-    return "\n".join(
-        text(line, wrap=width) for line in (design, wording.policy_name(entry.decisions, continuous)) if line
-    )
+    lines = design, wording.policy_name(entry.decisions, continuous)
+    return "\n".join(text(line, wrap=width) for line in lines if line)
 
 
 def _lines(result: SweepResult, values: dict[str, list[str]], keys: list[str], numeric: bool) -> Picture:
@@ -179,21 +171,16 @@ def _lines(result: SweepResult, values: dict[str, list[str]], keys: list[str], n
     decisions = [wording.simple_decisions(entry) for entry in result.solutions]
     moving = [key for key in wording.varying(decisions) if numeric and f"decisions.{key}" not in values]
     moving = [key for key in moving if np.isfinite(numbers(each.get(key) for each in decisions)).any()]
-    drawing, panels = canvas.canvas(
-        1 + bool(moving), height=3.9 + 0.15 * min(len(groups), len(COLOURS)) * (len(keys) > 2)
-    )
+    for_the_legend = 0.15 * min(len(groups), len(COLOURS)) * (len(keys) > 2)
+    drawing, panels = canvas.canvas(1 + bool(moving), height=3.9 + for_the_legend)
     for style, (name, entries) in enumerate(list(groups.items())[: len(COLOURS)]):
         feasible = [entry for entry in entries if entry.status != "infeasible"]
         feasible = sorted(feasible, key=lambda entry: entry.case[across]) if numeric else feasible
-        places = [
-            entry.case[across] if numeric else values[across].index(shown(entry.case[across])) for entry in feasible
-        ]
+        swept = [entry.case[across] for entry in feasible]
+        places = swept if numeric else [values[across].index(shown(each)) for each in swept]
         heights = numbers([entry.metrics[metric] for entry in feasible])
-        look: dict[str, Any] = {
-            "color": COLOURS[style],
-            "marker": MARKERS[style] if len(places) < 40 else None,
-            "label": text(name) or None,
-        }
+        marker = MARKERS[style] if len(places) < 40 else None
+        look: dict[str, Any] = {"color": COLOURS[style], "marker": marker, "label": text(name) or None}
         for place, height, entry in zip(places, heights, feasible, strict=True):
             tip(panels[0], *((place, height) if numeric else (height, place)), *_told(result, entry))
             if moving:
@@ -212,9 +199,8 @@ def _lines(result: SweepResult, values: dict[str, list[str]], keys: list[str], n
         ):
             canvas.whole_ticks(panels[1].yaxis)
     else:
-        canvas.name_ticks(
-            panels[0].yaxis, [each.removeprefix(words(across)) for each in values[across]], wrap=46, most=14
-        )
+        ticks = [each.removeprefix(words(across)) for each in values[across]]
+        canvas.name_ticks(panels[0].yaxis, ticks, wrap=46, most=14)
         panels[0].invert_yaxis()
         canvas.label(panels[0], labels.title(metric))
     canvas.legend(drawing)

@@ -66,7 +66,8 @@ def build_model(keys: Keys, inputs: Inputs) -> Model:
 def model_as_keys(model: Any) -> Keys:
     """A built-in model by its keys, so that they can be swept and stored; any other as it is."""
     kinds = {each: kind for kind, each in MODELS.items()}
-    writers = declared(maker := type(model), "write")
+    maker: Any = type(model)
+    writers = declared(maker, "write")
     if maker not in kinds or any(key not in writers for key in file_keys(maker)):
         return {"kind": "python", "source": model}
     given = {key: getattr(model, key) for key in checks.keys_of(maker)}

@@ -48,9 +48,8 @@ class Plan:
         solver, values = plan.keys.get("solver", {}), checks.native(holding_objects(values or {}))
         if isinstance(solver, dict) and values.get("solver.name", solver.get("name")) != solver.get("name"):
             # The options belong to the solver that is being replaced.
-            plan = plan.with_values(
-                {"solver": {key: value for key, value in solver.items() if key in ("budget", "start")}}
-            )
+            kept = {key: value for key, value in solver.items() if key in ("budget", "start")}
+            plan = plan.with_values({"solver": kept})
         return cls(plan.with_values(values).keys, plan.inputs, tuple(values), plan.keys)
 
     @classmethod
@@ -161,9 +160,8 @@ class Plan:
     @cached_property
     def cases(self) -> list["Case"]:
         """Each combination of the sweep. Without a sweep there is one."""
-        base = (
-            Plan({key: value for key, value in self.keys.items() if key != "sweep"}, self.inputs) if self.axes else self
-        )
+        unswept = {key: value for key, value in self.keys.items() if key != "sweep"}
+        base = Plan(unswept, self.inputs) if self.axes else self
         cases: list[Case] = []
         for places in itertools.product(*(range(len(values)) for values in self.axes.values())):
             values = {axis: self.axes[axis][place] for axis, place in zip(self.axes, places, strict=True)}

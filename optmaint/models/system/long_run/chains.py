@@ -75,12 +75,8 @@ class Workshop:
 
     def _working(self, state: _State, block: int) -> int:
         design = self._designs[block]
-        return (
-            design.units
-            - state.busy[block]
-            - state.queue.count(block)
-            - int(max(state.orders[block] - design.spares, 0))
-        )
+        awaiting_spares = int(max(state.orders[block] - design.spares, 0))
+        return design.units - state.busy[block] - state.queue.count(block) - awaiting_spares
 
     def _dispatched(self, busy: tuple[int, ...], queue: tuple[int, ...], orders: tuple[int, ...]) -> _State:
         left = []
@@ -112,12 +108,8 @@ class Workshop:
             if working and unit.common_cause:
                 yield self._failing(state, block, working, unit.rate * unit.common_cause)
             if busy := state.busy[block]:
-                yield (
-                    self._dispatched(_changed(state.busy, block, -1), *state[1:]),
-                    busy / mean_of(unit.repair),
-                    block,
-                    0,
-                )
+                repaired = self._dispatched(_changed(state.busy, block, -1), *state[1:])
+                yield repaired, busy / mean_of(unit.repair), block, 0
             if orders := state.orders[block]:
                 jobs = (block,) * bool(orders > design.spares and unit.repair)
                 arrived = self._dispatched(state.busy, state.queue + jobs, _changed(state.orders, block, -1))

@@ -75,9 +75,8 @@ def _member(tokens: list[_Token], depth: int) -> Gate | str:
     if tokens[-1].kind != "(":
         return first.text
     if (gate := first.text.lower()) not in GATES:
-        raise InputError(
-            f"unknown gate {first.text[:40]!r} at character {first.place}; {checks.suggestion(gate, GATES)}"
-        )
+        hint = checks.suggestion(gate, GATES)
+        raise InputError(f"unknown gate {first.text[:40]!r} at character {first.place}; {hint}")
     if depth == MOST_NESTING:
         raise InputError(f"is nested deeper than the limit of {MOST_NESTING} at character {first.place}")
     tokens.pop()

@@ -147,11 +147,8 @@ class CapacityLayout(Layout):
         (_, wanted, shares), levels = self._demand, self._top
         unmet = np.bincount(capacity.rows_at(levels, wanted), shares * (wanted > capacity.ROUNDING), len(levels))
         steps = np.diff(levels, prepend=0)
-        return (
-            levels,
-            unmet.astype(float),
-            shares @ np.clip(wanted[:, None] - (levels - steps), 0, steps) / (shares @ wanted),
-        )
+        lacking = np.clip(wanted[:, None] - (levels - steps), 0, steps)
+        return levels, unmet.astype(float), shares @ lacking / (shares @ wanted)
 
     def risks(self, below: Rows, falls: Rows, *, symbolic: bool = False) -> Risks:
         output, (_, unmet, short) = self._output(self.tree, below, falls), self.weights

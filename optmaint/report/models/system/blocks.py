@@ -101,14 +101,8 @@ def _changes(result: StudyResult, entry: Entry, system: Breakdown, changes: list
         "All other decisions stay as they are. A change that looks better breaks a limit, or leaves the range searched."
     )
     is_better = any(sign * (each.metrics[objective] - entry.metrics[objective]) < 0 for _, each in changes)
-    return Grid(
-        "One unit more or fewer",
-        headers,
-        rows,
-        5,
-        note if is_better else note.partition(" A ")[0],
-        len(changes) - len(rows),
-    )
+    note = note if is_better else note.partition(" A ")[0]
+    return Grid("One unit more or fewer", headers, rows, 5, note, len(changes) - len(rows))
 
 
 def _bars(names: list[str]) -> tuple[Any, Any]:
@@ -132,9 +126,8 @@ def _money(result: StudyResult, system: Breakdown) -> Picture:
     blocks = sorted((each for each in system.blocks if each.costs), key=lambda each: -sum(each.costs.values()))
     rows = [(each.name, each.costs) for each in blocks[:_MOST_BARS]]
     if rest := blocks[_MOST_BARS:]:
-        rows.append(
-            (f"{len(rest):,} other blocks", {kind: sum(each.costs.get(kind, 0) for each in rest) for kind in _KINDS})
-        )
+        summed = {kind: sum(each.costs.get(kind, 0) for each in rest) for kind in _KINDS}
+        rows.append((f"{len(rest):,} other blocks", summed))
     rows += [("the whole system", system.costs)] * any(system.costs.values())
     (drawing, axes), left = _bars([name for name, _ in rows]), np.zeros(len(rows))
     for kind, colour in zip((*_KINDS, "downtime", "outages"), (*COLOURS[:5], CHOSEN, COLOURS[5]), strict=True):

@@ -61,11 +61,8 @@ class _Drawing:
         self.axes.add_patch(box)
         self.write(x, y - 0.19, text(name, 16), 9, weight="bold")
         running = block.units - block.resting
-        units = (
-            "■" * running + "□" * block.resting
-            if block.units <= 9
-            else f"{running} ■" + f" {block.resting} □" * bool(block.resting)
-        )
+        counted = f"{running} ■" + f" {block.resting} □" * bool(block.resting)
+        units = "■" * running + "□" * block.resting if block.units <= 9 else counted
         self.write(x, y + 0.02, units, 9, color=canvas.BLUE)
         if block.blame is not None:
             self.write(x, y + 0.22, "under 1%" if 0 < block.blame < 0.005 else f"{block.blame:.0%}", 8)
@@ -106,10 +103,8 @@ def _rows(whole: Gate | str) -> Iterator[Gate]:
 
 def _of_gates(blocks: Sequence[BlockShare], whole: Gate | str) -> _Drawing:
     sizes = [_size(row) for row in _rows(whole)]
-    drawing, top = (
-        _Drawing(blocks, _Size(max(each.wide for each in sizes) + 0.2, sum(each.high for each in sizes))),
-        0.0,
-    )
+    page = _Size(max(each.wide for each in sizes) + 0.2, sum(each.high for each in sizes))
+    drawing, top = _Drawing(blocks, page), 0.0
     drawing.dot(0.1, sizes[0].high / 2)
     for row, size, following in zip(_rows(whole), sizes, [*sizes[1:], None], strict=True):
         middle, top, end = top + size.high / 2, top + size.high, 0.1 + size.wide
@@ -165,8 +160,7 @@ def diagram(system: Breakdown, blamed_for: str) -> Iterator[Picture]:
     whole = parse(system.structure) if system.structure else Gate(len(names), names)
     if len(list(blocks_in(whole))) <= MOST_DRAWN and len(system.links or ()) <= 5 * MOST_DRAWN:
         drawing = _of_links(system.blocks, system.links) if system.links else _of_gates(system.blocks, whole)
-        caption = "A square is a unit" + ", and a hollow one is in standby" * any(
-            each.resting for each in system.blocks
-        )
+        has_standby = any(each.resting for each in system.blocks)
+        caption = "A square is a unit" + ", and a hollow one is in standby" * has_standby
         blame = f" The percentage is the block's part of the {blamed_for}." * any(each.blame for each in system.blocks)
         yield Picture("diagram", "The block diagram", f"{caption}.{blame}", drawing.figure)

@@ -122,9 +122,8 @@ class Fleet(Job):
             found[f"fleet.{key}"] = no_effect("the rows share no constraint")
         if CURRENT_AGE in self.sites.reader.columns and self.current_ages is None and not self.problem.is_own:
             column = self.sites.table.headers[self.sites.reader.columns[CURRENT_AGE]]
-            found[f"{self.sites.table.name}: column {column!r}"] = no_effect(
-                f"only {_forecastable()} has a current age"
-            )
+            reason = f"only {_forecastable()} has a current age"
+            found[f"{self.sites.table.name}: column {column!r}"] = no_effect(reason)
         return found | unused.outside_a_plain_study(plan)
 
     def column(self, parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -140,11 +139,8 @@ class Fleet(Job):
     def solve(self, runner: Runner) -> tuple[list[Plans], Claim, Status | None]:
         study = self.sites.plan.study
         # Rows that can only offer a stepped front are first solved alone, in case the limits do not bind.
-        plans = (
-            []
-            if self.limits and not offers_a_front(self.problem)
-            else [each.solve_alone(runner) for each in self.groups]
-        )
+        tries_alone = not self.limits or offers_a_front(self.problem)
+        plans = [each.solve_alone(runner) for each in self.groups] if tries_alone else []
         if study.fleet and self.limits and not (plans and self._meets_the_limits(plans)):
             return share(self.groups, self.problem.objective, self.limits, study.fleet, study.solver.name, runner)
         doubt = doubt_of(self.groups)

@@ -1,1 +1,1 @@
-"""The plain study and its sweep, with switches and the doubt in a fit."""
+"""The plain study and its sweep, with switches and the uncertainty of a fit."""

@@ -107,9 +107,8 @@ def designs(search: Search, solution: Solution, settings: Settings) -> list[Rank
         estimate = solution if chosen else _short_run(problem, each.decisions, settings, _DESIGNS)
         score = float(problem.score(estimate.metrics))
         feasible = solution.status != "infeasible" if chosen else score < INFEASIBLE
-        row = RankedPolicy(
-            decisions=each.decisions, metrics=estimate.metrics, stderr=estimate.stderr, feasible=feasible
-        )
+        metrics, stderr = estimate.metrics, estimate.stderr
+        row = RankedPolicy(decisions=each.decisions, metrics=metrics, stderr=stderr, feasible=feasible)
         rows.append((not chosen, score, row))
     return [row for *_, row in sorted(rows, key=lambda each: each[:2])]
 
@@ -183,14 +182,12 @@ def heat_map(problem: Problem, policy: Decisions, drawn: Sequence[Profile]) -> H
     finite = [policy[name] for name in counts if math.isfinite(policy[name])]
     reach = max(2.2 * max(finite, default=float(up.at(0.4)) if inner in counts else 0), up.low * (inner in counts) + 8)
     stride = math.ceil((reach - min((each.low for each in counts.values()), default=0)) / _HEAT_CELLS)
-    ends = {each.decision: (each.points[0], each.points[-1]) for each in drawn}
-    sides = {
-        name: np.linspace(low, min(high, 3 * policy[name] or math.inf), _HEAT_CELLS)
-        for name, (low, high) in ends.items()
-    }
-    sides |= {
-        name: np.arange(each.low, min(each.high, reach) + 1, stride, dtype=float) for name, each in counts.items()
-    }
+    sides: dict[str, FloatArray] = {}
+    for curve in drawn:
+        end = min(curve.points[-1], 3 * policy[curve.decision] or math.inf)
+        sides[curve.decision] = np.linspace(curve.points[0], end, _HEAT_CELLS)
+    for name, count in counts.items():
+        sides[name] = np.arange(count.low, min(count.high, reach) + 1, stride, dtype=float)
     if not sides.keys() >= {outer, inner}:
         return None
     columns, rows = sides[outer], sides[inner]
@@ -236,10 +233,8 @@ def progress(objective: Objective, limits: Sequence[Limit], rows: Sequence[Row])
 
 def profiles(search: Search, solution: Solution, settings: Settings) -> Profiles:
     if search.problem.is_black_box:
-        return Profiles(
-            designs=_designs_seen(search, solution),
-            progress=progress(search.problem.objective, search.problem.limits, search.trials),
-        )
+        trials = progress(search.problem.objective, search.problem.limits, search.trials)
+        return Profiles(designs=_designs_seen(search, solution), progress=trials)
     problem, policy, found = search.problem, solution.decisions, Profiles(designs=designs(search, solution, settings))
     if isinstance(problem.model, Modular):
         run = replace(settings.fresh_run(_DESIGNS), effort=_BREAKDOWN_EFFORT, horizon=problem.horizon)

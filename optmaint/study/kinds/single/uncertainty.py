@@ -81,11 +81,8 @@ class _Averaged(Model):
 
 def _interval(values: Sequence[float]) -> list[float]:
     """Order statistics, so that "never" can be an end."""
-    return np.quantile(
-        np.nan_to_num(values, nan=math.inf, posinf=math.inf),
-        [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2],
-        method="inverted_cdf",
-    ).tolist()
+    numbers = np.nan_to_num(values, nan=math.inf, posinf=math.inf)
+    return np.quantile(numbers, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], method="inverted_cdf").tolist()
 
 
 def _is_slow(problem: Problem) -> bool:
@@ -130,9 +127,8 @@ def _follow(
         none = found.draws_with_no_feasible_policy = int((~solvable & ~holds).sum())
         if breaks := int((~holds).sum()):
             found.warning = f"given the doubt in the fit, this policy breaks a limit in {breaks} of {len(own)} draws"
-            found.warning += f"; in {none} no policy meets the limits, and the optimum's intervals leave those out" * (
-                none > 0
-            )
+            if none:
+                found.warning += f"; in {none} no policy meets the limits, and the optimum's intervals leave those out"
         found.draws_in_which_advice_breaks_a_limit = breaks
     return found
 
