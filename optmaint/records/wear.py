@@ -250,8 +250,8 @@ def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict
     cast(
         "wear",
         is_wear,
-        lambda each: _is_measured(each) and each.is_named(_LEVEL) and not each.is_whole,
-        lambda each: _is_measured(each) and not each.is_whole,
+        lambda each: _is_measured(each) and each.is_named(_LEVEL) and not each.is_integer,
+        lambda each: _is_measured(each) and not each.is_integer,
         lambda each: _is_measured(each) and each.is_named(_LEVEL),
     )
     if "asset" not in found and (asset := _asset_among(free(), found["time"], found["wear"])):
@@ -278,7 +278,7 @@ def _asset_among(columns: list[Column], time: Column, wear: Column) -> Column | 
     named = [
         each
         for each in columns
-        if len(each.counts) > 1 and (each.kind == "text" or each.is_whole) and not _is_time(each)
+        if len(each.counts) > 1 and (each.kind == "text" or each.is_integer) and not _is_time(each)
     ]
     return min([None, *named], key=rank)
 

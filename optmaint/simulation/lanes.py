@@ -138,14 +138,14 @@ def whole_part(_: Any, values: Any) -> Any:
 
 @intrinsic
 def as_real(_: Any, values: Any) -> Any:
-    """Of signed whole numbers."""
+    """Of signed integers."""
     lanes = Lanes(types.float64)
     return lanes(values), lambda context, builder, _, values: builder.sitofp(values[0], context.get_value_type(lanes))
 
 
 @intrinsic
 def bits(_: Any, condition: Any) -> Any:
-    """A whole number with a bit for each lane, which is zero if the condition holds in none."""
+    """An integer with a bit for each lane, which is zero if the condition holds in none."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
@@ -230,7 +230,7 @@ def list_elements(_: Any, listed: Any, count: Any, vector: Any, chosen: Any) -> 
 
 
 def _permuted(context: Any, builder: Any, vector: Any, order: Any) -> Any:
-    """Of 32-bit whole numbers."""
+    """Of 32-bit integers."""
     if "+avx2" in context.codegen().magic_tuple()[2]:  # LLVM does not find the one instruction by itself
         signature = ir.FunctionType(vector.type, [vector.type, order.type])
         permute = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx2.permd")

@@ -1,6 +1,6 @@
 """Reusing simulations among the cases of a sweep, or the rows of a fleet.
 
-These share their random numbers, and often differ in prices alone, which the simulated rates do not depend on. A race
+These share their random numbers, and often differ in costs alone, which the simulated rates do not depend on. A race
 must not reuse anything, since it times its solvers. So reuse is off unless it is asked for.
 """
 

@@ -1,4 +1,4 @@
-"""Lives as 32-bit whole numbers of ticks, drawn in bulk. A processor handles twice as many of these as of doubles."""
+"""Lives as 32-bit integer counts of ticks, drawn in bulk. A processor handles twice as many of these as of doubles."""
 
 from typing import Any, NamedTuple
 

@@ -131,7 +131,7 @@ def _could_be_status(column: Column, lives: Lives, is_stated: bool) -> bool:
             )
             return False
         return True
-    return few and (column.kind == "text" or column.is_whole)
+    return few and (column.kind == "text" or column.is_integer)
 
 
 def _describes_no_kind_of_event(column: Column, assets: np.ndarray) -> bool:

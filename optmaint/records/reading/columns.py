@@ -106,7 +106,7 @@ class Column:
             return None
 
     @cached_property
-    def is_whole(self) -> bool:
+    def is_integer(self) -> bool:
         filled = self.values[np.isfinite(self.values)] if self.kind == "number" else np.array([0.5])
         return bool((filled % 1 == 0).all())
 
@@ -152,7 +152,7 @@ class Column:
 
     @cached_property
     def numbers_the_rows(self) -> bool:
-        if self.kind != "number" or len(self.table) < 4 or not self.is_whole:
+        if self.kind != "number" or len(self.table) < 4 or not self.is_integer:
             return False
         steps = np.diff(np.sort(self.values))
         return bool((steps >= 1).all() and np.mean(steps == 1) > 0.8)

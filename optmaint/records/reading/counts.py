@@ -24,15 +24,12 @@ def check_counts(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
     """A table of counts has one row for each age, in order, and no name for a row's unit."""
     ages = next((cast[role].values for role in ("time", "upper") if role in cast), np.array([1, 0]))
     table = lives.table
-    if not (
-        whole := [each for each in unused if each.is_whole and not each.is_circumstance and np.nanmin(each.values) >= 0]
-    ):
+    integers = (each for each in unused if each.is_integer and not each.is_circumstance)
+    if not (candidates := [each for each in integers if np.nanmin(each.values) >= 0]):
         return
-    unnamed, in_order = (
-        "count" not in cast and not tallies.names_units(unused) and len(table) > 3,
-        not (np.diff(ages) < 0).any(),
-    )
-    for column in whole:
+    unnamed = "count" not in cast and not tallies.names_units(unused) and len(table) > 3
+    in_order = not (np.diff(ages) < 0).any()
+    for column in candidates:
         if column.numbers_the_rows or np.nanmax(column.values) < 2 or time_evidence(column) > 1:
             continue
         if not cast.keys().isdisjoint(tallies.TALLY_ROLES) and tallies.is_a_tally(column):

@@ -47,7 +47,7 @@ def is_named_as_part(column: Column, role: str = "part") -> bool:
     if any(each.search(name) for each in (vocabulary.OUTCOME, vocabulary.COUNT, vocabulary.OF_THE_NEW_PART, _STATE)):
         return False
     is_a_flag = set(map(vocabulary.word_of, column.sample)) <= {"", *vocabulary.TRUTHS} and len(column.counts) > 1
-    return not is_a_flag and (column.kind == "text" or (column.is_whole and not column.numbers_the_rows))
+    return not is_a_flag and (column.kind == "text" or (column.is_integer and not column.numbers_the_rows))
 
 
 def could_name_parts(column: Column, assets: IntArray) -> bool:
@@ -134,7 +134,7 @@ def likely_assets(columns: Sequence[Column]) -> list[Column]:
     """The columns that could name the assets of a log: the best with such a name, or else the two most varied."""
 
     def could_be(column: Column) -> bool:
-        if not (column.kind == "text" or column.is_whole) or column.is_dated or column.is_outcome:
+        if not (column.kind == "text" or column.is_integer) or column.is_dated or column.is_outcome:
             return False
         others = (vocabulary.REMARK, vocabulary.WORK_ORDER, vocabulary.STATUS, vocabulary.MEASURE, vocabulary.LIFE)
         return 1 < len(column.counts) < len(column.table) and not any(map(column.is_named, others))

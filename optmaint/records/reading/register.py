@@ -68,7 +68,7 @@ def shared_column(log: Table, assets: Table) -> str:
 
     def names_in(table: Table) -> dict[str, set[str]]:
         columns = columns_of(table).values()
-        names = (each for each in columns if not each.is_dated and (each.kind == "text" or each.is_whole))
+        names = (each for each in columns if not each.is_dated and (each.kind == "text" or each.is_integer))
         return {each.header: set(map(same_name, each.counts)) for each in names}
 
     logged, listed = names_in(log), names_in(assets)

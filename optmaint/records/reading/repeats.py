@@ -32,7 +32,7 @@ def check_repeats(lives: Lives, cast: Mapping[str, Column], unused: list[Column]
             or "count" in cast
         ):
             continue
-        if not (column.kind == "text" or column.is_whole) or not 1 < len(column.counts) < len(column.table):
+        if not (column.kind == "text" or column.is_integer) or not 1 < len(column.counts) < len(column.table):
             continue
         if is_log(cast, options):
             is_likely = column.kind == "text" or any(column is each for each in likely)

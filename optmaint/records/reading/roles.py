@@ -90,7 +90,7 @@ class _Casting(TimeCasting):
                 one_unit_a_row = any(
                     each.kind == "text" and len(each.counts) == len(self.table) > 5 for each in self.free
                 )
-                return column.is_whole and not (numbers_rows or one_unit_a_row or set(column.values) <= {50, 60})
+                return column.is_integer and not (numbers_rows or one_unit_a_row or set(column.values) <= {50, 60})
             return bool(vocabulary.COUNT.fullmatch(column.name))
 
         return list(filter(is_count, self.free))

@@ -63,7 +63,7 @@ def shares(column: Column) -> FloatArray:
 
 
 def holds_counts(column: Column) -> bool:
-    if not column.is_whole or is_a_share(column) or column.is_dated:
+    if not column.is_integer or is_a_share(column) or column.is_dated:
         return False
     if column.is_circumstance and column.name != "sample size":
         return False

@@ -32,7 +32,7 @@ def time_evidence(column: Column) -> int:
     if column.is_named(vocabulary.MEASURE) or column.unit.time:
         return 2
     numbered = column.numbers_the_rows or column.is_named(vocabulary.IDENTIFIER)
-    numbered = numbered or (column.is_whole and column.is_named(vocabulary.ASSET))
+    numbered = numbered or (column.is_integer and column.is_named(vocabulary.ASSET))
     return -1 if column.is_circumstance else 1 if column.name in _WEAK_TIMES else -1 if numbered else 0
 
 

@@ -26,6 +26,7 @@ _LEAST, _MOST = 1e-8, 1e3
 _START_RANGE = 1e-6, 30  # narrower, so that the few steps from an earlier fit can still reach any value
 _PRIOR_WEIGHT = 0.05  # of a pseudo-observation that keeps a component from drifting if the runs say nothing of it
 _NO_NOISE = 1e-30  # keeps the ratios to the noise finite where there is none
+_NO_SPREAD = 1e-9  # keeps the least slope finite if no run left the centre
 _JITTERS = (1e-9, 1e-6, 1e-3, 1)  # added to the diagonal in turn, until a covariance has a Cholesky factor
 
 
@@ -46,8 +47,8 @@ def _signals(first: FloatArray, second: FloatArray) -> list[FloatArray]:
     ]
 
 
-class BlockDesign:
-    """The design of the experiment: each run's point in radii from the trust region's centre, its block and effort."""
+class ExperimentalDesign:
+    """Each run's point, in radii from the trust region's centre, with its block and its effort."""
 
     def __init__(self, points: FloatArray, blocks: IntArray, efforts: FloatArray) -> None:
         self.points, self.efforts = points, efforts
@@ -83,7 +84,9 @@ class MixedModel:
     side where the runs' efforts differ.
     """
 
-    def __init__(self, design: BlockDesign, values: FloatArray, noises: FloatArray, start: FloatArray | None) -> None:
+    def __init__(
+        self, design: ExperimentalDesign, values: FloatArray, noises: FloatArray, start: FloatArray | None
+    ) -> None:
         self._design = design
         centred = values - design.block_means(values)[design.blocks]
         self.scale = float(np.sqrt(np.mean(centred**2))) or 1.0
@@ -116,7 +119,7 @@ class MixedModel:
             # A slope that is too faint to show must not be taken for none, or the search would come to rest early.
             noise = shares[_NOISE] @ design.mean_within[_NOISE] / design.effective_blocks
             faint = 0.3 * (noise / design.points.shape[1] ** 0.5)
-            shares[0] = max(shares[0], faint / (design.mean_within[0] + 1e-9))  # zero if no run left the centre
+            shares[0] = max(shares[0], faint / (design.mean_within[0] + _NO_SPREAD))
             self._precision = _inverse((shares @ flat).reshape(design.same_block.shape) + _LEVEL * design.same_block)
             self._weights = self._precision @ scaled
             if step:

@@ -16,7 +16,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.tolerances import FORMULA_ERROR, TINY
 from optmaint.problem import Estimate
 from optmaint.solvers.coordinates import Coordinates
-from optmaint.solvers.noisy.mixed_model import BlockDesign, MixedModel
+from optmaint.solvers.noisy.mixed_model import ExperimentalDesign, MixedModel
 from optmaint.solvers.search import Search
 
 CAUTION = 1.5  # a limit must hold by this many standard errors
@@ -95,7 +95,7 @@ class ResponseSurface:
         near = near[np.argsort(-worth, kind="stable")[: int(np.clip(25 * len(centre), 120, 350))]]
         self.models: list[MixedModel] = []
         if len(near) > 1:
-            design = BlockDesign(features[near], np.array(runs.blocks)[near], efforts[near])
+            design = ExperimentalDesign(features[near], np.array(runs.blocks)[near], efforts[near])
             noises = np.array(runs.noises)[near]
             for place, column in enumerate(goals[near].T):
                 variances = earlier[place].variances if earlier else None
@@ -200,7 +200,7 @@ class ResponseSurface:
         return best
 
 
-def _winsorized(values: FloatArray, design: BlockDesign) -> FloatArray:
+def _winsorized(values: FloatArray, design: ExperimentalDesign) -> FloatArray:
     """The values, with outliers above their blocks' medians damped by a logarithm, so that no cliff bends the fit."""
     medians = np.array([np.median(values[design.blocks == block]) for block in range(design.blocks.max() + 1)])
     rises = values - medians[design.blocks]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from optmaint.solvers.noisy.mixed_model import BlockDesign, MixedModel
+from optmaint.solvers.noisy.mixed_model import ExperimentalDesign, MixedModel
 
 BLOCKS, SIZE = 8, 10
 ASKED = np.array([[0.0, 0.0], [0.5, -0.3], [-0.6, 0.6], [0.2, 0.7]])
@@ -22,7 +22,7 @@ def experiment(response, noise, efforts=(1.0, 4.0)):
     points, blocks = rng.uniform(-0.8, 0.8, (BLOCKS * SIZE, 2)), np.arange(BLOCKS).repeat(SIZE)
     efforts, levels = np.tile(efforts, BLOCKS // 2)[blocks], rng.normal(40, 5, BLOCKS)
     values = response(points) + levels[blocks] + rng.normal(0, noise / np.sqrt(efforts))
-    return BlockDesign(points, blocks, efforts), values, levels
+    return ExperimentalDesign(points, blocks, efforts), values, levels
 
 
 def fitted(design, values):
