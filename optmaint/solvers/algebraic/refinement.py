@@ -153,8 +153,7 @@ class Refinement:
             if self._can_prune(bound):
                 return self._close(bound)
             most = max(self._enumerated, enumeration.VERY_FEW if self._solves else 1)
-            if enumeration.is_small(self._program, implied, most):
-                self._enumerate(implied)
+            if self._enumerate(implied, most):
                 return self._close(math.inf)
             finer = self._scaled(box, implied)
             if scaled and self._should_focus(bound, scaled, finer):
@@ -181,9 +180,12 @@ class Refinement:
         is_stuck = not _is_finer(finer, scaled) and not self._is_enough(bound, scaled)
         return is_stuck and bool(self._program.operations) and self._best is not None and self._focus == 1
 
-    def _enumerate(self, box: Box) -> None:
-        for points in enumeration.points_of(self._program, box):
-            self._offer(points)
+    def _enumerate(self, box: Box, most: float) -> bool:
+        """Try every point of a box if it has at `most` so many, and say whether it had."""
+        if is_small := enumeration.is_small(self._program, box, most):
+            for points in enumeration.points_of(self._program, box):
+                self._offer(points)
+        return is_small
 
     def _with_cutoff(self, box: Box) -> Box | None:
         """The part of a box where a solution may beat the incumbent, by bound propagation; None if it is empty."""
@@ -203,13 +205,11 @@ class Refinement:
         self._solves += 1
         try:
             ending, point = self._search(scaled, briefly=briefly)
-        except UnboundedError as error:
-            if not scaled.is_relaxed and _interval(self._program.objective, implied)[0] == -math.inf:
-                raise
-            self._failure = SolverError(f"{error}, which it is not")
-            return _Trial(-math.inf)
         except SolverError as error:
-            self._failure = error
+            is_unbounded = isinstance(error, UnboundedError)
+            if is_unbounded and not scaled.is_relaxed and _interval(self._program.objective, implied)[0] == -math.inf:
+                raise
+            self._failure = SolverError(f"{error}, which it is not") if is_unbounded else error
             return _Trial(-math.inf)
         is_brief = briefly and bool(scaled.program.operations) and self._seconds_left > 0
         self._timed_out |= ending.timed_out and not is_brief
@@ -256,8 +256,7 @@ class Refinement:
 
     def _second_opinion(self, scaled: Scaled, box: Box, implied: Box) -> None:
         """An engine can cut off solutions by mistake. Another short search may find one, which refutes the bound."""
-        if enumeration.is_small(self._program, implied, enumeration.VERY_FEW):
-            self._enumerate(implied)
+        if self._enumerate(implied, enumeration.VERY_FEW):
             return
         # HiGHS repeats its mistakes on a big-M, with or without presolving.
         is_for_scip = scaled.is_ill_conditioned and len(scaled.program.rows.term) <= _MOST_RECHECKED

@@ -196,11 +196,8 @@ def best_with_higher_counts(search: Search, decisions: Decisions) -> Decisions:
         if len(tried) > 1:
             minimize.global_minimum(profile.curve, np.array(tried, dtype=float), profile.refine)
         # As for a time, a score that worsens at the very end is taken to go on worsening.
-        if (
-            tried[-1] == counts.most
-            and counts.could_beat(search.problem, counts.most, profile.best(best).score)
-            and not minimize.beats(profile.score(counts.most - 1), profile.score(counts.most))
-        ):
+        is_open = tried[-1] == counts.most and counts.could_beat(search.problem, counts.most, profile.best(best).score)
+        if is_open and not minimize.beats(profile.score(counts.most - 1), profile.score(counts.most)):
             search.doubt = search.doubt or counts.reason_at_the_limit
     return profile.best(best).decisions
 

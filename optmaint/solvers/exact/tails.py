@@ -56,9 +56,6 @@ def best_with_tails(search: Search, branch: Branch, point: float, score: float) 
     def metrics_at(value: float) -> Metrics:
         return search.along(branch.fixed, name, variable, np.array([value]))[0]
 
-    def is_sound(value: float) -> bool:
-        return _is_finite(problem.along(branch.fixed, name, variable, np.array([value])))
-
     for edge, end in tails_of(variable):
         is_unscanned = end > edge and variable.landmarks is not None and 2 * variable.low > variable.landmarks[-1]
         if not (problem.limits or point == edge or is_unscanned) or not problem.is_exact(branch.fixed):
@@ -79,7 +76,8 @@ def best_with_tails(search: Search, branch: Branch, point: float, score: float) 
                 found = minimize.global_minimum(curve, _evenly(variable, edge, further, count), refine)
             else:
                 found = refine(curve, *sorted((edge, further)))
-            if minimize.beats(found[1], score) and is_sound(found[0]):
+            is_better = minimize.beats(found[1], score)
+            if is_better and _is_finite(problem.along(branch.fixed, name, variable, np.array(found[:1]))):
                 point, score = found
             edge = further
     return point, score

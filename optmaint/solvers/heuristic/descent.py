@@ -5,7 +5,6 @@ point that was evaluated on the way, and not SciPy's last iterate, so running ou
 """
 
 import math
-import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +12,7 @@ import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.tolerances import FORMULA_ERROR, ROUNDING
-from optmaint.solvers.heuristic.landscape import Landscape, Point
+from optmaint.solvers.heuristic.landscape import Landscape, Point, quietly
 
 _STEP = 1e-7  # of forward differences: near the root of the rounding error, which balances that against truncation
 _MARGIN = 2e-10  # the limits are drawn in by this, since the methods end a hair outside of them
@@ -83,8 +82,7 @@ def by_gradients(
 ) -> Point:
     """SLSQP, or L-BFGS-B, on finite differences. The `tolerance` is relative to the first gradient's norm."""
     section = Slice(landscape, place)
-    with landscape.stage(allowance) as stage, suppress(_StuckError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with landscape.stage(allowance) as stage, suppress(_StuckError), quietly():
         first = section.first_values()
         norms = np.linalg.norm(section.jacobian(section.start), axis=1)
         if ((norms[1:] == 0) & (first[1:] > 0)).any():  # only the discrete decisions can meet that limit
@@ -124,8 +122,7 @@ def _restore_feasibility(section: Slice, x: FloatArray) -> None:
 def by_quadratic_models(landscape: Landscape, place: FloatArray, radius: float, allowance: float = math.inf) -> Point:
     """COBYQA, whose quadratic models need the fewest evaluations, and see past small ripples and steps."""
     section = Slice(landscape, place)
-    with landscape.stage(allowance) as stage, suppress(_StuckError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with landscape.stage(allowance) as stage, suppress(_StuckError), quietly():
         worst = first = section.first_values()
 
         def values(x: FloatArray) -> FloatArray:

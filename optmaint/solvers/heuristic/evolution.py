@@ -1,7 +1,6 @@
 """The two evolutionary methods: CMA-ES from the `cmaes` package, and SciPy's differential evolution."""
 
 import math
-import warnings
 
 import numpy as np
 import scipy  # its parts are imported at their first use
@@ -9,7 +8,7 @@ import scipy  # its parts are imported at their first use
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import compressed
 from optmaint.numerics.threads import one_blas_thread
-from optmaint.solvers.heuristic.landscape import Landscape, Point
+from optmaint.solvers.heuristic.landscape import Landscape, Point, quietly
 
 _MOST_CORRELATED = 60  # decisions, for which CMA-ES still learns a whole covariance matrix
 _COLLAPSED = 1e-10  # a population with less spread than this can find nothing that local search would not
@@ -36,8 +35,7 @@ def cma_es(landscape: Landscape, mean: FloatArray, spread: float, population: in
     strategy = method(mean.copy(), spread, seed=int(landscape.rng.integers(2**31)), population_size=population)
     medians: list[float] = []
     window = 10 + math.ceil(30 * len(coordinates) / population)
-    with landscape.stage(allowance) as stage, warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with landscape.stage(allowance) as stage, quietly():
         while True:
             with one_blas_thread():
                 asked, spent = np.array([strategy.ask() for _ in range(population)]), search.spent

@@ -1,6 +1,8 @@
 """An exact problem as a function of coordinates."""
 
+import functools
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +14,9 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Estimate
 from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.search import Search
+
+# SciPy and `cmaes` warn of overflows and clipped steps, which a search recovers from.
+quietly = functools.partial(warnings.catch_warnings, action="ignore", category=RuntimeWarning)
 
 
 class Point(NamedTuple):

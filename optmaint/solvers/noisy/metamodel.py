@@ -78,7 +78,6 @@ class Metamodel:
         self._pairs: list[tuple[int, int]] = []  # each run, and the nearest earlier one on its stream
         self._processes: dict[str, GaussianProcess] = {}
         self._earlier: dict[str, GaussianProcess] = {}
-        self._posterior: _Posterior | None = None
 
     def spread_out(self, count: int) -> FloatArray:
         """Points that cover the branch evenly."""
@@ -154,7 +153,8 @@ class Metamodel:
                 self._pairs.append((len(self._runs), nearest))
             self._runs.append(_Run(point, effort, stream, estimate))
         self._earlier |= self._processes
-        self._processes, self._posterior = {}, None
+        self._processes = {}
+        vars(self).pop("posterior", None)
 
     def fails_at(self, points: FloatArray) -> np.ndarray:
         """Whether most of the runs at the nearest site failed."""
@@ -202,11 +202,10 @@ class Metamodel:
             points = self.around(points[self.scores(points, caution).argmin()], radius)
         return points[self.scores(points, caution).argmin()]
 
-    @property
+    @cached_property
     def posterior(self) -> "_Posterior":
-        if self._posterior is None:
-            self._posterior = _Posterior(self)
-        return self._posterior
+        """What the runs say about the design. It is kept until the next run is added."""
+        return _Posterior(self)
 
 
 class _Posterior:

@@ -33,20 +33,20 @@ class TrustRegion:
         self._path = [centre]  # the centres so far
         self._pair: FloatArray = np.empty((0, len(centre)))  # two opposite points of the last block
         self._surface: ResponseSurface | None = None
+        self._models: list[MixedModel] = []  # the surface's: of the objective, and then of each limit
         self._steps, self._steps_at_rest, self.effort = 0, 0, 0.0
 
     @property
     def has_converged(self) -> bool:
         """Whether the region is tiny, or the centre has long rested on a corner or on integers, far above the noise."""
-        models = self._surface.models if self._surface else []
-        sure = len(models) == 1 and models[0].signal_to_noise > 5 * _CLEAR  # a limit's rare events may yet come
+        # Under a limit it is never sure, since its rare events may yet come.
+        sure = len(self._models) == 1 and self._models[0].signal_to_noise > 5 * _CLEAR
         return bool(self._radii.max() < _CONVERGED_RADIUS or (self._steps_at_rest >= 8 and sure))
 
     @property
     def has_hidden_limit(self) -> bool:
         """Whether a limit may bind whose slope is lost in the noise."""
-        limits = self._surface.models[1:] if self._surface else []
-        return any(each.may_bind and each.signal_to_noise < _CLEAR / 2 for each in limits)
+        return any(each.may_bind and each.signal_to_noise < _CLEAR / 2 for each in self._models[1:])
 
     def across(self) -> tuple[FloatArray, FloatArray]:
         """Where the objective is best and worst within the region, with the choices as they are at its centre."""
@@ -64,14 +64,14 @@ class TrustRegion:
 
     def _move(self, points: FloatArray, goals: FloatArray) -> None:
         """Take back the last step if this block shows it to be bad; then fit the surface, move, and resize."""
-        earlier = self._surface.models if self._surface else []
-        if earlier and self._step.any() and _is_worse(goals[0], goals[1], earlier, self.effort):
+        if self._models and self._step.any() and _is_worse(goals[0], goals[1], self._models, self.effort):
             self._retreat(points[1], 0.7)
-        surface = ResponseSurface(self._coordinates, self._runs, self.centre, self._radii, earlier)
+        surface = ResponseSurface(self._coordinates, self._runs, self.centre, self._radii, self._models)
         if not surface.models:
             self._retreat(surface.nearest_working, 0.5)
             return
-        self._surface, best = surface, surface.best_point(np.vstack([points, self._around(60)]))
+        self._surface, self._models = surface, surface.models
+        best = surface.best_point(np.vstack([points, self._around(60)]))
         radii = self._radii * self._growth(surface, best)
         self._steps_at_rest = self._steps_at_rest + 1 if np.array_equal(best, self.centre) else 0
         self._path[-1:] = self.centre, best  # a retreat may have replaced the last centre
