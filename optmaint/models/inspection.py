@@ -185,10 +185,10 @@ class Inspection(Preventive, Explained, Conditional):
         beside = np.outer(peaks, 1 / np.arange(0.5, 12, 0.25)).ravel()
         marks = np.concatenate([self._smooth_marks, edges[edges > 0], beside])
         together = np.append(life.landmarks[15::2] + delay.median_life, delay.landmarks[15::2] + life.median_life)
-        whole = life.in_periods and delay.in_periods
+        integer = life.in_periods and delay.in_periods
         ages = np.append(np.setdiff1d(marks, self._teeth), together)
         times = {"interval": marks, "age": ages}
-        return {name: waiting_time(distinct(each, edges), whole=whole) for name, each in times.items()}
+        return {name: waiting_time(distinct(each, edges), integer=integer) for name, each in times.items()}
 
     @cached_property
     def _smooth_marks(self) -> FloatArray:

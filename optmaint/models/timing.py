@@ -14,9 +14,9 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Continuous, Decision, Integer, Range
 
 
-def waiting_time(landmarks: FloatArray, *, whole: bool = False, never: bool = True, active: bool = True) -> Decision:
+def waiting_time(landmarks: FloatArray, *, integer: bool = False, never: bool = True, active: bool = True) -> Decision:
     """An age or interval whose natural range is that of the `landmarks`. Zero is allowed only if it is one of them."""
-    if whole:
+    if integer:
         natural = Integer(1, math.ceil(landmarks[-1]), never, landmarks, (1, 100 * MOST_PERIODS))
         return Decision(Integer(1, 100 * MOST_PERIODS, never), natural, active)
     allowed = Continuous(min(landmarks[0], 1 / LARGEST_NUMBER), LARGEST_NUMBER, never)

@@ -78,7 +78,7 @@ def logarithmic(axes: Axes, which: str) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def whole_ticks(axis: Axis) -> None:
+def integer_ticks(axis: Axis) -> None:
     axis.set_major_locator(ticker.MaxNLocator(integer=True))
 
 

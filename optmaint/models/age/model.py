@@ -174,7 +174,7 @@ class AgeReplacement(Preventive, Differentiable, Explained, Vectorised, Forecast
     @cached_property
     def _age(self) -> Decision:
         never = not self.repairs or math.isfinite(self.lifetime.limiting_hazard)
-        return waiting_time(self.landmarks, whole=self.lifetime.in_periods, never=never)
+        return waiting_time(self.landmarks, integer=self.lifetime.in_periods, never=never)
 
     def best_age(self) -> float:
         """The age of least cost rate, for models that are made of age-replaced parts."""

@@ -124,8 +124,8 @@ class BlockReplacement(Preventive, Algebraic, Explained, Vectorised):
             marks = self._landmarks / (self.use_duration or self.lifetime).mean_life
             natural = Integer(1, max(math.ceil(marks[-1]), 20), True, marks, (1, 1e9))
             return Decision(Integer(1, 1e9, True), natural, active=earlier["policy"] == "uses")
-        whole = self.lifetime.in_periods and self.use_duration is None
-        return waiting_time(self._landmarks, whole=whole, active=earlier["policy"] == "time")
+        integer = self.lifetime.in_periods and self.use_duration is None
+        return waiting_time(self._landmarks, integer=integer, active=earlier["policy"] == "time")
 
     @cached_property
     def _landmarks(self) -> FloatArray:

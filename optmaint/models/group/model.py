@@ -94,11 +94,11 @@ class ComponentGroup(Preventive, Structured, Separable, Explained, Conditional):
             because = 'must be "common" or "individual" when on_failure is "renew-all"'
             return Decision(Choice(SCHEDULES), Choice(["common"]), fits=fits, because=because)
         if name == "ages" and not self._derives_ages:
-            return waiting_time(self._landmarks, whole=self.in_periods, active=earlier["schedule"] == "individual")
+            return waiting_time(self._landmarks, integer=self.in_periods, active=earlier["schedule"] == "individual")
         if name == "ages":
             active = earlier["schedule"] == "individual"
             return Decision(Choice([]), Choice([self._individual_ages] if active else []), active)
-        return waiting_time(self._landmarks, whole=self.in_periods, active=earlier["schedule"] != "individual")
+        return waiting_time(self._landmarks, integer=self.in_periods, active=earlier["schedule"] != "individual")
 
     @property
     def in_periods(self) -> bool:

@@ -21,11 +21,13 @@ def unpacked(decisions: Decisions, names: Sequence[str]) -> tuple[list[Numbers],
     return [interval], [interval * (decisions["multiples"][name] if schedule == "multiples" else 1) for name in names]
 
 
-def packed(schedule: str, names: Sequence[str], whole: bool, intervals: FloatArray, multiples: FloatArray) -> Decisions:
+def packed(
+    schedule: str, names: Sequence[str], integer: bool, intervals: FloatArray, multiples: FloatArray
+) -> Decisions:
     """The decisions of a plan, from each component's calendar and its multiple of that."""
 
-    def number(value: float, whole: bool = whole) -> float:
-        return round(value) if whole and math.isfinite(value) else float(value)
+    def number(value: float, integer: bool = integer) -> float:
+        return round(value) if integer and math.isfinite(value) else float(value)
 
     if schedule == "individual":
         return {"schedule": schedule, "ages": dict(zip(names, map(number, intervals), strict=True))}

@@ -150,7 +150,7 @@ class MFailureReplacement(Planar, Simulated, Conditional):
         if exact.has_formula(lifetime, system, counts_failed_time=True, is_timed=True):
             later = lifetime.mean_life * np.linspace(0.5, 2 * lives + 2, 24 * lives * system.cold)
             return waiting_time(
-                distinct(np.append(lifetime.landmarks, later), lifetime.kinks), whole=lifetime.in_periods
+                distinct(np.append(lifetime.landmarks, later), lifetime.kinks), integer=lifetime.in_periods
             )
         # Every visit must be simulated, so the range starts not far below where visits cost what failed units do.
         wait = lifetime.mean_life * system.trigger / system.burning
@@ -162,7 +162,7 @@ class MFailureReplacement(Planar, Simulated, Conditional):
         longest = max(4 * wait, lives * float(lifetime.age_at(3 * min(system.trigger / system.burning, 1))))
         shortest = wait / MOST_VISITS_IN_A_WAIT
         decision = waiting_time(
-            np.geomspace(max(min(wait / 10, balance / 4), shortest), longest, 49), whole=lifetime.in_periods
+            np.geomspace(max(min(wait / 10, balance / 4), shortest), longest, 49), integer=lifetime.in_periods
         )
         if lifetime.in_periods:
             return decision

@@ -119,12 +119,12 @@ class BlockPart(BlockModel, Part):
             return waiting_time(np.ones(1), active=False)
         kinks = np.concatenate([each.kinks for each in lives])
         marks = distinct(np.concatenate([each.landmarks for each in lives]), kinks)
-        whole = all(each.in_periods for each in lives)
+        integer = all(each.in_periods for each in lives)
         # Before any unit can fail, a shorter age still changes how much of the time it is stopped.
         lowest = 1e-4 * min(mean_of(each.preventive) or math.inf for each in units)
-        if not whole and (lowest := min(lowest, 1e-4 * lives[0].median_life)) < marks[0] / 2:
+        if not integer and (lowest := min(lowest, 1e-4 * lives[0].median_life)) < marks[0] / 2:
             marks = np.append(np.geomspace(lowest, marks[0], math.ceil(math.log2(marks[0] / lowest)) + 1)[:-1], marks)
-        decision = waiting_time(marks, whole=whole)
+        decision = waiting_time(marks, integer=integer)
         return decision if any(map(could_pay_to_replace, units)) else replace(decision, unasked=_NEVER)
 
     def unused(self, name: str) -> str | None:

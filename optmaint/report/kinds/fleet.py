@@ -156,7 +156,7 @@ def pictures(result: FleetResult) -> Iterator[Picture]:
         names = [wording.policy_name(each.decisions, keys) for each in designs]
         counts = [each.rows for each in designs]
         texts = [f"{name}: {wording.counted(count, 'row')}" for name, count in zip(names, counts, strict=True)]
-        bars = _bars(names, counts, "rows", texts, whole=True)
+        bars = _bars(names, counts, "rows", texts, integer=True)
         yield Picture("allocation", "How many rows get each design", "", bars)
     if spread := details.spread:
         yield _spread(result, spread)
@@ -174,13 +174,13 @@ def _policy(entry: Entry) -> str:
     return entry.advice or wording.policy_name(entry.decisions, wording.simple_decisions(entry)) + "."
 
 
-def _bars(names: list[str], values: Sequence[float], title: str, texts: list[str], whole: bool = False) -> Any:
+def _bars(names: list[str], values: Sequence[float], title: str, texts: list[str], integer: bool = False) -> Any:
     drawing, (axes,) = canvas.canvas(height=1.0 + 0.24 * len(names))
     on_bars(axes, axes.barh(range(len(names)), values, height=0.65, color=BLUE), texts)
     canvas.name_ticks(axes.yaxis, names)
     axes.invert_yaxis()
-    if whole:
-        canvas.whole_ticks(axes.xaxis)
+    if integer:
+        canvas.integer_ticks(axes.xaxis)
     canvas.label(axes, title)
     return drawing
 
@@ -193,7 +193,7 @@ def _spread(result: FleetResult, spread: Histogram) -> Picture:
     on_bars(axes, bars, tips)
     if spread.logarithmic:
         canvas.logarithmic(axes, "x")
-    canvas.whole_ticks(axes.yaxis)
+    canvas.integer_ticks(axes.yaxis)
     canvas.label(axes, result.labels.title(spread.decision), "rows")
     never = result.details.never
     caption = f'Not shown: {wording.counted(never, "row")} whose answer is "never".' * (never > 0)

@@ -192,7 +192,7 @@ def _curve(result: SingleResult, entry: Entry, curve: Profile, name: str) -> Pic
     if curve.logarithmic:
         canvas.logarithmic(axes, "x")
     elif curve.whole:
-        canvas.whole_ticks(axes.xaxis)
+        canvas.integer_ticks(axes.xaxis)
     canvas.label(axes, labels.title(decision), labels.title(metric))
     canvas.legend(drawing)
     others = wording.policy_name(entry.decisions, [key for key in wording.simple_decisions(entry) if key != decision])
@@ -245,7 +245,7 @@ def _heat_map(result: SingleResult, entry: Entry, heat: HeatMap) -> Picture:
     axes.grid(False)
     for axis, points in ((axes.xaxis, heat.columns), (axes.yaxis, heat.rows)):
         if (points % 1 == 0).all():
-            canvas.whole_ticks(axis)
+            canvas.integer_ticks(axis)
     canvas.label(axes, labels.title(heat.across), labels.title(heat.up))
     canvas.legend(drawing)
     title = f"{words(metric).capitalize()} by {words(heat.across)} and {words(heat.up)}"

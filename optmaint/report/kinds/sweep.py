@@ -197,7 +197,7 @@ def _lines(result: SweepResult, values: dict[str, list[str]], keys: list[str], n
         if moving and not any(
             moving[-1] in each.decisions.keys() - design_of(each.decisions) for each in result.solutions
         ):
-            canvas.whole_ticks(panels[1].yaxis)
+            canvas.integer_ticks(panels[1].yaxis)
     else:
         ticks = [each.removeprefix(words(across)) for each in values[across]]
         canvas.name_ticks(panels[0].yaxis, ticks, wrap=46, most=14)

@@ -31,7 +31,7 @@ def _allocation(allocation: list[dict[str, Any]]) -> Picture:
         axes.barh(rows, counts[rows], left=fitted[rows], height=0.7, color=COLOURS[place % len(COLOURS)], label=name)
         fitted += counts
     canvas.name_ticks(axes.yaxis, subsystems, most=MOST_NAMED)
-    canvas.whole_ticks(axes.xaxis)
+    canvas.integer_ticks(axes.xaxis)
     axes.invert_yaxis()
     canvas.label(axes, "units in parallel", "subsystem")
     canvas.legend(drawing)

@@ -18,7 +18,9 @@ _WORTH_A_FILTER = 15  # rows
 
 
 @dataclass
-class Table:
+class PageTable:
+    """A `Grid` as the page's template needs it: the rows that are listed, and the columns that fit."""
+
     title: str
     note: str
     columns: list[dict[str, str]]
@@ -29,7 +31,7 @@ class Table:
     data: dict[str, Any] | None
 
 
-def laid_out(grid: Grid) -> Table:
+def laid_out(grid: Grid) -> PageTable:
     listed = grid.listed_rows[:_MOST_LISTED]
     ends = [math.ceil(end) for end in accumulate(_width(grid, listed, place) for place in range(len(grid.headers)))]
     optional = [end for end in ends[grid.essential :] if end <= PAGE_WIDTH]
@@ -48,7 +50,7 @@ def laid_out(grid: Grid) -> Table:
         data["filtered"] = grid.filtered or len(rows) > _WORTH_A_FILTER
     width = ends[essential - 1] if ends[essential - 1] > _FITS_ANYWHERE else None
     unlisted = grid.left_out + len(grid.rows) - len(listed)
-    return Table(grid.title, grid.note, columns, listed, unlisted, width, optional, data)
+    return PageTable(grid.title, grid.note, columns, listed, unlisted, width, optional, data)
 
 
 def _is_long(rows: Sequence[Sequence[str]], column: int) -> bool:

@@ -52,7 +52,7 @@ class Profile:
     feasible: list[bool]
     decision: str
     logarithmic: bool = False
-    whole: bool = False
+    whole: bool = False  # whether the decision is an integer. Stored results have it under this name
     never: float | None = None
     near_optimal: list[float] | None = None
 
