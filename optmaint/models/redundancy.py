@@ -54,7 +54,8 @@ def _read_components(given: Any, reader: KeyReader) -> list[Keys]:
                 components.append(checked_row(rows.keys(place), list(rows.columns)))
         return components
 
-    return given if isinstance(given, list) else reader.once((RedundancyAllocation, given), read)
+    is_at_hand = isinstance(given, list) or hasattr(given, "to_dict")  # the latter is a DataFrame
+    return given if is_at_hand else reader.once((RedundancyAllocation, given), read)
 
 
 def _name_key(name: str) -> str:

@@ -82,3 +82,9 @@ def test_refusals(cli, write):
     write("subsystem,choice,reliability,cost\nA,x,0.9,1\nA,y,1.9,1", "parts.csv")
     ran = cli("run", write('[model]\nkind = "redundancy-allocation"\ncomponents = "parts.csv"\nmax_units = 2'))
     assert "parts.csv: row 3, column 'reliability': must be at most 1" in ran.err
+
+
+def test_a_study_from_python_takes_its_components_as_a_data_frame():
+    rows = pd.DataFrame({"subsystem": ["A", "B"], "choice": ["x", "x"], "reliability": [0.9, 0.8]})
+    (best,) = om.run_study({"model": {"kind": "redundancy-allocation", "components": rows, "max_units": 2}}).solutions
+    assert best.metrics["reliability"] == pytest.approx((1 - 0.1**2) * (1 - 0.2**2))
