@@ -14,7 +14,8 @@ from optmaint.solvers.algebraic.answer import Effort, Ending, Solved, UnboundedE
 
 # From the finest tolerances to the most forgiving.
 ATTEMPTS: list[dict[str, Any]] = [
-    {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9},
+    # At so fine a tolerance, a restart can lose the optimum where another plan misses a limit by a hair.
+    {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9, "mip_allow_restart": False},
     {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8, "presolve": "off"},
     {},
 ]
