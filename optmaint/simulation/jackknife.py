@@ -16,10 +16,13 @@ def replicates(batches: FloatArray, one_more: FloatArray, control: FloatArray | 
     What goes with a `control` of true mean zero is taken out, by a slope that is fitted anew without each batch.
     """
     weights = np.vstack([np.full(BATCHES, 1 / BATCHES), (1 - np.eye(BATCHES)) / (BATCHES - 1)])
-    if control is not None and control.any():
+    if control is not None:
         offsets = weights @ control
         leverage = weights * (deviations := control - offsets[:, None])
-        weights = weights - leverage * (offsets / (leverage * deviations).sum(axis=1))[:, None]
+        variances = (leverage * deviations).sum(axis=1)
+        # A control that keeps further from zero than it varies has missed the rare events that bring its mean there.
+        if (offsets**2 < variances).all():
+            weights = weights - leverage * (offsets / variances)[:, None]
     means = np.maximum(batches[0] + weights @ (batches - batches[0]), 0)
     return np.vstack([means, means[0] + one_more / BATCHES]).T
 
