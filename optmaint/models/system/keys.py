@@ -5,11 +5,12 @@ from typing import Any
 
 from optmaint import checks
 from optmaint.errors import InputError, in_place, under_key
-from optmaint.models.system.block import Block
+from optmaint.models.system.block import MOST_UNITS, Block
 from optmaint.models.system.decisions import BlockPart
 from optmaint.models.system.names import Spellings
 from optmaint.models.system.part import DECISIONS, Setting
 from optmaint.models.system.structure.layout import Demand
+from optmaint.problem import Choice, Integer
 
 MOST_BLOCKS = 2_000
 EVERY_BLOCK = "*"
@@ -147,10 +148,26 @@ def by_decision(
             raise InputError(reason, name)
         if name not in owners and name != "crews":
             raise InputError(_unknown(name, parts), name)
-    for part in parts:  # a mix that is given whole needs no total
-        if part.count_keys and all(isinstance(flat.get(key), int) for key in part.count_keys.values()):
-            for_all[part.keys["units"]] = sum(flat[key] for key in part.count_keys.values())
+    for part in (each for each in parts if each.count_keys):  # a mix whose counts are all given needs no total
+        counts = [checks.native(flat.get(key)) for key in part.count_keys.values()]
+        if all(isinstance(each, int) for each in counts):
+            for_all[part.keys["units"]] = sum(counts)
+        elif None not in (largest := [_largest(each) for each in counts]):
+            total = min(sum(filter(None, largest)), MOST_UNITS)
+            for_all.setdefault(part.keys["units"], {"min": 1, "max": max(total, 1)})
     return {name: _as_names(each) if name.endswith(".choice") else each for name, each in (for_all | flat).items()}
+
+
+def _largest(request: Any) -> int | None:
+    """The largest count that a value, a list or a range allows, if it is one of whole numbers with an upper end."""
+    if isinstance(request, Choice | Integer):
+        request = list(request.values) if isinstance(request, Choice) else request.high
+    values = (
+        request
+        if isinstance(request, list | tuple)
+        else [request.get("max") if isinstance(request, Mapping) else request]
+    )
+    return max(values) if values and all(isinstance(each, int) for each in values) else None
 
 
 def _flattened(table: Mapping[str, Any], prefix: str, owners: Collection[str]) -> Iterator[tuple[str, Any]]:

@@ -118,6 +118,11 @@ def _decisions(part: BlockModel, question: Question) -> Found:
     can_rest = any(_has_units_to_rest(part, unit, question) for unit in units)
     if question.allows(standby, "warm", "cold") and not can_rest:
         yield f"decisions.{standby}", no_effect("its block has no more units than must run")
+    if part.keys["units"] not in question.given:
+        for name in part.count_keys.values():
+            if name in question.given:
+                most = f"{question.largest(part.keys['units']):g}"
+                yield f"decisions.{name}", f"is held to a total of {most}, since {part.keys['units']} is not given"
     if crews in question.given and not _needs_crews(part, question) and not part.setting.cost_crew:
         yield f"decisions.{crews}", no_effect("no work on its block takes any time; give it a repair_time")
     if part.setting.has_mission:
