@@ -175,3 +175,42 @@ def test_an_optimum_that_gains_little_below_the_default_range_is_within_the_gap(
 def test_a_limit_of_zero_is_not_met_by_underflow():
     found = om.solve(System({"p": Block(Weibull(8, 100), 0, 0, 50, 5)}), constraints={"failure_frequency": {"max": 0}})
     assert found.status == "infeasible"
+
+
+def ten_blocks():
+    """A series system of 59,049 designs, with the cost and the unavailability of each."""
+    lives = 100.0 * np.array([15, 16, 23, 28, 2, 6, 25, 28, 8, 10])
+    costs = np.array([34.0, 83, 32, 46, 67, 58, 17, 12, 87, 77])
+    blocks = {f"b{at}": Block(Exponential(lives[at]), 50, cost_ownership=costs[at]) for at in range(10)}
+    units = np.array(list(itertools.product((1, 2, 3), repeat=10)))
+    return System(blocks), units @ costs, 1 - (1 - (50 / (50 + lives)) ** units).prod(axis=1)
+
+
+@pytest.mark.parametrize("points", [100, 5])
+def test_a_large_discrete_front_is_complete_or_says_that_it_is_not(points):
+    model, costs, down = ten_blocks()
+    order = np.lexsort((down, costs))
+    is_efficient = np.append(True, down[order][1:] < np.minimum.accumulate(down[order])[:-1] * (1 - 1e-9))
+    goals = ["cost_rate", "unavailability"]
+    front = om.pareto_front(model, {"*.units": [1, 2, 3]}, minimize=goals, options={"points": points}).solutions
+    found, efficient = [round(each.metrics["cost_rate"]) for each in front], costs[order][is_efficient].tolist()
+    if points == 100:
+        assert (found, {each.status for each in front}) == (efficient, {"optimal"})
+    else:
+        assert set(found) < set(efficient)
+        assert all(each.status == "feasible" and "too large" in each.findings["reason"] for each in front)
+
+
+def test_a_control_variate_that_never_varies_spoils_no_simulated_age():
+    pump = Block(Weibull(4, 1000), repair_time=1, preventive_time=1, cost_failure=1e6, cost_preventive=1)
+    solution = om.solve(System({"a": pump}), {"a.units": 2, "a.standby": "cold", "a.crews": 1})
+    # The standby is nearly always ready, so one unit runs at a time: (1 + 1e6·(t / 1000)⁴) / t is least at 24.03.
+    assert solution.metrics["cost_rate"] == pytest.approx(4 / 3 / 24.03, rel=2e-3)
+
+
+def test_the_counts_of_a_mix_need_no_total():
+    kinds = {name: {"reliability": each, "resources": {"price": 1}} for name, each in (("p", 0.9), ("q", 0.8))}
+    model, counts = System({"a": Block(mixing=True, choices=kinds)}), {"a.p.units": [0, 1], "a.q.units": range(3)}
+    assert om.solve(model, counts).metrics["unreliability"] == pytest.approx(0.1 * 0.2**2)
+    with pytest.warns(om.InputWarning, match=r"a\.q\.units: is held to a total of 1"):
+        om.solve(model, {"a.q.units": range(3)})

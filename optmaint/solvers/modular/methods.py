@@ -8,6 +8,7 @@ unshifted ones measure the winner, and under limits the last are pessimistic, so
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,14 @@ from optmaint.solvers.search import NO_OPTIMUM, Candidate, Outcome, Search
 
 _OPTIMISTIC, _UNSHIFTED, _PESSIMISTIC = -2.0, 0.0, 2.0  # standard errors
 _MOST_FOR_COMPLETE_FRONT = 5_000  # combinations, up to which every point of a front in three objectives is found
+# A larger discrete system gets so many solves for each of the `points` to list its whole front, if it has few parts.
+_SOLVES_PER_POINT, _MOST_PARTS_FOR_COMPLETE_FRONT = 5, 30
+_INCOMPLETE = "the front is too large to list in full, so these are some of its points; raise solver.points for more"
 _LEVEL_SLACK = 1e-7  # relative: a level that only one point of a curve meets would be lost to rounding
+
+
+class _TooManySolvesError(Exception):
+    """Listing a whole front takes more solves than it was allowed."""
 
 
 class Planned(Outcome):
@@ -78,6 +86,7 @@ class _FrontTracer:
         self._planner, model, problem = planner, planner.model, planner.search.problem
         self.problem = problem.with_goals([as_loss(model, goal) for goal in problem.objectives], [])
         self.limits: list[Limit] = []
+        self._solves_left = math.inf
         self.plans: dict[str, Plan] = {}  # by the repr of their policies
         self._user_limits, self._chances, self._slack = problem.limits, set(model.complements.values()), 0.0
 
@@ -87,6 +96,9 @@ class _FrontTracer:
 
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
         """Optimise the one metric that has a weight, under `limits` that are on the additive scale."""
+        self._solves_left -= 1
+        if self._solves_left < 0:
+            raise _TooManySolvesError
         metric, weight = next(pair for pair in weights.items() if pair[1])
         levels = [
             Limit(each.metric, math.exp(each.bound + each.sign * self._slack), each.sign)
@@ -102,7 +114,7 @@ class _FrontTracer:
         return self._planner.model.combined([pick.features for pick in self.plans[repr(policy)].picks])
 
     def front(self, points: int) -> tuple[list[Decisions], str | None]:
-        """The efficient policies, and why some may not be. A small discrete front is complete, whatever `points` is."""
+        """The efficient policies, and why some may not be. A discrete front is complete, or that is said."""
         tables, objectives = self._planner.tables, self.problem.objectives
         # A resource comes in steps, so it is held at levels while a cost or a chance is minimised.
         ranks = {self._planner.model.usual_cost: 0} | dict.fromkeys(self._chances, 1)
@@ -110,13 +122,22 @@ class _FrontTracer:
         is_discrete = not any(family.line for table in tables for family in table.curves.families)
         is_small = math.prod(float(len(table.point)) for table in tables) <= _MOST_FOR_COMPLETE_FRONT
         holds_one_resource = len(objectives) == 2 and objectives[1].metric not in ranks
-        is_complete = is_discrete and (is_small or holds_one_resource)
-        steps = None if is_complete else steps_for(self.problem, points // 3 + 2)
         self._slack = 0.0 if is_discrete else _LEVEL_SLACK
+        if is_discrete and (is_small or holds_one_resource):
+            return self._traced(None)
+        is_finite = is_discrete and not self._planner.search.problem.is_noisy
+        if is_finite and len(tables) <= _MOST_PARTS_FOR_COMPLETE_FRONT:
+            with suppress(_TooManySolvesError):
+                return self._traced(None, most_solves=_SOLVES_PER_POINT * points)
+        policies, doubt = self._traced(steps_for(self.problem, points // 3 + 2))
+        caveats = self._fill_in(policies, points) if policies else []
+        return policies, next(filter(None, [doubt, *caveats, _INCOMPLETE if is_finite and policies else None]), None)
+
+    def _traced(self, steps: int | None, most_solves: float = math.inf) -> tuple[list[Decisions], str | None]:
+        """The front by the ε-constraint method, in so many `steps` for each objective, or else in all that it has."""
+        self._solves_left = most_solves
         method = EpsilonConstraint(self, self.metrics, steps, lambda metric: False)
-        policies = method.front()
-        caveats = [] if is_complete or not policies else self._fill_in(policies, points)
-        return policies, method.doubt or next(filter(None, caveats), None)
+        return method.front(), method.doubt
 
     def _fill_in(self, policies: list[Decisions], most: int) -> list[str | None]:
         """Add the designs that the steps jumped over, by Pareto local search (Paquete, Chiarandini and Stützle, 2004).
