@@ -10,7 +10,8 @@ from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 
 # A cell whose ends differ by more than this factor lies beyond the landmarks, where a curve only rises or falls.
 _WIDE = 16
-_SHARES = np.array([0.25, 0.5, 0.75])
+_QUARTERS = np.array([0.25, 0.5, 0.75])
+_LEAST_RATIO = 1e-12  # of its upper end: where a cell that starts at zero is taken to start, for its geometric middle
 
 
 @with_limits
@@ -29,8 +30,10 @@ def is_wide(points: FloatArray) -> np.ndarray:
 def lower_envelope(points: FloatArray, values: FloatArray, open_cells: np.ndarray) -> FloatArray:
     """The values, lowered so that in every open cell the straight line between them lies below the curve.
 
-    Where a curve is convex it lies above its neighbouring chords, continued. So the bends at a cell's ends bound its
-    sag, at a kink too. That is four times the sag of a smooth curve, and falls with the square of the width.
+    Where a curve is convex it lies above its neighbouring chords, continued. So the changes of slope at a cell's ends
+    bound how far it dips below its chord, at a kink too. That is four times the dip of a smooth curve, and falls with
+    the square of the width. A cell in which the curve is monotone, or which has no such bound, is level with its lower
+    end instead.
     """
     inside, rise, width = open_cells[:-1], np.diff(values), np.diff(_places(points))
     slope = np.where(inside, rise / width, np.nan)
@@ -39,16 +42,16 @@ def lower_envelope(points: FloatArray, values: FloatArray, open_cells: np.ndarra
     convex = (np.fmin(before, after) > 0) & ~np.isnan(before + after)
     bend = np.where(convex, 1 / (1 / before + 1 / after), np.fmax(np.fmax(before, after), 0))
     smooth = np.fmax(before / (1 + np.roll(width, 1) / width), after / (1 + np.roll(width, -1) / width)) / 2
-    sag = np.where(inside, np.nan_to_num(np.fmax(bend, smooth) * width, nan=np.inf, posinf=np.inf), 0.0)
+    dip = np.where(inside, np.nan_to_num(np.fmax(bend, smooth) * width, nan=np.inf, posinf=np.inf), 0.0)
 
     own = np.sign(slope)
     previous, following = np.append(np.nan, own[:-1]), np.append(own[1:], np.nan)
-    # A limit's price makes the two ends of a cell tie exactly, and its neighbours then show the dip within it.
+    # A limit's dual makes the two ends of a cell tie exactly, and its neighbours then show the dip within it.
     turns = (own * previous < 0) | (own * following < 0) | (previous * following < 0)
-    level = inside & (is_wide(points)[:-1] | np.isinf(sag) | (~turns & (sag > np.abs(rise) / 2)))
+    level = inside & (is_wide(points)[:-1] | np.isinf(dip) | (~turns & (dip > np.abs(rise) / 2)))
     lower_end = np.minimum(values[:-1], values[1:])
-    floors = np.append(np.where(level, lower_end, values[:-1] - sag), values[-1:])
-    floors[1:] = np.minimum(floors[1:], np.where(level, lower_end, values[1:] - sag))
+    floors = np.append(np.where(level, lower_end, values[:-1] - dip), values[-1:])
+    floors[1:] = np.minimum(floors[1:], np.where(level, lower_end, values[1:] - dip))
     return floors
 
 
@@ -65,6 +68,6 @@ def between(points: FloatArray, cells: IntArray, shares: FloatArray) -> FloatArr
 def splits(points: FloatArray, cells: IntArray) -> FloatArray:
     """Three points inside each cell. In one that is wide or endless they start from its end by the landmarks."""
     low, high = points[cells, None], points[cells + 1, None]
-    wide = np.hstack([np.sqrt(np.maximum(low, high * 1e-12) * high), high / 16, high / 4])
-    even = low + _SHARES * (high - low)
+    wide = np.hstack([np.sqrt(np.maximum(low, high * _LEAST_RATIO) * high), high / 16, high / 4])
+    even = low + _QUARTERS * (high - low)
     return np.where(np.isinf(high), low * [2, 4, 8], np.where((high > _WIDE * low) & (low >= 0), wide, even))

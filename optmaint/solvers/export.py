@@ -11,7 +11,7 @@ from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic.calendars import milp as calendars
 from optmaint.solvers.algebraic.plans import Engine, Milp
 from optmaint.solvers.algebraic.policies import PolicyModel
-from optmaint.solvers.algebraic.selection import whole as selection
+from optmaint.solvers.algebraic.selection.export import selection_model
 from optmaint.solvers.branches import branches_of, has_independent_parts
 from optmaint.solvers.claims import solution_of
 from optmaint.solvers.modular import formulation
@@ -84,7 +84,7 @@ def _structure_model(problem: Problem) -> tuple[Any, Callable[[], Decisions]]:
     )
     if isinstance(milp.structure, Calendars):
         return calendars.whole_model(milp.structure, milp.intervals, weights, milp.limits, problem.model.metric_names)
-    return selection.whole_model(milp.structure, weights, milp.limits)
+    return selection_model(milp.structure, weights, milp.limits)
 
 
 def from_pyomo(model: pyo.ConcreteModel) -> Solution:

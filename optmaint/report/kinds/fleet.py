@@ -13,7 +13,7 @@ from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import BLUE, COLOURS, Picture
 from optmaint.report.tips import on_bars
 from optmaint.report.wording import outcome_sentence, words
-from optmaint.solvers.algebraic.selection.options import LimitReport
+from optmaint.solvers.algebraic.selection.limits import LimitReport
 from optmaint.study.entries import Baseline, Entry
 from optmaint.study.kinds.fleet.fleet import FleetResult
 from optmaint.study.kinds.fleet.forecast import Forecast, Period

@@ -1,4 +1,8 @@
-"""Problems in which some branch leaves a structure, which goes to its MILP."""
+"""Solving a problem in which some branch leaves a whole plan to decide.
+
+The model describes such a plan as a structure: a `Selection`, which goes to `selection/`, or `Calendars`, which go to
+`calendars/`. The other branches are enumerated, and the best of all is the answer.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,9 +21,14 @@ from optmaint.solvers.branches import branches_of, plain_branches
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
 
+_LOGARITHM_ERROR = 4e-16  # a product near 1 has lost this much of its logarithm to rounding
+_CALENDAR_GAP = 1e-6  # to which a calendar's continuous interval is proved
+
 
 @dataclass(frozen=True)
 class Engine:
+    """The solver that is given the MILPs: one of the names in `engines.py`."""
+
     name: str = "highs"
     time_limit: float = 60.0  # seconds, for one MILP
 
@@ -35,30 +44,34 @@ class Milp:
         self.structure = structure or cast(Structured, problem.model).structure(fixed)
 
     def additive(self, metric: str, value: float) -> float:
+        """A metric's value on the scale on which it adds up: its logarithm, if it is a product."""
         return self.structure.additive(metric, value) if isinstance(self.structure, Selection) else value
 
     @property
     def limits(self) -> list[Limit]:
+        """The problem's limits, on the scales on which their metrics add up."""
+
         def additive(limit: Limit) -> Limit:
             if self.additive(limit.metric, 1) != 0:
                 return limit
-            # A product near 1 has lost the last digits of its logarithm.
-            return replace(limit, bound=self.additive(limit.metric, limit.bound) + limit.sign * 4e-16)
+            return replace(limit, bound=self.additive(limit.metric, limit.bound) + limit.sign * _LOGARITHM_ERROR)
 
         return [additive(limit) for limit in self.problem.limits]
 
     @property
     def intervals(self) -> Variable:
+        """The intervals that a calendar may have."""
         assert isinstance(self.structure, Calendars)
         return self.problem.space.variable(self.structure.decision, self.fixed) or Choice([])
 
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
+        """The plan with the least weighted sum of the metrics."""
         from optmaint.solvers.algebraic.calendars.planner import plan
-        from optmaint.solvers.algebraic.selection.milp import select
+        from optmaint.solvers.algebraic.selection.core import select
 
         structure, engine, seconds = self.structure, self.engine.name, self.engine.time_limit
         if isinstance(structure, Calendars):
-            return plan(structure, self.intervals, weights, limits, engine=engine, gap=1e-6, time_limit=seconds)
+            return plan(structure, self.intervals, weights, limits, engine=engine, gap=_CALENDAR_GAP, time_limit=seconds)
         assert structure.policy
         picked = select(structure, weights, limits, engine=engine, time_limit=seconds)
         if picked.copies is None:
@@ -89,12 +102,14 @@ class Milp:
 
 
 def milps_of(problem: Problem, engine: Engine) -> list[Milp]:
+    """One for each branch that leaves a plan."""
     return [
         Milp(problem, design, engine) for design in problem.space.some_designs if problem.space.leaves_a_plan(design)
     ]
 
 
 def solve_structured(search: Search, engine: Engine) -> Outcome:
+    """The best policy of all branches, or the nearest miss if the limits cannot be met."""
     problem = search.problem
     best = over_branches(search, scan_and_refine, plain_branches(problem))
     findings: dict[str, Any] = {}

@@ -19,7 +19,7 @@ from optmaint.problem import Continuous, Decisions, Integer, Metrics, Problem, R
 from optmaint.problem.abilities import Algebraic
 from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.plane import lines_through
-from optmaint.solvers.exact.tabulation import Table, table_at, tabulate
+from optmaint.solvers.exact.tabulation import BranchTable, table_at, tabulate
 from optmaint.solvers.search import Search, thinned
 
 # Policies this many times worse than the best are left out, since they would ruin the scaling.
@@ -88,35 +88,35 @@ class PolicyModel:
             lambda: {**branch.fixed, name: variable.value(np.clip(unit * inner.value, variable.low, variable.high))},
         )
 
-    def _tabulated(self, table: Table) -> Iterator[_Option]:
+    def _tabulated(self, table: BranchTable) -> Iterator[_Option]:
         usable = np.all(
             [np.abs(values) <= _HOPELESS * self._sizes[name] for name, values in table.metrics.items()], axis=0
         )
         usable &= self.problem.excess(table.metrics) <= max(_HOPELESS, self._least_breach)
-        if table.points[-1] == math.inf:
+        if table.point[-1] == math.inf:
             # A solver cannot tell these late ages from "never", and would pick any of them.
             alike = np.all(
                 [np.isclose(values, values[-1], rtol=1e-7, atol=0) for values in table.metrics.values()], axis=0
             )
             scores = self.problem.score(table.metrics)
             usable[:-1] &= ~(alike & (scores >= scores[-1] - TIE * abs(scores[-1])))[:-1]
-        joined = np.append(usable[1:] & usable[:-1] & np.isfinite(table.points[1:]), False)
+        joined = np.append(usable[1:] & usable[:-1] & np.isfinite(table.point[1:]), False)
         joined &= bool(table.branch.free) and isinstance(table.branch.line[1], Continuous)
         for place in np.flatnonzero(usable):
             if joined[place]:
                 yield self._piece(table, int(place))
             elif not joined[place - 1]:
-                pick, policy = self.pyomo.pick.add(), table.policy(table.points[place])
+                pick, policy = self.pyomo.pick.add(), table.policy(table.point[place])
                 yield _Option(
-                    pick, policy, {name: value * pick for name, value in table.row(int(place)).items()}, {}, policy.copy
+                    pick, policy, {name: value * pick for name, value in table.metrics_at(int(place)).items()}, {}, policy.copy
                 )
 
-    def _piece(self, table: Table, place: int) -> _Option:
+    def _piece(self, table: BranchTable, place: int) -> _Option:
         pick, share = self.pyomo.pick.add(), self.pyomo.within.add()
         share.bounds = (0, 1)
         self.pyomo.links.add(share <= pick)
-        (name,), (low, high) = table.branch.free, table.points[place : place + 2].tolist()
-        first, last = table.row(place), table.row(place + 1)
+        (name,), (low, high) = table.branch.free, table.point[place : place + 2].tolist()
+        first, last = table.metrics_at(place), table.metrics_at(place + 1)
 
         def policy() -> Decisions:
             return table.policy(
@@ -200,7 +200,7 @@ def _has_algebra(problem: Problem, branch: Branch) -> bool:
     return bool(branch.free) and _algebra(problem, point, math.exp) is not None
 
 
-def _sizes(problem: Problem, tables: list[Table]) -> dict[str, float]:
+def _sizes(problem: Problem, tables: list[BranchTable]) -> dict[str, float]:
     """The order of magnitude of each metric: its value at the best policy, or its median if that is larger."""
     columns = {name: np.concatenate([table.metrics[name] for table in tables]) for name in problem.model.metric_names}
     best = problem.score(columns).argmin()

@@ -17,7 +17,7 @@ from optmaint.problem.counted import Counted
 from optmaint.problem.space.decision import is_open_ended
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
-from optmaint.solvers.exact.tabulation import Table, tabulate
+from optmaint.solvers.exact.tabulation import BranchTable, tabulate
 from optmaint.solvers.search import Candidate, OutOfBudgetError, Search
 
 _COUNTS_IN_A_STAGE = 3
@@ -202,7 +202,7 @@ def best_with_higher_counts(search: Search, decisions: Decisions) -> Decisions:
     return profile.best(best).decisions
 
 
-def with_higher_counts(search: Search, tables: list[Table]) -> list[Table]:
+def with_higher_counts(search: Search, tables: list[BranchTable]) -> list[BranchTable]:
     """The tables of the default range, and those of the higher counts that could be efficient."""
     if not (counts := OpenCount.of(problem := search.problem)):
         return tables
@@ -215,7 +215,7 @@ def with_higher_counts(search: Search, tables: list[Table]) -> list[Table]:
 
 
 @with_limits
-def _feasible_values(problem: Problem, table: Table) -> FloatArray:
+def _feasible_values(problem: Problem, table: BranchTable) -> FloatArray:
     values = problem.goal_values(dict(table.metrics))
     return values[np.isfinite(values).all(axis=1) & (problem.excess(dict(table.metrics)) <= 0)]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from optmaint import checks
 from optmaint.numerics import dominance
+from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.problem import Decisions, Limit, Problem
 from optmaint.problem.structures import Calendars, Selection
 from optmaint.solvers.algebraic.plans import Engine, Milp, milps_of
@@ -18,7 +19,6 @@ from optmaint.solvers.fronts.measured import MOST_POINTS
 from optmaint.solvers.search import Candidate, Outcome, Search
 
 DEFAULT_POINTS = 100
-_CLEARLY = 1e-9  # better by more than the formulas' own error
 
 
 def _discretized(search: Search, points: int) -> Discretization:
@@ -36,9 +36,9 @@ def by_discretization(search: Search, points: int, engine: Engine) -> Outcome:
     known = _discretized(search, points)
     front, on_a_curve = known.efficient(), known.on_a_curve
     if len(front):
-        front = front[dominance.spread_subset(known.values[front], points, ~on_a_curve[front])]
+        front = front[dominance.spread_subset(known.objectives[front], points, ~on_a_curve[front])]
     # A simulated design that only just missed gets its chance when the front is measured again.
-    front = np.union1d(front, np.flatnonzero(known.hopeful(2.0) & ~on_a_curve))
+    front = np.union1d(front, np.flatnonzero(known.could_be_efficient() & ~on_a_curve))
     return _with_structures(search, _undominated(search, known, front.tolist()), engine, points)
 
 
@@ -46,10 +46,11 @@ def by_epsilon_constraint(search: Search, points: int, engine: Engine) -> Outcom
     """The ε-constraint method, over the tables' efficient policies as the options of one row."""
     known, problem, places = _discretized(search, points), search.problem, []
     if len(usable := known.efficient()):
-        amounts = {name: values[usable] for name, values in known.metrics.items()}
+        amounts = {name: values[usable] for name, values in known.options.metrics.items()}
         options = Selection(np.zeros(len(usable), dtype=int), amounts, policy=lambda picks: {"place": usable[picks[0]]})
         steps = steps_for(problem, points) if known.on_a_curve[usable].any() else None
-        method = EpsilonConstraint(Milp(problem, {}, engine, options), lambda pick: _row(known, pick["place"]), steps)
+        milp = Milp(problem, {}, engine, options)
+        method = EpsilonConstraint(milp, lambda pick: known.options.metrics_at(pick["place"]), steps)
         places = [pick["place"] for pick in method.front()]
         search.doubt = search.doubt or method.doubt
     return _with_structures(search, _undominated(search, known, places), engine, points)
@@ -62,12 +63,12 @@ def _undominated(search: Search, known: Discretization, places: list[int]) -> li
         return [known.policy(place) for place in places]
     (first, *others), policies = search.problem.objectives, {}
     for place, tables in zip(places, known.tables_that_could_beat(places), strict=True):
-        best = Candidate(float(known.values[place, 0]), known.policy(place))
-        held = [Limit(each.metric, float(known.metrics[each.metric][place]), each.sign) for each in others]
+        best = Candidate(float(known.objectives[place, 0]), known.policy(place))
+        held = [Limit(each.metric, float(known.options.metrics[each.metric][place]), each.sign) for each in others]
         for table in tables:
             with search.allowing(math.inf), search.with_goals(first, held):
                 found = scan_and_refine(search, table.branch)
-                best = found if found.score < best.score - _CLEARLY * abs(best.score) else best
+                best = found if found.score < best.score - FORMULA_ERROR * abs(best.score) else best
         if skipped_around(search.problem, best.decisions):
             with search.allowing(math.inf), search.with_goals(first, held):
                 best = best_nearby_count(search, best)
@@ -75,11 +76,8 @@ def _undominated(search: Search, known: Discretization, places: list[int]) -> li
     return list(policies.values())
 
 
-def _row(known: Discretization, place: int) -> dict[str, float]:
-    return {name: float(values[place]) for name, values in known.metrics.items()}
-
-
 def _with_structures(search: Search, policies: list[Decisions], engine: Engine, points: int) -> Outcome:
+    """The front of these policies, and of the plans that the ε-constraint method finds in each structure."""
     problem = search.problem
     for milp in milps_of(problem, engine):
         # A calendar's interval is continuous, and each step is a large MILP.

@@ -5,7 +5,7 @@ import pytest
 
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection.milp import QUICKEST, select
+from optmaint.solvers.algebraic.selection.core import select
 
 
 def instance(seed, rows, options):
@@ -51,7 +51,7 @@ def test_steps_along_designs_keep_a_true_bound_and_gap(seed, gap):
     selection = Selection(
         np.repeat([0, 1], 75), {name: each.ravel() for name, each in amounts.items()}, np.array([2, 1])
     )
-    picked = select(selection, {"cost": 1}, limits, engine=QUICKEST, gap=gap, designs=np.arange(150) // 25 % 3)
+    picked = select(selection, {"cost": 1}, limits, gap=gap, curves=np.arange(150) // 25 % 3)
     assert picked.bound - 1e-9 <= best <= picked.value + 1e-9
     if best < np.inf:
         assert picked.gap <= gap
@@ -63,7 +63,7 @@ def test_the_gap_is_a_share_of_the_plans_value_when_that_is_negative():
     selection = Selection(
         np.array([0, 0, 1, 1]), {"cost": np.array([-5.0, -8, -6, -4]), "use": np.array([0.0, 4, 2, 0])}
     )
-    picked = select(selection, {"cost": 1}, [Limit("use", 5, 1)], engine=QUICKEST, gap=0.1, designs=np.zeros(4, int))
+    picked = select(selection, {"cost": 1}, [Limit("use", 5, 1)], gap=0.1, curves=np.zeros(4, int))
     assert picked.gap <= 0.1
 
 

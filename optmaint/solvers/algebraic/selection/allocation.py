@@ -1,31 +1,47 @@
-"""Sharing limits among a fleet's rows: the plan, a bound on every other plan, and why there may be none.
+"""Sharing limits among rows that choose from a table of options: a plan, and a bound on every other plan.
 
-A continuous decision is a curve of tabulated options. Plans blend neighbouring options, and are then measured on the
-curve itself. The bound comes from the curves' lower envelopes, so it covers every value in between. The tables are
-refined where the two differ: first by the Lagrangian prices, which is cheap, and then around the MILPs' choices.
+Two knapsacks are posed on the table. In one, a row may blend neighbouring options; the blend is then evaluated on the
+curve itself, which gives a plan. The other has the curves' lower envelopes for amounts, so its optimum is a bound that
+covers every policy in the open cells. The table is refined until the two agree: first where the Lagrangian duals show
+that a cell could matter, which is cheap, and then around the options that the bound picks.
 """
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optmaint.numerics import envelope
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.tolerances import FORMULA_ERROR, OPTIMALITY_GAP, ROUNDING
 from optmaint.problem import Limit, Objective
-from optmaint.problem.labels import figure
 from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.selection.milp import Picked, relaxed, select
-from optmaint.solvers.algebraic.selection.options import Columns, LimitReport, Options
+from optmaint.solvers.algebraic.answer import Effort, Ending
+from optmaint.solvers.algebraic.engines import HIGHS
+from optmaint.solvers.algebraic.selection.core import Picked, relative_gap, relaxed, select
+from optmaint.solvers.algebraic.selection.knapsack import SIZE, Knapsack
+from optmaint.solvers.algebraic.selection.lagrangian import row_starts
+from optmaint.solvers.algebraic.selection.scaling import CAP
 from optmaint.solvers.noisy.metamodel import CAUTION
+from optmaint.solvers.options import CONTINUOUS, Evaluate, OptionTable
 
-EASING = 0.01
+_ROUGH_GAP = 1e-6  # enough for a fleet of middling size, and for saying what a limit costs
+_SMALL_FLEET, _LARGE_FLEET = 20, 200  # rows
+# The last digits of a proof can take very long. Unless they were asked for, the gap that will do grows tenfold in each
+# round, from the first of these to the second.
+_FIRST_GAP, _SLOW_PROOF_GAP = 1e-13, 1e-5
+_FINEST_GAP = 1e-11  # to which a table is refined; a sum over many rows has no more digits
+_BREACH_BY_ROUNDING = 5e-13  # the share by which a plan may be past a limit
 _MOST_ROUNDS = 40
 _MOST_REPAIRS = 4
-_ROUGH, _ENOUGH = 1e-6, 1e-5  # the gaps for a limit's worth, and for a proof that is slow to close
-_MOST_ADDED = 600  # options for each row, in one pricing
+_MOST_ADDED = 600  # options for each row, in refining for one Lagrangian bound
+_NEAR = np.arange(-2, 4)  # the options around a cell
+# For picking curves, in multiples of the absolute gap: the reduced cost up to which cells are looked at first, the
+# envelope's error that is left in them, and the unit of cost.
+_FIRST_REACH, _ENVELOPE_ERROR, _COST_UNIT = 30, 1 / 20, 1e4
+_TINY = 1e-300  # in place of a zero that would be divided by
 _Posed = tuple[Selection, dict[str, float], list[Limit]]
 
 
@@ -33,274 +49,252 @@ _Posed = tuple[Selection, dict[str, float], list[Limit]]
 class Allotment:
     """So many `copies` of each of the `options`, if a plan was found. The `bound` is infinite if there is none."""
 
-    options: Options | None = None
+    options: OptionTable | None = None
     copies: IntArray | None = None
     value: float = math.inf
     bound: float = -math.inf
-    prices: FloatArray | None = None
+    duals: FloatArray | None = None  # the fall in the Lagrangian bound for each unit by which a limit is eased
     timed_out: bool = False
 
     @property
     def gap(self) -> float:
-        return max(self.value - self.bound, 0.0) / (abs(self.value) or 1.0) if self.options else math.inf
+        return relative_gap(self.value, self.bound)
+
+    def or_better(self, other: "Allotment") -> "Allotment":
+        """With the other's plan, if that is better."""
+        return replace(other, bound=self.bound, duals=self.duals) if other.value < self.value else self
+
+    def raised_to(self, *bounds: float) -> "Allotment":
+        return replace(self, bound=max([self.bound, *bounds]))
+
+    def breaks(self, limit: Limit) -> bool:
+        """Whether there is a plan, and it is past the limit."""
+        return bool(self.options and _uses(self.options, limit) @ self.copies > limit.sign * limit.bound)
 
 
 class Allocation:
-    """`counts` is the number of rows of each kind, and `evaluate` gives exact metrics between a table's options."""
+    """Finds allotments for any goal and limits. The `table` keeps the points that each search adds.
+
+    `counts` says how many equal rows each row of the table stands for. Without an `engine`, HiGHS is used, and picks
+    simulated options in two stages. Without a `gap`, it is the usual one for so many rows.
+    """
 
     def __init__(
         self,
-        table: Options,
+        table: OptionTable,
         counts: IntArray,
-        evaluate: Callable[[Options, FloatArray], Columns],
-        engine: str,
+        evaluate: Evaluate,
+        engine: str | None,
         gap: float | None,
         time_limit: float,
     ) -> None:
-        self.table, self._counts, self._evaluate, self._engine = table.usable(), counts, evaluate, engine
+        self.table, self._counts, self._evaluate, self._engine = table.finite(), counts, evaluate, engine
+        self.simulated = any(sd.any() for sd in table.sd.values())
         # A small fleet is solved exactly; for a large one that could take very long, and gain next to nothing.
         # Nor are simulated metrics known to more digits than that.
-        self.simulated = any(sd.any() for sd in table.sd.values())
-        self._usual = 1e-4 if self.simulated or counts.sum() > 200 else 1e-6 if counts.sum() > 20 else 1e-9
-        self.gap, self._asked = self._usual if gap is None else gap, gap is not None
+        self.usual_gap = _ROUGH_GAP if counts.sum() > _SMALL_FLEET else FORMULA_ERROR
+        if self.simulated or counts.sum() > _LARGE_FLEET:
+            self.usual_gap = OPTIMALITY_GAP
+        self.gap, self._gap_was_asked = self.usual_gap if gap is None else gap, gap is not None
         self._deadline = time.monotonic() + time_limit
 
-    def best(self, goal: Objective, limits: Sequence[Limit], gap: float | None = None) -> Allotment:
-        gap = gap or self.gap
-        found = self._priced(goal, limits, gap)
-        if found.bound == math.inf:
-            return found
-        own = [goal.sign * each.bound for each in limits if (each.metric, -each.sign) == (goal.metric, goal.sign)]
-        found = replace(found, bound=max([found.bound, *own]))
-        plan, picked = self._plan(goal, limits, gap, np.arange(len(self.table.point)))
-        found, late = _better(found, plan), picked.timed_out
-        if not self.table.open_cells.any():
-            found = replace(found, bound=max(found.bound, picked.bound))
-        for turn in range(_MOST_ROUNDS if self.table.open_cells.any() else 0):
-            # The last digits of a proof can take very long, and are worth that only if they were asked for.
-            enough = gap if self._asked else max(gap, min(10.0 ** (turn - 13), _ENOUGH))
-            if found.gap <= enough or late:
-                break
-            lowest = self._select(self._relaxation(goal, limits), enough)
-            found = replace(found, bound=max(found.bound, lowest.bound))
-            late = lowest.timed_out or time.monotonic() > self._deadline
-            if lowest.copies is None or found.gap <= enough:
-                break
-            near = _around(np.flatnonzero(lowest.copies), len(self.table.point))
-            found = _better(found, self._plan(goal, limits, gap, near)[0])
-            if found.gap > enough and not self._split(near[self.table.open_cells[near]]):
-                break
-        return replace(found, bound=min(found.bound, found.value), timed_out=late and found.gap > gap)
-
-    def best_of_many(self, goal: Objective, limits: Sequence[Limit]) -> Allotment:
-        """As `best`, for many unlike rows with several curves each. A curve that is not convex may leave a gap."""
-        from optmaint.solvers.algebraic.selection.hulls import best_curves
-
-        priced, room = self._priced(goal, limits, self.gap), _room(limits)
-        if priced.bound == math.inf or priced.prices is None:
-            return priced
-        found, allowed = priced, self.gap * abs(priced.bound) or 1e-300
-        reach = 30 * allowed  # how far above the bound a cell may be, to be looked at
-        for _ in range(_MOST_REPAIRS * 2):
-            near = self._within(goal, limits, priced.prices, reach, allowed / 20)
-            table, floors = self.table, np.array(list(self._relaxation(goal, limits)[0].amounts.values()))
-            seconds = max(self._deadline - time.monotonic(), 1.0)
-            designs, ending = best_curves(
-                table.kind[near], table.design[near], floors[:, near], room, self._engine, allowed / 2, seconds
-            )
-            outside = math.inf if near.all() else priced.bound + reach
-            found = replace(found, bound=max(found.bound, min(ending.bound, outside)), timed_out=ending.timed_out)
-            if ending.found:
-                alone = table.taking(np.isin(table.design, designs))
-                plan = Allocation(alone, self._counts, self._evaluate, self._engine, self.gap / 4, seconds).best(
-                    goal, limits
-                )
-                found = replace(_better(found, plan), timed_out=ending.timed_out)
-            if ending.bound <= outside or ending.timed_out or found.gap <= self.gap:
-                break
-            reach = min(1.01 * (ending.value - priced.bound), 10 * reach)
-        return found
-
-    def _within(
-        self, goal: Objective, limits: Sequence[Limit], prices: FloatArray, reach: float, sag: float
-    ) -> np.ndarray:
-        """The ends of the cells that cost at most `reach` more than their row's best, once none sags by more."""
-        for turns_left in range(_MOST_REPAIRS)[::-1]:
-            table = self.table
-            true, floors = _priced_cells(table, self._amounts(table, goal, limits), prices)
-            near = (
-                floors
-                <= np.minimum.reduceat(floors, np.searchsorted(table.kind, np.arange(len(self._counts))))[table.kind]
-                + reach
-            )
-            rough = near & table.open_cells & (np.minimum(true, np.roll(true, -1)) - floors > sag)
-            if not turns_left or not self._split(np.flatnonzero(rough)):
-                break
-        return near | np.roll(near & table.open_cells, 1)
-
-    def bound(self, goal: Objective, limits: Sequence[Limit]) -> float:
-        """The Lagrangian one alone, which takes no MILP."""
-        return self._priced(goal, limits, self.gap).bound
-
-    def _amounts(self, table: Options, goal: Objective, limits: Sequence[Limit]) -> list[FloatArray]:
-        """To be minimised. A simulated metric is planned on its bad side, so that its limit holds when measured."""
-        uses = (each.sign * table.metrics[each.metric] + CAUTION * table.sd[each.metric] for each in limits)
-        return [goal.sign * table.metrics[goal.metric], *uses]
-
-    def _posed(self, table: Options, amounts: list[FloatArray], room: FloatArray, joined: np.ndarray) -> _Posed:
-        named = {str(place): each for place, each in enumerate(amounts)}
-        held = [Limit(str(place), each, 1) for place, each in enumerate(room, 1)]
-        return Selection(table.kind, named, self._counts, joined=joined), {"0": 1}, held
-
-    def _relaxation(self, goal: Objective, limits: Sequence[Limit]) -> _Posed:
-        table = self.table
-        floors = [
-            envelope.lower_envelope(table.point, each, table.open_cells) for each in self._amounts(table, goal, limits)
-        ]
-        return self._posed(table, floors, _room(limits), table.open_cells)
-
-    def _select(self, posed: _Posed, gap: float, designs: IntArray | None = None) -> Picked:
-        seconds = self._deadline - time.monotonic()
-        # Curves leave half of the gap to the cells between their options.
-        gap /= 2 if designs is None else 1
-        return select(*posed, engine=self._engine, gap=gap, time_limit=seconds, designs=designs)
-
-    def _priced(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Allotment:
-        """The Lagrangian bound, with the tables refined until no row could do much better at its prices."""
-        room, best, most = _room(limits), -math.inf, len(self.table.point) + _MOST_ADDED * len(self._counts)
-        for _ in range(_MOST_ROUNDS):
-            table, amounts = self.table, self._amounts(self.table, goal, limits)
-            bound, prices = relaxed(*self._posed(table, amounts, room, table.open_cells))
-            if not table.open_cells.any():
-                return Allotment(bound=bound, prices=prices)
-            if tabulated_only := bound == math.inf:  # a plan may still lie between the options
-                bound, prices = relaxed(*self._relaxation(goal, limits))
-                if bound == math.inf:
-                    return Allotment(bound=bound, prices=prices)
-            true, floors = _priced_cells(table, amounts, prices)
-            starts = np.searchsorted(table.kind, np.arange(len(self._counts)))
-            least, lowest = (np.minimum.reduceat(each, starts) for each in (true, floors))
-            best = max(best, float(self._counts @ lowest - prices @ room))
-            allowed = max(gap, 1e-11) / 4 * abs(bound)
-            if tabulated_only or self._counts @ (least - lowest) <= allowed:
-                break
-            doubtful = table.open_cells & (floors < (least - allowed / self._counts.sum())[table.kind])
-            if (
-                len(table.point) > most
-                or time.monotonic() > self._deadline
-                or not self._split(np.flatnonzero(doubtful))
-            ):
-                break
-        return Allotment(bound=float(best), prices=prices)
-
-    def _plan(self, goal: Objective, limits: Sequence[Limit], gap: float, among: IntArray) -> tuple[Allotment, Picked]:
-        """The best plan among some options. Where a curve bulges, a blend needs more room than its line shows."""
-        room, margin, joined = _room(limits), np.zeros(len(limits)), self.table.open_cells & ~self.table.whole
-        for _ in range(_MOST_REPAIRS):
-            table, adjacent = self.table.taking(among), np.append(np.diff(among) == 1, False)
-            posed = self._posed(table, self._amounts(table, goal, limits), room - margin, joined[among] & adjacent)
-            stepped = self.simulated and not self.table.open_cells.any()
-            if (picked := self._select(posed, gap, table.design if stepped else None)).copies is None:
-                break
-            plain, blended = (
-                np.flatnonzero((picked.copies > 0) & each) for each in (picked.blends == 0, picked.blends > 0)
-            )
-            points = envelope.between(table.point, blended, picked.blends[blended])
-            options = Options.joined([table.taking(plain), *self._at(among[blended], points[:, None])], in_order=False)
-            copies = picked.copies[np.append(plain, blended)]
-            value, *uses = (each @ copies for each in self._amounts(options, goal, limits))
-            if (breach := uses - room - 5e-13 * np.abs(room)).max(initial=0) <= 0:
-                return Allotment(options, copies, float(value)), picked
-            margin += 2 * np.maximum(breach, 0) + (breach > 0) * 1e-11 * np.abs(room)
-            among = _around(among[picked.copies > 0], len(joined))
-        return Allotment(), picked
-
-    def _at(self, places: IntArray, points: FloatArray) -> list[Options]:
-        """New options: at a row of `points` on the curve of each of these options."""
-        if len(places) == 0:
-            return []
-        metrics = {name: values.ravel() for name, values in self._evaluate(self.table.taking(places), points).items()}
-        return [replace(self.table.taking(np.repeat(places, points.shape[1])), point=points.ravel(), metrics=metrics)]
-
-    def _split(self, cells: IntArray) -> bool:
-        """Whether that gave any new option."""
-        table, points = self.table, envelope.splits(self.table.point, cells)
-        points = np.where(table.whole[cells, None], np.round(points), points)
-        self.table = Options.joined([table, *self._at(cells, points)]).usable()
-        return len(self.table.point) > len(table.point)
+    @property
+    def has_open_cells(self) -> bool:
+        return bool(self.table.is_open.any())
 
     @property
-    def _rough(self) -> float:
-        return max(self.gap, _ROUGH * self.table.open_cells.any())
+    def rough_gap(self) -> float:
+        """The finest gap that is worth proving for a plan that only serves as a comparison."""
+        return _ROUGH_GAP if self.has_open_cells else 0.0
 
-    def price_limits(self, goal: Objective, limits: Sequence[Limit], found: Allotment) -> list[LimitReport]:
-        """For each limit, what the plan would gain if that one were eased by 1%, or dropped."""
-        assert found.prices is not None
-        rows, fine = [], min(self.gap, self._usual)
-        gap = max(min(self._rough, found.gap), fine, _ROUGH * self.table.open_cells.any())
-        for limit, price in zip(limits, found.prices, strict=True):
-            others = [each for each in limits if each is not limit]
-            eased = replace(limit, bound=limit.bound + limit.sign * EASING * abs(limit.bound))
-            gains: list[float] = []
-            for each in (others, [*others, eased]):
-                plan = self.best(goal, each, gap) if all(gains) else found
-                # A gain within a loose gap is still the limit's doing, if it takes a plan that breaks the limit.
-                least = fine if self._breaks(plan, goal, limit) else self.gap
-                gains.append(gain if (gain := found.value - plan.value) > least * abs(found.value) else 0.0)
-            savings = {"saving_if_eased": gains[1], "saving_if_dropped": gains[0]}
-            rows.append(LimitReport.of(limit, binding=gains[0] > 0, price=float(price), **savings))
-        return rows
+    def best(self, goal: Objective, limits: Sequence[Limit], gap: float | None = None) -> Allotment:
+        """The best plan, to within a relative gap."""
+        gap = gap or self.gap
+        if (found := self.lagrangian(goal, limits, gap)).bound == math.inf:
+            return found
+        on_the_goal = (each for each in limits if (each.metric, -each.sign) == (goal.metric, goal.sign))
+        found = found.raised_to(*(goal.sign * each.bound for each in on_the_goal))
+        plan, picked = self._plan(goal, limits, gap, np.ones(len(self.table), dtype=bool))
+        found, is_late = found.or_better(plan), picked.timed_out
+        if not self.has_open_cells:
+            found = found.raised_to(picked.bound)
+        for turn in range(_MOST_ROUNDS if self.has_open_cells else 0):
+            enough = gap if self._gap_was_asked else max(gap, min(_FIRST_GAP * 10.0**turn, _SLOW_PROOF_GAP))
+            if found.gap <= enough or is_late:
+                break
+            lowest = self._select(self._relaxation(goal, limits), enough)
+            found = found.raised_to(lowest.bound)
+            is_late = lowest.timed_out or time.monotonic() > self._deadline
+            if lowest.copies is None or found.gap <= enough:
+                break
+            near = self._around(np.flatnonzero(lowest.copies))
+            found = found.or_better(self._plan(goal, limits, gap, near)[0])
+            if found.gap > enough and not self._split(near):
+                break
+        return replace(found, bound=min(found.bound, found.value), timed_out=is_late and found.gap > gap)
 
-    def _breaks(self, plan: Allotment, goal: Objective, limit: Limit) -> bool:
-        if plan.options is None or plan.copies is None:
-            return False
-        return bool(self._amounts(plan.options, goal, [limit])[1] @ plan.copies > limit.sign * limit.bound)
+    def best_of_many(self, goal: Objective, limits: Sequence[Limit]) -> Allotment:
+        """As `best`, for many unlike rows with several curves each. A curve that is not convex may leave a gap.
 
-    def diagnose(self, limits: Sequence[Limit]) -> tuple[Allotment, list[LimitReport], str]:
-        """The nearest plan, and each limit's nearest value that can be met: with the others held, if they can be."""
-        rows: list[LimitReport] = []
-        plans = []
-        for limit in limits:
-            goal, others = Objective(limit.metric, limit.sign), [each for each in limits if each is not limit]
-            alone = self.best(goal, [])
-            hopeless = bool(limit.excess(limit.sign * alone.value) > 0)
-            found = self.best(goal, others, self._rough) if others else alone
-            held = found.options is not None
-            found = found if held else alone
-            nearest = limit.sign * found.value
-            binding = bool(limit.excess(nearest) > 0)
-            rows.append(LimitReport.of(limit, binding=binding, nearest=nearest, with_the_others=held and bool(others)))
-            plans.append(((not hopeless, not held, not binding), found, limit, rows[-1]))
-        _, found, limit, row = min(plans, key=lambda plan: plan[0])
-        company = " while the other limits hold" * bool(row.with_the_others)
-        # Ever shorter times come ever nearer to a limit of zero, so there no total is the nearest.
-        which = "that can" if limit.bound or not self.table.open_cells.any() else "that was found"
-        sentence = f"The limit {limit} cannot be met{company}: the nearest total {which} is {figure(row.nearest, 8)}."
-        if not row.binding:
-            sentence = "No two of the limits can be met together with the rest; ease more than one."
-        return found, rows, sentence
+        The knapsack's relaxation by curves has no integer for a point, so a solver's cuts and heuristics work on what
+        is hard: which curves fit the limits together. `best` then finds the points on those.
+        """
+        found = lagrangian = self.lagrangian(goal, limits, self.gap)
+        if lagrangian.bound == math.inf or lagrangian.duals is None:
+            return lagrangian
+        allowed = self.gap * abs(lagrangian.bound) or _TINY
+        reach = _FIRST_REACH * allowed
+        for _ in range(_MOST_REPAIRS * 2):
+            core = self._core(goal, limits, lagrangian.duals, reach, _ENVELOPE_ERROR * allowed)
+            seconds = max(self._deadline - time.monotonic(), 1.0)
+            picked, ending = self._best_stretches(goal, limits, core, allowed / 2, seconds)
+            outside = math.inf if core.all() else lagrangian.bound + reach
+            found = found.raised_to(min(ending.bound, outside))
+            if ending.found:
+                table = self.table.taking(np.isin(self.table.stretch, picked))
+                points = Allocation(table, self._counts, self._evaluate, self._engine, self.gap / 4, seconds)
+                found = found.or_better(points.best(goal, limits))
+            found = replace(found, timed_out=ending.timed_out)
+            if ending.bound <= outside or ending.timed_out or found.gap <= self.gap:
+                break
+            # Just past the reach that would prove this plan, but in steps that keep the MILP small.
+            reach = min(1.01 * (ending.value - lagrangian.bound), 10 * reach)
+        return found
+
+    def _core(
+        self, goal: Objective, limits: Sequence[Limit], duals: FloatArray, reach: float, error: float
+    ) -> np.ndarray:
+        """The ends of the cells whose reduced cost is within `reach`, refined until the envelope is within `error`."""
+        for turns_left in range(_MOST_REPAIRS)[::-1]:
+            table = self.table
+            costs, floors = _penalised(table, _amounts(table, goal, limits), duals)
+            near = floors <= np.minimum.reduceat(floors, row_starts(table.row))[table.row] + reach
+            is_rough = np.minimum(costs, np.roll(costs, -1)) - floors > error
+            if not turns_left or not self._split(near & is_rough):
+                break
+        return near | np.roll(near & table.is_open, 1)
+
+    def _best_stretches(
+        self, goal: Objective, limits: Sequence[Limit], core: np.ndarray, gap: float, seconds: float
+    ) -> tuple[IntArray, Ending]:
+        """The stretches that the relaxation by curves picks from the envelopes of a core, to an absolute `gap`."""
+        table = self.table
+        rows, stretches = table.row[core], table.stretch[core]
+        floors = np.array([table.floors(each)[core] for each in _amounts(table, goal, limits)])
+        least = np.minimum.reduceat(floors, row_starts(rows), axis=1)
+        base = least.sum(axis=1)
+        if ((rhs := _rhs(limits) - base[1:] + ROUNDING * np.abs(_rhs(limits))) < 0).any():
+            return stretches[:0], Ending(math.inf, math.inf, False)
+        sizes = np.maximum(np.append(_COST_UNIT * gap, rhs), _TINY) / SIZE
+        amounts = np.minimum((floors - least[:, rows]) / sizes[:, None], CAP)
+        knapsack = Knapsack(rows, self._counts, amounts[0], amounts[1:], rhs / sizes[1:], curves=stretches, size=1)
+        ending, shares = knapsack.solve(self._engine or HIGHS, Effort(0, gap / sizes[0], seconds))
+        picked = stretches[:0] if shares is None else np.flatnonzero(np.bincount(stretches, shares) > 0.5)
+        return picked, Ending(base[0] + sizes[0] * ending.value, base[0] + sizes[0] * ending.bound, ending.timed_out)
+
+    def lagrangian(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Allotment:
+        """The Lagrangian bound and its duals, with the table refined until no row could do much better at those."""
+        rhs, best = _rhs(limits), -math.inf
+        most_options = len(self.table) + _MOST_ADDED * len(self._counts)
+        for _ in range(_MOST_ROUNDS):
+            table, amounts = self.table, _amounts(self.table, goal, limits)
+            bound, duals = relaxed(*self._posed(table, amounts, rhs, table.is_open))
+            if no_tabulated_plan := bound == math.inf and self.has_open_cells:  # one may still lie between the options
+                bound, duals = relaxed(*self._relaxation(goal, limits))
+            if bound == math.inf or not self.has_open_cells:
+                return Allotment(bound=bound, duals=duals)
+            costs, floors = _penalised(table, amounts, duals)
+            least_cost, least_floor = (np.minimum.reduceat(each, row_starts(table.row)) for each in (costs, floors))
+            best = max(best, float(self._counts @ least_floor - duals @ rhs))
+            allowed = max(gap, _FINEST_GAP) / 4 * abs(bound)
+            if no_tabulated_plan or self._counts @ (least_cost - least_floor) <= allowed:
+                break
+            could_gain = floors < (least_cost - allowed / self._counts.sum())[table.row]
+            if len(table) > most_options or time.monotonic() > self._deadline or not self._split(could_gain):
+                break
+        return Allotment(bound=float(best), duals=duals)
+
+    def _plan(self, goal: Objective, limits: Sequence[Limit], gap: float, among: np.ndarray) -> tuple[Allotment, Picked]:
+        """The best plan among some options. Where a curve bulges, a blend uses more of a limit than its line shows.
+
+        The limit is then tightened by twice the breach, and the options near the plan are tried again.
+        """
+        rhs, margin = _rhs(limits), np.zeros(len(limits))
+        is_stepped = self.simulated and not self.has_open_cells
+        for _ in range(_MOST_REPAIRS):
+            table = self.table.taking(among)
+            joined = table.is_open & (table.spacing == CONTINUOUS)
+            posed = self._posed(table, _amounts(table, goal, limits), rhs - margin, joined)
+            if (picked := self._select(posed, gap, table.curve if is_stepped else None)).copies is None:
+                break
+            places, taken = np.flatnonzero(among), np.flatnonzero(picked.copies)
+            taken = taken[np.argsort(picked.blends[taken] > 0, kind="stable")]
+            options = self.table.listing(places[taken])
+            if len(blended := np.flatnonzero(picked.blends[taken] > 0)):
+                points = envelope.between(table.point, taken[blended], picked.blends[taken[blended]])
+                options = options.plus(blended, points[:, None], self._evaluate)
+                options = options.listing(np.delete(np.arange(len(options)), blended))
+            value, *uses = (each @ picked.copies[taken] for each in _amounts(options, goal, limits))
+            if (breach := uses - rhs - _BREACH_BY_ROUNDING * np.abs(rhs)).max(initial=0) <= 0:
+                return Allotment(options, picked.copies[taken], float(value)), picked
+            margin += 2 * np.maximum(breach, 0) + (breach > 0) * _FINEST_GAP * np.abs(rhs)
+            among = self._around(places[taken])
+        return Allotment(), picked
+
+    def _posed(self, table: OptionTable, amounts: list[FloatArray], rhs: FloatArray, joined: np.ndarray) -> _Posed:
+        """The arguments of `select`: minimise the first of the amounts, with the others at most `rhs`."""
+        named = {str(place): each for place, each in enumerate(amounts)}
+        return Selection(table.row, named, self._counts, joined=joined), {"0": 1}, numbered_limits(rhs)
+
+    def _relaxation(self, goal: Objective, limits: Sequence[Limit]) -> _Posed:
+        """The selection on the lower envelopes."""
+        floors = [self.table.floors(each) for each in _amounts(self.table, goal, limits)]
+        return self._posed(self.table, floors, _rhs(limits), self.table.is_open)
+
+    def _select(self, posed: _Posed, gap: float, stepped_curves: IntArray | None = None) -> Picked:
+        seconds = self._deadline - time.monotonic()
+        gap /= 2 if stepped_curves is None else 1  # the other half is left to the open cells
+        curves = None if self._engine else stepped_curves
+        return select(*posed, engine=self._engine or HIGHS, gap=gap, time_limit=seconds, curves=curves)
+
+    def _around(self, options: IntArray) -> np.ndarray:
+        """A mask of these options and their neighbours."""
+        near = np.zeros(len(self.table), dtype=bool)
+        near[np.clip(options[:, None] + _NEAR, 0, len(near) - 1)] = True
+        return near
+
+    def _split(self, cells: np.ndarray) -> bool:
+        """Refine the open ones among the cells in a mask. Returns whether that gave any new option."""
+        before = self.table
+        self.table = before.split(np.flatnonzero(cells & before.is_open), self._evaluate)
+        return len(self.table) > len(before)
 
 
-def _better(found: Allotment, plan: Allotment) -> Allotment:
-    return replace(plan, bound=found.bound, prices=found.prices) if plan.value < found.value else found
+def numbered_limits(rhs: FloatArray) -> list[Limit]:
+    """Upper limits on the metrics that are named "1", "2" and so on."""
+    return [Limit(str(place), bound, 1) for place, bound in enumerate(rhs.tolist(), 1)]
 
 
-def _around(places: IntArray, count: int) -> IntArray:
-    return np.unique(np.clip(places[:, None] + np.arange(-2, 4), 0, count - 1))
-
-
-def _priced_cells(table: Options, amounts: list[FloatArray], prices: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each option's cost with the limits priced in, and the least that it can be from there up to the next option."""
-
-    def floors(values: FloatArray) -> FloatArray:
-        return envelope.lower_envelope(table.point, values, table.open_cells)
-
-    terms = [price * each for price, each in zip([1, *prices], amounts, strict=True) if price]
-    true, wide = np.sum(terms, axis=0), envelope.is_wide(table.point)
-    together = floors(true)
-    apart = np.sum([np.minimum(each, np.roll(each, -1)) for each in terms], axis=0)
-    return true, np.where(table.open_cells, np.where(wide, apart, np.minimum(together, np.roll(together, -1))), true)
-
-
-def _room(limits: Sequence[Limit]) -> FloatArray:
+def _rhs(limits: Sequence[Limit]) -> FloatArray:
     return np.array([each.sign * each.bound for each in limits], dtype=float)
+
+
+def _uses(table: OptionTable, limit: Limit) -> FloatArray:
+    """A simulated metric is taken on its bad side, so that the limit still holds when the plan is measured."""
+    return limit.sign * table.metrics[limit.metric] + CAUTION * table.sd.get(limit.metric, 0.0)
+
+
+def _amounts(table: OptionTable, goal: Objective, limits: Sequence[Limit]) -> list[FloatArray]:
+    """The options' costs, and their uses of each limit."""
+    return [goal.sign * table.metrics[goal.metric], *(_uses(table, each) for each in limits)]
+
+
+def _penalised(table: OptionTable, amounts: list[FloatArray], duals: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each option's cost + duals · uses, and the least that this can be from there up to the next option."""
+    terms = [weight * each for weight, each in zip([1, *duals], amounts, strict=True) if weight]
+    costs = np.sum(terms, axis=0)
+    floors = table.floors(costs)
+    # In a wide cell only each term is known to be monotone, and not their sum.
+    of_each_term = np.sum([np.minimum(each, np.roll(each, -1)) for each in terms], axis=0)
+    least = np.where(envelope.is_wide(table.point), of_each_term, np.minimum(floors, np.roll(floors, -1)))
+    return costs, np.where(table.is_open, least, costs)

@@ -14,7 +14,8 @@ from optmaint.problem import Status
 from optmaint.problem.abilities import shares_of
 from optmaint.problem.goals import read_limits
 from optmaint.problem.unused import Unused, in_all, no_effect
-from optmaint.solvers.algebraic.selection.options import Columns, LimitReport
+from optmaint.solvers.algebraic.selection.limits import LimitReport
+from optmaint.solvers.options import Columns
 from optmaint.study.entries import Entry, Lazy, StudyResult
 from optmaint.study.file.plan import Plan
 from optmaint.study.kinds import unused

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Objective, Problem
-from optmaint.solvers.algebraic.selection.options import Columns, Options
+from optmaint.solvers.options import Columns, OptionTable
 from optmaint.study.entries import Entry
 from optmaint.study.running.tasks import Runner
 
@@ -43,16 +43,16 @@ class Group(ABC):
         """Each row's own optimum."""
 
     @abstractmethod
-    def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
-        """Options that cover the trade-offs between the goals."""
+    def options(self, goals: Sequence[Objective], runner: Runner) -> OptionTable:
+        """Options that cover the trade-offs between the goals. The table has a row for each kind."""
 
     @abstractmethod
-    def evaluate(self, options: Options, points: FloatArray) -> Columns:
-        """The exact metrics at each option's row of `points`."""
+    def evaluate(self, options: OptionTable, points: FloatArray) -> FloatArray:
+        """The exact values at each option's row of `points`, as `OptionTable.split` asks for them."""
 
     @abstractmethod
-    def adopt(self, designs: IntArray, points: FloatArray, runner: Runner) -> Plans:
-        """The plans when each row takes the option of this design and point."""
+    def adopt(self, curves: IntArray, points: FloatArray, runner: Runner) -> Plans:
+        """The plans when each row takes the option at this curve and point."""
 
 
 def doubt_of(groups: Sequence[Group]) -> str | None:

@@ -9,19 +9,19 @@ import numpy as np
 
 from optmaint.errors import InputError, in_place
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.problem import Decisions, Integer, Metrics, Objective, Problem, Status
+from optmaint.problem import Decisions, Estimate, Integer, Metrics, Objective, Problem, Status
 from optmaint.problem.abilities import Simulated
 from optmaint.problem.structures import Calendars
 from optmaint.progress import Progress
 from optmaint.serialization import Json, read
 from optmaint.simulation.reuse import reusing_simulations
 from optmaint.solvers.algebraic.plans import Engine, milps_of
-from optmaint.solvers.algebraic.selection.options import Columns, Options
 from optmaint.solvers.branches import continuous_count
 from optmaint.solvers.claims import OUT_OF_BUDGET, describe
 from optmaint.solvers.exact.counts import doubt_of_skipped_counts
 from optmaint.solvers.exact.steps import doubt_at_the_last_step
 from optmaint.solvers.fronts.discretization import discretize
+from optmaint.solvers.options import CONTINUOUS, INTEGER, ISOLATED, Columns, OptionTable, matrix_of
 from optmaint.solvers.routing.traits import can_enumerate
 from optmaint.solvers.solve import Settings, run_search, solve_with
 from optmaint.study.entries import Entry
@@ -40,21 +40,38 @@ _Job = tuple[int, Problem, Sequence[Any]]  # a kind of row, its problem, and the
 
 @dataclass
 class _Design:
+    """What a curve of options stands for."""
+
     fixed: Decisions
     last: str | None  # the decision that an option's point is a value of
 
 
 @dataclass
-class _Tabulated:
-    """A row's policies that a plan could use."""
+class _StoredOptions:
+    """One row's `OptionTable`, as tasks.jsonl holds it. Earlier versions wrote the same fields, so they must stay."""
 
     designs: list[_Design]
-    design: list[int]
+    design: list[int]  # each option's curve
     point: FloatArray
-    refinable: list[bool]
+    refinable: list[bool]  # whether exact policies lie beside each option
     metrics: Columns
     sd: Columns
-    doubt: str | None = None
+    doubt: str | None = None  # why a better policy may be missing
+
+    def add(self, policy: Decisions, estimate: Estimate) -> None:
+        """A policy that lies on no curve."""
+        self.design.append(len(self.designs))
+        self.designs.append(_Design(policy, None))
+        self.point = np.append(self.point, 0.0)
+        self.refinable.append(False)
+        for columns, values in ((self.metrics, estimate.metrics), (self.sd, estimate.stderr)):
+            columns.update({name: np.append(column, values[name]) for name, column in columns.items()})
+
+    def table(self, names: Sequence[str], is_integer: Sequence[bool]) -> OptionTable:
+        """With these metrics. `is_integer` says of each design whether its last decision is."""
+        spacing = np.where(self.refinable, np.where(is_integer, INTEGER, CONTINUOUS)[self.design], ISOLATED)
+        values, sd = matrix_of(self.metrics, names, self.point.shape), {name: self.sd[name] for name in names}
+        return OptionTable.of(self.point, values, spacing, curve=self.design, names=tuple(names), sd=sd)
 
 
 @dataclass
@@ -87,59 +104,50 @@ def offers_a_front(problem: Problem) -> bool:
     return not problem.is_own and (problem.is_modular or continuous_count(problem) > 1)
 
 
-def _tabulated(problem: Problem, settings: Settings) -> _Tabulated:
+def _tabulated(problem: Problem, settings: Settings) -> _StoredOptions:
+    """The policies of one row that a plan could use."""
     if offers_a_front(problem) or (problem.is_own and not can_enumerate(problem, settings.start(problem)[0].budget)):
         return _from_its_front(problem, settings)
     search = settings.start(problem)[0]
     known = discretize(search, ends=not problem.is_noisy, steps=_SIMULATED_STEPS)
-    places, refinable = known.efficient(), known.on_a_curve & ~np.isin(known.table_of, list(known.doubts))
-    if not problem.is_noisy:  # a bound needs the whole of each curve
-        curves = np.isin(known.table_of, known.table_of[open_cells := known.open_cells])
-        curves &= known.feasible | (not problem.is_own)
-        places = np.union1d(places, np.flatnonzero(curves))
-        refinable = curves & (np.isfinite(known.points) | np.roll(open_cells, 1))
-    used, design = np.unique(known.table_of[places], return_inverse=True)
+    options, places, refinable = known.options, known.efficient(), known.on_a_curve & ~known.is_simulated
+    if not problem.is_noisy:  # a bound needs all of each curve
+        on_curves = np.isin(options.row, options.row[options.is_open]) & (known.feasible | (not problem.is_own))
+        places = np.union1d(places, np.flatnonzero(on_curves))
+        refinable = on_curves & (np.isfinite(options.point) | np.roll(options.is_open, 1))
+    options = options.listing(places)
+    used, design = np.unique(options.row, return_inverse=True)
     designs = [_Design(each.fixed, next(iter(each.free), None)) for each in (known.tables[at].branch for at in used)]
-    doubt, plans = search.doubt if search.complete else OUT_OF_BUDGET, []
+    sd = {name: options.sd.get(name, np.zeros(len(places))) for name in options.names}
+    stored = _StoredOptions(designs, design.tolist(), options.point, refinable[places].tolist(), options.metrics, sd)
+    doubt = search.doubt if search.complete else OUT_OF_BUDGET
     if problem.is_structured:
         outcome = run_search(problem, settings)[1]
-        doubt, plans = doubt or outcome.findings.get("reason"), outcome.front or [outcome.decisions]
+        doubt = doubt or outcome.findings.get("reason")
         if outcome.front and any(isinstance(milp.structure, Calendars) for milp in milps_of(problem, Engine())):
             doubt = _STEPPED
-    measured, zeros = [problem.evaluate(policy).metrics for policy in plans], np.zeros(len(plans))
-    return _Tabulated(
-        designs + [_Design(policy, None) for policy in plans],
-        [*design.tolist(), *range(len(designs), len(designs) + len(plans))],
-        np.append(known.points[places], zeros),
-        refinable[places].tolist() + [False] * len(plans),
-        {name: np.append(values[places], [each[name] for each in measured]) for name, values in known.metrics.items()},
-        {name: np.append(values[places], zeros) for name, values in known.sd.items()},
-        None if problem.is_noisy else doubt,
-    )
+        for policy in outcome.front or [outcome.decisions]:
+            stored.add(policy, problem.evaluate(policy))
+    return replace(stored, doubt=None if problem.is_noisy else doubt)
 
 
-def _from_its_front(problem: Problem, settings: Settings) -> _Tabulated:
+def _from_its_front(problem: Problem, settings: Settings) -> _StoredOptions:
     """A row that cannot be tabulated offers the policies on its own front."""
-    outcome = run_search(problem, settings)[1]
-    pairs = [
-        (policy, settings.measure(problem, policy, _OPTIONS_STREAM)) for policy in outcome.front or [outcome.decisions]
-    ]
-    if not (pairs := [pair for pair in pairs if problem.meets_limits(pair[1])]):
+    outcome, columns = run_search(problem, settings)[1], dict.fromkeys(problem.model.metric_names, np.zeros(0))
+    is_complete = len(problem.objectives) == 1 or outcome.findings.get("whole")
+    doubt = outcome.findings.get("reason") or (None if is_complete else _STEPPED)
+    stored = _StoredOptions([], [], np.zeros(0), [], dict(columns), dict(columns), doubt)
+    for policy in outcome.front or [outcome.decisions]:
+        if problem.meets_limits(estimate := settings.measure(problem, policy, _OPTIONS_STREAM)):
+            stored.add(policy, estimate)
+    if not stored.designs:
         raise InputError("has no policy that meets the constraints that hold for each row")
-    names, is_whole = problem.model.metric_names, len(problem.objectives) == 1 or outcome.findings.get("whole")
-    doubt = outcome.findings.get("reason") or (None if is_whole else _STEPPED)
-    return _Tabulated(
-        [_Design(policy, None) for policy, _ in pairs],
-        list(range(len(pairs))),
-        np.zeros(len(pairs)),
-        [False] * len(pairs),
-        {name: np.array([each.metrics[name] for _, each in pairs]) for name in names},
-        {name: np.array([each.stderr[name] for _, each in pairs]) for name in names},
-        doubt,
-    )
+    return stored
 
 
 class OneByOne(Group):
+    """Rows of any model. Each kind of row is a problem of its own."""
+
     def __init__(self, sites: Sites, places: IntArray, label: str = "") -> None:
         self.sites, self.places, self._label = sites, places, label  # the label goes into its tasks' keys
         first: dict[str, int] = {}
@@ -184,27 +192,23 @@ class OneByOne(Group):
         self.infeasible = sum(entries[kind].status == "infeasible" for kind in self.kinds)
         return self._plans(entries, self.kinds)
 
-    def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
+    def options(self, goals: Sequence[Objective], runner: Runner) -> OptionTable:
         jobs = [
             (kind, problem.with_goals(goals, problem.limits if offers_a_front(problem) else []), ())
             for kind, problem in enumerate(self.problems)
         ]
-        parts, tables = [], self._run(runner, "tabulating", _tabulated, jobs, solver="auto", options={})
-        is_noisy = any(problem.is_noisy for problem in self.problems)
-        for kind, found in enumerate(read(list[_Tabulated], tables)):
+        stored = read(list[_StoredOptions], self._run(runner, "tabulating", _tabulated, jobs, solver="auto", options={}))
+        # Simulated rows have only the goals' metrics, so exact ones among them must match.
+        is_noisy, tables = any(problem.is_noisy for problem in self.problems), []
+        names = list(dict.fromkeys(each.metric for each in goals) if is_noisy else stored[0].metrics)
+        for kind, found in enumerate(stored):
             if not found.design:
-                raise self.sites.table.error(
-                    int(self._firsts[kind]), None, "solver.budget is too small to evaluate any policy"
-                )
+                row = int(self._firsts[kind])
+                raise self.sites.table.error(row, None, "solver.budget is too small to evaluate any policy")
             self._designs.append(found.designs)
-            self.doubt, design = self.doubt or found.doubt, np.array(found.design)
-            whole = np.array([isinstance(self._range(kind, each), Integer) for each in found.designs])[design]
-            kinds, refinable = np.full(len(design), kind), np.array(found.refinable)
-            # Simulated rows have only the goals' metrics, so exact ones among them must match.
-            names = [each.metric for each in goals] if is_noisy else found.metrics
-            metrics, sd = ({name: each[name] for name in names} for each in (found.metrics, found.sd))
-            parts.append(Options(kinds, design, found.point, refinable, whole, metrics, sd))
-        return Options.joined(parts)
+            self.doubt = self.doubt or found.doubt
+            tables.append(found.table(names, [isinstance(self._range(kind, each), Integer) for each in found.designs]))
+        return OptionTable.stacked(tables, names)
 
     def _range(self, kind: int, design: _Design) -> Any:
         return design.last and self.problems[kind].space.variable(design.last, design.fixed)
@@ -220,14 +224,12 @@ class OneByOne(Group):
             return dict(problem.evaluate(design.fixed).metrics)
         return problem.along(design.fixed, design.last, self._range(kind, design), points)
 
-    def evaluate(self, options: Options, points: FloatArray) -> Columns:
-        rows = [self._metrics(*each) for each in zip(options.kind, options.design, points, strict=True)]
-        return {
-            name: np.array([np.broadcast_to(row[name], points.shape[1]) for row in rows]) for name in options.metrics
-        }
+    def evaluate(self, options: OptionTable, points: FloatArray) -> FloatArray:
+        found = (self._metrics(*each) for each in zip(options.row, options.curve, points, strict=True))
+        return np.hstack([matrix_of(metrics, options.names, points.shape[1:]) for metrics in found])
 
-    def adopt(self, designs: IntArray, points: FloatArray, runner: Runner) -> Plans:
-        picks = np.column_stack([self.kinds, designs, points])
+    def adopt(self, curves: IntArray, points: FloatArray, runner: Runner) -> Plans:
+        picks = np.column_stack([self.kinds, curves, points])
         chosen, which = np.unique(picks, axis=0, return_inverse=True)
         jobs = [
             (kind, self.problems[kind], [self._practices[kind], self._policy(kind, design, point)])

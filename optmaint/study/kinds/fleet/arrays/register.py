@@ -14,7 +14,7 @@ from optmaint.models.batches import Batch
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
 from optmaint.numerics.minimize import TIE
 from optmaint.problem import Choice, Decisions, Objective, Problem, Range, Status, Variable
-from optmaint.solvers.algebraic.selection.options import Columns, Options
+from optmaint.solvers.options import CONTINUOUS, ISOLATED, Columns, OptionTable, matrix_of
 from optmaint.solvers.search import no_optimum
 from optmaint.study.entries import Baseline, Entry
 from optmaint.study.kinds.fleet.groups import Group, Plans
@@ -107,19 +107,16 @@ class Register(Group):
             return self._plans(times, metrics, "evaluated", "evaluation", spent)
         return self._plans(times, metrics, "optimal", "enumeration", spent)
 
-    def options(self, goals: Sequence[Objective], runner: Runner) -> Options:
-        parts, done = [], 0
+    def options(self, goals: Sequence[Objective], runner: Runner) -> OptionTable:
+        parts, done, names = [], 0, tuple(self.problem.model.metric_names)
         for part, model in self.batch.models(self.kinds, _CHUNK):
             times = self._times(model, grid=True)[0]
             self._refuse_endless(self.kinds[part], times, found := model.metrics({self.decision: times}))
-            metrics = {name: values.ravel() for name, values in found.items()}
-            curved = np.full(times.size, not isinstance(self._variable, Choice))
-            kind, exact = np.repeat(self.kinds[part], times.shape[1]), _zeros(metrics, times.size)
-            parts.append(
-                Options(kind, np.zeros_like(kind), times.ravel(), curved, np.zeros_like(curved), metrics, exact)
-            )
+            parts.append((np.repeat(self.kinds[part], times.shape[1]), times.ravel(), matrix_of(found, names, times.shape)))
             runner.progress("tabulating", (done := done + len(times)) / len(self.places))
-        return Options.joined(parts)
+        rows, points, values = map(np.hstack, zip(*parts, strict=True))
+        spacing = ISOLATED if isinstance(self._variable, Choice) else CONTINUOUS
+        return OptionTable.of(points, values, spacing, rows, names=names)
 
     def _at(self, rows: IntArray, times: FloatArray) -> Columns:
         metrics = Columns()
@@ -128,10 +125,10 @@ class Register(Group):
                 metrics.setdefault(name, np.empty(times.shape))[part] = values
         return metrics
 
-    def evaluate(self, options: Options, points: FloatArray) -> Columns:
-        return self._at(options.kind, points)
+    def evaluate(self, options: OptionTable, points: FloatArray) -> FloatArray:
+        return matrix_of(self._at(options.row, points), options.names, points.shape)
 
-    def adopt(self, designs: IntArray, points: FloatArray, runner: Runner) -> Plans:
+    def adopt(self, curves: IntArray, points: FloatArray, runner: Runner) -> Plans:
         points = points.copy()
         if isinstance(self._variable, Range) and _longest(self._variable) == math.inf:
             # A time so long that the MILP cannot tell it from "never" is better called so.
