@@ -25,7 +25,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
 from optmaint.solvers.algebraic.selection.lagrangian import lagrangian_dual
 from optmaint.solvers.modular.goals import BoundedPlan, Box, Goals, Pick, Plan, box_of, cutoff, target_gap
 from optmaint.solvers.modular.local import descend, polish
-from optmaint.solvers.modular.tables import Table
+from optmaint.solvers.modular.tables import PartTable
 
 _MOST_ENUMERATED = 5_000  # combinations of single options, which are quicker to list than to bound
 _FEW_OPTIONS = 1_000  # which the bound rules out sooner than dominance does
@@ -39,14 +39,14 @@ _LINEAR_DISCOUNT = 0.98  # of a feature's weight in branching, as far as the obj
 _ONE_CURVE_DISCOUNT = 0.3  # halving a curve gains less than choosing between curves
 
 
-def without_the_dominated(goals: Goals, tables: Sequence[Table]) -> list[Table]:
+def without_the_dominated(goals: Goals, tables: Sequence[PartTable]) -> list[PartTable]:
     """The tables without each option that another of its part beats in every feature that moves a goal."""
     is_small = sum(len(table.point) for table in tables) < _FEW_OPTIONS
     if is_small or not all(goals.model.is_monotone(goal.metric) for goal in goals.objectives):
         return list(tables)
     box = box_of(tables)
     return [
-        table.undominated(np.vstack([table.features[(up > 0).any(axis=0)], -table.features[(down < 0).any(axis=0)]]))
+        table.undominated(np.vstack([table.values[(up > 0).any(axis=0)], -table.values[(down < 0).any(axis=0)]]))
         for table, up, down in zip(tables, goals.greatest_slopes(box), goals.least_slopes(box), strict=True)
     ]
 
@@ -64,10 +64,10 @@ class _Enclosure:
     Only the features that are `relevant` to some goal are moved.
     """
 
-    def __init__(self, table: Table, relevant: Numbers) -> None:
+    def __init__(self, table: PartTable, relevant: Numbers) -> None:
         self.table, self.relevant = table, relevant
-        self.floors, self.ceilings = table.features.copy(), table.features.copy()
-        both = table.floors(np.vstack([table.features[relevant], -table.features[relevant]]))
+        self.floors, self.ceilings = table.values.copy(), table.values.copy()
+        both = table.floors(np.vstack([table.values[relevant], -table.values[relevant]]))
         self.floors[relevant] = np.maximum(both[: len(both) // 2], 0)
         self.ceilings[relevant] = -both[len(both) // 2 :]
 
@@ -81,19 +81,20 @@ class _Enclosure:
 
     def too_coarse(self, cells: IntArray, weights: FloatArray, allowed: float) -> IntArray:
         """The open cells whose weighted relaxation error is more than is allowed."""
-        errors = weights @ (self.table.features - self.floors)
+        errors = weights @ (self.table.values - self.floors)
         return cells[self.table.is_open[cells] & (errors[self.ends(cells)].reshape(-1, 2).max(axis=1) > allowed)]
 
     def refined(self, cells: IntArray, coarse: IntArray) -> "_Enclosure":
         """The enclosure of these cells alone, with the `coarse` ones among them split."""
         places = np.searchsorted(np.flatnonzero(self.table.kept_around(cells)), coarse)
-        return _Enclosure(self.table.around(cells).split(places, twice=len(coarse) <= _FEW_SPLIT), self.relevant)
+        finer = self.table.around(cells).split(places, self.table.curves.evaluate, twice=len(coarse) <= _FEW_SPLIT)
+        return _Enclosure(finer, self.relevant)
 
 
 class BranchAndBound:
     """A search tree that can be resumed. `best` is the incumbent, which a caller may improve in between."""
 
-    def __init__(self, goals: Goals, tables: Sequence[Table], plan: Plan) -> None:
+    def __init__(self, goals: Goals, tables: Sequence[PartTable], plan: Plan) -> None:
         self._goals, self._full_tables, self.best, self._gap = goals, tables, plan, target_gap(tables)
         self._pruned_bound = math.inf  # the least bound of all that has left the tree
         self._serials, self._polished = itertools.count(), {_design(plan)}
@@ -195,7 +196,7 @@ class BranchAndBound:
             dual = lagrangian_dual(rows, counts, costs, uses, rhs[limit, None] / scale)
             if dual.bound == math.inf:
                 return None
-            duals[limit] = dual.prices[0] * cost_scale / scale
+            duals[limit] = dual.multipliers[0] * cost_scale / scale
         return duals
 
     def _try_as_incumbent(self, picks: list[Pick], node: _Node) -> None:
@@ -216,7 +217,7 @@ class BranchAndBound:
         for at, (part, cells) in enumerate(zip(self._parts, node.cells, strict=True)):
             if len(cells) > 1:
                 weights = all_weights[at] - _LINEAR_DISCOUNT * np.abs(slopes[at][0])
-                errors[at] = weights @ part.table.features[:, cells]
+                errors[at] = weights @ part.table.values[:, cells]
                 widths[at] = np.ptp(errors[at]) * (1 if np.ptp(part.table.curve[cells]) else _ONE_CURVE_DISCOUNT)
         if not widths:
             self._pruned_bound = min(self._pruned_bound, node.bound)

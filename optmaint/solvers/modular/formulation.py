@@ -18,22 +18,22 @@ import numpy as np
 import pyomo.environ as pyo
 
 from optmaint.errors import InputError
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.problem import Decisions, Objective
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.algebraic.policies import add_decision_variables, add_named
-from optmaint.solvers.algebraic.selection.models import one_a_row
-from optmaint.solvers.algebraic.selection.scaling import SIZE
+from optmaint.solvers.algebraic.selection.export import pyomo_model
+from optmaint.solvers.algebraic.selection.knapsack import Knapsack
+from optmaint.solvers.algebraic.selection.scaling import CAP
 from optmaint.solvers.modular.goals import Goals, Pick, Plan
 from optmaint.solvers.modular.planner import Planner
 from optmaint.solvers.modular.series import Relaxation, series_forms
-from optmaint.solvers.modular.tables import Table
+from optmaint.solvers.modular.tables import PartTable
 from optmaint.solvers.search import Search
 
 MOST_OPTIONS = 200_000
 _MOST_EXPENSIVE = 1e3  # times the best plan's cost; an option beyond it would ruin the scaling
-_LARGEST_COEFFICIENT = 1e6 * SIZE  # of the MILP; a larger one rules its option out just as well
 _SMALLEST_UNIT = 1e-5  # of a feature's largest value, so that its scaled variable has a moderate range
 _LIMIT_SLACK = 1e-7  # relative: the optimum stays feasible however a solver rounds the polynomials
 
@@ -52,14 +52,10 @@ def whole_model(search: Search, *, linear: bool) -> tuple[Any, Callable[[], Deci
     if (count := sum(map(len, options))) > MOST_OPTIONS:
         message = f"would make {count:,} variables, and the limit is {MOST_OPTIONS:,}; narrow a range"
         raise InputError(message, "decisions")
-    model = one_a_row(np.repeat(np.arange(len(options)), list(map(len, options))), np.ones(len(options), dtype=int))
-    model.links, variables = pyo.ConstraintList(), iter(model.copies.values())
-    picks = [[next(variables) for _ in its] for its in options]
+    rows = np.repeat(np.arange(len(options)), list(map(len, options)))
     tables = [np.array([each.features for each in its]).T for its in options]
-    objective, *violations = (_polynomial_goals if forms is None else _linear_goals)(model, goals, plan, picks, tables)
-    model.objective, model.limits = pyo.Objective(expr=objective), pyo.ConstraintList()
-    for violation in violations:
-        model.limits.add(violation + 0 * picks[0][0] <= 0)  # Pyomo refuses a constraint without a variable
+    model = (_polynomial_model if forms is None else _linear_model)(goals, plan, rows, tables)
+    picks = _binaries(model, tables)
     _add_decisions(model, planner, options, picks)
 
     def policy() -> Decisions:
@@ -69,21 +65,26 @@ def whole_model(search: Search, *, linear: bool) -> tuple[Any, Callable[[], Deci
     return model, policy, "MINLP" if forms is None else "MILP"
 
 
-def _options(table: Table, best: Pick, plan: Plan) -> list[Pick]:
+def _options(table: PartTable, best: Pick, plan: Plan) -> list[Pick]:
     """A part's best pick, and then the options of its table that are worth a variable."""
     most_cost = _MOST_EXPENSIVE * sum(pick.features[0] for pick in plan.picks) if best.features[0] else np.inf
     # Ages that are as good as "never", or that differ in nothing, need be there only once.
-    is_new = np.append(~np.isclose(table.features[:, :-1], table.features[:, 1:], FORMULA_ERROR, 0).all(axis=0), True)
-    return [best, *(Pick.of(table, place) for place in np.flatnonzero(is_new & (table.features[0] <= most_cost)))]
+    is_new = np.append(~np.isclose(table.values[:, :-1], table.values[:, 1:], FORMULA_ERROR, 0).all(axis=0), True)
+    return [best, *(Pick.of(table, place) for place in np.flatnonzero(is_new & (table.values[0] <= most_cost)))]
 
 
 def _total(amounts: FloatArray, variables: Sequence[Any]) -> Any:
     return pyo.quicksum(amount * each for amount, each in zip(amounts.tolist(), variables, strict=True) if amount)
 
 
-def _linear_goals(model: Any, goals: Goals, plan: Plan, picks: list[list[Any]], tables: list[FloatArray]) -> list[Any]:
-    """The scaled objective and each limit's violation, by their tangents. Also adds an expression for each metric."""
-    binaries = [each for own in picks for each in own]
+def _binaries(model: Any, tables: list[FloatArray]) -> list[list[Any]]:
+    """The variables of each part's options."""
+    variables = iter(model.copies.values())
+    return [[next(variables) for _ in table.T] for table in tables]
+
+
+def _linear_model(goals: Goals, plan: Plan, rows: IntArray, tables: list[FloatArray]) -> Any:
+    """The knapsack of the goals' tangents, with an expression for each metric."""
 
     def tangents(goals: Goals) -> tuple[Relaxation, FloatArray, FloatArray, FloatArray]:
         """The relaxation, the goals' constants, their coefficients of the binaries, and the right-hand sides."""
@@ -93,26 +94,28 @@ def _linear_goals(model: Any, goals: Goals, plan: Plan, picks: list[list[Any]], 
         summands = np.hstack([relaxation.summands(part, table) for part, table in enumerate(tables)])
         return relaxation, constants, slopes @ summands, rhs
 
+    _, _, amounts, rhs = tangents(goals)
+    best_options = np.flatnonzero(np.diff(rows, prepend=-1))
+    magnitudes = np.abs(np.append(amounts[:, best_options].sum(axis=1)[0], rhs))
+    scales = np.where(magnitudes > 0, magnitudes, 1.0)
+    amounts = np.clip(amounts / scales[:, None], -CAP, CAP)
+    model = pyomo_model(Knapsack(rows, np.ones(len(tables), dtype=int), amounts[0], amounts[1:], rhs / scales[1:]))
+    model.links = pyo.ConstraintList()
     for metric in goals.model.metric_names:
         loss = goals.model.complements.get(metric, metric)
         if series_forms(alone := Goals(goals.model, Objective(loss, 1))):
             relaxation, (constant,), (coefficients,), _ = tangents(alone)
-            total = relaxation.tangent(constant + _total(coefficients, binaries), plan)
+            total = relaxation.tangent(constant + _total(coefficients, list(model.copies.values())), plan)
             add_named(model, metric, pyo.Expression(expr=total if loss == metric else 1 - total))
-    _, _, coefficients, rhs = tangents(goals)
-    best_options = np.cumsum([0, *map(len, picks[:-1])])
-    magnitudes = np.abs(np.append(coefficients[:, best_options].sum(axis=1)[0], rhs))
-    scales = np.where(magnitudes > 0, magnitudes, 1.0) / SIZE
-    coefficients = np.clip(coefficients / scales[:, None], -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT)
-    rows = zip(coefficients, np.append(0, rhs) / scales, strict=True)
-    return [_total(row, binaries) + 0 * binaries[0] - bound for row, bound in rows]
+    return model
 
 
-def _polynomial_goals(
-    model: Any, goals: Goals, plan: Plan, picks: list[list[Any]], tables: list[FloatArray]
-) -> list[Any]:
-    """The scaled objective and each limit's violation, exactly. Also adds an expression for each metric."""
-    model.features, features = pyo.VarList(), []
+def _polynomial_model(goals: Goals, plan: Plan, rows: IntArray, tables: list[FloatArray]) -> Any:
+    """A knapsack without costs or limits, to which the exact goals are added, and an expression for each metric."""
+    nothing = np.zeros((0, len(rows)))
+    model = pyomo_model(Knapsack(rows, np.ones(len(tables), dtype=int), np.zeros(len(rows)), nothing, np.zeros(0)))
+    model.links, model.features = pyo.ConstraintList(), pyo.VarList()
+    picks, features = _binaries(model, tables), []
     for own, table, best in zip(picks, tables, plan.picks, strict=True):
         features.append(symbols := np.empty(len(table), dtype=object))
         for place, (row, at_best) in enumerate(zip(table, best.features, strict=True)):
@@ -125,8 +128,12 @@ def _polynomial_goals(
     formulas = goals.model.combined(features, symbolic=True)
     metrics = {name: add_named(model, name, pyo.Expression(expr=each)) for name, each in formulas.items()}
     bounds = np.append(0, goals.rhs + _LIMIT_SLACK * goals.scales)
-    rows = zip(goals.objectives, bounds, goals.scales_at(plan), strict=True)
-    return [(goal.sign * metrics[goal.metric] - bound) / scale for goal, bound, scale in rows]
+    by_goal = zip(goals.objectives, bounds, goals.scales_at(plan), strict=True)
+    objective, *violations = ((goal.sign * metrics[goal.metric] - bound) / scale for goal, bound, scale in by_goal)
+    model.objective.set_value(objective)
+    for violation in violations:
+        model.limits.add(violation + 0 * picks[0][0] <= 0)  # Pyomo refuses a constraint without a variable
+    return model
 
 
 def _add_decisions(model: Any, planner: Planner, options: list[list[Pick]], picks: list[list[Any]]) -> None:

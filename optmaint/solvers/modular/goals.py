@@ -17,7 +17,7 @@ from optmaint.numerics.minimize import INFEASIBLE, beats
 from optmaint.numerics.tolerances import FORMULA_ERROR, OPTIMALITY_GAP
 from optmaint.problem import Limit, Objective
 from optmaint.problem.modular import Features, Modular
-from optmaint.solvers.modular.tables import Table
+from optmaint.solvers.modular.tables import PartTable
 
 _LIMIT_ROUNDING = 4e-13  # relative: a plan that is exactly on a limit meets it, in whatever order it is summed
 _COMPLEMENT_ROUNDING = 2e-16  # absolute: the rounding of 1 − bound
@@ -34,8 +34,8 @@ class Pick(NamedTuple):
     features: list[float]
 
     @classmethod
-    def of(cls, table: Table, option: int | np.integer) -> "Pick":
-        return cls(int(table.curve[option]), float(table.point[option]), table.features[:, option].tolist())
+    def of(cls, table: PartTable, option: int | np.integer) -> "Pick":
+        return cls(int(table.curve[option]), float(table.point[option]), table.values[:, option].tolist())
 
 
 class Plan(NamedTuple):
@@ -58,8 +58,8 @@ def as_loss(model: Modular, goal: Objective) -> Objective:
     return Objective(model.complements[goal.metric], -goal.sign) if goal.metric in model.complements else goal
 
 
-def box_of(tables: Sequence[Table]) -> Box:
-    return [table.features.min(axis=1) for table in tables], [table.features.max(axis=1) for table in tables]
+def box_of(tables: Sequence[PartTable]) -> Box:
+    return [table.values.min(axis=1) for table in tables], [table.values.max(axis=1) for table in tables]
 
 
 class Goals:
@@ -107,7 +107,7 @@ class Goals:
         features = [changes.get(part, pick.features) for part, pick in enumerate(plan.picks)]
         return self.values(features, next(iter(changes.values())).shape[1])
 
-    def best_of(self, plan: Plan, tables: Sequence[Table], options: Mapping[int, IntArray]) -> Plan:
+    def best_of(self, plan: Plan, tables: Sequence[PartTable], options: Mapping[int, IntArray]) -> Plan:
         """The best plan among all combinations of some parts' `options`; the very same plan if none beats it.
 
         Of equals the first is taken, where the first part in `options` varies fastest.
@@ -117,7 +117,7 @@ class Goals:
         for part, own in options.items():
             cases, digits = np.divmod(cases, len(own))
             taken[part] = own[digits]
-        values = self.values_with(plan, {part: tables[part].features[:, own] for part, own in taken.items()})
+        values = self.values_with(plan, {part: tables[part].values[:, own] for part, own in taken.items()})
         scores = self.scores(values)
         if not beats(scores[best := scores.argmin()], plan.score):
             return plan
@@ -148,7 +148,7 @@ class BoundedPlan(NamedTuple):
         return float(max(self.plan.score - self.bound, 0.0) / (abs(self.plan.score) or 1.0))
 
 
-def target_gap(tables: Sequence[Table]) -> float:
+def target_gap(tables: Sequence[PartTable]) -> float:
     """The relative gap at which a search ends. Only a choice among single points can be closed all the way."""
     return OPTIMALITY_GAP / 2 if any(table.is_open.any() for table in tables) else FORMULA_ERROR
 

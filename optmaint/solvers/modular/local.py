@@ -18,7 +18,7 @@ from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.solvers.algebraic.selection.lagrangian import lagrangian_dual
 from optmaint.solvers.modular.goals import Goals, Pick, Plan
 from optmaint.solvers.modular.range_ends import finite_grid
-from optmaint.solvers.modular.tables import Table
+from optmaint.solvers.modular.tables import PartTable
 from optmaint.solvers.search import OutOfBudgetError
 
 _MOST_SWEEPS = 12
@@ -33,7 +33,7 @@ _CONVERGED = 1e-14  # a change in the scaled objective that is mere rounding
 _UNDEFINED = 1e3  # a scaled goal where a formula fails: bad enough to turn the search back
 
 
-def descend(goals: Goals, tables: Sequence[Table], plan: Plan, deadline: float = math.inf) -> Plan:
+def descend(goals: Goals, tables: Sequence[PartTable], plan: Plan, deadline: float = math.inf) -> Plan:
     """Give each part in turn its best option, until none has a better one."""
     free = [part for part, table in enumerate(tables) if len(table.point) > 1]
     settled = 0  # the parts in a row that have their best options
@@ -45,7 +45,7 @@ def descend(goals: Goals, tables: Sequence[Table], plan: Plan, deadline: float =
     return plan
 
 
-def _exchange(goals: Goals, tables: Sequence[Table], plan: Plan, rng: np.random.Generator, deadline: float) -> Plan:
+def _exchange(goals: Goals, tables: Sequence[PartTable], plan: Plan, rng: np.random.Generator, deadline: float) -> Plan:
     """Change two parts at a time: under a limit, one can often gain only what another gives up."""
     pairs = list(itertools.combinations((part for part, table in enumerate(tables) if len(table.point) > 1), 2))
     for pair in rng.permutation(pairs)[:_MOST_PAIRS].tolist():
@@ -56,9 +56,9 @@ def _exchange(goals: Goals, tables: Sequence[Table], plan: Plan, rng: np.random.
     return plan
 
 
-def _lagrangian_picks(goals: Goals, tables: Sequence[Table], plan: Plan) -> list[Pick]:
+def _lagrangian_picks(goals: Goals, tables: Sequence[PartTable], plan: Plan) -> list[Pick]:
     """Each part's option of least reduced cost, if the effects of changing single parts of the plan added up."""
-    values = np.hstack([goals.values_with(plan, {part: table.features}) for part, table in enumerate(tables)])
+    values = np.hstack([goals.values_with(plan, {part: table.values}) for part, table in enumerate(tables)])
     changes = (values - plan.values[:, None]) / goals.scales_at(plan)[:, None]
     changes = np.clip(changes, -_LARGEST_SCALED, _LARGEST_SCALED)
     rows = np.repeat(np.arange(len(tables)), [len(table.point) for table in tables])
@@ -68,7 +68,7 @@ def _lagrangian_picks(goals: Goals, tables: Sequence[Table], plan: Plan) -> list
 
 
 def explore(
-    goals: Goals, tables: Sequence[Table], plan: Plan, rng: np.random.Generator, patience: int, deadline: float
+    goals: Goals, tables: Sequence[PartTable], plan: Plan, rng: np.random.Generator, patience: int, deadline: float
 ) -> Plan:
     """Iterated local search, until `patience` restarts in a row have gained nothing.
 
@@ -92,7 +92,7 @@ def explore(
     return best
 
 
-def polish(goals: Goals, tables: Sequence[Table], plan: Plan, fixed: Collection[int] = ()) -> Plan:
+def polish(goals: Goals, tables: Sequence[PartTable], plan: Plan, fixed: Collection[int] = ()) -> Plan:
     """The plan with its finite times moved to a local optimum. The parts that are `fixed` keep theirs."""
     moving = [
         part
@@ -110,7 +110,7 @@ def polish(goals: Goals, tables: Sequence[Table], plan: Plan, fixed: Collection[
 class _SmoothProgram:
     """The nonlinear program in the logarithms of the `moving` parts' times. It keeps the best plan that it sees."""
 
-    def __init__(self, goals: Goals, tables: Sequence[Table], plan: Plan, moving: Sequence[int]) -> None:
+    def __init__(self, goals: Goals, tables: Sequence[PartTable], plan: Plan, moving: Sequence[int]) -> None:
         self.best, self._goals, self._tables, self._plan, self._moving = plan, goals, tables, plan, moving
         self._origin = np.log([plan.picks[part].point for part in moving])
         grids = [finite_grid(tables[part].curves.family(plan.picks[part].curve)) for part in moving]

@@ -167,7 +167,7 @@ class _FrontTracer:
         tried = {tuple(pick.curve for pick in plan.picks) for plan in plans}
         for plan in plans:
             for part, table in enumerate(self._planner.tables):
-                values, limited = np.split(goals.values_with(plan, {part: table.features}), [count])
+                values, limited = np.split(goals.values_with(plan, {part: table.values}), [count])
                 options = np.flatnonzero((limited <= goals.rhs[count - 1 :, None]).all(axis=0))
                 known = np.array([each.values[:count] for each in plans])
                 options = options[~dominance.dominated(values[:, options].T, known)]

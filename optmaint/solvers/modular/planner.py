@@ -25,7 +25,7 @@ from optmaint.solvers.modular import local, ties
 from optmaint.solvers.modular.branch_and_bound import BranchAndBound, without_the_dominated
 from optmaint.solvers.modular.goals import BoundedPlan, Goals, Pick, Plan, box_of, target_gap
 from optmaint.solvers.modular.series import SeriesSearch, series_forms
-from optmaint.solvers.modular.tables import Table, grid_of
+from optmaint.solvers.modular.tables import PartTable, grid_of
 from optmaint.solvers.modular.tabulation import Tabulation
 from optmaint.solvers.search import OutOfBudgetError, Search, no_optimum
 
@@ -131,8 +131,8 @@ class Planner(Tabulation):
             if pick.point == math.inf or not len(never):
                 continue
             # The part's own cost rules out most at once, and may be too small to show in that of the whole.
-            costs_more = cost and table.features[0, never[0]] > pick.features[0] * (1 + FORMULA_ERROR)
-            if not costs_more and all(_signs(each, plan, part, table.features[:, never])[0] <= 0 for each in criteria):
+            costs_more = cost and table.values[0, never[0]] > pick.features[0] * (1 + FORMULA_ERROR)
+            if not costs_more and all(_signs(each, plan, part, table.values[:, never])[0] <= 0 for each in criteria):
                 plan = goals.plan([*plan.picks[:part], Pick.of(table, never[0]), *plan.picks[part + 1 :]])
         return plan
 
@@ -158,11 +158,11 @@ class Planner(Tabulation):
         return None
 
 
-def _greedy_plan(goals: Goals, tables: Sequence[Table], deadline: float) -> Plan:
+def _greedy_plan(goals: Goals, tables: Sequence[PartTable], deadline: float) -> Plan:
     """The best of a descent for each goal, from the options that would be best for it if every part were critical."""
     slopes, plans = goals.greatest_slopes(box_of(tables)), []
     for goal in range(len(goals.objectives)):
-        options = [(own[goal] @ table.features).argmin() for table, own in zip(tables, slopes, strict=True)]
+        options = [(own[goal] @ table.values).argmin() for table, own in zip(tables, slopes, strict=True)]
         plans.append(local.descend(goals, tables, goals.plan(list(map(Pick.of, tables, options))), deadline))
     return min(plans, key=lambda plan: plan.score)
 

@@ -16,7 +16,7 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.tolerances import SOLVER_TOLERANCE
 from optmaint.problem.modular import Family
 from optmaint.solvers.modular.goals import Goals, Plan
-from optmaint.solvers.modular.tables import Table, grid_of
+from optmaint.solvers.modular.tables import PartTable, grid_of
 
 # What a curve's outermost step must gain, as a share of a goal, for the search to go on. All that lies beyond gains
 # some ten times as much at most, which is still within the gap of a proof, or the noise of a simulation.
@@ -63,7 +63,7 @@ def can_widen(family: Family, point: float, *, is_upper: bool) -> bool:
     return bool(grid[0] * (1 + SOLVER_TOLERANCE) >= point and grid[0] > furthest)
 
 
-def promising_ends(goals: Goals, plan: Plan, part: int, table: Table) -> Iterator[End]:
+def promising_ends(goals: Goals, plan: Plan, part: int, table: PartTable) -> Iterator[End]:
     """The ends toward which some curve of a part still gains, with the other parts as in the plan."""
     # The first and the last option of each curve that has two finite points or more.
     has_step = (np.diff(table.curve) == 0) & np.isfinite(table.point[1:])
@@ -75,19 +75,19 @@ def promising_ends(goals: Goals, plan: Plan, part: int, table: Table) -> Iterato
         inner, families = outer - 1 if is_upper else outer + 1, _families(table, outer)
         least_gain = np.where(is_exact[families], _EXACT_GAIN, _SIMULATED_GAIN)
         # Every goal is linear in the features, so it gains no greater share than they do. This saves most of the work.
-        falls = table.features[:, inner] - table.features[:, outer]
+        falls = table.values[:, inner] - table.values[:, outer]
         falls = falls if all(goal.sign > 0 for goal in goals.objectives) else np.abs(falls)
         moves = (falls > least_gain * np.array(plan.picks[part].features)[:, None]).any(axis=0)
         if not moves.any():
             continue
-        at_end, before = (goals.values_with(plan, {part: table.features[:, each]}) for each in (outer, inner))
+        at_end, before = (goals.values_with(plan, {part: table.values[:, each]}) for each in (outer, inner))
         gains = moves & _gains(goals, plan, at_end, before, least_gain)
         for family, point in dict(zip(families[gains].tolist(), table.point[outer[gains]], strict=True)).items():
             if can_widen(table.curves.families[family], point, is_upper=is_upper):
                 yield End(part, family, is_upper)
 
 
-def _families(table: Table, options: IntArray) -> IntArray:
+def _families(table: PartTable, options: IntArray) -> IntArray:
     """The place of each option's family."""
     return np.searchsorted(table.curves.starts, table.curve[options], side="right") - 1
 
@@ -127,7 +127,7 @@ def widened(family: Family, *, is_upper: bool) -> Family:
     return replace(family, line=(name, replace(line, low=min(line.low, points[0]), landmarks=points)))
 
 
-def leading_last_variants(goals: Goals, plan: Plan, part: int, table: Table) -> Iterator[int]:
+def leading_last_variants(goals: Goals, plan: Plan, part: int, table: PartTable) -> Iterator[int]:
     """The last curve of each family that has more variants than it lists, if its last ones are its best."""
     curves = table.curves
     for place in (place for place, family in enumerate(curves.families) if family.is_open_ended):
@@ -136,7 +136,7 @@ def leading_last_variants(goals: Goals, plan: Plan, part: int, table: Table) -> 
         # The points of two variants are not at the same ages, so the last but one may seem better than it is.
         is_last = table.curve[own] >= last - 1
         if is_last.any() and not is_last.all():
-            scores = goals.scores(goals.values_with(plan, {part: table.features[:, own]}))
+            scores = goals.scores(goals.values_with(plan, {part: table.values[:, own]}))
             others = scores[~is_last].min()
             least_gain = _EXACT_GAIN if curves.families[place].is_exact else _SIMULATED_GAIN
             if scores[is_last].min() < others - least_gain * abs(others):

@@ -28,14 +28,14 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.tolerances import OPTIMALITY_GAP, ROUNDING
-from optmaint.problem import Limit, Objective
+from optmaint.problem import Objective
 from optmaint.problem.modular import SeriesForm
 from optmaint.solvers.algebraic.plans import Engine
-from optmaint.solvers.algebraic.selection.allocation import Allocation
-from optmaint.solvers.algebraic.selection.options import Columns, Options
+from optmaint.solvers.algebraic.selection.allocation import Allocation, numbered_limits
 from optmaint.solvers.modular.goals import BoundedPlan, Goals, Pick, Plan, cutoff, target_gap
 from optmaint.solvers.modular.local import polish
-from optmaint.solvers.modular.tables import Table
+from optmaint.solvers.modular.tables import PartTable
+from optmaint.solvers.options import OptionTable
 
 _SURE_HAZARD, _LEAST_SURVIVAL = 40.0, 1e-17  # at which failure is certain, in double precision
 _UNLIMITED_HAZARD = 1e6  # the right-hand side of a limit that even certain failure meets
@@ -143,27 +143,26 @@ class SeriesSearch:
     """Best-first branch and bound. A node is an interval from `low` to `high` for each H."""
 
     def __init__(
-        self, goals: Goals, forms: Sequence[SeriesForm], tables: Sequence[Table], engine: Engine, thoroughness: float
+        self,
+        goals: Goals,
+        forms: Sequence[SeriesForm],
+        tables: Sequence[PartTable],
+        engine: Engine,
+        thoroughness: float,
     ) -> None:
         relaxation = Relaxation(goals, forms)
         if not relaxation.has_rates:  # then every goal rises with every sum
-            tables = [table.undominated(relaxation.summands(at, table.features)) for at, table in enumerate(tables)]
+            tables = [table.undominated(relaxation.summands(at, table.values)) for at, table in enumerate(tables)]
         self._goals, self._relaxation, self._tables, self._engine = goals, relaxation, tables, engine
         self._deadline, self._timed_out = time.monotonic() + engine.time_limit, False
         self._gap = max(target_gap(tables), _GAP_WITH_RATES * relaxation.has_rates)
         self._most_nodes = max(round(_MOST_NODES * thoroughness), _LEAST_NODES)
-        self._summands = [relaxation.summands(part, table.features) for part, table in enumerate(tables)]
+        self._summands = [relaxation.summands(part, table.values) for part, table in enumerate(tables)]
         self._least_sums = np.sum(list(map(_least, tables, self._summands)), axis=0)
         self._best: Plan | None = None
         self._last: Allocation | None = None
-
-        # For the allocation, a part is a kind, and a stretch of a curve with no gap in it is a design.
-        is_open = np.concatenate([table.is_open for table in tables])
-        begins = ~np.roll(is_open, 1)
-        self._curve_of_design = np.concatenate([table.curve for table in tables])[begins]
-        parts = np.repeat(np.arange(len(tables)), [len(table.point) for table in tables])
-        points = np.concatenate([table.point for table in tables])
-        self._options = Options(parts, np.cumsum(begins) - 1, points, is_open | ~begins, np.zeros_like(is_open), {}, {})
+        by_part = zip(tables, self._summands, strict=True)
+        self._options = OptionTable.stacked([replace(table, values=summands) for table, summands in by_part])
 
     def solve(self) -> BoundedPlan:
         low = self._least_sums[self._relaxation.hazards]
@@ -234,25 +233,20 @@ class SeriesSearch:
         Its table carries the summands too, so that the next one can begin with the points that this one adds.
         """
 
-        def named(summands: FloatArray) -> Columns:
-            goals = {str(place): row for place, row in enumerate(slopes @ summands)}
-            return goals | {f"sum {place}": row for place, row in enumerate(summands)}
+        def with_goals(summands: FloatArray) -> FloatArray:
+            return np.vstack([slopes @ summands, summands])
 
-        def evaluate(options: Options, points: FloatArray) -> Columns:
+        def evaluate(options: OptionTable, points: FloatArray) -> FloatArray:
             summands = []
-            for own in np.split(np.arange(len(points)), np.flatnonzero(np.diff(options.kind)) + 1):
-                part = options.kind[own[0]]
-                curves = np.repeat(self._curve_of_design[options.design[own]], points.shape[1])
-                features = self._tables[part].curves.at(curves, points[own].ravel())
+            for part in np.unique(options.row):
+                own = options.row == part
+                features = self._tables[part].curves.evaluate(options.listing(own), points[own])
                 summands.append(self._relaxation.summands(part, features))
-            return named(np.hstack(summands))
+            return with_goals(np.hstack(summands))
 
-        if self._last:
-            self._options = self._last.table
-            metrics = named(np.array([self._options.metrics[f"sum {place}"] for place in range(slopes.shape[1])]))
-        else:
-            metrics = named(np.hstack(self._summands))
-        options = replace(self._options, metrics=metrics, sd=dict.fromkeys(metrics, 0 * metrics["0"]))
+        table = self._last.table if self._last else self._options
+        values = with_goals(table.values[-slopes.shape[1] :])
+        options = replace(table, values=values, names=tuple(map(str, range(len(values)))))
         seconds, counts = max(self._deadline - time.monotonic(), 0.01), np.ones(len(self._tables), dtype=int)
         self._last = Allocation(options, counts, evaluate, self._engine.name, self._gap / 3, seconds)
         return self._last
@@ -261,22 +255,23 @@ class SeriesSearch:
         """A quick Lagrangian bound that also holds each H to its interval, which the MILP does not."""
         constants, slopes, rhs = self._relaxation.linear(low, high, near)
         hazards = np.eye(len(near))[self._relaxation.hazards]
-        limits = _limits(np.append(rhs, [high * (1 + ROUNDING), -low * (1 - ROUNDING)]))
-        bound = self._allocation(np.vstack([slopes, hazards, -hazards])).bound(_OBJECTIVE, limits)
+        limits = numbered_limits(np.append(rhs, [high * (1 + ROUNDING), -low * (1 - ROUNDING)]))
+        allocation = self._allocation(np.vstack([slopes, hazards, -hazards]))
+        bound = allocation.lagrangian(_OBJECTIVE, limits, allocation.gap).bound
         return self._relaxation.objective(constants[0] + bound)
 
     def _solve_node(self, low: FloatArray, high: FloatArray, near: FloatArray) -> tuple[FloatArray | None, float]:
         """Solve a node's MILP, and try its plan as the incumbent. Returns that plan's sums, if any, and the bound."""
         constants, slopes, rhs = self._relaxation.linear(low, high, near)
-        is_hard = len(rhs) and len(self._tables) > _FEW_PARTS and self._options.refinable.any()
+        is_hard = len(rhs) and len(self._tables) > _FEW_PARTS and self._options.is_open.any()
         allocation = self._allocation(slopes)
-        found = (allocation.best_of_many if is_hard else allocation.best)(_OBJECTIVE, _limits(rhs))
+        found = (allocation.best_of_many if is_hard else allocation.best)(_OBJECTIVE, numbered_limits(rhs))
         self._timed_out |= found.timed_out or time.monotonic() > self._deadline
         bound = self._relaxation.objective(constants[0] + found.bound)
         if found.options is None:
             return None, bound
-        order = np.argsort(found.options.kind)
-        curves, points = self._curve_of_design[found.options.design[order]], found.options.point[order]
+        order = np.argsort(found.options.row)
+        curves, points = found.options.curve[order], found.options.point[order]
         picks = [
             Pick(int(curve), float(point), table.curves.at(curve[None], point[None])[:, 0].tolist())
             for table, curve, point in zip(self._tables, curves, points, strict=True)
@@ -292,10 +287,6 @@ class SeriesSearch:
         return near, bound
 
 
-def _least(table: Table, summands: FloatArray) -> FloatArray:
+def _least(table: PartTable, summands: FloatArray) -> FloatArray:
     """A lower bound on each row along the table's curves. A row that is nowhere negative in the table stays so."""
     return np.maximum(table.floors(summands).min(axis=1), np.minimum(summands.min(axis=1), 0))
-
-
-def _limits(rhs: FloatArray) -> list[Limit]:
-    return [Limit(str(place), bound, 1) for place, bound in enumerate(rhs.tolist(), 1)]

@@ -15,7 +15,7 @@ from optmaint.solvers.modular import range_ends
 from optmaint.solvers.modular.goals import Goals, Plan
 from optmaint.solvers.modular.range_ends import End
 from optmaint.solvers.modular.simulated import Simulations
-from optmaint.solvers.modular.tables import Curves, Source, Table, count_options, grid_of
+from optmaint.solvers.modular.tables import Curves, PartTable, Source, count_options, grid_of
 from optmaint.solvers.search import SEARCHING, OutOfBudgetError, Search, thinned
 
 _FIRST_SHARE = 0.3  # of a budget of simulation, for the first runs
@@ -63,7 +63,7 @@ class Tabulation:
 
         return exact if family.is_exact else Simulations(part, family)
 
-    def _tabulated(self) -> list[Table]:
+    def _tabulated(self) -> list[PartTable]:
         """The first tables, with the grids thinned out if they must be coarse."""
         most = math.inf
         if self.is_coarse:
@@ -81,7 +81,7 @@ class Tabulation:
 
         tables = []
         for done, curves in enumerate(self._curves):
-            tables.append(Table.of(curves, list(map(grid, curves.families)), joined=not self.is_coarse))
+            tables.append(PartTable.on_grids(curves, list(map(grid, curves.families)), joined=not self.is_coarse))
             self.search.report(done / len(self._curves))
         self.is_coarse &= any(
             table.curves.family(0).line or len(table.point) > table.curves.starts[-1] for table in tables
@@ -131,7 +131,7 @@ class Tabulation:
 
     def _tabulate_again(self, part: int) -> None:
         curves = self._curves[part]
-        self.tables[part] = Table.of(curves, list(map(grid_of, curves.families)))
+        self.tables[part] = PartTable.on_grids(curves, list(map(grid_of, curves.families)))
 
     def _set_family(self, part: int, place: int, family: Family, source: Source) -> None:
         """Replace a family, or add one after the last, so that every plan's curves keep their numbers."""

@@ -10,7 +10,7 @@ import numpy as np
 from optmaint.problem import Limit, Objective
 from optmaint.solvers.modular import local
 from optmaint.solvers.modular.goals import Goals, Plan
-from optmaint.solvers.modular.tables import Table
+from optmaint.solvers.modular.tables import PartTable
 from optmaint.solvers.search import OutOfBudgetError
 
 TIED = 1e-10  # the relative difference up to which two values of an objective count as the same
@@ -30,7 +30,11 @@ def by_cost(goals: Goals, limits: Sequence[Limit], plan: Plan, slack: float = 0.
 
 
 def cheapest(
-    goals: Goals, limits: Sequence[Limit], plan: Plan, tables: Sequence[Table], best_for: Callable[[Goals], Plan | None]
+    goals: Goals,
+    limits: Sequence[Limit],
+    plan: Plan,
+    tables: Sequence[PartTable],
+    best_for: Callable[[Goals], Plan | None],
 ) -> Plan:
     """The cheapest plan that ties with a feasible one. `best_for` is a global search."""
     if not (tied := by_cost(goals, limits, plan)) or not tied.plan(plan.picks).values[0]:
@@ -47,7 +51,7 @@ def cheapest(
     return goals.plan(local.polish(tied, tables, best, _parts_whose_times_matter(goals, tables, best)).picks)
 
 
-def _exchanged(tied: Goals, tables: Sequence[Table], plan: Plan) -> Plan:
+def _exchanged(tied: Goals, tables: Sequence[PartTable], plan: Plan) -> Plan:
     """The cheapest plan that is reached by giving one part another design, or two parts each other's.
 
     Designs that tie along a curve have the same lifetime, so they do so at the times that the plan already has.
@@ -71,7 +75,7 @@ def _exchanged(tied: Goals, tables: Sequence[Table], plan: Plan) -> Plan:
     return best
 
 
-def _at_points(table: Table, times: Sequence[float]) -> Table:
+def _at_points(table: PartTable, times: Sequence[float]) -> PartTable:
     """Every exact design of a part at the first few of these times that it allows, or as it is if it has no time."""
     curves, distinct = table.curves, dict[str, float]()
     for time in times:
@@ -81,14 +85,14 @@ def _at_points(table: Table, times: Sequence[float]) -> Table:
         np.array([time for time in kept if family.is_exact and time in family.line[1]]) if family.line else np.zeros(1)
         for family in curves.families
     ]
-    return Table.of(curves, grids, joined=False) if any(map(len, grids)) else table
+    return PartTable.on_grids(curves, grids, joined=False) if any(map(len, grids)) else table
 
 
-def _parts_whose_times_matter(goals: Goals, tables: Sequence[Table], plan: Plan) -> set[int]:
+def _parts_whose_times_matter(goals: Goals, tables: Sequence[PartTable], plan: Plan) -> set[int]:
     """The parts along whose own curves the objective varies."""
     parts = set()
     for part, (table, pick) in enumerate(zip(tables, plan.picks, strict=True)):
-        if (own := table.features[:, table.curve == pick.curve]).shape[1] > 1:
+        if (own := table.values[:, table.curve == pick.curve]).shape[1] > 1:
             values = goals.values_with(plan, {part: own})[0]
             if np.ptp(values) > TIED * np.abs(values).min():
                 parts.add(part)
