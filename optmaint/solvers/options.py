@@ -113,9 +113,12 @@ class OptionTable:
         points, is_open = (np.tile(each, values.size // len(self)) for each in (self.point, self.is_open))
         return envelope.lower_envelope(points, values.ravel(), is_open).reshape(values.shape)
 
-    def listing(self, options: Numbers) -> Self:
-        """These options, by their places. Its cells mean nothing; for those, see `taking` and `without`."""
-        arrays = {name: getattr(self, name)[..., options] for name in ("row", "curve", "point", "spacing", "values")}
+    def listing(self, options: np.ndarray) -> Self:
+        """These options, by places or a mask. The cells then mean nothing; for those, see `taking` and `without`."""
+        options = np.flatnonzero(options) if options.dtype == bool else options
+        arrays = {
+            name: getattr(self, name).take(options, -1) for name in ("row", "curve", "point", "spacing", "values")
+        }
         return replace(self, **arrays, sd={name: each[options] for name, each in self.sd.items()})
 
     def taking(self, kept: np.ndarray) -> Self:

@@ -71,7 +71,9 @@ class Milp:
 
         structure, engine, seconds = self.structure, self.engine.name, self.engine.time_limit
         if isinstance(structure, Calendars):
-            return plan(structure, self.intervals, weights, limits, engine=engine, gap=_CALENDAR_GAP, time_limit=seconds)
+            return plan(
+                structure, self.intervals, weights, limits, engine=engine, gap=_CALENDAR_GAP, time_limit=seconds
+            )
         assert structure.policy
         picked = select(structure, weights, limits, engine=engine, time_limit=seconds)
         if picked.copies is None:

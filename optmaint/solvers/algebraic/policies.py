@@ -108,7 +108,11 @@ class PolicyModel:
             elif not joined[place - 1]:
                 pick, policy = self.pyomo.pick.add(), table.policy(table.point[place])
                 yield _Option(
-                    pick, policy, {name: value * pick for name, value in table.metrics_at(int(place)).items()}, {}, policy.copy
+                    pick,
+                    policy,
+                    {name: value * pick for name, value in table.metrics_at(int(place)).items()},
+                    {},
+                    policy.copy,
                 )
 
     def _piece(self, table: BranchTable, place: int) -> _Option:

@@ -68,7 +68,9 @@ class Discretization:
     @property
     def on_a_curve(self) -> np.ndarray:
         """Whether each option is one of infinitely many along a continuous decision."""
-        is_continuous = self._of_tables(lambda table: any(isinstance(each, Continuous) for each in table.branch.free.values()))
+        is_continuous = self._of_tables(
+            lambda table: any(isinstance(each, Continuous) for each in table.branch.free.values())
+        )
         return is_continuous & np.isfinite(self.options.point)
 
     def tables_that_could_beat(self, places: Sequence[int]) -> Iterator[list[BranchTable]]:
@@ -148,7 +150,9 @@ def _refined(search: Search, known: Discretization) -> list[BranchTable] | None:
             table, cells = tables[place], long[options.row[long] == place]
             affordable = len(cells) if search.is_free(table.branch.fixed) else int(min(search.remaining, len(cells)))
             cells = cells[np.argsort(-lengths[cells])][:affordable]
-            middles = [table.branch.line[1].value(each) for each in (options.point[cells] + options.point[cells + 1]) / 2]
+            middles = [
+                table.branch.line[1].value(each) for each in (options.point[cells] + options.point[cells + 1]) / 2
+            ]
             if len(new := np.setdiff1d(middles, table.point)):
                 tables[place] = table.extended(search, new.astype(float))
     return tables if sum(map(len, tables)) > len(options) else None

@@ -5,7 +5,9 @@ import pytest
 
 from optmaint.problem.goals import Limit
 from optmaint.problem.structures import Selection
+from optmaint.solvers.algebraic.engines import HIGHS, SCIP, minimise
 from optmaint.solvers.algebraic.selection.core import select
+from optmaint.solvers.algebraic.selection.export import selection_model
 
 
 def instance(seed, rows, options):
@@ -73,3 +75,32 @@ def test_a_time_limit_gives_the_best_plan_so_far_with_its_gap():
     assert picked.timed_out
     assert 0 < picked.gap < 1e-2
     assert selection.amounts["first"] @ picked.copies <= 160 + 1e-9
+
+
+@pytest.mark.parametrize("engine", [HIGHS, SCIP])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_schedule_with_shared_setups_is_a_selection(seed, engine):
+    """Each job takes a period. A period with any job pays for one set-up, and has only so many hours."""
+    jobs, periods, setup, most_hours = 6, 4, 0.6, 4.5
+    random = np.random.default_rng(seed)
+    costs, hours = random.random((jobs, periods)), 1 + random.random(jobs)
+    best = min(
+        costs[range(jobs), plan].sum() + setup * len(set(plan))
+        for plan in itertools.product(range(periods), repeat=jobs)
+        if np.bincount(plan, hours).max() <= most_hours
+    )
+
+    rows = np.repeat(np.arange(jobs + periods), [periods] * jobs + [2] * periods)
+    amounts, limits = {"cost": np.append(costs, [0, setup] * periods)}, []
+    for period, within in enumerate(np.eye(periods)):
+        amounts[f"hours_{period}"] = np.append(np.outer(hours, within), np.zeros(2 * periods))
+        amounts[f"setup_{period}"] = np.append(np.tile(within, jobs), np.outer(within, [0, -jobs]))
+        limits += [Limit(f"hours_{period}", most_hours, 1), Limit(f"setup_{period}", 0, 1)]
+    selection = Selection(rows, amounts, policy=lambda picks: {"cost": amounts["cost"][picks].sum()})
+
+    picked = select(selection, {"cost": 1}, limits, engine=engine)
+    assert (picked.value, picked.bound) == pytest.approx((best, best))
+    model, policy = selection_model(selection, {"cost": 1}, limits)
+    minimise(model, engine)
+    assert policy()["cost"] == pytest.approx(best)
+    assert (len(model.one_a_row), len(model.limits)) == (jobs + periods, 2 * periods)

@@ -214,7 +214,9 @@ class Allocation:
                 break
         return Allotment(bound=float(best), duals=duals)
 
-    def _plan(self, goal: Objective, limits: Sequence[Limit], gap: float, among: np.ndarray) -> tuple[Allotment, Picked]:
+    def _plan(
+        self, goal: Objective, limits: Sequence[Limit], gap: float, among: np.ndarray
+    ) -> tuple[Allotment, Picked]:
         """The best plan among some options. Where a curve bulges, a blend uses more of a limit than its line shows.
 
         The limit is then tightened by twice the breach, and the options near the plan are tried again.

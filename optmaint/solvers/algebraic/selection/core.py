@@ -1,8 +1,8 @@
 """Solving a `Selection`: the knapsack of `knapsack.py`, on a core of its options.
 
 An option's reduced cost is what a plan with it must cost beyond the Lagrangian bound. Nearly all options are too
-expensive to matter, so the MILP gets only a core of the cheapest (Balas and Zemel, 1980). The core grows until the bound
-proves that no option outside it could close the gap.
+expensive to matter, so the MILP gets only a core of the cheapest (Balas and Zemel, 1980). The core grows until the
+bound proves that no option outside it could close the gap.
 """
 
 import math
@@ -117,7 +117,10 @@ def _search(
     others = others[np.argsort(dual.reduced_costs[others], kind="stable")]
     size = 0 if len(problem.rhs) == 0 else _FIRST_CORE_OF_BLENDS if joined.any() else _FIRST_CORE
     while bound < math.inf:
-        core, has_a_choice = np.isin(np.arange(len(rows)), [*cheapest, *others[:size]]), np.isin(rows, rows[others[:size]])
+        core, has_a_choice = (
+            np.isin(np.arange(len(rows)), [*cheapest, *others[:size]]),
+            np.isin(rows, rows[others[:size]]),
+        )
         # A blend outside the core must have both its ends among the expensive options, or the bound would not cover it.
         seeds = np.flatnonzero(core & has_a_choice)
         core[seeds[joined[seeds]] + 1] = core[seeds[joined[seeds - 1]] - 1] = True
@@ -167,7 +170,9 @@ def _solve_core(
     spent = float(problem.costs @ copies)
     if len(free) == 0:
         fits = (problem.uses @ copies <= problem.rhs).all()
-        return (Picks(copies, moved), Ending(spent, spent, False)) if fits else (None, Ending(math.inf, math.inf, False))
+        return (
+            (Picks(copies, moved), Ending(spent, spent, False)) if fits else (None, Ending(math.inf, math.inf, False))
+        )
     if not problem.joined[free].any():
         return _best_integers(problem, free, copies, engine, effort)
     rest = replace(problem, rhs=problem.rhs - problem.uses @ copies)

@@ -25,7 +25,11 @@ from optmaint.solvers.algebraic.selection.scaling import Scaled
 
 _INTEGRALITY = 1e-9  # a number of rows this close to an integer is that integer
 # A size for the program and options for HiGHS, from the most accurate to the most forgiving.
-_ATTEMPTS: list[tuple[float, dict[str, Any]]] = [(SIZE, FINEST), (1, dict.fromkeys(FINEST, 1e-9)), (1, {"solver": "ipm"})]
+_ATTEMPTS: list[tuple[float, dict[str, Any]]] = [
+    (SIZE, FINEST),
+    (1, dict.fromkeys(FINEST, 1e-9)),
+    (1, {"solver": "ipm"}),
+]
 
 
 class Picks(NamedTuple):
@@ -86,7 +90,7 @@ def _relaxation(problem: Scaled, node: list[_Subset]) -> tuple[float, list[Float
 def _children(problem: Scaled, node: list[_Subset], shares: list[FloatArray]) -> list[list[_Subset]]:
     """Two nodes that part a row which is spread over options that cannot be blended; the likelier one first."""
     for place, ((options, rows), its_shares) in enumerate(zip(node, shares, strict=True)):
-        # Equal rows fill the options in order. A cut after an option falls inside a row if the sum so far is fractional.
+        # Equal rows fill the options in order. A cut after an option is inside a row if the sum so far is fractional.
         filled = np.cumsum(its_shares)
         inside = np.flatnonzero(np.abs(filled - np.round(filled)) > _INTEGRALITY)
         for rows_before in np.unique(np.floor(filled[inside])).astype(int).tolist():

@@ -197,7 +197,9 @@ class OneByOne(Group):
             (kind, problem.with_goals(goals, problem.limits if offers_a_front(problem) else []), ())
             for kind, problem in enumerate(self.problems)
         ]
-        stored = read(list[_StoredOptions], self._run(runner, "tabulating", _tabulated, jobs, solver="auto", options={}))
+        stored = read(
+            list[_StoredOptions], self._run(runner, "tabulating", _tabulated, jobs, solver="auto", options={})
+        )
         # Simulated rows have only the goals' metrics, so exact ones among them must match.
         is_noisy, tables = any(problem.is_noisy for problem in self.problems), []
         names = list(dict.fromkeys(each.metric for each in goals) if is_noisy else stored[0].metrics)

@@ -112,7 +112,9 @@ class Register(Group):
         for part, model in self.batch.models(self.kinds, _CHUNK):
             times = self._times(model, grid=True)[0]
             self._refuse_endless(self.kinds[part], times, found := model.metrics({self.decision: times}))
-            parts.append((np.repeat(self.kinds[part], times.shape[1]), times.ravel(), matrix_of(found, names, times.shape)))
+            parts.append(
+                (np.repeat(self.kinds[part], times.shape[1]), times.ravel(), matrix_of(found, names, times.shape))
+            )
             runner.progress("tabulating", (done := done + len(times)) / len(self.places))
         rows, points, values = map(np.hstack, zip(*parts, strict=True))
         spacing = ISOLATED if isinstance(self._variable, Choice) else CONTINUOUS
