@@ -119,7 +119,8 @@ def scaled(
         amounts, left = amounts - common[rows], _rhs(limit) - counts @ common
         # Amounts of both signs can cancel, so there the right-hand side says nothing of their size.
         mixed = float(counts @ (most - common)) if (least < common).any() and (most > common).any() else 0.0
-        sizes.append(size := max(abs(left), mixed / CAP) or float(np.abs(amounts).max()) or 1.0)
+        usual = np.abs(amounts[amounts != 0]).min() if mixed and not left else abs(left)
+        sizes.append(size := max(usual, mixed / CAP) or float(np.abs(amounts).max()) or 1.0)
         uses.append(np.clip(amounts, -_MOST_RELIEF * max(size, mixed), CAP * size) / size)
         rhs.append(left / size)
     costs = weighted(selection, weights)[options]
