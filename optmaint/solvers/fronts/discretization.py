@@ -12,6 +12,7 @@ import numpy as np
 
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray, with_limits
+from optmaint.numerics.tolerances import TINY
 from optmaint.problem import Continuous, Decisions, Problem
 from optmaint.solvers.branches import plain_branches
 from optmaint.solvers.exact.counts import with_higher_counts
@@ -31,7 +32,6 @@ _SITES = 20  # steps along a simulated curve at which further runs may be made
 _SIGMAS = 2.0  # the standard deviations by which an estimate may be out
 # By this share an option with no number in it is favoured, so that it wins a tie with one that rounding has helped.
 _FAVOUR = 1e-10
-_TINY = 1e-300  # in place of a zero that would be divided by
 
 
 class Discretization:
@@ -189,7 +189,7 @@ def _uncertain_sites(
 ) -> list[tuple[Metamodel, FloatArray]]:
     """Sites along the stretches that may be efficient, those that are least known first."""
     contenders, runs = known.could_be_efficient(), []
-    sizes = np.abs(known.objectives[contenders]).mean(axis=0) + _TINY if contenders.any() else []
+    sizes = np.abs(known.objectives[contenders]).mean(axis=0) + TINY if contenders.any() else []
     for place, metamodel in enumerate(metamodels, len(known.tables) - len(metamodels)):
         if (its := contenders[known.options.row == place]).any():
             sites = metamodel.snapped(np.round(metamodel.snapped(curve)[its] * _SITES) / _SITES)

@@ -15,7 +15,7 @@ import numpy as np
 
 from optmaint.numerics import envelope
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.numerics.tolerances import FORMULA_ERROR, OPTIMALITY_GAP, ROUNDING
+from optmaint.numerics.tolerances import FORMULA_ERROR, OPTIMALITY_GAP, ROUNDING, TINY
 from optmaint.problem import Limit, Objective
 from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.answer import Effort, Ending
@@ -41,7 +41,6 @@ _NEAR = np.arange(-2, 4)  # the options around a cell
 # For picking curves, in multiples of the absolute gap: the reduced cost up to which cells are looked at first, the
 # envelope's error that is left in them, and the unit of cost.
 _FIRST_REACH, _ENVELOPE_ERROR, _COST_UNIT = 30, 1 / 20, 1e4
-_TINY = 1e-300  # in place of a zero that would be divided by
 _Posed = tuple[Selection, dict[str, float], list[Limit]]
 
 
@@ -142,7 +141,7 @@ class Allocation:
         found = lagrangian = self.lagrangian(goal, limits, self.gap)
         if lagrangian.bound == math.inf or lagrangian.duals is None:
             return lagrangian
-        allowed = self.gap * abs(lagrangian.bound) or _TINY
+        allowed = self.gap * abs(lagrangian.bound) or TINY
         reach = _FIRST_REACH * allowed
         for _ in range(_MOST_REPAIRS * 2):
             core = self._core(goal, limits, lagrangian.duals, reach, _ENVELOPE_ERROR * allowed)
@@ -185,7 +184,7 @@ class Allocation:
         base = least.sum(axis=1)
         if ((rhs := _rhs(limits) - base[1:] + ROUNDING * np.abs(_rhs(limits))) < 0).any():
             return stretches[:0], Ending(math.inf, math.inf, False)
-        sizes = np.maximum(np.append(_COST_UNIT * gap, rhs), _TINY) / SIZE
+        sizes = np.maximum(np.append(_COST_UNIT * gap, rhs), TINY) / SIZE
         amounts = np.minimum((floors - least[:, rows]) / sizes[:, None], CAP)
         knapsack = Knapsack(rows, self._counts, amounts[0], amounts[1:], rhs / sizes[1:], curves=stretches, size=1)
         ending, shares = knapsack.solve(self._engine or HIGHS, Effort(0, gap / sizes[0], seconds))
