@@ -125,7 +125,7 @@ class OptionTable:
         """The options in a mask, and only the cells between two of them. The other policies are ruled out."""
         return replace(self, spacing=np.where(np.roll(kept, -1), self.spacing, ISOLATED)).listing(kept)
 
-    def without(self, dropped: np.ndarray) -> Self:
+    def without(self, dropped: Numbers) -> Self:
         """Less the options in a mask. The policies around them still count, so the cells beside them merge."""
         if not dropped.any():
             return self

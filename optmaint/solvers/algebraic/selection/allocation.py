@@ -68,7 +68,7 @@ class Allotment:
 
     def breaks(self, limit: Limit) -> bool:
         """Whether there is a plan, and it is past the limit."""
-        return bool(self.options and _uses(self.options, limit) @ self.copies > limit.sign * limit.bound)
+        return self.options is not None and _uses(self.options, limit) @ np.asarray(self.copies) > _rhs([limit])[0]
 
 
 class Allocation:

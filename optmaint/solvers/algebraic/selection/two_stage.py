@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from optmaint.errors import SolverError
-from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
 from optmaint.numerics.tolerances import SOLVER_TOLERANCE
 from optmaint.solvers.algebraic.answer import Effort, Ending
 from optmaint.solvers.algebraic.engines import HIGHS, linear_attempts
@@ -38,7 +38,7 @@ def best_in_two_stages(
     dual, reach = problem.dual, _FIRST_REACH * gap
     curves = np.cumsum(np.append(False, (np.diff(problem.rows) != 0) | (np.diff(curves) != 0)))
 
-    def solved(options: IntArray, knapsack: Knapsack) -> tuple[FloatArray | None, float]:
+    def solved(options: IntArray, knapsack: Knapsack) -> tuple[Numbers, float]:
         point, bound = _quickly(knapsack, gap / 2, deadline)
         return None if point is None else np.bincount(options, point, len(curves)), bound
 
