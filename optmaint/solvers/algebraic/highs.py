@@ -26,17 +26,12 @@ _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit)
 
 
-def instance(options: Mapping[str, Any]) -> Any:
-    """A silent HiGHS with one worker, to be run by `native.run`."""
-    highs = highspy.Highs()
-    for option, value in {"output_flag": False, "threads": 1, **options}.items():
-        highs.setOptionValue(option, value)
-    return highs
-
-
 def solve(program: Program, effort: Effort, options: Mapping[str, Any]) -> Solved:
     limits = {"mip_rel_gap": effort.gap, "mip_abs_gap": effort.absolute_gap, "time_limit": effort.seconds}
-    highs = instance({name: float(value) for name, value in limits.items()} | dict(options))
+    highs: Any = highspy.Highs()
+    always: dict[str, Any] = {"output_flag": False, "threads": 1}
+    for option, value in (always | {name: float(value) for name, value in limits.items()} | dict(options)).items():
+        highs.setOptionValue(option, value)
     if highs.passModel(_model_of(program)) == highspy.HighsStatus.kError:
         raise SolverError("HiGHS cannot take numbers of such different sizes; try the solver pyomo-scip")
     highs.HandleUserInterrupt = True

@@ -17,6 +17,8 @@ from optmaint.problem import Choice, Decisions, Limit, Problem, Variable
 from optmaint.problem.abilities import Structured
 from optmaint.problem.structures import Calendars, Selection
 from optmaint.solvers.algebraic.answer import Answer
+from optmaint.solvers.algebraic.selection.core import select
+from optmaint.solvers.algebraic.selection.knapsack import Knapsack
 from optmaint.solvers.branches import branches_of, plain_branches
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine
 from optmaint.solvers.search import Candidate, Outcome, Search
@@ -67,7 +69,6 @@ class Milp:
     def solve(self, weights: Mapping[str, float], limits: Sequence[Limit]) -> Answer:
         """The plan with the least weighted sum of the metrics."""
         from optmaint.solvers.algebraic.calendars.planner import plan
-        from optmaint.solvers.algebraic.selection.core import select
 
         structure, engine, seconds = self.structure, self.engine.name, self.engine.time_limit
         if isinstance(structure, Calendars):
@@ -75,7 +76,7 @@ class Milp:
                 structure, self.intervals, weights, limits, engine=engine, gap=_CALENDAR_GAP, time_limit=seconds
             )
         assert structure.policy
-        picked = select(structure, weights, limits, engine=engine, time_limit=seconds)
+        picked = select(Knapsack.of(structure, weights, limits), engine, seconds=seconds)
         if picked.copies is None:
             reason = "the only plans found meet a limit within the solver's tolerance alone"
             return Answer(None, 0.0 if picked.bound == math.inf else None, picked.timed_out, reason)

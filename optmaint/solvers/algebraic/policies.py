@@ -15,17 +15,20 @@ import pyomo.environ as pyo
 
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import TIE
-from optmaint.problem import Continuous, Decisions, Integer, Metrics, Problem, Range
+from optmaint.numerics.tolerances import SOLVER_TOLERANCE
+from optmaint.problem import Decisions, Integer, Metrics, Problem, Range
 from optmaint.problem.abilities import Algebraic
 from optmaint.solvers.branches import Branch, branches_of
 from optmaint.solvers.exact.plane import lines_through
 from optmaint.solvers.exact.tabulation import BranchTable, table_at, tabulate
+from optmaint.solvers.options import CONTINUOUS
 from optmaint.solvers.search import Search, thinned
 
 # Policies this many times worse than the best are left out, since they would ruin the scaling.
 _HOPELESS = 1e5
 # The best objective is scaled to about this, so that the solvers' absolute tolerances are far below rounding in it.
 _OBJECTIVE_SIZE = 1e4
+_LIKE_NEVER = SOLVER_TOLERANCE / 10  # the relative difference in metrics that a solver is sure to miss
 
 
 @dataclass(frozen=True)
@@ -69,9 +72,12 @@ class PolicyModel:
 
     def _algebraic(self, branch: Branch) -> _Option:
         name, variable = branch.line
-        pick, inner, whole = self.pyomo.pick.add(), self.pyomo.within.add(), isinstance(variable, Integer)
-        unit = 1.0 if whole else float(variable.at(0.5))
-        inner.domain, inner.bounds = pyo.Integers if whole else pyo.Reals, (variable.low / unit, variable.high / unit)
+        pick, inner, is_integer = self.pyomo.pick.add(), self.pyomo.within.add(), isinstance(variable, Integer)
+        unit = 1.0 if is_integer else float(variable.at(0.5))
+        inner.domain, inner.bounds = (
+            pyo.Integers if is_integer else pyo.Reals,
+            (variable.low / unit, variable.high / unit),
+        )
         metrics = _algebra(self.problem, {**branch.fixed, name: unit * inner}, pyo.exp) or {}
         picked = {}
         for metric, formula in metrics.items():
@@ -96,24 +102,19 @@ class PolicyModel:
         if table.point[-1] == math.inf:
             # A solver cannot tell these late ages from "never", and would pick any of them.
             alike = np.all(
-                [np.isclose(values, values[-1], rtol=1e-7, atol=0) for values in table.metrics.values()], axis=0
+                [np.isclose(values, values[-1], rtol=_LIKE_NEVER, atol=0) for values in table.metrics.values()], axis=0
             )
             scores = self.problem.score(table.metrics)
             usable[:-1] &= ~(alike & (scores >= scores[-1] - TIE * abs(scores[-1])))[:-1]
-        joined = np.append(usable[1:] & usable[:-1] & np.isfinite(table.point[1:]), False)
-        joined &= bool(table.branch.free) and isinstance(table.branch.line[1], Continuous)
+        is_piece = table.is_open & (table.spacing == CONTINUOUS) & np.isfinite(np.roll(table.point, -1))
+        joined = is_piece & usable & np.roll(usable, -1)
         for place in np.flatnonzero(usable):
             if joined[place]:
                 yield self._piece(table, int(place))
             elif not joined[place - 1]:
                 pick, policy = self.pyomo.pick.add(), table.policy(table.point[place])
-                yield _Option(
-                    pick,
-                    policy,
-                    {name: value * pick for name, value in table.metrics_at(int(place)).items()},
-                    {},
-                    policy.copy,
-                )
+                metrics = {name: value * pick for name, value in table.metrics_at(int(place)).items()}
+                yield _Option(pick, policy, metrics, {}, policy.copy)
 
     def _piece(self, table: BranchTable, place: int) -> _Option:
         pick, share = self.pyomo.pick.add(), self.pyomo.within.add()
@@ -123,9 +124,8 @@ class PolicyModel:
         first, last = table.metrics_at(place), table.metrics_at(place + 1)
 
         def policy() -> Decisions:
-            return table.policy(
-                high if share.value > 1 - 1e-6 else low + (high - low) * share.value * (share.value > 1e-6)
-            )
+            along = share.value if share.value > SOLVER_TOLERANCE else 0.0
+            return table.policy(high if along > 1 - SOLVER_TOLERANCE else low + (high - low) * along)
 
         metrics = {metric: value * pick + (last[metric] - value) * share for metric, value in first.items()}
         return _Option(pick, table.branch.fixed, metrics, {name: low * pick + (high - low) * share}, policy)
@@ -184,12 +184,12 @@ def add_decision_variables(
                 model.links.add(chosen[value] == pyo.quicksum(its_picks))
             continue
         finite = [value for value in values if value != math.inf] + [variable.high for variable in its_ranges]
-        whole = all(isinstance(value, int) for value in values if value != math.inf)
-        whole &= all(isinstance(variable, Integer) for variable in its_ranges)
+        is_integer = all(isinstance(value, int) for value in values if value != math.inf)
+        is_integer &= all(isinstance(variable, Integer) for variable in its_ranges)
         above_all = 2 * max(finite, default=1)
         terms = [min(value, above_all) * pick for value, its_picks in values.items() for pick in its_picks]
-        variable = add_named(model, name, pyo.Var(domain=pyo.Integers if whole else pyo.Reals))
-        unit = 1.0 if whole else float(its_ranges[0].at(0.5) if its_ranges else above_all) or 1.0
+        variable = add_named(model, name, pyo.Var(domain=pyo.Integers if is_integer else pyo.Reals))
+        unit = 1.0 if is_integer else float(its_ranges[0].at(0.5) if its_ranges else above_all) or 1.0
         model.links.add(variable / unit == pyo.quicksum(terms + moving.get(name, [])) / unit)
         if math.inf in values:
             model.links.add(model.never[name] == pyo.quicksum(values[math.inf]))

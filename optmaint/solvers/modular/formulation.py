@@ -11,7 +11,7 @@ drop out and the model is a MILP. In any other structure each g is a polynomial 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.problem import Decisions, Objective
 from optmaint.solvers.algebraic.plans import Engine
 from optmaint.solvers.algebraic.policies import add_decision_variables, add_named
-from optmaint.solvers.algebraic.selection.export import pyomo_model
+from optmaint.solvers.algebraic.selection.export import pyomo_model, total
 from optmaint.solvers.algebraic.selection.knapsack import Knapsack
 from optmaint.solvers.algebraic.selection.scaling import CAP
 from optmaint.solvers.modular.goals import Goals, Pick, Plan
@@ -55,11 +55,11 @@ def whole_model(search: Search, *, linear: bool) -> tuple[Any, Callable[[], Deci
     rows = np.repeat(np.arange(len(options)), list(map(len, options)))
     tables = [np.array([each.features for each in its]).T for its in options]
     model = (_polynomial_model if forms is None else _linear_model)(goals, plan, rows, tables)
-    picks = _binaries(model, tables)
-    _add_decisions(model, planner, options, picks)
+    picks = [pick for its in options for pick in its]
+    _add_decisions(model, planner, rows, picks)
 
     def policy() -> Decisions:
-        chosen = [its[int(np.argmax([each.value for each in own]))] for its, own in zip(options, picks, strict=True)]
+        chosen = [pick for pick, binary in zip(picks, model.copies.values(), strict=True) if binary.value > 0.5]
         return planner.policy(plan._replace(picks=chosen))
 
     return model, policy, "MINLP" if forms is None else "MILP"
@@ -71,16 +71,6 @@ def _options(table: PartTable, best: Pick, plan: Plan) -> list[Pick]:
     # Ages that are as good as "never", or that differ in nothing, need be there only once.
     is_new = np.append(~np.isclose(table.values[:, :-1], table.values[:, 1:], FORMULA_ERROR, 0).all(axis=0), True)
     return [best, *(Pick.of(table, place) for place in np.flatnonzero(is_new & (table.values[0] <= most_cost)))]
-
-
-def _total(amounts: FloatArray, variables: Sequence[Any]) -> Any:
-    return pyo.quicksum(amount * each for amount, each in zip(amounts.tolist(), variables, strict=True) if amount)
-
-
-def _binaries(model: Any, tables: list[FloatArray]) -> list[list[Any]]:
-    """The variables of each part's options."""
-    variables = iter(model.copies.values())
-    return [[next(variables) for _ in table.T] for table in tables]
 
 
 def _linear_model(goals: Goals, plan: Plan, rows: IntArray, tables: list[FloatArray]) -> Any:
@@ -105,8 +95,8 @@ def _linear_model(goals: Goals, plan: Plan, rows: IntArray, tables: list[FloatAr
         loss = goals.model.complements.get(metric, metric)
         if series_forms(alone := Goals(goals.model, Objective(loss, 1))):
             relaxation, (constant,), (coefficients,), _ = tangents(alone)
-            total = relaxation.tangent(constant + _total(coefficients, list(model.copies.values())), plan)
-            add_named(model, metric, pyo.Expression(expr=total if loss == metric else 1 - total))
+            line = relaxation.tangent(constant + total(model, coefficients), plan)
+            add_named(model, metric, pyo.Expression(expr=line if loss == metric else 1 - line))
     return model
 
 
@@ -114,16 +104,15 @@ def _polynomial_model(goals: Goals, plan: Plan, rows: IntArray, tables: list[Flo
     """A knapsack without costs or limits, to which the exact goals are added, and an expression for each metric."""
     nothing = np.zeros((0, len(rows)))
     model = pyomo_model(Knapsack(rows, np.ones(len(tables), dtype=int), np.zeros(len(rows)), nothing, np.zeros(0)))
-    model.links, model.features = pyo.ConstraintList(), pyo.VarList()
-    picks, features = _binaries(model, tables), []
-    for own, table, best in zip(picks, tables, plan.picks, strict=True):
+    model.links, model.features, features = pyo.ConstraintList(), pyo.VarList(), []
+    for part, (table, best) in enumerate(zip(tables, plan.picks, strict=True)):
         features.append(symbols := np.empty(len(table), dtype=object))
         for place, (row, at_best) in enumerate(zip(table, best.features, strict=True)):
             symbols[place], unit = row[0], max(at_best, _SMALLEST_UNIT * row.max())
             if np.ptp(row):  # a feature that varies gets a variable, of about the size of 1
                 scaled = model.features.add()
                 scaled.bounds = (row.min() / unit, row.max() / unit)
-                model.links.add(scaled == _total(row / unit, own))
+                model.links.add(scaled == total(model, row / unit, np.flatnonzero(rows == part)))
                 symbols[place] = unit * scaled
     formulas = goals.model.combined(features, symbolic=True)
     metrics = {name: add_named(model, name, pyo.Expression(expr=each)) for name, each in formulas.items()}
@@ -132,15 +121,14 @@ def _polynomial_model(goals: Goals, plan: Plan, rows: IntArray, tables: list[Flo
     objective, *violations = ((goal.sign * metrics[goal.metric] - bound) / scale for goal, bound, scale in by_goal)
     model.objective.set_value(objective)
     for violation in violations:
-        model.limits.add(violation + 0 * picks[0][0] <= 0)  # Pyomo refuses a constraint without a variable
+        model.limits.add(violation + 0 * model.copies[0] <= 0)  # Pyomo refuses a constraint without a variable
     return model
 
 
-def _add_decisions(model: Any, planner: Planner, options: list[list[Pick]], picks: list[list[Any]]) -> None:
+def _add_decisions(model: Any, planner: Planner, rows: IntArray, picks: list[Pick]) -> None:
     """Add a variable for each of the user's decisions, tied to the binaries of the options that give each value."""
     taken: dict[str, dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
-    for table, its, own in zip(planner.tables, options, picks, strict=True):
-        for option, variable in zip(its, own, strict=True):
-            for name, value in table.curves.policy(option.curve, option.point).items():
-                taken[name][value].append(variable)
+    for part, pick, binary in zip(rows.tolist(), picks, model.copies.values(), strict=True):
+        for name, value in planner.tables[part].curves.policy(pick.curve, pick.point).items():
+            taken[name][value].append(binary)
     add_decision_variables(model, taken, {}, [])

@@ -28,10 +28,10 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.numerics.tolerances import OPTIMALITY_GAP, ROUNDING
-from optmaint.problem import Objective
+from optmaint.problem import Limit, Objective
 from optmaint.problem.modular import SeriesForm
 from optmaint.solvers.algebraic.plans import Engine
-from optmaint.solvers.algebraic.selection.allocation import Allocation, numbered_limits
+from optmaint.solvers.algebraic.selection.allocation import Allocation
 from optmaint.solvers.modular.goals import BoundedPlan, Goals, Pick, Plan, cutoff, target_gap
 from optmaint.solvers.modular.local import polish
 from optmaint.solvers.modular.tables import PartTable
@@ -255,7 +255,7 @@ class SeriesSearch:
         """A quick Lagrangian bound that also holds each H to its interval, which the MILP does not."""
         constants, slopes, rhs = self._relaxation.linear(low, high, near)
         hazards = np.eye(len(near))[self._relaxation.hazards]
-        limits = numbered_limits(np.append(rhs, [high * (1 + ROUNDING), -low * (1 - ROUNDING)]))
+        limits = _limits(np.append(rhs, [high * (1 + ROUNDING), -low * (1 - ROUNDING)]))
         allocation = self._allocation(np.vstack([slopes, hazards, -hazards]))
         bound = allocation.lagrangian(_OBJECTIVE, limits, allocation.gap).bound
         return self._relaxation.objective(constants[0] + bound)
@@ -265,7 +265,7 @@ class SeriesSearch:
         constants, slopes, rhs = self._relaxation.linear(low, high, near)
         is_hard = len(rhs) and len(self._tables) > _FEW_PARTS and self._options.is_open.any()
         allocation = self._allocation(slopes)
-        found = (allocation.best_of_many if is_hard else allocation.best)(_OBJECTIVE, numbered_limits(rhs))
+        found = (allocation.best_of_many if is_hard else allocation.best)(_OBJECTIVE, _limits(rhs))
         self._timed_out |= found.timed_out or time.monotonic() > self._deadline
         bound = self._relaxation.objective(constants[0] + found.bound)
         if found.options is None:
@@ -290,3 +290,8 @@ class SeriesSearch:
 def _least(table: PartTable, summands: FloatArray) -> FloatArray:
     """A lower bound on each row along the table's curves. A row that is nowhere negative in the table stays so."""
     return np.maximum(table.floors(summands).min(axis=1), np.minimum(summands.min(axis=1), 0))
+
+
+def _limits(rhs: FloatArray) -> list[Limit]:
+    """On the allocation's metrics, which are named by their places. The objective is the first."""
+    return [Limit(str(place), bound, 1) for place, bound in enumerate(rhs.tolist(), 1)]

@@ -30,11 +30,7 @@ def by_cost(goals: Goals, limits: Sequence[Limit], plan: Plan, slack: float = 0.
 
 
 def cheapest(
-    goals: Goals,
-    limits: Sequence[Limit],
-    plan: Plan,
-    tables: Sequence[PartTable],
-    best_for: Callable[[Goals], Plan | None],
+    goals: Goals, limits: Sequence[Limit], plan: Plan, tables: list[PartTable], best_for: Callable[[Goals], Plan | None]
 ) -> Plan:
     """The cheapest plan that ties with a feasible one. `best_for` is a global search."""
     if not (tied := by_cost(goals, limits, plan)) or not tied.plan(plan.picks).values[0]:

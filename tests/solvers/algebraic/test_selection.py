@@ -8,6 +8,7 @@ from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.engines import HIGHS, SCIP, minimise
 from optmaint.solvers.algebraic.selection.core import select
 from optmaint.solvers.algebraic.selection.export import selection_model
+from optmaint.solvers.algebraic.selection.knapsack import Knapsack
 
 
 def instance(seed, rows, options):
@@ -22,14 +23,16 @@ def test_it_equals_brute_force_though_most_options_are_left_out(seed):
     selection, share = instance(seed, 3, 90), 0.12 * seed + 0.05
     totals = {name: sum(np.ix_(*amounts.reshape(3, 90))) for name, amounts in selection.amounts.items()}
     allowed = (totals["first"] <= 3 * share) & (totals["second"] >= 2.2)
-    picked = select(selection, {"cost": 1}, [Limit("first", 3 * share, 1), Limit("second", 2.2, -1)])
+    picked = select(Knapsack.of(selection, {"cost": 1}, [Limit("first", 3 * share, 1), Limit("second", 2.2, -1)]))
     assert picked.value == pytest.approx(totals["cost"][allowed].min(initial=np.inf))
     assert picked.bound <= picked.value
 
 
 def test_equal_rows_may_take_different_options():
     amounts = {"cost": np.array([5.0, 3, 1]), "use": np.array([0.0, 1, 3])}
-    picked = select(Selection(np.zeros(3, dtype=int), amounts, np.array([4])), {"cost": 1}, [Limit("use", 6, 1)])
+    picked = select(
+        Knapsack.of(Selection(np.zeros(3, dtype=int), amounts, np.array([4])), {"cost": 1}, [Limit("use", 6, 1)])
+    )
     plans = (list(plan) for plan in itertools.product(range(3), repeat=4))
     assert picked.value == min(amounts["cost"][plan].sum() for plan in plans if amounts["use"][plan].sum() <= 6)
     assert picked.copies.tolist() == [0, 3, 1]
@@ -53,7 +56,7 @@ def test_steps_along_designs_keep_a_true_bound_and_gap(seed, gap):
     selection = Selection(
         np.repeat([0, 1], 75), {name: each.ravel() for name, each in amounts.items()}, np.array([2, 1])
     )
-    picked = select(selection, {"cost": 1}, limits, gap=gap, curves=np.arange(150) // 25 % 3)
+    picked = select(Knapsack.of(selection, {"cost": 1}, limits), gap=gap, curves=np.arange(150) // 25 % 3)
     assert picked.bound - 1e-9 <= best <= picked.value + 1e-9
     if best < np.inf:
         assert picked.gap <= gap
@@ -65,13 +68,15 @@ def test_the_gap_is_a_share_of_the_plans_value_when_that_is_negative():
     selection = Selection(
         np.array([0, 0, 1, 1]), {"cost": np.array([-5.0, -8, -6, -4]), "use": np.array([0.0, 4, 2, 0])}
     )
-    picked = select(selection, {"cost": 1}, [Limit("use", 5, 1)], gap=0.1, curves=np.zeros(4, int))
+    picked = select(Knapsack.of(selection, {"cost": 1}, [Limit("use", 5, 1)]), gap=0.1, curves=np.zeros(4, int))
     assert picked.gap <= 0.1
 
 
 def test_a_time_limit_gives_the_best_plan_so_far_with_its_gap():
     selection = instance(0, 400, 30)
-    picked = select(selection, {"cost": 1}, [Limit("first", 160, 1), Limit("second", 150, 1)], gap=0, time_limit=0.2)
+    picked = select(
+        Knapsack.of(selection, {"cost": 1}, [Limit("first", 160, 1), Limit("second", 150, 1)]), gap=0, seconds=0.2
+    )
     assert picked.timed_out
     assert 0 < picked.gap < 1e-2
     assert selection.amounts["first"] @ picked.copies <= 160 + 1e-9
@@ -98,7 +103,7 @@ def test_a_schedule_with_shared_setups_is_a_selection(seed, engine):
         limits += [Limit(f"hours_{period}", most_hours, 1), Limit(f"setup_{period}", 0, 1)]
     selection = Selection(rows, amounts, policy=lambda picks: {"cost": amounts["cost"][picks].sum()})
 
-    picked = select(selection, {"cost": 1}, limits, engine=engine)
+    picked = select(Knapsack.of(selection, {"cost": 1}, limits), engine=engine)
     assert (picked.value, picked.bound) == pytest.approx((best, best))
     model, policy = selection_model(selection, {"cost": 1}, limits)
     minimise(model, engine)

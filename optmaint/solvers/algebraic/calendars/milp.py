@@ -25,7 +25,8 @@ from optmaint.problem import Decisions, Limit, Variable
 from optmaint.problem.structures import Calendars
 from optmaint.solvers.algebraic.calendars.candidates import Pairs, on_a_grid
 from optmaint.solvers.algebraic.calendars.sites import Costs
-from optmaint.solvers.algebraic.selection.scaling import CAP, SIZE
+from optmaint.solvers.algebraic.selection.knapsack import SIZE
+from optmaint.solvers.algebraic.selection.scaling import CAP
 
 _ELASTIC_MARGIN = 1e-7  # of a limit: no violation in the elastic model must mean none after rounding too
 

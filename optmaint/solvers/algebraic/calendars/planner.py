@@ -33,7 +33,8 @@ from optmaint.solvers.algebraic.calendars.candidates import Pairs
 from optmaint.solvers.algebraic.calendars.milp import build, least_total, plan_of
 from optmaint.solvers.algebraic.calendars.multiples import Multiples
 from optmaint.solvers.algebraic.calendars.sites import Costs
-from optmaint.solvers.algebraic.selection.scaling import CAP, SIZE
+from optmaint.solvers.algebraic.selection.knapsack import SIZE
+from optmaint.solvers.algebraic.selection.scaling import CAP
 from optmaint.solvers.search import no_optimum
 
 MOST_PAIRS = 100_000

@@ -17,11 +17,10 @@ from optmaint.numerics import envelope
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.tolerances import FORMULA_ERROR, OPTIMALITY_GAP, ROUNDING, TINY
 from optmaint.problem import Limit, Objective
-from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic.answer import Effort, Ending
 from optmaint.solvers.algebraic.engines import HIGHS
 from optmaint.solvers.algebraic.selection.core import Picked, relative_gap, relaxed, select
-from optmaint.solvers.algebraic.selection.knapsack import SIZE, Knapsack
+from optmaint.solvers.algebraic.selection.knapsack import SIZE, Knapsack, right_hand_sides
 from optmaint.solvers.algebraic.selection.lagrangian import row_starts
 from optmaint.solvers.algebraic.selection.scaling import CAP
 from optmaint.solvers.noisy.metamodel import CAUTION
@@ -41,7 +40,6 @@ _NEAR = np.arange(-2, 4)  # the options around a cell
 # For picking curves, in multiples of the absolute gap: the reduced cost up to which cells are looked at first, the
 # envelope's error that is left in them, and the unit of cost.
 _FIRST_REACH, _ENVELOPE_ERROR, _COST_UNIT = 30, 1 / 20, 1e4
-_Posed = tuple[Selection, dict[str, float], list[Limit]]
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,8 @@ class Allotment:
 
     def breaks(self, limit: Limit) -> bool:
         """Whether there is a plan, and it is past the limit."""
-        return self.options is not None and _uses(self.options, limit) @ np.asarray(self.copies) > _rhs([limit])[0]
+        total = _uses(self.options, limit) @ np.asarray(self.copies) if self.options else -math.inf
+        return bool(total > limit.sign * limit.bound)
 
 
 class Allocation:
@@ -177,12 +176,12 @@ class Allocation:
         self, goal: Objective, limits: Sequence[Limit], core: np.ndarray, gap: float, seconds: float
     ) -> tuple[IntArray, Ending]:
         """The stretches that the relaxation by curves picks from the envelopes of a core, to an absolute `gap`."""
-        table = self.table
-        rows, stretches = table.row[core], table.stretch[core]
-        floors = np.array([table.floors(each)[core] for each in _amounts(table, goal, limits)])
+        relaxation = self._relaxation(goal, limits).taking(np.flatnonzero(core))
+        rows, stretches = relaxation.rows, self.table.stretch[core]
+        floors = np.vstack([relaxation.costs, relaxation.uses])
         least = np.minimum.reduceat(floors, row_starts(rows), axis=1)
         base = least.sum(axis=1)
-        if ((rhs := _rhs(limits) - base[1:] + ROUNDING * np.abs(_rhs(limits))) < 0).any():
+        if ((rhs := relaxation.rhs - base[1:] + ROUNDING * np.abs(relaxation.rhs)) < 0).any():
             return stretches[:0], Ending(math.inf, math.inf, False)
         sizes = np.maximum(np.append(_COST_UNIT * gap, rhs), TINY) / SIZE
         amounts = np.minimum((floors - least[:, rows]) / sizes[:, None], CAP)
@@ -193,13 +192,13 @@ class Allocation:
 
     def lagrangian(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Allotment:
         """The Lagrangian bound and its duals, with the table refined until no row could do much better at those."""
-        rhs, best = _rhs(limits), -math.inf
+        rhs, best = right_hand_sides(limits), -math.inf
         most_options = len(self.table) + _MOST_ADDED * len(self._counts)
         for _ in range(_MOST_ROUNDS):
             table, amounts = self.table, _amounts(self.table, goal, limits)
-            bound, duals = relaxed(*self._posed(table, amounts, rhs, table.is_open))
+            bound, duals = relaxed(Knapsack(table.row, self._counts, amounts[0], amounts[1:], rhs, table.is_open))
             if no_tabulated_plan := bound == math.inf and self.has_open_cells:  # one may still lie between the options
-                bound, duals = relaxed(*self._relaxation(goal, limits))
+                bound, duals = relaxed(self._relaxation(goal, limits))
             if bound == math.inf or not self.has_open_cells:
                 return Allotment(bound=bound, duals=duals)
             costs, floors = _penalised(table, amounts, duals)
@@ -220,13 +219,14 @@ class Allocation:
 
         The limit is then tightened by twice the breach, and the options near the plan are tried again.
         """
-        rhs, margin = _rhs(limits), np.zeros(len(limits))
+        rhs, margin = right_hand_sides(limits), np.zeros(len(limits))
         is_stepped = self.simulated and not self.has_open_cells
         for _ in range(_MOST_REPAIRS):
             table = self.table.taking(among)
             joined = table.is_open & (table.spacing == CONTINUOUS)
-            posed = self._posed(table, _amounts(table, goal, limits), rhs - margin, joined)
-            if (picked := self._select(posed, gap, table.curve if is_stepped else None)).copies is None:
+            amounts = _amounts(table, goal, limits)
+            knapsack = Knapsack(table.row, self._counts, amounts[0], amounts[1:], rhs - margin, joined)
+            if (picked := self._select(knapsack, gap, table.curve if is_stepped else None)).copies is None:
                 break
             places, taken = np.flatnonzero(among), np.flatnonzero(picked.copies)
             taken = taken[np.argsort(picked.blends[taken] > 0, kind="stable")]
@@ -242,21 +242,16 @@ class Allocation:
             among = self._around(places[taken])
         return Allotment(), picked
 
-    def _posed(self, table: OptionTable, amounts: list[FloatArray], rhs: FloatArray, joined: np.ndarray) -> _Posed:
-        """The arguments of `select`: minimise the first of the amounts, with the others at most `rhs`."""
-        named = {str(place): each for place, each in enumerate(amounts)}
-        return Selection(table.row, named, self._counts, joined=joined), {"0": 1}, numbered_limits(rhs)
+    def _relaxation(self, goal: Objective, limits: Sequence[Limit]) -> Knapsack:
+        """The knapsack on the lower envelopes."""
+        table = self.table
+        floors = np.array([table.floors(each) for each in _amounts(table, goal, limits)])
+        return Knapsack(table.row, self._counts, floors[0], floors[1:], right_hand_sides(limits), table.is_open)
 
-    def _relaxation(self, goal: Objective, limits: Sequence[Limit]) -> _Posed:
-        """The selection on the lower envelopes."""
-        floors = [self.table.floors(each) for each in _amounts(self.table, goal, limits)]
-        return self._posed(self.table, floors, _rhs(limits), self.table.is_open)
-
-    def _select(self, posed: _Posed, gap: float, stepped_curves: IntArray | None = None) -> Picked:
+    def _select(self, knapsack: Knapsack, gap: float, stepped_curves: IntArray | None = None) -> Picked:
         seconds = self._deadline - time.monotonic()
         gap /= 2 if stepped_curves is None else 1  # the other half is left to the open cells
-        curves = None if self._engine else stepped_curves
-        return select(*posed, engine=self._engine or HIGHS, gap=gap, time_limit=seconds, curves=curves)
+        return select(knapsack, self._engine or HIGHS, gap, seconds, None if self._engine else stepped_curves)
 
     def _around(self, options: IntArray) -> np.ndarray:
         """A mask of these options and their neighbours."""
@@ -271,26 +266,17 @@ class Allocation:
         return len(self.table) > len(before)
 
 
-def numbered_limits(rhs: FloatArray) -> list[Limit]:
-    """Upper limits on the metrics that are named "1", "2" and so on."""
-    return [Limit(str(place), bound, 1) for place, bound in enumerate(rhs.tolist(), 1)]
-
-
-def _rhs(limits: Sequence[Limit]) -> FloatArray:
-    return np.array([each.sign * each.bound for each in limits], dtype=float)
-
-
 def _uses(table: OptionTable, limit: Limit) -> FloatArray:
     """A simulated metric is taken on its bad side, so that the limit still holds when the plan is measured."""
     return limit.sign * table.metrics[limit.metric] + CAUTION * table.sd.get(limit.metric, 0.0)
 
 
-def _amounts(table: OptionTable, goal: Objective, limits: Sequence[Limit]) -> list[FloatArray]:
-    """The options' costs, and their uses of each limit."""
-    return [goal.sign * table.metrics[goal.metric], *(_uses(table, each) for each in limits)]
+def _amounts(table: OptionTable, goal: Objective, limits: Sequence[Limit]) -> FloatArray:
+    """A row of the options' costs, and one of their uses of each limit."""
+    return np.array([goal.sign * table.metrics[goal.metric], *(_uses(table, each) for each in limits)])
 
 
-def _penalised(table: OptionTable, amounts: list[FloatArray], duals: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _penalised(table: OptionTable, amounts: FloatArray, duals: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each option's cost + duals · uses, and the least that this can be from there up to the next option."""
     terms = [weight * each for weight, each in zip([1, *duals], amounts, strict=True) if weight]
     costs = np.sum(terms, axis=0)

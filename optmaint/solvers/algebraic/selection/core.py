@@ -1,4 +1,4 @@
-"""Solving a `Selection`: the knapsack of `knapsack.py`, on a core of its options.
+"""Solving a `Knapsack` of any size and scale, on a core of its options.
 
 An option's reduced cost is what a plan with it must cost beyond the Lagrangian bound. Nearly all options are too
 expensive to matter, so the MILP gets only a core of the cheapest (Balas and Zemel, 1980). The core grows until the
@@ -7,24 +7,21 @@ bound proves that no option outside it could close the gap.
 
 import math
 import time
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import moocore
 import numpy as np
 
 from optmaint.errors import SolverError
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.tolerances import FORMULA_ERROR
-from optmaint.problem import Limit
-from optmaint.problem.structures import Selection
-from optmaint.solvers.algebraic.answer import Effort, Ending
+from optmaint.solvers.algebraic.answer import Effort, Ending, Solved
 from optmaint.solvers.algebraic.engines import HIGHS
-from optmaint.solvers.algebraic.selection.curves import Picks, best_with_blends
+from optmaint.solvers.algebraic.selection.curves import best_with_blends
+from optmaint.solvers.algebraic.selection.knapsack import NO_SOLUTION, Knapsack
 from optmaint.solvers.algebraic.selection.lagrangian import row_minima, row_starts
-from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled, weighted
+from optmaint.solvers.algebraic.selection.scaling import CAP, Scaled, scaled
 from optmaint.solvers.algebraic.selection.two_stage import best_in_two_stages
 
 # The options in the first core, beside each row's cheapest. Along curves a few nearly always hold the optimum, and many
@@ -59,81 +56,70 @@ def relative_gap(value: float, bound: float) -> float:
     return max(value - bound, 0.0) / (abs(value) or 1.0) if value < math.inf else math.inf
 
 
-def relaxed(selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]) -> tuple[float, FloatArray]:
+def relaxed(knapsack: Knapsack) -> tuple[float, FloatArray]:
     """The Lagrangian bound and its duals. These say what easing a limit would gain, so options beyond it count."""
-    if (problem := scaled(selection, weights, limits, _LEEWAY)) is None:
-        return math.inf, np.zeros(len(limits))
+    if (problem := scaled(knapsack, _LEEWAY)) is None:
+        return math.inf, np.zeros(len(knapsack.rhs))
     problem = problem.in_proportion()
     return problem.base + problem.unit * problem.dual.bound, problem.duals
 
 
 def select(
-    selection: Selection,
-    weights: Mapping[str, float],
-    limits: Sequence[Limit],
-    *,
-    engine: str = HIGHS,
-    gap: float = FORMULA_ERROR,
-    time_limit: float = math.inf,
-    curves: IntArray | None = None,
+    knapsack: Knapsack, engine: str = HIGHS, gap: float = FORMULA_ERROR, seconds: float = math.inf, curves: Any = None
 ) -> Picked:
-    """Minimise the weighted sum of the amounts, to a relative `gap`. The limits are on the sums of the amounts.
+    """The best plan, to a relative `gap`.
 
     If the options are fine steps along `curves`, and none are joined, saying so lets HiGHS try two stages first.
     """
-    deadline, count = time.monotonic() + time_limit, len(selection.rows)
-    if (problem := scaled(selection, weights, limits)) is None:
+    deadline, count = time.monotonic() + seconds, len(knapsack.rows)
+    if (problem := scaled(knapsack)) is None:
         return Picked(None, np.zeros(count), math.inf, math.inf, False)
     while True:
         problem = problem.in_proportion()
-        picks, ending = _search(problem, engine, gap, deadline, curves)
+        ending, picks = _search(problem, engine, gap, deadline, curves)
         if picks is None or ending.value < CAP / 2 or ending.timed_out:
             break
-        problem = replace(problem, unit=problem.unit * ending.value)  # the plan holds a cost that was cut off
+        problem = problem.in_unit(problem.unit * ending.value)  # the plan holds a cost that was cut off
     bound = problem.base + problem.unit * ending.bound
     if picks is None:
         return Picked(None, np.zeros(count), math.inf, bound, ending.timed_out)
     copies, moved = (np.bincount(problem.options, each, count) for each in picks)
-    value = float(weighted(selection, weights) @ (copies - moved + np.roll(moved, 1)))
+    value = float(knapsack.costs @ (copies - moved + np.roll(moved, 1)))
     if problem.unit > _CANCELLING * abs(value) > 0:  # the solver's tolerance shows in what is left
         bound -= _BOUND_ERROR * problem.unit
     return Picked(copies.astype(int), moved / np.maximum(copies, 1), value, min(bound, value), ending.timed_out)
 
 
-def _search(
-    problem: Scaled, engine: str, gap: float, deadline: float, curves: IntArray | None
-) -> tuple[Picks | None, Ending]:
+def _search(problem: Scaled, engine: str, gap: float, deadline: float, curves: IntArray | None) -> Solved:
+    """Solve growing cores. Here and below, a plan has the form that `best_with_blends` gives it."""
     dual, rows, joined = problem.dual, problem.rows, problem.joined
     best, value, bound, timed_out = None, math.inf, dual.bound, False
     if curves is not None and len(problem.rhs) and bound < math.inf:
         allowed = gap * problem.magnitude(bound)
-        copies, (value, bound, _) = best_in_two_stages(problem, curves[problem.options], allowed, deadline)
-        best = None if copies is None else Picks(copies, np.zeros(len(rows)))
-        if best and value - bound <= gap * problem.magnitude(value):
-            return best, Ending(value, bound, False)
+        (value, bound, _), best = found = best_in_two_stages(problem, curves[problem.options], allowed, deadline)
+        if best is not None and value - bound <= gap * problem.magnitude(value):
+            return found
 
     cheapest = row_minima(dual.reduced_costs, row_starts(rows), rows)[1]
     others = np.delete(np.arange(len(rows)), cheapest)
     others = others[np.argsort(dual.reduced_costs[others], kind="stable")]
     size = 0 if len(problem.rhs) == 0 else _FIRST_CORE_OF_BLENDS if joined.any() else _FIRST_CORE
     while bound < math.inf:
-        core, has_a_choice = (
-            np.isin(np.arange(len(rows)), [*cheapest, *others[:size]]),
-            np.isin(rows, rows[others[:size]]),
-        )
+        core = np.isin(np.arange(len(rows)), np.append(cheapest, others[:size]))
+        has_a_choice = np.isin(rows, rows[others[:size]])
         # A blend outside the core must have both its ends among the expensive options, or the bound would not cover it.
         seeds = np.flatnonzero(core & has_a_choice)
         core[seeds[joined[seeds]] + 1] = core[seeds[joined[seeds - 1]] - 1] = True
         # But a row that has only its cheapest option in the core may move from there by as little as it likes.
         may_creep = (~has_a_choice[cheapest] & (joined[cheapest] | joined[cheapest - 1])).any()
 
-        effort = Effort(gap / 2, seconds=max(deadline - time.monotonic(), 0.0 if best else 1.0))
-        picks, ending = _solve_core(problem, _undominated(problem, np.flatnonzero(core)), engine, value, effort)
-        if picks and ending.value < value:
+        effort = Effort(gap / 2, seconds=max(deadline - time.monotonic(), 1.0 if best is None else 0.0))
+        ending, picks = _solve_core(problem, _undominated(problem, np.flatnonzero(core)), engine, value, effort)
+        if picks is not None and ending.value < value:
             best, value = picks, ending.value
         outside = dual.bound + dual.reduced_costs[others[size]] if size < len(others) else math.inf
         bound = max(bound, dual.bound if may_creep else min(ending.bound, outside))
-        if (best and value - bound <= gap * problem.magnitude(value) + _SUM_ERROR) or size >= len(others):
+        if (best is not None and value - bound <= gap * problem.magnitude(value) + _SUM_ERROR) or size >= len(others):
             timed_out = ending.timed_out
             break
         if timed_out := time.monotonic() > deadline and (best is not None or ending.timed_out):
@@ -142,11 +128,13 @@ def _search(
         if (needed := len(others) if may_creep else could_improve) <= size:
             break
         size = min(_CORE_GROWTH * size or _FIRST_CORE, needed)
-    return best, Ending(value, bound, timed_out)
+    return Solved(Ending(value, bound, timed_out), best)
 
 
 def _undominated(problem: Scaled, core: IntArray) -> IntArray:
     """The core less the options that another of their row beats in everything, together with their blends."""
+    import moocore
+
     rows = problem.rows[core]
     crowded = np.flatnonzero(np.bincount(rows) > _CROWDED if len(problem.rhs) else [])
     kept = [core[~np.isin(rows, crowded)]]
@@ -159,43 +147,32 @@ def _undominated(problem: Scaled, core: IntArray) -> IntArray:
     return np.sort(np.concatenate(kept))
 
 
-def _solve_core(
-    problem: Scaled, core: IntArray, engine: str, cutoff: float, effort: Effort
-) -> tuple[Picks | None, Ending]:
+def _solve_core(problem: Scaled, core: IntArray, engine: str, cutoff: float, effort: Effort) -> Solved:
     """A row with one option in the core is settled. The others share what it leaves of the limits."""
-    rows, (copies, moved) = problem.rows, np.zeros((2, len(problem.rows)))
+    rows, picks = problem.rows, np.zeros((2, len(problem.rows)))
     is_free = np.bincount(rows[core])[rows[core]] > 1
     free, settled = core[is_free], core[~is_free]
-    copies[settled] = problem.counts[rows[settled]]
-    spent = float(problem.costs @ copies)
+    picks[0, settled] = problem.counts[rows[settled]]
+    spent, left = float(problem.costs @ picks[0]), problem.rhs - problem.uses @ picks[0]
     if len(free) == 0:
-        fits = (problem.uses @ copies <= problem.rhs).all()
-        return (
-            (Picks(copies, moved), Ending(spent, spent, False)) if fits else (None, Ending(math.inf, math.inf, False))
-        )
-    if not problem.joined[free].any():
-        return _best_integers(problem, free, copies, engine, effort)
-    rest = replace(problem, rhs=problem.rhs - problem.uses @ copies)
-    gap = effort.gap * problem.magnitude(problem.dual.bound) + _LINEAR_ERROR
-    picks, ending = best_with_blends(rest, free, cutoff - spent, gap, time.monotonic() + effort.seconds)
-    ending = Ending(spent + ending.value, spent + ending.bound, ending.timed_out)
-    return Picks(copies + picks.copies, picks.moved) if picks else None, ending
+        return Solved(Ending(spent, spent, False), picks) if (left >= 0).all() else NO_SOLUTION
+    if problem.joined[free].any():
+        gap = effort.gap * problem.magnitude(problem.dual.bound) + _LINEAR_ERROR
+        deadline = time.monotonic() + effort.seconds
+        ending, more = best_with_blends(replace(problem, rhs=left), free, cutoff - spent, gap, deadline)
+        ending = Ending(spent + ending.value, spent + ending.bound, ending.timed_out)
+        return Solved(ending, None if more is None else picks + more)
 
-
-def _best_integers(
-    problem: Scaled, free: IntArray, copies: FloatArray, engine: str, effort: Effort
-) -> tuple[Picks | None, Ending]:
-    """The MILP of the `free` options, beside the `copies` of the settled rows. Its plan meets the limits exactly."""
-    base, rhs, margin = problem.base / problem.unit, problem.rhs - problem.uses @ copies, 0.0
-    knapsack = replace(problem.knapsack(free), rhs=rhs, constant=float(problem.costs @ copies) + base)
-    ending, point = knapsack.solve(engine, effort)
+    base, margin = problem.base / problem.unit, 0.0
+    milp = replace(problem.taking(free), rhs=left, constant=spent + base)
+    ending, point = milp.solve(engine, effort)
     bound = ending.bound - base
     while point is not None:
-        copies[free] = np.round(point)
-        if (breach := (problem.uses @ copies - problem.rhs).max(initial=0)) <= 0:
-            return Picks(copies, np.zeros(len(copies))), Ending(float(problem.costs @ copies), bound, ending.timed_out)
+        picks[0, free] = np.round(point)
+        if (breach := (problem.uses @ picks[0] - problem.rhs).max(initial=0)) <= 0:
+            return Solved(Ending(float(problem.costs @ picks[0]), bound, ending.timed_out), picks)
         if margin > _MOST_MARGIN:
             raise SolverError("the MILP's plans break a limit by more than rounding; try another Pyomo solver")
         margin = 4 * max(margin, breach, _LEAST_MARGIN)
-        ending, point = replace(knapsack, rhs=rhs - margin).solve(engine, effort)
-    return None, Ending(math.inf, bound, ending.timed_out)
+        ending, point = replace(milp, rhs=left - margin).solve(engine, effort)
+    return Solved(Ending(math.inf, bound, ending.timed_out), None)

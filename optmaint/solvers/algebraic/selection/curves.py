@@ -17,7 +17,7 @@ import numpy as np
 
 from optmaint.errors import SolverError
 from optmaint.numerics.arrays import FloatArray, IntArray
-from optmaint.solvers.algebraic.answer import Effort, Ending
+from optmaint.solvers.algebraic.answer import Effort, Ending, Solved
 from optmaint.solvers.algebraic.engines import HIGHS
 from optmaint.solvers.algebraic.selection.knapsack import FINEST, SIZE
 from optmaint.solvers.algebraic.selection.lagrangian import lagrangian_dual
@@ -32,13 +32,6 @@ _ATTEMPTS: list[tuple[float, dict[str, Any]]] = [
 ]
 
 
-class Picks(NamedTuple):
-    """How many rows take each option, and how far they move on toward the next, in all."""
-
-    copies: FloatArray
-    moved: FloatArray
-
-
 class _Subset(NamedTuple):
     """So many equal rows, which must take their options from these."""
 
@@ -46,10 +39,11 @@ class _Subset(NamedTuple):
     rows: int
 
 
-def best_with_blends(
-    problem: Scaled, options: IntArray, cutoff: float, gap: float, deadline: float
-) -> tuple[Picks | None, Ending]:
-    """The best picks that beat the `cutoff`, to within the absolute `gap`, for the rows that have these options."""
+def best_with_blends(problem: Scaled, options: IntArray, cutoff: float, gap: float, deadline: float) -> Solved:
+    """The best plan that beats the `cutoff`, to within the absolute `gap`, for the rows that have these options.
+
+    Its point has two rows: how many rows take each option, and how far those move on toward the next, in all.
+    """
     by_row = np.split(options, np.flatnonzero(np.diff(problem.rows[options])) + 1)
     root = [_Subset(each, problem.counts[problem.rows[each[0]]]) for each in by_row]
     waiting, ties = [(-math.inf, 0, root)], itertools.count(1)
@@ -66,14 +60,14 @@ def best_with_blends(
             else:
                 best, value = _picks(problem, node, shares), floor
         bound = min(bound, floor)
-    return best, Ending(value, min([bound, *(each[0] for each in waiting)]), bool(waiting))
+    return Solved(Ending(value, min([bound, *(each[0] for each in waiting)]), bool(waiting)), best)
 
 
 def _relaxation(problem: Scaled, node: list[_Subset]) -> tuple[float, list[FloatArray]]:
     """The value of the node's linear relaxation, and for each subset the rows' shares of its options."""
     lengths, counts = [len(each.options) for each in node], np.array([each.rows for each in node])
     rows, options = np.repeat(np.arange(len(node)), lengths), np.concatenate([each.options for each in node])
-    relaxed = replace(problem.knapsack(options), rows=rows, counts=counts, is_linear=True)
+    relaxed = replace(problem.taking(options), rows=rows, counts=counts, is_linear=True)
     for size, settings in _ATTEMPTS:
         with suppress(SolverError):
             ending, point = replace(relaxed, size=size).solve(HIGHS, Effort(), [settings | {"presolve": "off"}])
@@ -110,7 +104,7 @@ def _children(problem: Scaled, node: list[_Subset], shares: list[FloatArray]) ->
     return []
 
 
-def _picks(problem: Scaled, node: list[_Subset], shares: list[FloatArray]) -> Picks:
+def _picks(problem: Scaled, node: list[_Subset], shares: list[FloatArray]) -> FloatArray:
     """From shares in which every row has one option, or blends two that are joined."""
     copies, moved = np.zeros((2, len(problem.rows)))
     for (options, _), its_shares in zip(node, shares, strict=True):
@@ -118,4 +112,4 @@ def _picks(problem: Scaled, node: list[_Subset], shares: list[FloatArray]) -> Pi
         started = np.ceil(filled - _INTEGRALITY)
         copies[options] += np.diff(started, prepend=0)
         moved[options] += np.where(started - filled > _INTEGRALITY, started - filled, 0)
-    return Picks(copies, moved)
+    return np.array([copies, moved])

@@ -7,14 +7,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.problem import Limit
-from optmaint.problem.algebra.program import Rows
 from optmaint.problem.structures import Selection
+from optmaint.solvers.algebraic.policies import add_named
 from optmaint.solvers.algebraic.selection.core import select
 from optmaint.solvers.algebraic.selection.knapsack import Knapsack
 from optmaint.solvers.algebraic.selection.lagrangian import row_starts
-from optmaint.solvers.algebraic.selection.scaling import CAP, weighted
+from optmaint.solvers.algebraic.selection.scaling import CAP
 
 # An amount this many times the usual one of its metric is meant to bar its option.
 _BARRED = 1e9
@@ -30,45 +30,38 @@ def pyomo_model(knapsack: Knapsack) -> Any:
     model.copies = pyo.Var(range(len(most)), domain=pyo.Integers, bounds=lambda _, place: (0, most[place]))
     for name, rows in knapsack.constraints().items():
         model.add_component(name, family := pyo.ConstraintList())
-        for body, low, high in zip(_bodies(model, rows), rows.low.tolist(), rows.high.tolist(), strict=True):
+        ends = np.searchsorted(rows.row, np.arange(len(rows) + 1))
+        for start, end, low, high in zip(ends, ends[1:], rows.low.tolist(), rows.high.tolist(), strict=False):
+            body = total(model, rows.coefficient[start:end], rows.term[start:end])
             family.add(body == high if low == high else body <= high)
-    model.objective = pyo.Objective(expr=_bodies(model, program.objective)[0])
+    model.objective = pyo.Objective(expr=total(model, program.objective.coefficient, program.objective.term))
     return model
 
 
-def _bodies(model: Any, rows: Rows) -> list[LinearExpression]:
-    """Each row's sum. One without terms gets a term of zero, since Pyomo refuses a constraint with no variable."""
-    ends = np.searchsorted(rows.row, np.arange(len(rows) + 1))
-    spans = (slice(*ends[place : place + 2]) for place in range(len(rows)))
-    return [_total(model, rows.coefficient[its].tolist() or [0.0], rows.term[its].tolist() or [0]) for its in spans]
-
-
-def _total(model: Any, amounts: list[float], options: Sequence[int]) -> LinearExpression:
-    return LinearExpression(linear_coefs=amounts, linear_vars=[model.copies[each] for each in options])
+def total(model: Any, amounts: FloatArray, options: IntArray | None = None) -> LinearExpression:
+    """Σ amount · copies, over some options or all. An empty sum has a term of zero, so that Pyomo sees a variable."""
+    places = range(len(amounts)) if options is None else options.tolist()
+    variables = [model.copies[each] for each in places or [0]]
+    return LinearExpression(linear_coefs=amounts.tolist() or [0.0], linear_vars=variables)
 
 
 def selection_model(
     selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]
 ) -> tuple[Any, Callable[[], Any]]:
     """The MILP with every option that is not barred, for users to add to; and how to read its policy."""
-    policy = selection.policy
+    policy, full = selection.policy, Knapsack.of(selection, weights, limits)
     assert policy
     for options in (np.flatnonzero(~_barred(selection)), np.arange(len(selection.rows))):
-        amounts = {name: each[options] for name, each in selection.amounts.items()}
-        usable = Selection(selection.rows[options], amounts, selection.counts)
-        if (best := select(usable, weights, limits, gap=_ROUGH_GAP, time_limit=_ROUGH_SECONDS)).copies is not None:
+        if (best := select(usable := full.taking(options), gap=_ROUGH_GAP, seconds=_ROUGH_SECONDS)).copies is not None:
             break
-    uses: FloatArray = np.reshape([each.sign * amounts[each.metric] for each in limits], (len(limits), len(options)))
-    rhs = np.array([each.sign * each.bound for each in limits])
+    costs, uses, rhs = usable.costs, usable.uses, usable.rhs
+    unit = max(abs(best.value) if best.copies is not None else 0.0, float(np.abs(costs).max()) / _LARGEST_COST) or 1.0
     sizes = np.where(rhs != 0, np.abs(rhs), np.abs(uses).min(axis=1, where=uses != 0, initial=1.0))
     uses = np.clip(uses / sizes[:, None], -CAP, CAP)
-    costs = weighted(usable, weights)
-    unit = max(abs(best.value) if best.copies is not None else 0.0, float(np.abs(costs).max()) / _LARGEST_COST) or 1.0
-    model = pyomo_model(Knapsack(usable.rows, usable.row_counts, costs / unit, uses, rhs / sizes))
-    for metric, its in amounts.items():
+    model = pyomo_model(Knapsack(usable.rows, usable.counts, costs / unit, uses, rhs / sizes))
+    for metric, amounts in selection.amounts.items():
         name = f"log_{metric}" if metric in selection.logarithmic else metric
-        total = pyo.Expression(expr=_total(model, its.tolist(), range(len(options))))
-        model.add_component(name + "_" * hasattr(model, name), total)
+        add_named(model, name, pyo.Expression(expr=total(model, amounts[options])))
     return model, lambda: policy(options[[variable.value > 0.5 for variable in model.copies.values()]])
 
 

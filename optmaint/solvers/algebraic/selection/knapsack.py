@@ -26,7 +26,9 @@ from typing import Any
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
+from optmaint.problem import Limit
 from optmaint.problem.algebra.program import Box, Program, Rows
+from optmaint.problem.structures import Selection
 from optmaint.solvers.algebraic import engines
 from optmaint.solvers.algebraic.answer import Effort, Ending, Solved, UnboundedError
 
@@ -46,10 +48,26 @@ class Knapsack:
     costs: FloatArray
     uses: FloatArray  # a row for each limit
     rhs: FloatArray
+    joined: Numbers = (
+        False  # whether a row may blend each option with the next. `curves.py` enforces that, by branching
+    )
     constant: float = 0.0
     curves: IntArray | None = None  # of each option, in rising order; for the relaxation by curves
     is_linear: bool = False  # for the linear relaxation
     size: float = SIZE  # by which costs and limits are multiplied for the engine
+
+    @staticmethod
+    def of(selection: Selection, weights: Mapping[str, float], limits: Sequence[Limit]) -> "Knapsack":
+        """Minimise the weighted sum of a selection's amounts. The limits are on the sums of the amounts."""
+        rows, amounts = selection.rows, selection.amounts
+        costs = sum((weight * amounts[name] for name, weight in weights.items()), np.zeros(len(rows)))
+        uses = np.reshape([each.sign * amounts[each.metric] for each in limits], (-1, len(rows)))
+        joined = False if selection.joined is None else selection.joined
+        return Knapsack(rows, selection.row_counts, costs, uses, right_hand_sides(limits), joined)
+
+    def taking(self, options: IntArray) -> "Knapsack":
+        """With only these options, and no blends."""
+        return Knapsack(self.rows[options], self.counts, self.costs[options], self.uses[:, options], self.rhs)
 
     @property
     def _curve_rows(self) -> IntArray:
@@ -90,6 +108,11 @@ class Knapsack:
             return NO_SOLUTION
         ending = Ending(ending.value / self.size, ending.bound / self.size, ending.timed_out)
         return Solved(ending, None if point is None else point[: len(self.rows)])
+
+
+def right_hand_sides(limits: Sequence[Limit]) -> FloatArray:
+    """Of the limits as upper ones."""
+    return np.array([each.sign * each.bound for each in limits], dtype=float)
 
 
 def dense_rows(matrix: FloatArray, high: Numbers = math.inf, constant: float = 0.0) -> Rows:

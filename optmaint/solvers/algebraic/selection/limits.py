@@ -1,15 +1,12 @@
 """What each shared limit costs a plan, and why there may be no plan. Both come from solving with other limits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Any
 
 from optmaint.problem import Limit, Objective
 from optmaint.problem.labels import figure
-from optmaint.solvers.algebraic.selection.scaling import eased
-
-if TYPE_CHECKING:
-    from optmaint.solvers.algebraic.selection.allocation import Allocation, Allotment
+from optmaint.solvers.algebraic.selection.allocation import Allocation, Allotment
 
 _EASING = 0.01
 
@@ -35,7 +32,7 @@ class LimitReport:
 
 
 def costs_of_limits(
-    allocation: "Allocation", goal: Objective, limits: Sequence[Limit], found: "Allotment"
+    allocation: Allocation, goal: Objective, limits: Sequence[Limit], found: Allotment
 ) -> list[LimitReport]:
     """For each limit, what the plan that was `found` would gain if that one were eased by 1%, or dropped."""
     assert found.duals is not None
@@ -52,13 +49,14 @@ def costs_of_limits(
     for limit, dual in zip(limits, found.duals.tolist(), strict=True):
         others = [each for each in limits if each is not limit]
         if_dropped = saving(limit, others)
-        if_eased = if_dropped and saving(limit, [*others, eased(limit, _EASING)])
+        eased = replace(limit, bound=limit.bound + limit.sign * _EASING * abs(limit.bound))
+        if_eased = if_dropped and saving(limit, [*others, eased])
         savings = {"saving_if_eased": if_eased, "saving_if_dropped": if_dropped}
         reports.append(LimitReport.of(limit, binding=if_dropped > 0, price=dual, **savings))
     return reports
 
 
-def diagnose(allocation: "Allocation", limits: Sequence[Limit]) -> tuple["Allotment", list[LimitReport], str]:
+def diagnose(allocation: Allocation, limits: Sequence[Limit]) -> tuple[Allotment, list[LimitReport], str]:
     """For limits that cannot be met: the nearest plan, a report on each limit, and a sentence on the one to blame.
 
     Each limit's metric is optimised in turn, with the other limits held if they can be.

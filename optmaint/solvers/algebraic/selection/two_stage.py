@@ -17,7 +17,7 @@ import numpy as np
 from optmaint.errors import SolverError
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
 from optmaint.numerics.tolerances import SOLVER_TOLERANCE
-from optmaint.solvers.algebraic.answer import Effort, Ending
+from optmaint.solvers.algebraic.answer import Effort, Ending, Solved
 from optmaint.solvers.algebraic.engines import HIGHS, linear_attempts
 from optmaint.solvers.algebraic.selection.knapsack import FINEST, Knapsack
 from optmaint.solvers.algebraic.selection.scaling import Scaled
@@ -31,10 +31,8 @@ _BRANCHING_ALONE = {"mip_allow_restart": False} | {
 }
 
 
-def best_in_two_stages(
-    problem: Scaled, curves: IntArray, gap: float, deadline: float
-) -> tuple[FloatArray | None, Ending]:
-    """The copies of each option, if a plan was found. The bound holds for every plan. The `gap` is absolute."""
+def best_in_two_stages(problem: Scaled, curves: IntArray, gap: float, deadline: float) -> Solved:
+    """A plan in the form of `best_with_blends`, if one was found, and a bound on every plan. The `gap` is absolute."""
     dual, reach = problem.dual, _FIRST_REACH * gap
     curves = np.cumsum(np.append(False, (np.diff(problem.rows) != 0) | (np.diff(curves) != 0)))
 
@@ -44,22 +42,22 @@ def best_in_two_stages(
 
     def mixtures(reach: float) -> tuple[FloatArray | None, float]:
         core = np.flatnonzero(dual.reduced_costs <= reach)
-        return solved(core, replace(problem.knapsack(core), curves=curves[core]))
+        return solved(core, replace(problem.taking(core), curves=curves[core]))
 
     shares, bound = mixtures(reach)
     if shares is not None and (excess := float(problem.costs @ shares) - dual.bound) > reach:
         shares, bound = mixtures(reach := excess)
     if shares is None:
-        return None, Ending(math.inf, dual.bound, False)
+        return Solved(Ending(math.inf, dual.bound, False), None)
     bound = max(min(bound, dual.bound + reach), dual.bound)
 
     counts = np.round(np.bincount(curves, shares)).astype(int)
     near = np.unique(np.clip(np.flatnonzero(shares > SOLVER_TOLERANCE)[:, None] + _NEAR, 0, len(shares) - 1))
     near = near[counts[curves[near]] > 0]
-    copies = solved(near, replace(problem.knapsack(near), rows=curves[near], counts=counts))[0]
+    copies = solved(near, replace(problem.taking(near), rows=curves[near], counts=counts))[0]
     if copies is None or (problem.uses @ (copies := np.round(copies)) > problem.rhs).any():
-        return None, Ending(math.inf, bound, False)
-    return copies, Ending(float(problem.costs @ copies), bound, False)
+        return Solved(Ending(math.inf, bound, False), None)
+    return Solved(Ending(float(problem.costs @ copies), bound, False), np.array([copies, np.zeros(len(copies))]))
 
 
 def _quickly(knapsack: Knapsack, gap: float, deadline: float) -> tuple[FloatArray | None, float]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from optmaint.problem import Limit, Objective, Status
 from optmaint.progress import Progress
 from optmaint.solvers.algebraic.answer import Answer
 from optmaint.solvers.algebraic.engines import HIGHS, SCIP
+from optmaint.solvers.algebraic.selection.allocation import Allocation, Allotment
 from optmaint.solvers.algebraic.selection.limits import LimitReport, costs_of_limits, diagnose
 from optmaint.solvers.claims import unproved
 from optmaint.solvers.options import ISOLATED, OptionTable
@@ -20,9 +20,6 @@ from optmaint.solvers.search import no_optimum
 from optmaint.study.file.spec import FleetSection
 from optmaint.study.kinds.fleet.groups import Group, Plans, doubt_of
 from optmaint.study.running.tasks import Runner, Task
-
-if TYPE_CHECKING:
-    from optmaint.solvers.algebraic.selection.allocation import Allocation, Allotment
 
 _LEAST_SIMULATED_GAP = 1e-4  # about what a plan may lose by the steps in which simulated curves are read
 _AS_GOOD_AS_ZERO = 1e-50  # a time below this is only where the refinement stopped
@@ -51,8 +48,6 @@ def share(
     runner: Runner,
 ) -> tuple[list[Plans], Claim, Status | None]:
     """Each group's plans, the claim for the whole, and the status of every row; None if simulated rows keep theirs."""
-    from optmaint.solvers.algebraic.selection.allocation import Allocation
-
     engine = {"pyomo-scip": SCIP, "pyomo-highs": HIGHS}.get(solver)
     # Each group numbers its kinds from zero; in the fleet's table they follow one another.
     starts = np.cumsum([0, *(group.kinds.max() + 1 for group in groups)])
@@ -97,7 +92,7 @@ class _Allocated:
 
 
 def _allocate(
-    allocation: "Allocation",
+    allocation: Allocation,
     goal: Objective,
     limits: Sequence[Limit],
     reason: str | None,
@@ -137,7 +132,7 @@ def _allocate(
     return _Allocated(claim, status, picks.row.tolist(), picks.curve.tolist(), picks.point, found.copies.tolist())
 
 
-def _practical(allocation: "Allocation", nearest: "Allotment", goal: Objective, limits: Sequence[Limit]) -> "Allotment":
+def _practical(allocation: Allocation, nearest: Allotment, goal: Objective, limits: Sequence[Limit]) -> Allotment:
     """The nearest plan; or if that takes a time of next to nothing, the best plan that is within 0.1% as near."""
     if not nearest.options or nearest.copies is None or not _as_good_as_zero(nearest.options).any():
         return nearest
