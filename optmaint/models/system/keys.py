@@ -162,11 +162,8 @@ def _largest(request: Any) -> int | None:
     """The largest count that a value, a list or a range allows, if it is one of whole numbers with an upper end."""
     if isinstance(request, Choice | Integer):
         request = list(request.values) if isinstance(request, Choice) else request.high
-    values = (
-        request
-        if isinstance(request, list | tuple)
-        else [request.get("max") if isinstance(request, Mapping) else request]
-    )
+    request = request.get("max") if isinstance(request, Mapping) else request
+    values = request if isinstance(request, list | tuple) else [request]
     return max(values) if values and all(isinstance(each, int) for each in values) else None
 
 
