@@ -7,7 +7,7 @@ from typing import Any
 
 from optmaint.errors import InputError
 from optmaint.problem import Model
-from optmaint.problem.pyomo_model import is_model
+from optmaint.problem.algebra.pyomo_model import is_model
 from optmaint.progress import progress_in_python
 from optmaint.report.page import write_page
 from optmaint.study.execution import execute

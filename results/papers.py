@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import optmaint
-from optmaint.problem.labels import measured
+from optmaint.problem.output.labels import measured
 
 HERE = Path(__file__).parent
 RULES = ("standard", "complete", "modified", "renewing")

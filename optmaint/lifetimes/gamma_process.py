@@ -36,10 +36,8 @@ class GammaProcess:
         self._edges = np.unique([*half, *-half])
         odds = panels.nodes_between(self._edges[:-1], self._edges[1:])
         # The last point stands for a new unit.
-        self._wear, self._left = (
-            limit * special.expit(odds.ravel()),
-            np.append(limit * special.expit(-odds.ravel()), limit),
-        )
+        self._wear = limit * special.expit(odds.ravel())
+        self._left = np.append(limit * special.expit(-odds.ravel()), limit)
         self._widths = (self._wear * self._left[:-1] / limit).reshape(odds.shape) * np.diff(self._edges)[:, None]
         self._least = limit * special.expit(self._edges[0])
         self._decays = np.exp(-np.outer(1 + _RATES, np.append(self._wear, self._least)))

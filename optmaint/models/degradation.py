@@ -16,8 +16,8 @@ from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.problem import Continuous, Decision, Decisions, Labels, Metrics
 from optmaint.problem.abilities import Explained, Planar, Preventive
-from optmaint.problem.labels import figure
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
+from optmaint.problem.output.labels import figure
 from optmaint.records.wear import WearFit, fit_wear
 from optmaint.records.wear_scale import WearScale
 from optmaint.serialization import plain

@@ -14,8 +14,7 @@ from optmaint.models.age.model import AgeReplacement
 from optmaint.models.timing import waiting_time
 from optmaint.numerics.arrays import FloatArray, Numbers, with_limits
 from optmaint.problem import Decision, Decisions, Integer, Labels, Metrics
-from optmaint.problem.abilities import Explained, Preventive
-from optmaint.problem.counted import Counted
+from optmaint.problem.abilities import Counted, Explained, Preventive
 from optmaint.problem.model import MAINTENANCE_METRICS, is_never
 
 MOST_OVERHAULS = 2_000
@@ -188,7 +187,7 @@ class Overhaul(Counted, Preventive, Explained):
         if self.lifetime.limiting_hazard:
             return {}
         cause = (
-            "this lifetime's failure rate falls to zero in the end, so a unit that is only ever mended costs nothing"
+            "this lifetime's failure rate falls to zero in the end, so a unit that is only ever repaired costs nothing"
         )
         return {"warning": f'{cause}; if it is fitted from a log of repairs, give it repair = "minimal"'}
 

@@ -1,44 +1,29 @@
 """What only some models can do. Whoever needs an ability asks for it by name: `isinstance(model, Algebraic)`."""
 
-import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
-from optmaint.numerics.arrays import Numbers
-from optmaint.problem.estimate import Estimate, Run
+from optmaint.numerics.arrays import FloatArray, Numbers
+from optmaint.problem.evaluation.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.model import Metrics, Model
-from optmaint.problem.released.model import ReleasedDefaults
+from optmaint.problem.released.model import defines
 from optmaint.problem.space.decision import Decision, Decisions
 from optmaint.problem.space.variables import Variable
 from optmaint.problem.structures import Structure
 
 
 class Ability(Model):
-    """A model has an ability if it inherits from it, or defines any of the methods that the ability leaves abstract."""
+    """A model inherits its abilities. One written for version 0.1 has those whose abstract methods it defines."""
 
     @classmethod
     def __subclasshook__(cls, other: type) -> Any:
         if Ability not in cls.__bases__ or Model not in other.__mro__:
             return NotImplemented
         asked = cls.__abstractmethods__ - Model.__abstractmethods__
-        return any(_defines(other, name, getattr(cls, name)) for name in asked) or NotImplemented
-
-
-def _defines(model: type, name: str, method: Callable[..., Any]) -> bool:
-    """Whether a class has a method that can be called as `method` is. A field or a property of that name is none."""
-    owner = next((base for base in model.__mro__ if name in vars(base)), ReleasedDefaults)
-    if owner is ReleasedDefaults or any(name in inspect.get_annotations(base) for base in model.__mro__):
-        return False
-    # Looked up on the class, a static or class method takes no `self`.
-    count = len(inspect.signature(method).parameters) - isinstance(vars(owner)[name], staticmethod | classmethod)
-    try:
-        inspect.signature(getattr(model, name)).bind(*range(count))
-    except (TypeError, ValueError):
-        return False
-    return True
+        return any(defines(other, name, getattr(cls, name)) for name in asked) or NotImplemented
 
 
 class Simulated(Ability):
@@ -121,6 +106,17 @@ class Planar(Model):
     """Inherit it. Its last two decisions, the `plane`, are independent, and `metrics` broadcasts over both."""
 
     plane: ClassVar[tuple[str, str]]
+
+
+class Counted(Model):
+    """Inherit it. Its decisions are a count without a natural end, such as of overhauls, and then a time.
+
+    The count's default range holds the usual values, and its `beyond` says how far a search may go on.
+    """
+
+    @abstractmethod
+    def bounds_from(self, count: int, times: FloatArray) -> tuple[Metrics, Metrics]:
+        """A lower and an upper bound on each metric at the `times`, which hold for `count` and every higher count."""
 
 
 class Explained(Ability):

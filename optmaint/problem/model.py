@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import Numbers
-from optmaint.problem.labels import Labels, figure
+from optmaint.problem.output.labels import Labels, figure
 from optmaint.problem.released.model import ReleasedDefaults
 from optmaint.problem.space.decision import Decision, Decisions
 

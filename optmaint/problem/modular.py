@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers
-from optmaint.problem.estimate import Run
+from optmaint.problem.evaluation.estimate import Run
 from optmaint.problem.goals import Objective
 from optmaint.problem.model import Metrics, Model
 from optmaint.problem.space.decision import Decisions

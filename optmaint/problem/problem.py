@@ -22,12 +22,12 @@ from optmaint.problem.abilities import (
     Structured,
     shares_of,
 )
-from optmaint.problem.estimate import Estimate, Run
+from optmaint.problem.algebra.pyomo_model import as_model
+from optmaint.problem.evaluation.estimate import Estimate, Run
 from optmaint.problem.evaluation.evaluators import evaluator_for
 from optmaint.problem.goals import Limit, Objective, read_limits, read_objectives
-from optmaint.problem.labels import Labels
 from optmaint.problem.model import Metrics, Model, check_methods
-from optmaint.problem.pyomo_model import as_model
+from optmaint.problem.output.labels import Labels
 from optmaint.problem.released.problem import ReleasedProblem
 from optmaint.problem.space.box import space_of
 from optmaint.problem.space.decision import Decisions

@@ -231,11 +231,9 @@ def _estimated(lives: Lives, options: Options) -> Fit:
     if options.covariates:
         regression = splits.Regression(lives, options)
         fit = _fit_of(regression.choice, lives)
-        fit.report.coefficients, fit.report.reference, fit.for_rows = (
-            regression.coefficients,
-            regression.reference,
-            regression.for_rows,
-        )
+        fit.report.coefficients = regression.coefficients
+        fit.report.reference = regression.reference
+        fit.for_rows = regression.for_rows
         fit.report.notes.append(
             "The lifetime is that of a unit with the mean covariates. In a fleet, each row gets its own."
         )
@@ -254,10 +252,8 @@ def _estimated(lives: Lives, options: Options) -> Fit:
     names, codes = splits.groups_in(lives, options.by, "by")
     groups, pooled.warnings = splits.by_group(lives.records, names, codes, options)
     fit = _fit_of(pooled, lives, groups, is_whole=False)
-    fit.report.groups, fit.for_rows = (
-        {name: each.summary() for name, each in groups.items()},
-        splits.group_lifetimes(options.by, groups),
-    )
+    fit.report.groups = {name: each.summary() for name, each in groups.items()}
+    fit.for_rows = splits.group_lifetimes(options.by, groups)
     if lives.records.failures:
         fit.report.group_test = nonparametric.log_rank(lives.records, codes)[0]
     fit.report.notes.append("The lifetime is that of all groups together. In a fleet, each row gets its group's.")

@@ -325,10 +325,8 @@ def _times(column: Column, wanted: str, is_asked: bool) -> FloatArray:
                 None, column.key, "holds dates, so the unit of time must be given, as labels.time or time_unit"
             )
         return column.table.dates(column.key)[0][0] / units.DAYS_IN[wanted]
-    own, times = (
-        column.unit.time or units.time_named(column.name.split()),
-        column.table.amounts(column.key) * column.unit.factor,
-    )
+    own = column.unit.time or units.time_named(column.name.split())
+    times = column.table.amounts(column.key) * column.unit.factor
     if not (own and wanted) or own == wanted:
         return times
     # A year has a known number of days, but not of running hours.

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem.labels import figure
+from optmaint.problem.output.labels import figure
 from optmaint.report import style
 from optmaint.report.blocks import printable
 

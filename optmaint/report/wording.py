@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from optmaint.problem.labels import Labels, figure, measured
+from optmaint.problem.output.labels import Labels, figure, measured
 from optmaint.report import wording
 from optmaint.report.blocks import Grid
 from optmaint.serialization import flat

@@ -78,10 +78,8 @@ def _structure_model(problem: Problem) -> tuple[Any, Callable[[], Decisions]]:
             "must be one value here, since each of these has a MILP of its own",
             f"decisions.{problem.space.searched[0]}",
         )
-    milp, weights = (
-        Milp(problem, problem.space.first_design, Engine()),
-        {problem.objective.metric: problem.objective.sign},
-    )
+    milp = Milp(problem, problem.space.first_design, Engine())
+    weights = {problem.objective.metric: problem.objective.sign}
     if isinstance(milp.structure, Calendars):
         return calendars.whole_model(milp.structure, milp.intervals, weights, milp.limits, problem.model.metric_names)
     return selection_model(milp.structure, weights, milp.limits)

@@ -7,9 +7,9 @@ import math
 from dataclasses import replace
 
 from optmaint.problem import Decisions, Estimate, Problem
-from optmaint.problem.columns import decision_in, metric_in
 from optmaint.problem.evaluation.calls import CALLER, IS_RESUMED, in_turn
-from optmaint.problem.labels import figure
+from optmaint.problem.output.columns import decision_in, metric_in
+from optmaint.problem.output.labels import figure
 from optmaint.solvers.search import Outcome, Search
 
 # Sums over several threads, and iterative solvers, differ in their last digits from one call to the next.

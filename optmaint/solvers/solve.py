@@ -75,8 +75,8 @@ class Settings:
 
     def measure(self, problem: Problem, policy: Decisions, *stream: int, progress: Progress = quiet) -> Estimate:
         """A policy's metrics, apart from any search."""
-        dear = problem.is_black_box and problem.is_noisy
-        budget = (self.budget or SOLVERS["auto"].default_budget(problem)) if dear else None
+        is_expensive = problem.is_black_box and problem.is_noisy
+        budget = (self.budget or SOLVERS["auto"].default_budget(problem)) if is_expensive else None
         run = replace(self.fresh_run(*stream, progress=progress), paired=False)
         return measure_precisely(problem, policy, self.precision, run, budget)
 
@@ -160,7 +160,7 @@ def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet)
     outcome, repeated = with_repeat_checked(search, outcome)
     estimate = repeated or settings.measure(problem, outcome.decisions, progress=progress)
     if not problem.meets_limits(estimate):
-        # The winner met a limit only by luck. The best policy that met it with room to spare is the next best answer.
+        # The winner met a limit only by luck. The best policy that met it with a margin is the next best answer.
         for attempt, policy in enumerate(search.safely_feasible()[:_MOST_FALLBACKS]):
             if problem.meets_limits(other := settings.measure(problem, policy, 0, attempt, progress=progress)):
                 outcome, estimate = Outcome(policy, findings=search.failures.added_to({})), other

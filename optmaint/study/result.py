@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from optmaint import tables
 from optmaint.errors import InputError, in_place
 from optmaint.problem import Labels, Problem, Solution
-from optmaint.problem.solution import row_of
+from optmaint.problem.output.solution import row_of
 from optmaint.problem.space.stored_choices import StoredChoices
 from optmaint.serialization import Json, plain, read, restored
 from optmaint.study.entries import Entry, Lazy, Row, StudyResult

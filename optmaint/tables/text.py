@@ -52,8 +52,8 @@ def _encoding_of(content: bytes, name: str) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
-        mended = content.decode("utf-8", "replace")
-        if len(re.findall(r"[^\0-\x7f\ufffd]", mended)) > 2 * mended.count("\ufffd"):
+        decoded = content.decode("utf-8", "replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", decoded)) > 2 * decoded.count("\ufffd"):
             line = content.count(b"\n", 0, error.start) + 1
             raise InputError(f"line {line}: has a stray byte in text that is otherwise UTF-8") from None
         guess = _code_page(content)

@@ -73,7 +73,7 @@ def _with_faults_as_text(content: bytes) -> bytes:
                 changes += count
     if not changes:
         return content
-    with zipfile.ZipFile(mended := io.BytesIO(), "w") as archive:
+    with zipfile.ZipFile(repaired := io.BytesIO(), "w") as archive:
         for name, member in members.items():
             archive.writestr(name, member)
-    return mended.getvalue()
+    return repaired.getvalue()

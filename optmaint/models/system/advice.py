@@ -7,7 +7,7 @@ from optmaint.models.system.part import BlockModel
 from optmaint.models.system.structure.capacity import ROUNDING
 from optmaint.models.system.structure.layout import Layout
 from optmaint.problem import Decisions, Labels
-from optmaint.problem.labels import figure
+from optmaint.problem.output.labels import figure
 
 _MOST_TOLD = 8
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")

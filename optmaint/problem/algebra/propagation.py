@@ -55,27 +55,27 @@ def _backward(program: Program, box: Box) -> None:
 
 
 def _by_rows(rows: Rows, box: Box) -> bool:
-    """Narrow each term to the room that the others in its rows leave. False if a row cannot be met."""
+    """Narrow each term to the slack that the others in its rows leave. False if a row cannot be met."""
     least, most = rows.extremes(box)
     for sign, contributions, bound in ((1, least, rows.high), (-1, -most, -rows.low)):
-        room, is_met = _room(rows, contributions, bound - sign * rows.constant)
+        slack, is_met = _slack(rows, contributions, bound - sign * rows.constant)
         if not is_met:
             return False
-        ends, is_upper = room / (sign * rows.coefficient), sign * rows.coefficient > 0
+        ends, is_upper = slack / (sign * rows.coefficient), sign * rows.coefficient > 0
         np.fmin.at(box.high, rows.term[is_upper], ends[is_upper])
         np.fmax.at(box.low, rows.term[~is_upper], ends[~is_upper])
     return True
 
 
-def _room(rows: Rows, least: FloatArray, limit: FloatArray) -> tuple[FloatArray, bool]:
+def _slack(rows: Rows, least: FloatArray, limit: FloatArray) -> tuple[FloatArray, bool]:
     """The most that each entry can add to a sum of at most `limit`, and whether all the sums can stay within it."""
     is_infinite = ~np.isfinite(least)
     least = np.where(is_infinite, 0.0, least)
     magnitude = rows.sums(np.abs(least)) + np.abs(rows.constant) + rows.bound
     allowance = 2 * ROUNDINGS * rows.rounding * magnitude + WRITTEN * rows.right_hand_side
     spare, infinite_entries = limit - rows.sums(least) + allowance, rows.sums(is_infinite)
-    room = np.where(infinite_entries[rows.row] > is_infinite, math.inf, spare[rows.row] + least)
-    return room, not ((spare < 0) & (infinite_entries == 0)).any()
+    slack = np.where(infinite_entries[rows.row] > is_infinite, math.inf, spare[rows.row] + least)
+    return slack, not ((spare < 0) & (infinite_entries == 0)).any()
 
 
 def _to_discrete_values(program: Program, box: Box) -> None:

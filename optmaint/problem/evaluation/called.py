@@ -10,8 +10,8 @@ import numpy as np
 from optmaint import spelling
 from optmaint.errors import EvaluationError, InputError
 from optmaint.problem.abilities import BlackBox, Independent, Simulated
-from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.evaluation.calls import CALLER, Failure
+from optmaint.problem.evaluation.estimate import Estimate, Run
 from optmaint.problem.model import Metrics
 from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.variables import Range

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 from optmaint.checkpoints import Step
 from optmaint.problem.abilities import BlackBox, Formulated
-from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.evaluation import guarded
 from optmaint.problem.evaluation.called import Called
 from optmaint.problem.evaluation.calls import CALLER
+from optmaint.problem.evaluation.estimate import Estimate, Run
 from optmaint.problem.goals import Limit, Objective
 from optmaint.problem.model import Metrics, Model, is_built_in
 from optmaint.problem.space.decision import Decisions

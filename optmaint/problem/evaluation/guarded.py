@@ -9,8 +9,8 @@ import numpy as np
 
 from optmaint.errors import cause_of
 from optmaint.problem.abilities import Simulated
-from optmaint.problem.estimate import Estimate, Run
 from optmaint.problem.evaluation.calls import CALLER, Failure
+from optmaint.problem.evaluation.estimate import Estimate, Run
 from optmaint.problem.model import Metrics, Model
 from optmaint.problem.space.decision import Decisions
 

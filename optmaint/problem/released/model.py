@@ -2,9 +2,10 @@
 
 import inspect
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from optmaint.problem.estimate import Estimate
+from optmaint.problem.evaluation.estimate import Estimate
 
 
 class _Yielding:
@@ -30,6 +31,20 @@ class ReleasedDefaults:
         findings = lambda self, decisions: {}
         for_goals = lambda self, usual: self
         evaluate_exactly = simulate = lambda self, decisions, run=None: Estimate.exact(self.metrics(decisions))
+
+
+def defines(model: type, name: str, method: Callable[..., Any]) -> bool:
+    """Whether a class has a method that can be called as `method` is. A field or a property of that name is none."""
+    owner = next((base for base in model.__mro__ if name in vars(base)), ReleasedDefaults)
+    if owner is ReleasedDefaults or any(name in inspect.get_annotations(base) for base in model.__mro__):
+        return False
+    # Looked up on the class, a static or class method takes no `self`.
+    count = len(inspect.signature(method).parameters) - isinstance(vars(owner)[name], staticmethod | classmethod)
+    try:
+        inspect.signature(getattr(model, name)).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 for _name, _member in list(vars(ReleasedDefaults).items()):

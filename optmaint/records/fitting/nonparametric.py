@@ -77,10 +77,8 @@ def log_rank(records: Records, groups: IntArray) -> tuple[GroupTest, float]:
     tables = [_life_table(records.only(groups == each), exits[groups == each], ages) for each in np.unique(groups)]
     failures, at_risk = np.array(tables).transpose(1, 0, 2)
     all_failures, all_at_risk = failures.sum(axis=0), np.maximum(at_risk.sum(axis=0), 1)
-    shares, spread = (
-        at_risk / all_at_risk,
-        all_failures * np.maximum(all_at_risk - all_failures, 0) / np.maximum(all_at_risk - 1, 1),
-    )
+    shares = at_risk / all_at_risk
+    spread = all_failures * np.maximum(all_at_risk - all_failures, 0) / np.maximum(all_at_risk - 1, 1)
     observed, expected = failures.sum(axis=1), shares @ all_failures
     covariance = np.diag(shares @ spread) - (shares * spread) @ shares.T
     statistic = float((observed - expected) @ np.linalg.pinv(covariance, 1e-10, hermitian=True) @ (observed - expected))

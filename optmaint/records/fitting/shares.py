@@ -63,10 +63,8 @@ def fit_shares(table: Table, roles: Roles, options: Options) -> tuple[Lifetime, 
     if deviation > _CLOSE and options.distribution == "best":
         report.notes.append(f"The table is used as it is, since a bounded exponential is off by up to {deviation:.2f}.")
         return lines, report, lines
-    report.lifetime, report.largest_deviation = (
-        {"distribution": curve.distribution, "a": curve.a, "limit": curve.limit},
-        deviation,
-    )
+    report.lifetime = {"distribution": curve.distribution, "a": curve.a, "limit": curve.limit}
+    report.largest_deviation = deviation
     report.warnings += [f"the bounded exponential fits badly: it is off by up to {deviation:.2f}"] * (
         deviation > _CLOSE
     )

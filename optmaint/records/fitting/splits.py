@@ -150,10 +150,8 @@ class Regression:
         self.coefficients = {name: self._estimate.values[f"coefficient of {name}"] for name in names}
         self.reference = dict(zip(names, self._means.tolist(), strict=True))
         # Each age as it would have been at the mean covariates, so that all can be plotted against one line.
-        records, stretch = (
-            lives.records,
-            np.exp(centred @ list(self.coefficients.values()) / self._estimate.keys["shape"]),
-        )
+        records = lives.records
+        stretch = np.exp(centred @ list(self.coefficients.values()) / self._estimate.keys["shape"])
         alike = Records(records.lower * stretch, records.upper * stretch, records.entry * stretch, records.count)
         self.choice = Choice(self._estimate, alike, warnings=wear_out_warnings(self._estimate))
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from optmaint.numerics import dominance
-from optmaint.problem.labels import Labels, figure
+from optmaint.problem.output.labels import Labels, figure
 from optmaint.report import wording
 from optmaint.report.blocks import Grid
 from optmaint.report.wording import words

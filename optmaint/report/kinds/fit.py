@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, with_limits
-from optmaint.problem.labels import Labels, figure
+from optmaint.problem.output.labels import Labels, figure
 from optmaint.records.summary import FitPlot, FitSummary, MeanCumulative
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.problem.labels import figure, measured
+from optmaint.problem.output.labels import figure, measured
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import BLUE, COLOURS, Picture

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from optmaint.problem.labels import figure
-from optmaint.problem.solution import design_of
+from optmaint.problem.output.labels import figure
+from optmaint.problem.output.solution import design_of
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture, text

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.problem.labels import figure, measured
-from optmaint.problem.solution import design_of
+from optmaint.problem.output.labels import figure, measured
+from optmaint.problem.output.solution import design_of
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, GREY, MARKERS, Picture, numbers, text

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optmaint.problem.labels import figure
+from optmaint.problem.output.labels import figure
 from optmaint.report import canvas, significance, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture, text

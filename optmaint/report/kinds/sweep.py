@@ -10,8 +10,8 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from optmaint.problem.labels import figure, measured
-from optmaint.problem.solution import design_of
+from optmaint.problem.output.labels import figure, measured
+from optmaint.problem.output.solution import design_of
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid, Summary
 from optmaint.report.canvas import COLOURS, MARKERS, Picture, numbers, text

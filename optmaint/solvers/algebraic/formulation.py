@@ -15,8 +15,8 @@ from optmaint.problem import Choice, Decisions, Limit, Problem, Variable
 from optmaint.problem.algebra.graph import Form, combination
 from optmaint.problem.algebra.program import Box, Program, Row, Rows
 from optmaint.problem.algebra.propagation import tightened
+from optmaint.problem.algebra.pyomo_model import PyomoModel, tolerances_of
 from optmaint.problem.goals import HIDDEN
-from optmaint.problem.pyomo_model import PyomoModel, tolerances_of
 from optmaint.solvers.algebraic import engines, enumeration
 from optmaint.solvers.algebraic.answer import Answer, UnboundedError
 from optmaint.solvers.algebraic.plans import Engine

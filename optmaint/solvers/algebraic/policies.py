@@ -74,10 +74,8 @@ class PolicyModel:
         name, variable = branch.line
         pick, inner, is_integer = self.pyomo.pick.add(), self.pyomo.within.add(), isinstance(variable, Integer)
         unit = 1.0 if is_integer else float(variable.at(0.5))
-        inner.domain, inner.bounds = (
-            pyo.Integers if is_integer else pyo.Reals,
-            (variable.low / unit, variable.high / unit),
-        )
+        inner.domain = pyo.Integers if is_integer else pyo.Reals
+        inner.bounds = (variable.low / unit, variable.high / unit)
         metrics = _algebra(self.problem, {**branch.fixed, name: unit * inner}, pyo.exp) or {}
         picked = {}
         for metric, formula in metrics.items():

@@ -13,7 +13,7 @@ import numpy as np
 from optmaint.numerics import dominance, minimize
 from optmaint.numerics.arrays import FloatArray, with_limits
 from optmaint.problem import Choice, Decisions, Integer, Metrics, Problem
-from optmaint.problem.counted import Counted
+from optmaint.problem.abilities import Counted
 from optmaint.problem.space.decision import is_open_ended
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.exact.enumeration import over_branches, scan_and_refine

@@ -16,7 +16,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Metrics, Objective
 from optmaint.problem.algebra.operations import EPSILON
 from optmaint.problem.algebra.propagation import tightened
-from optmaint.problem.pyomo_model import tolerances_of
+from optmaint.problem.algebra.pyomo_model import tolerances_of
 from optmaint.solvers.algebraic import enumeration
 from optmaint.solvers.algebraic.formulation import Formulation
 from optmaint.solvers.fronts.epsilon_constraint import EpsilonConstraint, Point, held_at

@@ -4,8 +4,8 @@ from typing import Any
 
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Problem
-from optmaint.problem.columns import columns_of
 from optmaint.problem.goals import visible
+from optmaint.problem.output.columns import columns_of
 from optmaint.solvers.search.budget import BUDGET_ROUNDING, OutOfBudgetError
 from optmaint.solvers.search.failures import Failures
 from optmaint.solvers.search.outcome import Candidate

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from optmaint.errors import warn
 from optmaint.problem import Labels
-from optmaint.problem.labels import TIMES
+from optmaint.problem.output.labels import TIMES
 from optmaint.tables import Table, units
 from optmaint.tables.units import DAYS_IN
 

@@ -12,8 +12,8 @@ from optmaint import checks, pickling, sources
 from optmaint.errors import InputError, cause_of, under_key
 from optmaint.models import CommandModel
 from optmaint.problem import Model
+from optmaint.problem.algebra.pyomo_model import as_model, is_model
 from optmaint.problem.evaluation.calls import at_home
-from optmaint.problem.pyomo_model import as_model, is_model
 from optmaint.sources import Source
 from optmaint.study.file.inputs import Inputs
 from optmaint.study.file.objects import unheld

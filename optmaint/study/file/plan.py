@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from optmaint import checks, spelling, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
-from optmaint.problem.labels import figure
+from optmaint.problem.algebra.pyomo_model import is_model
 from optmaint.problem.modular import Modular
-from optmaint.problem.pyomo_model import is_model
+from optmaint.problem.output.labels import figure
 from optmaint.serialization import flat
 from optmaint.solvers.own import as_solver
 from optmaint.solvers.solve import Settings

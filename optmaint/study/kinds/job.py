@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from optmaint.errors import in_place, under_key
-from optmaint.problem import Problem, columns
+from optmaint.problem import Problem
+from optmaint.problem.output import columns
 from optmaint.problem.unused import Unused, in_all
 from optmaint.progress import progress_in_python
 from optmaint.serialization import Json, flat, plain

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.models import CommandModel, FunctionModel
-from optmaint.problem.pyomo_model import is_model
+from optmaint.problem.algebra.pyomo_model import is_model
 
 _DEEPEST = 40
 _TAKEN_FOR_LOGGING = ("append", "add", "extend", "write", "setdefault", "put")

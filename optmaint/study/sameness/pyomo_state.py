@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from optmaint.problem.pyomo_model import PyomoModel
+from optmaint.problem.algebra.pyomo_model import PyomoModel
 
 
 def contents(item: Any) -> list[Any]:

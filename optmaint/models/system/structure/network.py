@@ -188,10 +188,8 @@ def diagram_of(links: Links, blocks: Sequence[str]) -> Diagram:
         if (size := size + len(states) * (count - 1)) > MOST_NODES or states.size > 4 * MOST_NODES:
             raise InputError(_TOO_WIDE)
         kept = np.empty((count * len(states), states.shape[1]), dtype=np.int64)
-        places, table = (
-            np.empty((count, len(states)), dtype=np.int32),
-            np.full(2 << len(kept).bit_length(), -1, np.int32),
-        )
+        places = np.empty((count, len(states)), dtype=np.int32)
+        table = np.full(2 << len(kept).bit_length(), -1, np.int32)
         step = _compiled_step() if size + len(states) > _WORTH_COMPILING else _step
         states = kept[: step(states, masks, count, kept, places, table)]
         ways.append(places)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.models.system.breakdown import BlockShare, Breakdown, Change
-from optmaint.problem.labels import figure, measured
+from optmaint.problem.output.labels import figure, measured
 from optmaint.report import canvas, wording
 from optmaint.report.blocks import Grid
 from optmaint.report.canvas import BLUE, CHOSEN, COLOURS, Picture

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from optmaint.problem import Limit, Objective
-from optmaint.problem.labels import figure
+from optmaint.problem.output.labels import figure
 from optmaint.solvers.algebraic.selection.allocation import Allocation, Allotment
 
 _EASING = 0.01

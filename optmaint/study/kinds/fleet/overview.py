@@ -9,7 +9,7 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions
-from optmaint.problem.solution import design_of
+from optmaint.problem.output.solution import design_of
 from optmaint.study.entries import Details, Entry
 
 _LARGEST = 300

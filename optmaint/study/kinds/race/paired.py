@@ -150,10 +150,8 @@ class PairedScoring(PostReplication):
         task = Task(f"playoff-{digest(contenders[:_CONTENDERS])}", _play_off, arguments)
         (found,) = self._runner.run("confirming the best", _PlayedOff, [task])
         self._playoff = {digest(each.decisions): each for each in found.scores}
-        self._best, self._error = (
-            min(found.scores, key=self._rank).decisions,
-            found.deviation / math.sqrt(self._scoring),
-        )
+        self._best = min(found.scores, key=self._rank).decisions
+        self._error = found.deviation / math.sqrt(self._scoring)
 
     @property
     def _level(self) -> Measurement:

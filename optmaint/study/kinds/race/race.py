@@ -15,7 +15,8 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.arrays import FloatArray
-from optmaint.problem import Model, Problem, columns
+from optmaint.problem import Model, Problem
+from optmaint.problem.output import columns
 from optmaint.problem.unused import Unused, no_effect, warn_of
 from optmaint.progress import announce
 from optmaint.serialization import UNSTORED
@@ -148,10 +149,8 @@ class Race(Job):
 
     def evaluations(self, runner: Runner) -> tuple[float, float | None]:
         """The most that the searches take, and that scoring does, unless that is cheap."""
-        runs, scorer = (
-            self.repeats * len(self.solvers),
-            self._scorer(self.problem, Settings(budget=self.budget), runner),
-        )
+        runs = self.repeats * len(self.solvers)
+        scorer = self._scorer(self.problem, Settings(budget=self.budget), runner)
         scoring = scorer.most_evaluations(runs, runs * len(self.checkpoints) + (self.relative_to == "start"))
         return runs * self.budget, scoring and math.ceil(scoring)
 

@@ -10,8 +10,8 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Integer, Limit, Objective, Problem, Range, Solution, Status
 from optmaint.problem.abilities import Planar
-from optmaint.problem.columns import decision_in, metric_in
 from optmaint.problem.modular import Modular
+from optmaint.problem.output.columns import decision_in, metric_in
 from optmaint.serialization import Json, plain
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.noisy.surrogate import near_optimal_range

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from optmaint.problem import Decisions, Problem, columns
+from optmaint.problem import Decisions, Problem
+from optmaint.problem.output import columns
 from optmaint.problem.unused import Unused, in_all, no_effect
 from optmaint.progress import Progress
 from optmaint.serialization import flat, plain

@@ -14,7 +14,7 @@ from typing import Any
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.problem import Decisions
-from optmaint.problem.solution import design_of
+from optmaint.problem.output.solution import design_of
 from optmaint.progress import Progress
 from optmaint.serialization import Json
 from optmaint.simulation.reuse import reusing_simulations

@@ -13,8 +13,8 @@ from optmaint.errors import InputError
 from optmaint.models.abilities import MultiUnit
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
-from optmaint.problem.labels import TIMES, figure
 from optmaint.problem.model import built_in
+from optmaint.problem.output.labels import TIMES, figure
 from optmaint.progress import Progress
 from optmaint.records.fit import Fit
 from optmaint.records.fitting.likelihood import CONFIDENCE

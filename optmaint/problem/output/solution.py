@@ -6,9 +6,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from optmaint.problem.columns import columns_of
 from optmaint.problem.goals import Limit, Objective
-from optmaint.problem.labels import Labels, figure, measured
+from optmaint.problem.output.columns import columns_of
+from optmaint.problem.output.labels import Labels, figure, measured
 from optmaint.serialization import flat, plain
 
 if TYPE_CHECKING:
