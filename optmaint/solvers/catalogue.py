@@ -57,6 +57,7 @@ class Solver:
         return {} if self.is_own else unused
 
     def default_budget(self, problem: Problem) -> float:
+        """Unlimited if the search ends by itself. For a noisy problem it grows with the decisions or the designs."""
         if not self.ends_itself:
             return samplers.DEFAULT_BUDGET
         if not problem.is_noisy:
@@ -68,10 +69,13 @@ class Solver:
         if problem.is_own and len(problem.objectives) == 1 and not can_enumerate(problem):
             return max(samplers.DEFAULT_BUDGET, min(usual_budget(problem) / 2, 200 * len(problem.space.searched)))
         branches = branches_of(problem) if problem.space.has_few_designs else []
+        # A simulated design gets 2 units of effort, and 30 more for each range that it leaves to search.
         each = (2 + 30 * len(branch.free) for branch in branches if not problem.is_exact(branch.fixed))
         return max(samplers.DEFAULT_BUDGET, min(sum(each), usual_budget(problem) if problem.is_black_box else math.inf))
 
 
+# The objections that solvers share. `SAMPLES` are those of any solver that only evaluates policies, `_SINGLE` that of a
+# solver for one objective, and `_DESIGNS` those of one that goes through the designs.
 SAMPLES = (why.a_whole_plan, why.not_a_black_box)
 _SINGLE = why.several_objectives
 _DESIGNS = (*SAMPLES, why.unbounded, why.front_of_pyomo, why.too_many_designs)

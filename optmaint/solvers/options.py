@@ -7,6 +7,10 @@ fleet's asset, or a system's part.
 A *cell* reaches from an option to the next. It is *open* if it holds policies that the table does not list. What is
 proved about the options holds for the whole problem only once it also holds in every open cell, where `floors` bounds
 the values from below. `split` tightens that bound.
+
+For example, ages 2 and 3 have an open cell between them, and 2 and 3 units do not. The floors come from the slopes of
+the neighbouring cells (see `numerics/envelope.py`). So every bound assumes that the points resolve the curve: that no
+dip hides within a cell without showing in those slopes. A model's landmarks vouch for that.
 """
 
 import math
@@ -48,8 +52,8 @@ class OptionTable:
     ) -> Self:
         """A table of options that come in any order, and perhaps twice. `more` are the other fields.
 
-        No policy lies on either side of an option whose `spacing` is `ISOLATED`. Nor does one count that lies between
-        the last finite point and "never", if the values have stopped moving there.
+        The cells on both sides of an option whose `spacing` is `ISOLATED` are closed. So is the cell from a curve's
+        last finite point to "never", if its two ends have the same values.
         """
         rows, curves, spacings = (np.full(len(point), each) for each in (row, curve, spacing))
         table = cls(rows, curves, point, spacings, values, **more)._in_order()
@@ -107,14 +111,14 @@ class OptionTable:
         return np.cumsum(~np.roll(self.is_open, 1)) - 1
 
     def floors(self, values: FloatArray) -> FloatArray:
-        """The lower envelope of one or more rows of values: in an open cell, its straight line is below the curve."""
+        """One or more rows of values, lowered until the straight line across each open cell is below the curve."""
         if not (values.size and self.is_open.any()):
             return values
         points, is_open = (np.tile(each, values.size // len(self)) for each in (self.point, self.is_open))
         return envelope.lower_envelope(points, values.ravel(), is_open).reshape(values.shape)
 
     def listing(self, options: np.ndarray) -> Self:
-        """These options, by places or a mask. The cells then mean nothing; for those, see `taking` and `without`."""
+        """Only these options, by index or mask. `is_open` is then meaningless; `taking` and `without` keep it true."""
         options = np.flatnonzero(options) if options.dtype == bool else options
         arrays = {
             name: getattr(self, name).take(options, -1) for name in ("row", "curve", "point", "spacing", "values")

@@ -1,4 +1,10 @@
-"""Running one solver on one problem."""
+"""Running one solver on one problem. From the outside in:
+
+1. `solve` turns the user's arguments into a `Problem` and its `Settings`.
+2. `solve_with` has the search run, measures its answer afresh, and lets `claims.py` give the status.
+3. `search_until_settled` adds a global search, if the solver found no policy within the limits.
+4. `run_search` takes the solver from `catalogue.py`, and runs it. `auto` picks its method in `routing/routes.py`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -21,7 +27,7 @@ from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Searc
 from optmaint.solvers.search.failures import AllFailedError
 
 MOST_BUDGET = 10_000_000
-_MOST_FALLBACKS = 4
+_MOST_FALLBACKS = 4  # policies that are measured in turn, when the answer turns out to break a limit
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,12 @@ class Settings:
         if self.precision is not None and not problem.is_noisy:
             unused["simulation.precision"] = no_effect("nothing is simulated")
         if problem.space.given_start and not solver.takes_a_start and not problem.evaluator.is_pyomo:
-            own = [name for name in solver.option_names if name == "x0"]
-            unused["solver.start"] = f"does not guide {solver}" + ", which begins from its option x0" * bool(own)
+            has_x0 = "x0" in solver.option_names
+            unused["solver.start"] = f"does not guide {solver}" + ", which begins from its option x0" * has_x0
         return unused
 
     def measure(self, problem: Problem, policy: Decisions, *stream: int, progress: Progress = quiet) -> Estimate:
-        """A policy's metrics, apart from any search."""
+        """A policy's metrics, outside any search's budget and on random numbers that no search has used."""
         is_expensive = problem.is_black_box and problem.is_noisy
         budget = (self.budget or SOLVERS["auto"].default_budget(problem)) if is_expensive else None
         run = replace(self.fresh_run(*stream, progress=progress), paired=False)
@@ -92,13 +98,14 @@ class Settings:
 def run_search(
     problem: Problem, settings: Settings, repeat: int = 0, progress: Progress = quiet
 ) -> tuple[Search, Outcome]:
+    """Run the solver once. If the budget ends it early, the outcome is the best policy so far."""
     search, solver = settings.start(problem, repeat, progress)
     if problem.space.only_policy is not None:
         search.method = "evaluation"
         return search, Outcome(problem.space.only_policy, proved=True, front=[problem.space.only_policy])
     try:
         outcome = _run_from_the_start(search, solver, settings.options)
-        if outcome.proved and not outcome.front:
+        if outcome.proved and not outcome.front:  # the proof may cover only the default ranges, so look past them
             decisions = best_with_further_steps(search, best_with_higher_counts(search, outcome.decisions))
             outcome = replace(outcome, decisions=decisions)
     except OutOfBudgetError:
@@ -113,6 +120,7 @@ def run_search(
 
 
 def _run(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
+    """Run the solver. For a model made of parts, a built-in one then also breaks the ties in its objective."""
     if not search.problem.is_modular or solver.is_own:
         return solver.run(search, **options)
     from optmaint.solvers.modular.whole_model import solve_with_ties
@@ -121,15 +129,15 @@ def _run(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
 
 
 def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
-    """Our solvers' answers to an exact problem are no worse than the start, even where their methods ignore it."""
+    """Run the solver. On an exact problem, a built-in one answers with the user's start if it finds only worse."""
     problem, start = search.problem, search.problem.space.start
-    tries = start and not (solver.is_own or problem.is_noisy or problem.evaluator.is_pyomo)
-    score = search.score(start) if start and tries and not problem.space.leaves_a_plan(start) else None
+    may_compare = not (solver.is_own or problem.is_noisy or problem.evaluator.is_pyomo)
+    score = search.score(start) if start and may_compare and not problem.space.leaves_a_plan(start) else None
     try:
         with under_key("solver"):
             outcome = _run(search, solver, options)
     except AllFailedError as error:
-        error.key = ""
+        error.key = ""  # the model is at fault, and not the key `solver`
         raise
     if start and score is not None and not (outcome.proved or outcome.front):
         last = search.latest(outcome.decisions)
@@ -146,9 +154,9 @@ def search_until_settled(problem: Problem, settings: Settings, progress: Progres
     # A plan has had its global search already.
     if problem.is_black_box or problem.is_structured or SOLVERS["exhaustive"].objection(single):
         return search, outcome
-    whole, settled = run_search(single, Settings(seed=settings.seed))
-    if whole.best and whole.best.score < INFEASIBLE:
-        search.method = whole.method
+    global_search, settled = run_search(single, Settings(seed=settings.seed))
+    if global_search.best and global_search.best.score < INFEASIBLE:
+        search.method = global_search.method
         reason = f"{settings.solver} found no policy within the limits; this one is from a global search, after it"
         return search, Outcome(settled.decisions, False, {"reason": reason, "warning": reason}, [settled.decisions])
     findings = {key: each for key, each in outcome.findings.items() if key != "reason" or not settled.proved}
@@ -156,6 +164,7 @@ def search_until_settled(problem: Problem, settings: Settings, progress: Progres
 
 
 def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet) -> tuple[Solution, Search]:
+    """The solution, with its metrics measured apart from the search; and the search that found it."""
     search, outcome = search_until_settled(problem, settings, progress)
     outcome, repeated = with_repeat_checked(search, outcome)
     estimate = repeated or settings.measure(problem, outcome.decisions, progress=progress)

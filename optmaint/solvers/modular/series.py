@@ -14,6 +14,14 @@ where the last kind of term counts how often the system fails. Only the sums Σ 
                 Σⱼ yᵢⱼ = 1                          for each part i, where yᵢⱼ is 1 if it takes option j
 
 which is a multiple-choice knapsack. Branching splits the interval of an H (Falk and Soland, 1969).
+
+The knapsack does not hold H to the node's interval. Its optimum is still a bound for the node: the node's plans are
+among those that it minimises over, and the chords understate each of them. The plan that it picks, inside the interval
+or not, is evaluated exactly and tried as the incumbent. `Allocation` solves it, and covers the policies between the
+tabulated options too.
+
+The search ends when no node can beat the incumbent by more than the gap, or at a limit on nodes or time. Throughout,
+`near` is the sums at the last plan that a node or its parent picked.
 """
 
 import heapq
@@ -39,12 +47,13 @@ from optmaint.solvers.options import OptionTable
 
 _SURE_HAZARD, _LEAST_SURVIVAL = 40.0, 1e-17  # at which failure is certain, in double precision
 _UNLIMITED_HAZARD = 1e6  # the right-hand side of a limit that even certain failure meets
-_NARROW = 0.1  # an interval of H on which a rate's term is worth tilting
-_GAP_WITH_RATES = OPTIMALITY_GAP / 5  # their error falls only with the width of an interval, not with its square
+_NARROW = 0.1  # the width of an interval of H below which a rate's term is tilted; see `Relaxation.linear`
+# The least gap to aim for if a term has a rate, whose error falls with an interval's width and not with its square.
+_GAP_WITH_RATES = OPTIMALITY_GAP / 5
 _NEGLIGIBLE = 1e-3  # of the gap: a relaxation error that is not worth a branch
 _BRANCH_MARGIN = 0.2  # of an interval: with rates, both children must be narrower by this much
-_MOST_NODES, _LEAST_NODES = 150, 25
-_FEW_PARTS = 6  # beyond which the two-stage allocation is quicker
+_MOST_NODES, _LEAST_NODES = 150, 25  # the limit on nodes at a `thoroughness` of 1, and the lowest such limit
+_FEW_PARTS = 6  # beyond which `Allocation.best_of_many` is quicker than `best`
 _OBJECTIVE = Objective("0", 1)  # the allocation knows the goals by their numbers
 
 
@@ -56,6 +65,8 @@ def series_forms(goals: Goals) -> list[SeriesForm] | None:
 
 
 class _Term(NamedTuple):
+    """One term of a goal: weight · (1 − e^−H), or with a rate, weight · R · e^−H."""
+
     goal: int
     weight: float
     hazard: int  # which H
@@ -105,7 +116,11 @@ class Relaxation:
     def linear(self, low: FloatArray, high: FloatArray, near: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each goal's constant and slopes, and each limit's right-hand side less its constant.
 
-        They are nowhere above the goals while each H is between its `low` and `high`, and tightest `near` those sums.
+        They are nowhere above the goals while each H is between its `low` and `high`. Where those two are equal, a
+        chance gets its tangent, which lies above it at every other H.
+
+        A rate's term is bounded by R e^−high, which no longer falls with H. On a narrow interval it is *tilted*: given
+        the slope in H that the true term has at the R in `near`, at the price of a slightly lower value.
         """
         count = len(self._forms)
         constants, slopes, rhs = np.zeros(count), np.eye(count, len(near)), np.append(0.0, self._goals.rhs)
@@ -127,14 +142,17 @@ class Relaxation:
         return constants, slopes, (rhs - constants)[1:]
 
     def tangent(self, total: Any, plan: Plan) -> Any:
-        """The objective as a linear expression that is exact at the plan, from the `total` that stands in for it."""
+        """The objective as a linear expression that is exact at the plan, for the export to Pyomo.
+
+        `total` is the objective as `linear` gives it. That is H, if the objective is one chance and nothing else.
+        """
         if 0 not in self._lone_chances:
             return total
         hazard = float(self.sums_of(plan)[self.hazards][0])
         return self._lone_chances[0] * (math.exp(-hazard) * (total - hazard) - math.expm1(-hazard))
 
     def objective(self, total: float) -> float:
-        """The objective's value, from that of the `total` that stands in for it."""
+        """The objective's value, from the `total` that `linear` gives for it, which may be its H."""
         is_hazard = 0 in self._lone_chances and total < math.inf
         return -self._lone_chances[0] * math.expm1(-max(total, 0)) if is_hazard else total
 
@@ -165,8 +183,9 @@ class SeriesSearch:
         self._options = OptionTable.stacked([replace(table, values=summands) for table, summands in by_part])
 
     def solve(self) -> BoundedPlan:
+        """The best plan that is found, and a lower bound on all feasible ones."""
         low = self._least_sums[self._relaxation.hazards]
-        # The tangents give a first incumbent, and are the whole problem if no term is nonlinear.
+        # The tangents at the least hazards give a first incumbent. If no term is nonlinear, this node is exact.
         near, bound = self._solve_node(low, low, self._least_sums)
         if self._relaxation.nonlinear_terms:
             bound = self._branch_and_bound(low, self._highest_hazards(), self._least_sums if near is None else near)
@@ -222,10 +241,12 @@ class SeriesSearch:
                 errors[hazard] += weight * math.exp(-start) * (chord - math.expm1(start - here)) / scales[goal]
         if errors[worst := int(errors.argmax())] <= _NEGLIGIBLE * self._gap:
             return None
-        # A chord is exact at its ends, so the split is at the plan. Rates need narrow intervals, low ones first.
+        if not self._relaxation.has_rates:  # a chord is exact at its ends, so both children are exact at the plan
+            return worst, float(at_plan[worst])
+        # A rate's error is largest where H is low, so a long interval is split near its start, and never at an end.
         start, end = low[worst], min(high[worst], 4 * low[worst] + 1)
-        margin = (end - start) * _BRANCH_MARGIN * self._relaxation.has_rates
-        return worst, float(np.clip(at_plan[worst], start + margin, end - margin) if margin else at_plan[worst])
+        margin = (end - start) * _BRANCH_MARGIN
+        return worst, float(np.clip(at_plan[worst], start + margin, end - margin))
 
     def _allocation(self, slopes: FloatArray) -> Allocation:
         """The knapsack whose goals are these slopes times the sums.
@@ -281,7 +302,7 @@ class SeriesSearch:
         if plan.values[0] < cutoff(self._best, self._gap):
             plan = polish(self._goals, self._tables, plan) if len(rhs) else plan
             self._best = plan.or_better(self._best)
-            # A chord may let a plan past a limit. The tangent there lets none past.
+            # A chord understates, so its plan may break a limit. The tangent at that plan overstates, so try it too.
             if not plan.is_feasible and (high > low).any():
                 self._solve_node(near[self._relaxation.hazards], near[self._relaxation.hazards], near)
         return near, bound
@@ -293,5 +314,5 @@ def _least(table: PartTable, summands: FloatArray) -> FloatArray:
 
 
 def _limits(rhs: FloatArray) -> list[Limit]:
-    """On the allocation's metrics, which are named by their places. The objective is the first."""
+    """Upper limits on an allocation's metrics "1", "2" and so on. Its metric "0" is the objective."""
     return [Limit(str(place), bound, 1) for place, bound in enumerate(rhs.tolist(), 1)]

@@ -1,4 +1,8 @@
-"""A part's policies as a table of options, whose values are the part's features."""
+"""A part's policies as a table of options, whose values are the part's features.
+
+The *features* are the numbers of a part from which the model combines the system's metrics, such as its cost rate and
+its chance of being down. A `Family` is some designs of a part, its *variants*, that are evaluated together.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -92,10 +96,11 @@ class PartTable(OptionTable):
 
     @cached_property
     def cells(self) -> IntArray:
-        """By their first option. An option with no open cell beside it counts as one."""
+        """The open cells, each by its first option. An option with no open cell beside it counts as one."""
         return np.flatnonzero(self.is_open | ~np.roll(self.is_open, 1))
 
     def around(self, cells: IntArray) -> "PartTable":
+        """The table of only these cells and their neighbours."""
         return self.taking(self.kept_around(cells))
 
     def kept_around(self, cells: IntArray) -> np.ndarray:

@@ -37,12 +37,13 @@ def _signals(first: FloatArray, second: FloatArray) -> list[FloatArray]:
     distances = scipy.spatial.distance.cdist(first, second) / np.sqrt(size)
     squares = first**2, second**2
     return [
-        linear,
-        squares[0] @ squares[1].T / size,
-        linear**2,
-        # Among many decisions, most often have a like slope and a like curvature.
+        linear,  # a slope for each decision
+        squares[0] @ squares[1].T / size,  # a curvature for each
+        linear**2,  # all products of two
+        # One slope and one curvature that all decisions share, since many decisions are often alike.
         np.outer(first.sum(axis=1), second.sum(axis=1)) / size,
         np.outer(squares[0].mean(axis=1), squares[1].mean(axis=1)),
+        # Matérn 5/2, with a long and a short correlation length.
         *((1 + r * (1 + r / 3)) * np.exp(-r) for r in (distances * 1.2, distances * 3.5)),
     ]
 
@@ -66,6 +67,7 @@ class ExperimentalDesign:
         means = (self.components * self.same_block).sum(axis=2) / counts
         self.within = np.diagonal(self.components, axis1=1, axis2=2) - 2 * means + means @ self.same_block / counts
         self.mean_within = self.within @ self.weights / self.weights.sum()
+        # The runs, counted in blocks of 2d + 3: a little more than a slope and a curvature for d decisions take.
         self.effective_blocks = float(self.weights.sum()) / (2 * points.shape[1] + 3)
 
     def block_means(self, values: FloatArray) -> FloatArray:
@@ -106,7 +108,7 @@ class MixedModel:
         self.level_error = np.sqrt(weights @ (levels - self.level) ** 2 / max(len(levels) - 1, 1) / weights.sum())
 
     def _fit(self, scaled: FloatArray, noises: FloatArray, start: FloatArray | None) -> FloatArray:
-        """The components θ of the `scaled` values y, by a few MM steps. It keeps V⁻¹ and V⁻¹y, for predictions."""
+        """The components θ, or `shares`, of the `scaled` values y, by a few MM steps. Keeps V⁻¹ and V⁻¹y to predict."""
         design = self._design
         flat = design.components.reshape(len(design.components), -1)
         shares = np.repeat([0.1, 0.02], [7, 4]) if start is None else np.clip(start / self.scale**2, *_START_RANGE)

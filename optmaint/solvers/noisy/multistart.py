@@ -23,7 +23,7 @@ from optmaint.solvers.noisy.selection import select
 from optmaint.solvers.noisy.trust_region import TrustRegion
 from optmaint.solvers.search import Outcome, Search
 
-_STEPS = 40
+_STEPS = 40  # about how many the leader takes in all; the budget sets their effort
 _BLOCKS_TO_SPARE = 50  # a budget of fewer shortest blocks than this goes to one start alone
 _SELECTION_SHARE = 0.03
 _MOST_BASINS = 4  # that are tested in one challenge
@@ -36,6 +36,8 @@ def trust_region(search: Search) -> Outcome:
 
 
 class _Multistart:
+    """The regions of one search, and the runs that they share. The *leader* is the region that is recommended."""
+
     def __init__(self, search: Search) -> None:
         self.search, self.coordinates, self.runs = search, Coordinates(search.problem), Runs()
         self.budget, self.least_effort = search.remaining, search.whole_effort(0)
@@ -46,9 +48,10 @@ class _Multistart:
     def run(self) -> Outcome:
         search, shortest_block = self.search, self.block_size * self.least_effort
         leader = self._recommend(self._region(self.coordinates.start))
-        with search.allowing(math.inf):
+        with search.allowing(math.inf):  # left quietly, if the budget runs out
             if search.problem.space.start is None:
                 leader = self._recommend(self._region(self._sample(leader.centre, 0.05)[0]))
+            # The reserve is for the final selection, which needs more if it must also tell whether limits hold.
             steps, reserve = _STEPS, _SELECTION_SHARE * self.budget * (4 if search.problem.limits else 1)
             if self.budget >= _BLOCKS_TO_SPARE * shortest_block:
                 self._follow(leader, 0.2 * self.budget, 18, growth=3)
@@ -76,12 +79,12 @@ class _Multistart:
         self._follow(leader, 0.15 * self.search.remaining, 6, growth=1.5)
         if not leader.has_hidden_limit:
             return None
-        edge = edge_between(self.search, self.coordinates, *leader.across(), self.search.remaining)
+        edge = edge_between(self.search, self.coordinates, *leader.best_and_worst(), self.search.remaining)
         self.search.fallbacks = self._fallbacks(edge)
         return self.coordinates.policy(edge)
 
     def _fallbacks(self, centre: FloatArray) -> list[Decisions]:
-        """Points with ever wider margins at the limits, by a surface through the whole space."""
+        """Policies to try in turn if the answer breaks a limit: ever safer ones, by a surface over the whole space."""
         if not self.search.problem.limits or not self.runs.points:
             return []
         with one_blas_thread():
@@ -145,6 +148,7 @@ class _Multistart:
         if len(found) == 1:
             return []
         ways = np.array([centre + share * (point - centre) for point in found[1:] for share in (0, 1 / 3, 2 / 3, 1)])
+        # A row for each way: the ranks of the centre, of two points between, and of the far end.
         ranks = self._ranks(self.coordinates.snapped(ways), 0.02).reshape(-1, 4)
         differs = (np.array(found[1:]) != centre)[:, ~self.coordinates.ordered].any(axis=1)
         apart = (ranks[:, 3] < ranks[:, :3].max(axis=1)) | differs

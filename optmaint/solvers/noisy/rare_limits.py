@@ -11,8 +11,8 @@ from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.search import Search
 
 _ROUNDS = 6
-_CAUTION = 1.0  # a limit must hold by this many standard errors
-_SHARES = np.linspace(0, 1, 101)
+_CAUTION = 1.0  # at the edge that is returned, a limit must hold by this many standard errors
+_SHARES = np.linspace(0, 1, 101)  # the candidates for the edge, as shares of the way from `best` to `worst`
 
 
 def edge_between(

@@ -19,13 +19,13 @@ from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.noisy.mixed_model import ExperimentalDesign, MixedModel
 from optmaint.solvers.search import Search
 
-CAUTION = 1.5  # a limit must hold by this many standard errors
-_RISK_AVERSION = 0.3  # a point must beat the centre by this many
+CAUTION = 1.5  # in a step of the region, a limit must hold by this many standard errors
+_RISK_AVERSION = 0.3  # a point must beat the centre by this many standard deviations of their difference
 _WINDOW = 2.5  # runs within this many radii of the centre are fitted
 _OUTLYING = 30  # times the upper quartile of the deviations within blocks, beyond which a value is an outlier
 _UNSEEN = 2.0  # a slope is lost in the noise below this signal-to-noise ratio
-# In radii and in a model's scale: the finite differences' step and the descent's tolerance; and how far the limits are
-# drawn in, since SLSQP may end that little outside of them.
+# `_STEP` is the finite differences' step, in radii, and also the descent's tolerance, in a model's `scale`. The limits
+# are tightened by `_BACK_OFF` of that scale, since SLSQP may end a little outside them.
 _STEP, _BACK_OFF = 1e-5, 1e-4
 
 

@@ -13,7 +13,7 @@ from optmaint.numerics.minimize import RULED_OUT
 from optmaint.problem import Decisions, Estimate, Problem
 from optmaint.solvers.search import Search
 
-_CAUTION = 1.0  # a limit must hold by this many standard errors
+_CAUTION = 1.0  # in ranking the finalists, a limit must hold by this many standard errors
 
 
 def select(

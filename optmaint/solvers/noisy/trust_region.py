@@ -4,6 +4,11 @@ Each step simulates a block of policies around the centre, on random numbers tha
 for it. All the blocks nearby go into one response surface, so no run is wasted, and no one stream is over-fitted. The
 centre moves to the surface's best point. The region grows while the centre keeps moving one way, and shrinks as far as
 the noise still lets the surface be seen.
+
+Unlike the textbook method, it has no test of the actual against the predicted gain. Every step is taken. The next block
+holds both the new centre and the old, and the step is taken back if the new one is clearly worse.
+
+The factors and counts here are tuning. They affect how good an answer a budget buys, and no claim rests on them.
 """
 
 import math
@@ -19,8 +24,8 @@ from optmaint.solvers.noisy.response_surface import CAUTION, ResponseSurface, Ru
 from optmaint.solvers.search import Search
 
 _FIRST_RADIUS, _CONVERGED_RADIUS = 0.7, 1e-4  # an axis with two bounds is 4 long
-_WIDEST, _NARROWEST = 1.5, 1e-6
-# The region shrinks while the response stands out by more standard errors than these: as a whole, or by its misfit.
+_WIDEST, _NARROWEST = 1.5, 1e-6  # the bounds on a radius
+# The region shrinks while the objective's `signal_to_noise` is above the first, or its `roughness` above the second.
 _CLEAR, _ROUGH = 7.0, 0.9
 
 
@@ -34,12 +39,12 @@ class TrustRegion:
         self._pair: FloatArray = np.empty((0, len(centre)))  # two opposite points of the last block
         self._surface: ResponseSurface | None = None
         self._models: list[MixedModel] = []  # the surface's: of the objective, and then of each limit
-        self._steps, self._steps_at_rest, self.effort = 0, 0, 0.0
+        self._steps, self._steps_at_rest, self.effort = 0, 0, 0.0  # the effort is that of each run in the last block
 
     @property
     def has_converged(self) -> bool:
         """Whether the region is tiny, or the centre has long rested on a corner or on integers, far above the noise."""
-        # Under a limit it is never sure, since its rare events may yet come.
+        # With a limit, resting shows nothing: a rare event that breaks it may not have been seen yet.
         sure = len(self._models) == 1 and self._models[0].signal_to_noise > 5 * _CLEAR
         return bool(self._radii.max() < _CONVERGED_RADIUS or (self._steps_at_rest >= 8 and sure))
 
@@ -48,7 +53,7 @@ class TrustRegion:
         """Whether a limit may bind whose slope is lost in the noise."""
         return any(each.may_bind and each.signal_to_noise < _CLEAR / 2 for each in self._models[1:])
 
-    def across(self) -> tuple[FloatArray, FloatArray]:
+    def best_and_worst(self) -> tuple[FloatArray, FloatArray]:
         """Where the objective is best and worst within the region, with the choices as they are at its centre."""
         assert self._surface
         points = self._coordinates.snapped(self._coordinates.with_choices_of(self.centre, self._around(200)))
@@ -63,7 +68,10 @@ class TrustRegion:
             self._move(points, goals)
 
     def _move(self, points: FloatArray, goals: FloatArray) -> None:
-        """Take back the last step if this block shows it to be bad; then fit the surface, move, and resize."""
+        """Take back the last step if this block shows it to be bad; then fit the surface, move, and resize.
+
+        The block's first point is the centre, and after a step its second is the centre before.
+        """
         if self._models and self._step.any() and _is_worse(goals[0], goals[1], self._models, self.effort):
             self._retreat(points[1], 0.7)
         surface = ResponseSurface(self._coordinates, self._runs, self.centre, self._radii, self._models)
@@ -83,7 +91,7 @@ class TrustRegion:
         self._radii = np.maximum(shrinkage * self._radii, self._least_radii())
 
     def finalists(self) -> FloatArray:
-        """The centre; its median of late, in case the last step misled; and points with wider margins at the limits."""
+        """The centre; the median of the last few, in case a step misled; and points further inside the limits."""
         recent = np.array(self._path[-min(len(self._path) // 4 + 1, 7) :])
         points = [self.centre, self._coordinates.with_choices_of(self.centre, np.median(recent, axis=0))]
         if self._surface and len(self._surface.models) > 1:
@@ -134,12 +142,11 @@ class TrustRegion:
         probes = np.vstack([best, best + np.diag(self._radii), best - np.diag(self._radii)])
         features = surface.features(np.clip(probes, coordinates.low, coordinates.high))
         shape = model.shape(features)
+        # How much the objective changes, or might, over one radius along each axis.
         effects = np.hypot(shape[1:] - shape[0], model.difference_sd(features)).reshape(2, -1).max(axis=0)
         visibility = max(model.signal_to_noise / _CLEAR, model.roughness / _ROUGH, TINY)
-        overall = np.clip(visibility**-0.3, 0.75, 1.05)
         # A limit that may bind, and whose slope is lost in the noise, needs a wider region than the objective does.
-        if self.has_hidden_limit:
-            overall = 1.1
+        overall = 1.1 if self.has_hidden_limit else np.clip(visibility**-0.3, 0.75, 1.05)
         # The region takes on the shape of the response, so that each decision matters about as much across it.
         factors = overall * np.clip(np.exp(np.log(effects).mean()) / effects, 0.25, 4) ** 0.15
         # Along an axis on which the step nears the boundary, the radius grows; or shrinks, if the step turns back.
@@ -150,6 +157,9 @@ class TrustRegion:
 
 
 def _is_worse(new: FloatArray, old: FloatArray, models: list[MixedModel], effort: float) -> bool:
-    """Whether a step failed, or clearly raised the objective with no limit to excuse it."""
+    """Whether the goals at the `new` centre show a failed run, or an objective three errors above that at the `old`.
+
+    A rise is excused if a limit may bind or was broken at the old centre, since the step may have been made for it.
+    """
     margin = math.inf if any(each.may_bind for each in models[1:]) else 3 * models[0].run_error / math.sqrt(effort)
     return not np.isnan(old[0]) and bool(np.isnan(new[0]) or (new[0] > old[0] + margin and (old[1:] <= 0).all()))

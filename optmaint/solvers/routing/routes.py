@@ -43,7 +43,7 @@ def _pyomo_model(search: Search, points: int, engine: Engine) -> Outcome:
 
 
 def _pyomo_model_or_black_box(search: Search, points: int, engine: Engine) -> Outcome:
-    """HiGHS if the model is linear and else SCIP, unless that cannot read one of its expressions."""
+    """HiGHS if the model is linear, and else SCIP. If that cannot read an expression, the model is a black box."""
     engine = Engine("highs" if is_linear(search.problem) else "scip_direct", engine.time_limit)
     try:
         return solve_formulated(search, engine, points, may_enumerate=True)
@@ -63,7 +63,7 @@ def _decomposition(search: Search, points: int, engine: Engine) -> Outcome:
 
 
 def _from_the_uncoupled_optimum(search: Search, points: int, engine: Engine) -> Outcome:
-    """The best policy for parts that never wait for each other is a good start for parts that do."""
+    """Search parts that share crews as a black box, from the policy that is best if they never wait for a crew."""
     from optmaint.solvers.modular import methods, planner
 
     problem = search.problem
@@ -100,12 +100,14 @@ def _local_front(search: Search, points: int, engine: Engine) -> Outcome:
     return by_local_search(search, points)
 
 
+# The methods that need only evaluate policies. The last applies to any problem.
 BLACK_BOX = (
     Route("tpe", lambda it: it.is_front and it.is_noisy, _plainly(tpe)),
     Route("local-front", lambda it: it.is_front, _local_front),
     Route("trust-region", lambda it: it.is_noisy, _plainly(trust_region)),
     Route("portfolio", lambda it: True, _plainly(portfolio)),
 )
+# The methods that go through the designs one by one.
 BY_DESIGN = (
     Route("plane-search", lambda it: it.is_enumerable and it.is_a_plane and it.can_scan_planes, _plane_search),
     Route("discretization", lambda it: it.is_enumerable and it.is_front and it.is_a_line, by_discretization),

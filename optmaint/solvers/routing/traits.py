@@ -14,10 +14,10 @@ from optmaint.solvers.search import Search
 _SCAN = 150  # about the evaluations with which a continuous decision is scanned and refined
 # A black box's finite space is enumerated, for the proof, if that takes at most so many times the usual budget.
 _WORTH_A_PROOF = 5
-_FEW_DESIGNS = 12
+_HANDFUL = 12  # the most designs to go through, if each needs a scan of coupled parts or runs of a noisy black box
 _RUNS_OF_A_LINE, _RUNS_OF_A_POINT = 8, 4  # the fewest from which a metamodel can tell noisy designs apart
 MOST_COUPLED = 2_000  # evaluations of parts that depend on each other, each of which may be a large Markov chain
-_MOST_COUPLED_IF_NOISY = 200
+_MOST_COUPLED_IF_NOISY = 200  # designs of such parts, if each must be simulated
 
 
 class Traits:
@@ -71,7 +71,7 @@ class Traits:
             return self.has_plan or can_enumerate(problem, self._search.budget)
         if self.has_independent_parts or not self.is_a_line or not problem.space.has_few_designs:
             return False
-        most = _FEW_DESIGNS if continuous_count(problem) else _MOST_COUPLED_IF_NOISY if self.is_noisy else MOST_COUPLED
+        most = _HANDFUL if continuous_count(problem) else _MOST_COUPLED_IF_NOISY if self.is_noisy else MOST_COUPLED
         return len(problem.space.some_designs) <= most
 
 
@@ -97,7 +97,7 @@ def _is_affordable(problem: Problem, budget: float) -> bool:
         # Many ordered designs are better searched as numbers, so that one tells of its neighbours.
         are_unordered = all(isinstance(each, Choice) or each is line for each in space.values())
         runs = designs * (_RUNS_OF_A_LINE if line else _RUNS_OF_A_POINT)
-        return runs <= budget and (designs <= _FEW_DESIGNS or are_unordered)
+        return runs <= budget and (designs <= _HANDFUL or are_unordered)
     is_finite = line is None or (isinstance(line, Integer) and line.is_short)
     cost = designs * (1 if line is None else line.count if is_finite else _SCAN)
     if math.isinf(budget):

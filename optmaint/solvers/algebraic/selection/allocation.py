@@ -4,6 +4,10 @@ Two knapsacks are posed on the table. In one, a row may blend neighbouring optio
 curve itself, which gives a plan. The other has the curves' lower envelopes for amounts, so its optimum is a bound that
 covers every policy in the open cells. The table is refined until the two agree: first where the Lagrangian duals show
 that a cell could matter, which is cheap, and then around the options that the bound picks.
+
+The bound holds because any policy in an open cell costs and uses at least as much as some blend of the floors at the
+cell's two ends. So every true plan has a counterpart in the second knapsack that is feasible, and no more expensive.
+`solvers/options.py` defines cells and floors, and `knapsack.py` blends.
 """
 
 import math
@@ -33,18 +37,22 @@ _SMALL_FLEET, _LARGE_FLEET = 20, 200  # rows
 _FIRST_GAP, _SLOW_PROOF_GAP = 1e-13, 1e-5
 _FINEST_GAP = 1e-11  # to which a table is refined; a sum over many rows has no more digits
 _BREACH_BY_ROUNDING = 5e-13  # the share by which a plan may be past a limit
-_MOST_ROUNDS = 40
-_MOST_REPAIRS = 4
+_MOST_ROUNDS = 40  # of bounding, and then refining the table
+_MOST_REPAIRS = 4  # tries at a plan whose blends, once evaluated, keep within the limits
+_MOST_CORES, _MOST_CORE_PASSES = 8, 4  # in `best_of_many`: ever wider cores, and the passes that refine each
 _MOST_ADDED = 600  # options for each row, in refining for one Lagrangian bound
-_NEAR = np.arange(-2, 4)  # the options around a cell
-# For picking curves, in multiples of the absolute gap: the reduced cost up to which cells are looked at first, the
+_NEAR = np.arange(-2, 4)  # from a cell's first option: its two ends, and two more on each side
+# For `best_of_many`, in multiples of the absolute gap: the reduced cost up to which cells are looked at first, the
 # envelope's error that is left in them, and the unit of cost.
 _FIRST_REACH, _ENVELOPE_ERROR, _COST_UNIT = 30, 1 / 20, 1e4
 
 
 @dataclass(frozen=True)
 class Allotment:
-    """So many `copies` of each of the `options`, if a plan was found. The `bound` is infinite if there is none."""
+    """A plan, as so many `copies` of each of the `options`, with its `value`; and a lower `bound` on all plans.
+
+    `options` is None if no plan was found. A bound of +∞ proves that there is none, and one of −∞ says nothing.
+    """
 
     options: OptionTable | None = None
     copies: IntArray | None = None
@@ -110,6 +118,7 @@ class Allocation:
         gap = gap or self.gap
         if (found := self.lagrangian(goal, limits, gap)).bound == math.inf:
             return found
+        # A limit that keeps the goal's own metric from getting better is itself a bound.
         on_the_goal = (each for each in limits if (each.metric, -each.sign) == (goal.metric, goal.sign))
         found = found.raised_to(*(goal.sign * each.bound for each in on_the_goal))
         plan, picked = self._plan(goal, limits, gap, np.ones(len(self.table), dtype=bool))
@@ -136,13 +145,16 @@ class Allocation:
 
         The knapsack's relaxation by curves has no integer for a point, so a solver's cuts and heuristics work on what
         is hard: which curves fit the limits together. `best` then finds the points on those.
+
+        Only a core is searched: the cells whose reduced cost is within `reach`. A plan with any other cell costs at
+        least the Lagrangian bound plus `reach`, so the reach grows until that is no longer the weaker bound.
         """
         found = lagrangian = self.lagrangian(goal, limits, self.gap)
         if lagrangian.bound == math.inf or lagrangian.duals is None:
             return lagrangian
         allowed = self.gap * abs(lagrangian.bound) or TINY
         reach = _FIRST_REACH * allowed
-        for _ in range(_MOST_REPAIRS * 2):
+        for _ in range(_MOST_CORES):
             core = self._core(goal, limits, lagrangian.duals, reach, _ENVELOPE_ERROR * allowed)
             seconds = max(self._deadline - time.monotonic(), 1.0)
             picked, ending = self._best_stretches(goal, limits, core, allowed / 2, seconds)
@@ -163,7 +175,7 @@ class Allocation:
         self, goal: Objective, limits: Sequence[Limit], duals: FloatArray, reach: float, error: float
     ) -> np.ndarray:
         """The ends of the cells whose reduced cost is within `reach`, refined until the envelope is within `error`."""
-        for turns_left in range(_MOST_REPAIRS)[::-1]:
+        for turns_left in reversed(range(_MOST_CORE_PASSES)):
             table = self.table
             costs, floors = _penalised(table, _amounts(table, goal, limits), duals)
             near = floors <= np.minimum.reduceat(floors, row_starts(table.row))[table.row] + reach
@@ -183,6 +195,7 @@ class Allocation:
         base = least.sum(axis=1)
         if ((rhs := relaxation.rhs - base[1:] + ROUNDING * np.abs(relaxation.rhs)) < 0).any():
             return stretches[:0], Ending(math.inf, math.inf, False)
+        # As in `scaling.py`, each row's least amounts are set aside, and the rest is brought into the solver's range.
         sizes = np.maximum(np.append(_COST_UNIT * gap, rhs), TINY) / SIZE
         amounts = np.minimum((floors - least[:, rows]) / sizes[:, None], CAP)
         knapsack = Knapsack(rows, self._counts, amounts[0], amounts[1:], rhs / sizes[1:], curves=stretches, size=1)
@@ -191,7 +204,11 @@ class Allocation:
         return picked, Ending(base[0] + sizes[0] * ending.value, base[0] + sizes[0] * ending.bound, ending.timed_out)
 
     def lagrangian(self, goal: Objective, limits: Sequence[Limit], gap: float) -> Allotment:
-        """The Lagrangian bound and its duals, with the table refined until no row could do much better at those."""
+        """The Lagrangian bound and its duals, without a plan.
+
+        The duals come from the tabulated options, and the bound from the floors at those duals. Cells are split until
+        the floors fall short of the options by at most a quarter of the `gap`, in all.
+        """
         rhs, best = right_hand_sides(limits), -math.inf
         most_options = len(self.table) + _MOST_ADDED * len(self._counts)
         for _ in range(_MOST_ROUNDS):
@@ -217,7 +234,8 @@ class Allocation:
     ) -> tuple[Allotment, Picked]:
         """The best plan among some options. Where a curve bulges, a blend uses more of a limit than its line shows.
 
-        The limit is then tightened by twice the breach, and the options near the plan are tried again.
+        The limit is then tightened by twice the breach, and the options near the plan are tried again. Also returns
+        what the last knapsack picked, whose bound holds for all plans only if no cell is open.
         """
         rhs, margin = right_hand_sides(limits), np.zeros(len(limits))
         is_stepped = self.simulated and not self.has_open_cells
@@ -229,6 +247,7 @@ class Allocation:
             if (picked := self._select(knapsack, gap, table.curve if is_stepped else None)).copies is None:
                 break
             places, taken = np.flatnonzero(among), np.flatnonzero(picked.copies)
+            # Blends go last, since that is where `plus` puts the evaluated points that replace them.
             taken = taken[np.argsort(picked.blends[taken] > 0, kind="stable")]
             options = self.table.listing(places[taken])
             if len(blended := np.flatnonzero(picked.blends[taken] > 0)):
@@ -249,6 +268,7 @@ class Allocation:
         return Knapsack(table.row, self._counts, floors[0], floors[1:], right_hand_sides(limits), table.is_open)
 
     def _select(self, knapsack: Knapsack, gap: float, stepped_curves: IntArray | None = None) -> Picked:
+        """Solve a knapsack in the time that is left. `stepped_curves` are the options' curves, for `two_stage.py`."""
         seconds = self._deadline - time.monotonic()
         gap /= 2 if stepped_curves is None else 1  # the other half is left to the open cells
         return select(knapsack, self._engine or HIGHS, gap, seconds, None if self._engine else stepped_curves)
@@ -267,7 +287,7 @@ class Allocation:
 
 
 def _uses(table: OptionTable, limit: Limit) -> FloatArray:
-    """A simulated metric is taken on its bad side, so that the limit still holds when the plan is measured."""
+    """Each option's use of a limit. A simulated one is raised, so that the limit holds when the plan is measured."""
     return limit.sign * table.metrics[limit.metric] + CAUTION * table.sd.get(limit.metric, 0.0)
 
 
@@ -281,7 +301,7 @@ def _penalised(table: OptionTable, amounts: FloatArray, duals: FloatArray) -> tu
     terms = [weight * each for weight, each in zip([1, *duals], amounts, strict=True) if weight]
     costs = np.sum(terms, axis=0)
     floors = table.floors(costs)
-    # In a wide cell only each term is known to be monotone, and not their sum.
+    # In a cell far beyond the landmarks, only each term is known to be monotone, and not their sum.
     of_each_term = np.sum([np.minimum(each, np.roll(each, -1)) for each in terms], axis=0)
     least = np.where(envelope.is_wide(table.point), of_each_term, np.minimum(floors, np.roll(floors, -1)))
     return costs, np.where(table.is_open, least, costs)

@@ -57,7 +57,10 @@ def relative_gap(value: float, bound: float) -> float:
 
 
 def relaxed(knapsack: Knapsack) -> tuple[float, FloatArray]:
-    """The Lagrangian bound and its duals. These say what easing a limit would gain, so options beyond it count."""
+    """The Lagrangian bound and its duals.
+
+    The duals should say what easing a limit would gain, so options that are past a limit are kept, up to `_LEEWAY`.
+    """
     if (problem := scaled(knapsack, _LEEWAY)) is None:
         return math.inf, np.zeros(len(knapsack.rhs))
     problem = problem.in_proportion()
@@ -91,7 +94,10 @@ def select(
 
 
 def _search(problem: Scaled, engine: str, gap: float, deadline: float, curves: IntArray | None) -> Solved:
-    """Solve growing cores. Here and below, a plan has the form that `best_with_blends` gives it."""
+    """Solve growing cores, until the bound on the core and that on the options outside it both close the gap.
+
+    Here and below, a plan is two arrays: how many rows take each option, and how far in all they blend toward the next.
+    """
     dual, rows, joined = problem.dual, problem.rows, problem.joined
     best, value, bound, timed_out = None, math.inf, dual.bound, False
     if curves is not None and len(problem.rhs) and bound < math.inf:
@@ -171,6 +177,7 @@ def _solve_core(problem: Scaled, core: IntArray, engine: str, cutoff: float, eff
         picks[0, free] = np.round(point)
         if (breach := (problem.uses @ picks[0] - problem.rhs).max(initial=0)) <= 0:
             return Solved(Ending(float(problem.costs @ picks[0]), bound, ending.timed_out), picks)
+        # The plan meets a limit only by the solver's tolerance, so solve again with tighter ones. The bound stands.
         if margin > _MOST_MARGIN:
             raise SolverError("the MILP's plans break a limit by more than rounding; try another Pyomo solver")
         margin = 4 * max(margin, breach, _LEAST_MARGIN)

@@ -13,6 +13,9 @@ relaxes each curve to its convex hull. There x is continuous, and an integer y_k
     on_curve   Σ_{j on curve k} x_j = y_k        for each curve k
     one_a_row  Σ_{k in row r} y_k = n_r          for each row r
 
+A *blend* is a row that stands between two neighbouring options, with amounts on the straight line between theirs. It
+is not in the program: `curves.py` finds blends by branching on the linear relaxation.
+
 See Kellerer, Pferschy and Pisinger, Knapsack Problems (2004), chapter 11.
 """
 
@@ -48,9 +51,7 @@ class Knapsack:
     costs: FloatArray
     uses: FloatArray  # a row for each limit
     rhs: FloatArray
-    joined: Numbers = (
-        False  # whether a row may blend each option with the next. `curves.py` enforces that, by branching
-    )
+    joined: Numbers = False  # whether a row may blend each option with the next; see `curves.py`
     constant: float = 0.0
     curves: IntArray | None = None  # of each option, in rising order; for the relaxation by curves
     is_linear: bool = False  # for the linear relaxation
@@ -111,7 +112,7 @@ class Knapsack:
 
 
 def right_hand_sides(limits: Sequence[Limit]) -> FloatArray:
-    """Of the limits as upper ones."""
+    """The right-hand side of each limit, once a lower one is negated into an upper one."""
     return np.array([each.sign * each.bound for each in limits], dtype=float)
 
 

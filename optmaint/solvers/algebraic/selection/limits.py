@@ -8,7 +8,7 @@ from optmaint.problem import Limit, Objective
 from optmaint.problem.output.labels import figure
 from optmaint.solvers.algebraic.selection.allocation import Allocation, Allotment
 
-_EASING = 0.01
+_EASING = 0.01  # the share of its bound by which a limit is eased, for `saving_if_eased`
 
 
 @dataclass(kw_only=True)
@@ -36,6 +36,7 @@ def costs_of_limits(
 ) -> list[LimitReport]:
     """For each limit, what the plan that was `found` would gain if that one were eased by 1%, or dropped."""
     assert found.duals is not None
+    # The other plans are proved about as closely as this one was. A gain below `fine` is never the limit's doing.
     fine = min(allocation.gap, allocation.usual_gap)
     gap = max(min(allocation.gap, found.gap), fine, allocation.rough_gap)
 
@@ -73,6 +74,7 @@ def diagnose(allocation: Allocation, limits: Sequence[Limit]) -> tuple[Allotment
         binding = bool(limit.excess(nearest) > 0)
         reports.append(LimitReport.of(limit, binding=binding, nearest=nearest, with_the_others=held and bool(others)))
         suspects.append(((fails_alone, held, binding), found, limit, reports[-1]))
+    # Blame first a limit that cannot be met even alone, and then one without which the others can be met.
     _, found, limit, report = max(suspects, key=lambda suspect: suspect[0])
     if not report.binding:
         return found, reports, "No two of the limits can be met together with the rest; ease more than one."

@@ -74,7 +74,7 @@ def _fitting(knapsack: Knapsack, leeway: float) -> np.ndarray:
 
 
 def _of_the_others(amounts: FloatArray, counts: IntArray) -> FloatArray:
-    """The total less one of each row; summed anew, since one amount may drown all the others."""
+    """For each row, the total of all rows but one copy of it. Subtracting would lose the rest beside a huge amount."""
     totals = counts * amounts
     before, after = np.cumsum(np.append(0, totals[:-1])), np.cumsum(np.append(0, totals[:0:-1]))[::-1]
     return before + after + (counts - 1) * amounts
@@ -92,7 +92,7 @@ def scaled(knapsack: Knapsack, leeway: float = 0.0) -> Scaled | None:
         if counts @ most <= most_in_all:
             sizes.append(np.inf)
             continue
-        common = np.clip(0, least, most)
+        common = np.clip(0, least, most)  # what a row uses whichever option it takes: its amount nearest to zero
         amounts, left = amounts - common[rows], most_in_all - counts @ common
         # Amounts of both signs can cancel, so there the right-hand side says nothing of their size.
         mixed = float(counts @ (most - common)) if (least < common).any() and (most > common).any() else 0.0
