@@ -234,9 +234,8 @@ def _estimated(lives: Lives, options: Options) -> Fit:
         fit.report.coefficients = regression.coefficients
         fit.report.reference = regression.reference
         fit.for_rows = regression.for_rows
-        fit.report.notes.append(
-            "The lifetime is that of a unit with the mean covariates. In a fleet, each row gets its own."
-        )
+        note = "The lifetime is that of a unit with the mean covariates. In a fleet, each row gets its own."
+        fit.report.notes.append(note)
         return fit
     if options.repair == "imperfect":
         return _with_imperfect_repair(lives, options)
@@ -268,9 +267,8 @@ def _with_imperfect_repair(lives: Lives, options: Options) -> Fit:
     if "q" in estimate.intervals:
         estimate.intervals["restoration"] = [1 - each for each in reversed(estimate.intervals.pop("q"))]
     records, taken_back = lives.records, (1 - estimate.values["q"]) * lives.records.entry
-    virtual = replace(
-        records, lower=records.lower - taken_back, upper=records.upper - taken_back, entry=records.entry - taken_back
-    )
+    lower, upper, entry = (ages - taken_back for ages in (records.lower, records.upper, records.entry))
+    virtual = replace(records, lower=lower, upper=upper, entry=entry)
     fit = _fit_of(Choice(estimate, virtual, warnings=families.wear_out_warnings(estimate)), lives)
     fit.report.restoration = 1 - estimate.values["q"]
     return fit
@@ -289,9 +287,8 @@ def _fit_of(choice: Choice, lives: Lives, parts: Mapping[str, Choice] | None = N
 
 
 def _misfit_warnings(choice: Choice) -> list[str]:
-    if choice.records.failures < 5 or not (
-        gap := nonparametric.misfit(choice.records.informative, choice.estimate.lifetime)
-    ):
+    gap = choice.records.failures >= 5 and nonparametric.misfit(choice.records.informative, choice.estimate.lifetime)
+    if not gap:
         return []
     return [
         f"the {choice.estimate.keys['distribution']} fits badly: it is off by up to {gap:.0%} of the failures. "

@@ -85,9 +85,8 @@ class Options:
         for key, allowed in (("time_unit", DAYS_IN), ("repair", REPAIRS)):
             checks.one_of(key, keys.get(key), [*allowed] if key in keys else [None])
         names = keys.get("covariates", ())
-        keys["covariates"] = [
-            str(each).strip() for each in (names.split(",") if isinstance(names, str) else listed(names))
-        ]
+        names = names.split(",") if isinstance(names, str) else listed(names)
+        keys["covariates"] = [str(each).strip() for each in names]
         keys["where"] = {name: listed(each) for name, each in checks.table("where", keys.get("where", {})).items()}
         splits = [key for key in ("by", "mode", "covariates") if given.get(key)]
         if len(splits) > 1 or (splits and keys.get("repair") == "imperfect"):

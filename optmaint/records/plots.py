@@ -35,11 +35,7 @@ class Plotter:
         draws = self.estimate.draws(_DRAWS, np.random.default_rng(0)) if self.estimate else [self.lifetime]
         band = np.quantile([each.cdf(curve) for each in draws], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
         largest = sorted(self.parts, key=lambda name: -self.parts[name].records.failures)[:MOST_PARTS]
-        parts = {
-            name: Plotter(each.records, each.estimate.lifetime)()
-            for name, each in self.parts.items()
-            if name in largest
-        }
-        return FitPlot(
-            ages[shown], failed[shown], curve, self.lifetime.cdf(curve), band, parts or None, self.mean_cumulative
-        )
+        choices = {name: each for name, each in self.parts.items() if name in largest}
+        parts = {name: Plotter(each.records, each.estimate.lifetime)() for name, each in choices.items()}
+        fitted = self.lifetime.cdf(curve)
+        return FitPlot(ages[shown], failed[shown], curve, fitted, band, parts or None, self.mean_cumulative)

@@ -56,9 +56,8 @@ class Records:
         """In order, with equal records merged, and without units that were watched for no time at all."""
         records = replace(self, lower=np.maximum(self.lower, self.entry))
         records = records.only((self.count > 0) & (np.isfinite(self.upper) | (records.lower > self.entry)))
-        keys = np.array(
-            [*(() if records.covariates is None else records.covariates.T), records.entry, records.upper, records.lower]
-        )
+        covariates = () if records.covariates is None else records.covariates.T
+        keys = np.array([*covariates, records.entry, records.upper, records.lower])
         order = np.lexsort(keys)
         firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))[: len(order)])
         return replace(records.only(order[firsts]), count=np.add.reduceat(records.count[order], firsts))

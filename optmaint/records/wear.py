@@ -237,9 +237,8 @@ def _roles(table: tables.Table, options: Mapping[str, Any], wanted: str) -> dict
         return [each for each in columns.values() if each.key not in {its.key for its in found.values()}]
 
     def cast(role: str, *tests: Callable[[Column], bool]) -> None:
-        suited = (
-            [found[role]] if role in found else next(filter(None, (list(filter(test, free())) for test in tests)), [])
-        )
+        by_test = (list(filter(test, free())) for test in tests)
+        suited = [found[role]] if role in found else next(filter(None, by_test), [])
         if len(suited) != 1:
             cause = f"the {role} could be {listing(suited)}" if suited else f"has no column of numbers for the {role}"
             raise table.error(None, None, f"{cause}; say which it is, as {_naming(role)}")
@@ -265,21 +264,15 @@ def _asset_among(columns: list[Column], time: Column, wear: Column) -> Column | 
     times = time.table.dates(time.key)[0][0] if _is_dated(time) else time.table.amounts(time.key)
 
     def rank(column: Column | None) -> tuple[float, bool, int]:
-        codes = (
-            np.unique(column.table.texts(column.key), return_inverse=True)[1]
-            if column
-            else np.zeros(len(times), dtype=int)
-        )
+        texts = column.table.texts(column.key) if column else [""] * len(times)
+        codes = np.unique(texts, return_inverse=True)[1]
         slips = _slips(codes, times, amounts)
         is_named = bool(column and column.is_named(vocabulary.ASSET))
         share = float(slips.mean()) if len(slips) else 0.0 if is_named else 1.0
         return round(max(share - 0.3 * is_named, 0), 1), not is_named, len(column.counts) if column else 1
 
-    named = [
-        each
-        for each in columns
-        if len(each.counts) > 1 and (each.kind == "text" or each.is_integer) and not _is_time(each)
-    ]
+    varied = (each for each in columns if len(each.counts) > 1)
+    named = [each for each in varied if (each.kind == "text" or each.is_integer) and not _is_time(each)]
     return min([None, *named], key=rank)
 
 
@@ -288,11 +281,8 @@ def _naming(role: str) -> str:
 
 
 def is_wear(column: Column) -> bool:
-    return (
-        column.is_named(vocabulary.WEAR)
-        and column.kind == "number"
-        and not (_is_time(column) or column.is_named(_RATE))
-    )
+    is_named = column.is_named(vocabulary.WEAR) and not column.is_named(_RATE)
+    return is_named and column.kind == "number" and not _is_time(column)
 
 
 def _is_dated(column: Column) -> bool:
@@ -316,14 +306,12 @@ def _is_time(column: Column) -> bool:
 def _times(column: Column, wanted: str, is_asked: bool) -> FloatArray:
     """In the `wanted` unit, if the table says what its own is."""
     if column.is_named(_USE) and wanted in units.DAYS_IN:
-        raise column.table.error(
-            None, column.key, f"is no time, but the study is in {wanted}; set labels.time to its unit"
-        )
+        cause = f"is no time, but the study is in {wanted}; set labels.time to its unit"
+        raise column.table.error(None, column.key, cause)
     if _is_dated(column):
         if wanted not in units.DAYS_IN:
-            raise column.table.error(
-                None, column.key, "holds dates, so the unit of time must be given, as labels.time or time_unit"
-            )
+            cause = "holds dates, so the unit of time must be given, as labels.time or time_unit"
+            raise column.table.error(None, column.key, cause)
         return column.table.dates(column.key)[0][0] / units.DAYS_IN[wanted]
     own = column.unit.time or units.time_named(column.name.split())
     times = column.table.amounts(column.key) * column.unit.factor
@@ -331,9 +319,8 @@ def _times(column: Column, wanted: str, is_asked: bool) -> FloatArray:
         return times
     # A year has a known number of days, but not of running hours.
     if not {own, wanted} <= units.DAYS_IN.keys() - (set() if is_asked else {"hours"}):
-        raise column.table.error(
-            None, column.key, f"is in {own}, but labels.time is in {wanted}; give both in one unit"
-        )
+        cause = f"is in {own}, but labels.time is in {wanted}; give both in one unit"
+        raise column.table.error(None, column.key, cause)
     return converted(times, own, wanted)
 
 

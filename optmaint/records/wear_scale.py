@@ -162,10 +162,8 @@ def _rising_scale(limit: float, new: NewUnit) -> WearScale:
         return _as_a_reading(start, limit, new)
     is_from_zero = new.is_named_wear and (new.reading is None or new.may_be_zero)
     if abs(new.least_worn) <= (_NEAR_ZERO_IF_NAMED_WEAR if is_from_zero else _NEAR_ZERO) * limit:
-        note = (
-            f"the readings start at {new.least_worn:g}, and a new unit is taken to read 0; set initial to its reading"
-        )
-        return WearScale(0.0, limit, note=note)
+        taken = f"the readings start at {new.least_worn:g}, and a new unit is taken to read 0"
+        return WearScale(0.0, limit, note=f"{taken}; set initial to its reading")
     raise _unknown_start(new)
 
 

@@ -36,9 +36,8 @@ def readings(cell: Any) -> dict[str, float]:
         return {}
     clock = _CLOCK.search(cell)
     text = (cell[: clock.start()] if clock else cell).lower().lstrip("'")
-    parts = re.findall(
-        r"\d+|[a-zà-ü]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
-    )
+    bare = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
+    parts = re.findall(r"\d+|[a-zà-ü]+", bare)
     if re.fullmatch(rf"{YEAR}\d{{4}}", text):
         parts = [text[:4], text[4:6], text[6:]]
     if len(parts) != 3:

@@ -75,9 +75,8 @@ def is_xlsx_sheet(archive: zipfile.ZipFile, name: str) -> bool:
 
 def _check_unpacked(size: int) -> None:
     if size > MOST_UNPACKED_MEGABYTES * 1e6:
-        raise InputError(
-            f"unpacks to {size / 1e6:,.0f} MB, and the limit is {MOST_UNPACKED_MEGABYTES} MB; save it as CSV"
-        )
+        cause = f"unpacks to {size / 1e6:,.0f} MB, and the limit is {MOST_UNPACKED_MEGABYTES} MB"
+        raise InputError(f"{cause}; save it as CSV")
 
 
 class _Extent:

@@ -38,11 +38,8 @@ def header_of(head: Sequence[list[Any]], expected: Expected) -> tuple[tuple[int,
         if "number" in kinds and any(_alike(kinds, other) for other in neighbours):
             continue
         below = [other for _, other, _ in filled[at + 1 :] if other != row]
-        words = {
-            cell
-            for column, (cell, kind) in enumerate(zip(row, kinds, strict=True))
-            if kind == "word" and sum(other[column : column + 1] == [cell] for other in below) < 2
-        }
+        worded = ((column, cell) for column, cell in enumerate(row) if kinds[column] == "word")
+        words = {cell for at, cell in worded if sum(other[at : at + 1] == [cell] for other in below) < 2}
         scores[place] = sum(expected(column_key(word)) for word in words), len(words)
     return max(scores), scores.index(max(scores))
 
@@ -82,9 +79,8 @@ def _split(text: str, delimiter: str, *, strict: bool) -> Rows:
         for row in reader:
             # An unclosed quote swallows the rest of the file into one cell, and those rows would vanish.
             if strict and row and "\n" in row[-1] and text.endswith(row[-1][-20:]):
-                raise InputError(
-                    f"row {reader.line_num - row[-1].count(chr(10)) + 1}: a quote is opened and never closed"
-                )
+                opened_at = reader.line_num - row[-1].count("\n") + 1
+                raise InputError(f"row {opened_at}: a quote is opened and never closed")
             yield row
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None

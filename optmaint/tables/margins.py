@@ -140,9 +140,8 @@ def _label_of(row: Sequence[Any], label: int | None) -> str:
 def _has_gaps(rows: Sequence[Sequence[Any]], place: int) -> bool:
     """Whether the row leaves empty a column that the first rows all fill."""
     others = [row for row in rows[: min(place, 20)] if row is not rows[place]]
-    return any(
-        cell == "" and all(row[at] != "" for row in others) for at, cell in enumerate(rows[place][: len(rows[0])])
-    )
+    gaps = (at for at, cell in enumerate(rows[place][: len(rows[0])]) if cell == "")
+    return any(all(row[at] != "" for row in others) for at in gaps)
 
 
 def _stands_out(rows: Sequence[Sequence[Any]], place: int, labels: list[str]) -> bool:

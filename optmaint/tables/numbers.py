@@ -22,11 +22,8 @@ def readings(text: str) -> dict[str, float]:
     text = _SPACED.sub("", _NOISE.sub("", text)).replace("−", "-").strip()
     scale = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").strip()
-    return {
-        mark: float(text.replace("," if mark == "." else ".", "").replace(mark, ".")) / scale
-        for mark, pattern in _PATTERNS.items()
-        if pattern.fullmatch(text)
-    }
+    plain = {".": text.replace(",", ""), ",": text.replace(".", "").replace(",", ".")}
+    return {mark: float(plain[mark]) / scale for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)}
 
 
 def marks_shown(cells: Iterable[Any]) -> set[str]:

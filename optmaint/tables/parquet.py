@@ -23,11 +23,8 @@ def read_columns(content: bytes, most_rows: int) -> list[tuple[str, Any]]:
         if (rows := file.metadata.num_rows) > most_rows or rows * file.metadata.num_columns > MOST_CELLS:
             raise InputError(f"has more than the limit of {most_rows:,} rows or {MOST_CELLS:,} cells")
         table = file.read()
-        return [
-            (field.name, _cells(field, column))
-            for field, column in zip(table.schema, table.columns, strict=True)
-            if not field.name.startswith("__index_level_") and not types.is_nested(field.type)
-        ]
+        fields = ((at, each) for at, each in enumerate(table.schema) if not each.name.startswith("__index_level_"))
+        return [(each.name, _cells(each, table.column(at))) for at, each in fields if not types.is_nested(each.type)]
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"is a damaged Parquet file ({error})") from None
 

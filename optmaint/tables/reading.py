@@ -74,11 +74,8 @@ def _filled_rows(body: Iterable[list[Any]], first_row: int, width: int) -> tuple
 def _too_wide(
     rows: list[Sequence[Any]], numbered: list[int], width: int, aside: dict[int, str], skip: bool
 ) -> dict[int, str]:
-    found = {
-        place: f"has {len(row)} cells, but the header has {width}"
-        for place, row in enumerate(rows)
-        if len(row) > width and place not in aside
-    }
+    too_wide = (place for place, row in enumerate(rows) if len(row) > width and place not in aside)
+    found = {place: f"has {len(rows[place])} cells, but the header has {width}" for place in too_wide}
     for place, cause in found.items() if not skip else ():
         raise InputError(f"row {numbered[place]}: {cause}")
     return found
@@ -115,9 +112,8 @@ def table_of(
     if getattr(columns, "ndim", 2) == 1 and hasattr(columns, "to_frame"):  # a Series
         columns = columns.to_frame()
     if not hasattr(columns, "items"):
-        raise InputError(
-            f"must be a file's path, a DataFrame or a dictionary of columns, not {type(columns).__name__}", name
-        )
+        wanted = "a file's path, a DataFrame or a dictionary of columns"
+        raise InputError(f"must be {wanted}, not {type(columns).__name__}", name)
     with in_place(name):
         return _from_columns(list(columns.items()), name, options or ReadOptions(), expected)
 
@@ -131,9 +127,8 @@ def _from_columns(
         raise InputError("must have columns of one length, with at least one row")
     places = {key: place for place, key in enumerate(_keys(headers, columns, expected)) if key}
     shown = {key: headers[place] for key, place in places.items()}
-    return Table(
-        name, shown, {key: columns[place] for key, place in places.items()}, range(1, sizes.pop() + 1), options
-    )
+    named = {key: columns[place] for key, place in places.items()}
+    return Table(name, shown, named, range(1, sizes.pop() + 1), options)
 
 
 def _cells(given: Any) -> Any:

@@ -98,14 +98,10 @@ class Table:
     def refuse(self, bad: Any, key: str, cause: str) -> None:
         """Raise if the array `bad` is true in any row."""
         shown = {place: self.text(key, place) for place in np.flatnonzero(bad).tolist()}
-        self._refuse(
-            key, {at: f"{cause}, not {text!r}" if text else f"{cause}, but is empty" for at, text in shown.items()}
-        )
-
-    def _refuse(self, key: str, causes: Mapping[int, str]) -> None:
-        for first, cause in causes.items():
-            error = BadRowsError(cause)
-            error.places = self.error(first, key, cause).places
+        causes = {at: f"{cause}, not {text!r}" if text else f"{cause}, but is empty" for at, text in shown.items()}
+        for first, its_cause in causes.items():
+            error = BadRowsError(its_cause)
+            error.places = self.error(first, key, its_cause).places
             error.causes = {self.rows[place]: f"{self.headers[key]} {each}" for place, each in causes.items()}
             raise error
 
@@ -189,12 +185,8 @@ class Table:
             raise self.error(place, key, f"{cell!r} is not a number with decimal = {self.options.decimal!r}")
         marks = marks or ({"."} if "." in cell and self._usual_mark else self._marks_shown)
         if len(marks) != 1:
-            raise self.error(
-                place,
-                key,
-                f"{cell!r} is ambiguous: it could be {found['.']:g} or {found[',']:g}; "
-                'set the option decimal to "." or ","',
-            )
+            cause = f"{cell!r} is ambiguous: it could be {found['.']:g} or {found[',']:g}"
+            raise self.error(place, key, f'{cause}; set the option decimal to "." or ","')
         return found[next(iter(marks))]
 
     @property
@@ -228,11 +220,8 @@ class Table:
             bad = [text not in days for text in self.texts(key)]
             for place in np.flatnonzero(bad).tolist() if not order else ():
                 if found[text := self.text(key, place)]:
-                    cause = (
-                        "other dates put day and month the other way round"
-                        if shown
-                        else "day or month could come first"
-                    )
+                    mixed = "other dates put day and month the other way round"
+                    cause = mixed if shown else "day or month could come first"
                     remedy = 'set the option dates to "day-first" or "month-first"'
                     raise self.error(place, key, f"{text!r} is ambiguous: {cause}; {remedy}")
             self.refuse(bad, key, f"must be a {f'{order} ' if order else ''}date")

@@ -4,11 +4,14 @@ import functools
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
 
 DAYS_IN = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
-def by_word(words: dict[str, str]) -> dict[str, str]:
+def by_word(words: dict[T, str]) -> dict[str, T]:
     """The key under which each word is listed."""
     return {word: key for key, listed in words.items() for word in listed.split()}
 
@@ -29,34 +32,18 @@ _CURRENCIES = by_word({"EUR": "€ eur euro euros", "USD": "$ usd dollar dollars
     for code in re.findall(r"\w+", "chf sek nok dkk pln czk huf cad aud nzd cny rmb inr brl mxn zar krw sgd hkd kr")
 }
 _SHARES = {"%": 0.01, "percent": 0.01, "pct": 0.01, "prozent": 0.01, "‰": 1e-3, "ppm": 1e-6}
-_MULTIPLES = {
-    word: float(factor)
-    for word, factor in by_word(
-        {
-            "1e3": "k thousand thousands tsd tausend milliers mila duizend tys tusen 千",
-            "1e4": "万",
-            "1e6": "million millions mio mln mn millionen millones milioni miljoen",
-            "1e9": "billion billions bn mrd",
-        }
-    ).items()
-}
+_MULTIPLES = by_word(
+    {
+        1e3: "k thousand thousands tsd tausend milliers mila duizend tys tusen 千",
+        1e4: "万",
+        1e6: "million millions mio mln mn millionen millones milioni miljoen",
+        1e9: "billion billions bn mrd",
+    }
+)
 _BEFORE_A_CURRENCY = {"k": 1e3, "t": 1e3, "m": 1e6, "mm": 1e6}
 _JOINED = re.compile(r"^(k(?=h|cyc)|[千万]|t(?=kr))(h|hrs?|cycles|円|kr)$")
-_REMARKS = {
-    "net",
-    "gross",
-    "each",
-    "total",
-    "unit",
-    "avg",
-    "est",
-    "real",
-    "eta",
-    "alpha",
-    "theta",
-    "weibull",
-    *"ηαθλμσ",
-}
+_PARAMETERS = {"eta", "alpha", "theta", "weibull", *"ηαθλμσ"}
+_REMARKS = {"net", "gross", "each", "total", "unit", "avg", "est", "real", *_PARAMETERS}
 _UNBRACKETED = re.compile(r"(%|[x×] ?(1,?000|10[³⁶]|10\^\d)|\bin (thousands|millions))$", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[](.*)[)\]]\s*$")
 

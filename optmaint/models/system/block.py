@@ -14,20 +14,11 @@ MOST_UNITS = 500
 MOST_CHOICES = 200
 DURATIONS = ("repair_time", "preventive_time", "lead_time")
 _COSTS = ("cost_failure", "cost_preventive", "cost_test", "cost_ownership", "cost_holding")
-_SHARES = (
-    "availability",
-    "reliability",
-    "dormancy",
-    "start_failure",
-    "switch_reliability",
-    "test_coverage",
-    "common_cause",
-)
+_OF_STANDBY = ("dormancy", "start_failure", "switch_reliability")
+_SHARES = ("availability", "reliability", *_OF_STANDBY, "test_coverage", "common_cause")
 _FAILING = ("lifetime", "availability", "reliability")
-_NEED_A_LIFETIME = (
-    *("preventive_time", "lead_time", "cost_preventive", "cost_holding", "hidden"),
-    *("dormancy", "start_failure", "switch_reliability", "common_cause"),
-)
+_OF_MAINTENANCE = ("preventive_time", "lead_time", "cost_preventive", "cost_holding")
+_NEED_A_LIFETIME = (*_OF_MAINTENANCE, "hidden", *_OF_STANDBY, "common_cause")
 
 
 def rate_of(time: Lifetime | None) -> float | None:
@@ -168,11 +159,8 @@ class Block:
         for key in _NEED_A_LIFETIME if self.lifetime is None else ():
             if key in given:
                 raise InputError("needs a lifetime", key)
-        if (
-            self.lifetime is None
-            and self.availability is None
-            and (keys := given.keys() & {"repair_time", "cost_failure"})
-        ):
+        is_for_a_mission = self.lifetime is None and self.availability is None
+        if is_for_a_mission and (keys := given.keys() & {"repair_time", "cost_failure"}):
             raise InputError("needs a lifetime or an availability, since nothing is repaired in a mission", min(keys))
         if self.lifetime is None and self.cost_failure and not self.repair:
             raise InputError("needs a lifetime or a repair_time, to tell how often the unit fails", "cost_failure")

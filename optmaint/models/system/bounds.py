@@ -46,10 +46,7 @@ class Importance:
             cases[:, :, start : start + len(cases) + 1] = np.tri(len(cases), len(cases) + 1)[:, None]
             below.append(cases.reshape(len(cases), -1))
         risks = layout.risks(below, [np.zeros(len(each)) for each in below])
-        self._risks = {
-            "unavailability": risks.unavailability.reshape(2, -1),
-            "shortfall": risks.shortfall.reshape(2, -1),
-        }
+        self._risks = {name: getattr(risks, name).reshape(2, -1) for name in ("unavailability", "shortfall")}
 
     def plane(self, risk: str, sign: int) -> tuple[float, list[FloatArray]]:
         """With a `sign` of 1, nowhere above the risk; with −1, nowhere below it."""
@@ -74,10 +71,8 @@ def planes(
             its[goal, recipe.row] = sign
         for risk, price in recipe.prices.items():
             if (source := "lost" if risk == "unreliability" else "below") not in known:
-                ends = (
-                    [each[getattr(part.rows, source)] for part, each in zip(parts, end, strict=True)]
-                    for end in (least, most)
-                )
+                rows = [getattr(part.rows, source) for part in parts]
+                ends = ([each[own] for own, each in zip(rows, end, strict=True)] for end in (least, most))
                 known[source] = Importance(layout, *ends)
             constant, own = known[source].plane(risk if risk == "shortfall" else "unavailability", sign)
             # A block's fall is an outage just as often as its being down is the system's.

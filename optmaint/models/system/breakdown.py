@@ -154,9 +154,8 @@ def _costs(part: BlockModel, decisions: Decisions, features: Features) -> dict[s
     if part.block.mixing:
         age = {part.keys["age"]: decisions.get(part.keys["age"], np.inf)}
         alone = ({key: decisions[key]} | age for key in part.count_keys.values())
-        repairs = sum(
-            unit.cost_failure * part.features(its)[2] for unit, its in zip(part.kinds.values(), alone, strict=True)
-        )
+        kinds = zip(part.kinds.values(), alone, strict=True)
+        repairs = sum(unit.cost_failure * part.features(its)[2] for unit, its in kinds)
     else:
         repairs = design.unit.cost_failure * failures
     costs = {

@@ -82,9 +82,8 @@ class BlockPart(BlockModel, Part):
             if unit.required != self.kind({}).required:
                 raise InputError("must be the same for all the choices that are mixed", "required")
             if unit.required > 1 and unit.capacity:
-                raise InputError(
-                    "cannot go with both mixing and a capacity; let the demand say what is needed", "required"
-                )
+                cause = "cannot go with both mixing and a capacity; let the demand say what is needed"
+                raise InputError(cause, "required")
 
     def decision(self, name: str, earlier: Decisions) -> Decision:
         if (role := self._roles.get(name)) is None:
@@ -212,9 +211,8 @@ class BlockPart(BlockModel, Part):
             # The solver goes below the coarse range where that pays.
             beyond = min(line.low, line.beyond[0]), line.beyond[1]
             coarse = interval[0], replace(line, low=marks[0], landmarks=marks, beyond=beyond)
-            yield self._judged(
-                _Overhauled(fixed, {name: _FIRST_COUNTS}, coarse, caveat=_TWO_TIMES, is_open_ended=True, age=age)
-            )
+            counts = {name: _FIRST_COUNTS}
+            yield self._judged(_Overhauled(fixed, counts, coarse, caveat=_TWO_TIMES, is_open_ended=True, age=age))
             return
         step = min(fixed[self.keys["test_interval"]], ages.high)
         first, last = (max(math.floor(end / step * (1 + 1e-9)), 1) for end in (ages.low, ages.high))
@@ -228,12 +226,10 @@ class BlockPart(BlockModel, Part):
     def _judged(self, family: Family) -> Family:
         """With whether it has a formula. A simulated line keeps only the stretch in which an optimum is likely."""
         design = self.design(family.policy(0, LARGEST_NUMBER**0.5))
-        if self.is_exact(design) or (
-            family.count > 1
-            and design.unit.hidden
-            and method_for(design)
-            and self.is_exact(design._replace(age=math.inf))
-        ):
+        if self.is_exact(design):
+            return family
+        is_tested_by_formula = family.count > 1 and design.unit.hidden and method_for(design)
+        if is_tested_by_formula and self.is_exact(design._replace(age=math.inf)):
             return family
         if family.line and design.unit.lifetime:
             (name, line), life = family.line, design.unit.lifetime

@@ -98,10 +98,8 @@ def setting_of(
         if unit.switch_reliability < 1 and not has_mission:
             raise InputError("needs a mission_time; for the long run, give start_failure", f"{key}.switch_reliability")
         if not has_long_run and (cost := next((each for each in unit.given if each.startswith("cost_")), None)):
-            cause = (
-                "is a cost of the long run, which a block with only a reliability has not; make it one of the resources"
-            )
-            raise InputError(cause, f"{key}.{cost}")
+            cause = "is a cost of the long run, which a block with only a reliability has not"
+            raise InputError(f"{cause}; make it one of the resources", f"{key}.{cost}")
         if clash := unit.resources.keys() & metrics:
             raise InputError("is a metric already; give the resource another name", f"{key}.resources.{min(clash)}")
     resources = list(dict.fromkeys(name for unit in units.values() for name in unit.resources))

@@ -27,11 +27,8 @@ def missing_costs(parts: Sequence[BlockModel], question: Question) -> Unused:
     found = {}
     for part in parts:
         age, choice = part.keys["age"], part.keys["choice"]
-        units = [
-            unit
-            for name, unit in part.kinds.items()
-            if unit.lifetime and (choice not in question.variables or question.allows(choice, name))
-        ]
+        allowed = (name for name in part.kinds if choice not in question.variables or question.allows(choice, name))
+        units = [part.kinds[name] for name in allowed if part.kinds[name].lifetime]
         # A mix has one age for all its kinds.
         is_searched = age in question.given or (part.block.mixing and question.largest(age) > -math.inf)
         has_a_choice = any(each.count > 1 for each in question.variables.get(age, ()))

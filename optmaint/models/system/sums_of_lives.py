@@ -100,9 +100,8 @@ def _tilt(life: Lifetime, time: float, count: int) -> _Tilt:
 
     start = life.kinks[0]
     end = min(life.mesh[-1], time - (count - 1) * start)
-    marks = np.concatenate(
-        [life.mesh, life.landmarks, life.age_at(_LEFT_TAIL), start + (end - start) * _NEAR_THE_START]
-    )
+    near_the_start = start + (end - start) * _NEAR_THE_START
+    marks = np.concatenate([life.mesh, life.landmarks, life.age_at(_LEFT_TAIL), near_the_start])
     edges = np.unique(np.clip(np.append(marks, time / count), start, end))
     ages, logs = (edges[:-1] + edges[1:]) / 2, np.log(np.maximum(np.diff(life.cdf(edges)), 0))
 

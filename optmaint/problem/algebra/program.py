@@ -182,13 +182,12 @@ class Program:
     @cached_property
     def definitions(self) -> Rows:
         """The sums among the operations, as equations."""
-        return Rows.of(
-            [
-                Row(Form(each.constant, dict(zip(each.terms, each.coefficients, strict=True)) | {term: -1.0}), 0, 0)
-                for term, each in self.operations.items()
-                if isinstance(each, Sum)
-            ]
-        )
+        sums = {term: each for term, each in self.operations.items() if isinstance(each, Sum)}
+        rows = []
+        for term, each in sums.items():
+            coefficients = dict(zip(each.terms, each.coefficients, strict=True)) | {term: -1.0}
+            rows.append(Row(Form(each.constant, coefficients), 0, 0))
+        return Rows.of(rows)
 
     def nearest(self, point: FloatArray, box: Box) -> FloatArray:
         """The point moved into the box, and to the nearest values that the discrete variables can take."""

@@ -75,12 +75,9 @@ def choose(records: Records, distribution: str, fixed: Mapping[str, float]) -> C
     if records.failures == 0:
         return _without_failures(records, distribution, fixed)
     if records.distinct_failures < 2 and not fixed and distribution != "exponential":
-        longest = records.upper[np.isfinite(records.upper)].max() >= records.oldest
-        why = (
-            "no unit outlived it, so there is no finite estimate of the shape"
-            if longest
-            else "that is too little to estimate a shape"
-        )
+        why = "that is too little to estimate a shape"
+        if records.upper[np.isfinite(records.upper)].max() >= records.oldest:
+            why = "no unit outlived it, so there is no finite estimate of the shape"
         raise InputError(f"has only one failure time, and {why}{_REMEDY}")
     fits, failed = {}, {}
     for family in PLAIN if distribution == "best" else [distribution]:
@@ -114,9 +111,7 @@ def wear_out_warnings(weibull: Estimate | None) -> list[str]:
 
 def _without_failures(records: Records, distribution: str, fixed: Mapping[str, float]) -> Choice:
     if distribution != "weibull" or not fixed or not len(records.informative.count):
-        raise InputError(
-            "has no failures, so no lifetime has a finite estimate; "
-            "a Weibull's known shape, as in --shape 2, gives a bound"
-        )
+        remedy = "a Weibull's known shape, as in --shape 2, gives a bound"
+        raise InputError(f"has no failures, so no lifetime has a finite estimate; {remedy}")
     warning = f"with no failure, the scale is no estimate but a lower bound, at {CONFIDENCE:.0%} confidence (Weibayes)"
     return Choice(weibulls.Weibayes(records, fixed["shape"]), records, warnings=[warning])

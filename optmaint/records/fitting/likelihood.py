@@ -117,9 +117,8 @@ class Likelihood:
             if round_ and move @ gradient < 1e-12 + 1e-12 * self.records.count.sum():
                 return point + move @ steps, covariance
             tries = point + np.array([1, 0.5, 0.2, 0.05, 0.01])[:, None] * (move @ steps)
-            is_near = move @ gradient < 1e-6 or (
-                len(self.records.count) > 1e4 and move @ gradient < 1e-3 * self.records.failures
-            )
+            gain = move @ gradient
+            is_near = gain < 1e-6 or (len(self.records.count) > 1e4 and gain < 1e-3 * self.records.failures)
             point = tries[0] if is_near else tries[self(tries).argmax()]
             # Steps along the likelihood's own axes stay accurate when the parameters are strongly correlated.
             steps = 1e-4 * math.sqrt(self.records.failures) * np.linalg.cholesky(covariance).T

@@ -17,9 +17,8 @@ _RESIDUAL_LIMIT = 0.9
 
 def _exits(records: Records) -> FloatArray:
     """Each record's last age; for a failure between inspections, the middle."""
-    return np.where(
-        np.isinf(records.upper), records.lower, (np.maximum(records.lower, records.entry) + records.upper) / 2
-    )
+    middles = (np.maximum(records.lower, records.entry) + records.upper) / 2
+    return np.where(np.isinf(records.upper), records.lower, middles)
 
 
 def _reached(values: FloatArray, counts: FloatArray, ages: FloatArray) -> FloatArray:
@@ -55,10 +54,8 @@ def _turnbull(records: Records) -> tuple[FloatArray, FloatArray]:
     masses, size = np.full(len(ages), 1 / len(ages)), len(ages) + 1
     for _ in range(1000):
         below = np.append(0, np.cumsum(masses))
-        seen, unseen = (
-            records.count / np.maximum(each, 1e-300)
-            for each in (below[last] - below[first], below[-1] - below[entered])
-        )
+        seen = records.count / np.maximum(below[last] - below[first], 1e-300)
+        unseen = records.count / np.maximum(below[-1] - below[entered], 1e-300)
         changes = np.bincount(first, seen, size) - np.bincount(last, seen, size) - np.bincount(entered, unseen, size)
         earlier, masses = masses, masses * np.maximum(np.cumsum(changes)[:-1] + unseen.sum(), 0)
         masses /= masses.sum()

@@ -24,12 +24,8 @@ def warning(lives: Lives, column: Column) -> str:
     if column.kind == "date" or not 1 < len(set(column.sample)) <= most or len(column.counts) > _MOST_GROUPS_TESTED:
         return ""
     is_declined = is_named_as_part(column)  # it would be in use, unless the user wants the whole asset
-    if (
-        lives.log
-        and not is_declined
-        and could_name_parts(column, lives.log.histories)
-        and _has_own_rhythms(column, lives.log)
-    ):
+    log = lives.log
+    if log and not is_declined and could_name_parts(column, log.histories) and _has_own_rhythms(column, log):
         found = f"the events of each value of {column.shown} come at regular intervals"
         return f"{found}; if it names the part, fit each apart with the option by"
     has_a_row = lives.places >= 0
@@ -73,10 +69,7 @@ def _is_known_beforehand(column: Column, lives: Lives, codes: np.ndarray, failed
         return False
     if lives.log:
         return not varies_within(column, lives.log.assets)
-    of_survivors = {column.groups[0][code] for code in codes[~failed].tolist()}
-    if (~failed).sum() >= _FEWEST_SURVIVORS and set(map(vocabulary.word_of, of_survivors)) <= {
-        "0",
-        *vocabulary.NOTHING,
-    }:
+    of_survivors = {vocabulary.word_of(column.groups[0][code]) for code in codes[~failed].tolist()}
+    if (~failed).sum() >= _FEWEST_SURVIVORS and of_survivors <= {"0", *vocabulary.NOTHING}:
         return False
     return bool(failed.all() or set(codes[failed].tolist()) & set(codes[~failed].tolist()))

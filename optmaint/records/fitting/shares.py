@@ -27,13 +27,11 @@ def smoothed(table: PiecewiseLinear) -> BoundedExponential:
     ages = np.linspace(0, limit, _STEPS + 1)
 
     def squares(logs: FloatArray) -> FloatArray:
-        return np.array(
-            [((BoundedExponential(np.exp(each), limit).cdf(ages) - table.cdf(ages)) ** 2).sum() for each in logs]
-        )
+        curves = (BoundedExponential(np.exp(each), limit) for each in logs)
+        return np.array([((curve.cdf(ages) - table.cdf(ages)) ** 2).sum() for curve in curves])
 
-    return BoundedExponential(
-        float(np.exp(minimize.global_minimum(squares, np.linspace(-60, 14, 75), minimize.zoom)[0])), limit
-    )
+    best_log = minimize.global_minimum(squares, np.linspace(-60, 14, 75), minimize.zoom)[0]
+    return BoundedExponential(float(np.exp(best_log)), limit)
 
 
 def fit_shares(table: Table, roles: Roles, options: Options) -> tuple[Lifetime, FitSummary, PiecewiseLinear]:
@@ -65,7 +63,6 @@ def fit_shares(table: Table, roles: Roles, options: Options) -> tuple[Lifetime, 
         return lines, report, lines
     report.lifetime = {"distribution": curve.distribution, "a": curve.a, "limit": curve.limit}
     report.largest_deviation = deviation
-    report.warnings += [f"the bounded exponential fits badly: it is off by up to {deviation:.2f}"] * (
-        deviation > _CLOSE
-    )
+    if deviation > _CLOSE:
+        report.warnings.append(f"the bounded exponential fits badly: it is off by up to {deviation:.2f}")
     return curve, report, lines

@@ -12,7 +12,7 @@ from optmaint.lifetimes import Competing, Lifetime
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.fitting import weibulls
 from optmaint.records.fitting.families import Choice, choose, wear_out_warnings
-from optmaint.records.fitting.likelihood import Estimate, MaximumLikelihood
+from optmaint.records.fitting.likelihood import Estimate
 from optmaint.records.options import Options
 from optmaint.records.reading.columns import Column, key_of, same_name
 from optmaint.records.reading.lives import Lives
@@ -135,16 +135,12 @@ class Regression:
         self._means = np.average(values, axis=0, weights=lives.records.count)
         self._range = values.min(axis=0), values.max(axis=0)
         centred = values - self._means
-        if (
-            not names
-            or not np.ptp(values, axis=0).all()
-            or np.linalg.matrix_rank(centred / centred.std(axis=0), 1e-7) < len(names)
-        ):
+        adjusted = replace(lives.records, covariates=centred)
+        all_vary = bool(names) and np.ptp(values, axis=0).all()
+        if not all_vary or np.linalg.matrix_rank(centred / centred.std(axis=0), 1e-7) < len(names):
             raise InputError("must each vary, and not follow from one another", "covariates")
         try:
-            self._estimate: MaximumLikelihood = weibulls.proportional_hazards(
-                replace(lives.records, covariates=centred), options.fixed, names
-            )
+            self._estimate = weibulls.proportional_hazards(adjusted, options.fixed, names)
         except ValueError as error:
             raise InputError(f"{error}; has some value of a covariate no failure?", "covariates") from None
         self.coefficients = {name: self._estimate.values[f"coefficient of {name}"] for name in names}
@@ -165,8 +161,5 @@ class Regression:
             warn(f"{table.name}: {rows} beyond the covariates in the records, so the fit is extrapolated")
         scales = keys["scale"] * np.exp(-(values - self._means) @ list(self.coefficients.values()) / keys["shape"])
         used = [key_of(table, each.header, "covariates") for each in self._covariates]
-        return used, {
-            "distribution": ["weibull"] * len(table),
-            "shape": np.full(len(table), keys["shape"]),
-            "scale": scales,
-        }
+        shapes = np.full(len(table), keys["shape"])
+        return used, {"distribution": ["weibull"] * len(table), "shape": shapes, "scale": scales}

@@ -33,9 +33,8 @@ class Weibayes(Estimate):
 
     def __init__(self, records: Records, shape: float) -> None:
         self._shape, self._unit = shape, records.oldest
-        self._exposure = float(
-            ((records.lower / self._unit) ** shape - (records.entry / self._unit) ** shape) @ records.count
-        )
+        hazards = (records.lower / self._unit) ** shape - (records.entry / self._unit) ** shape
+        self._exposure = float(hazards @ records.count)
         self.log_likelihood, self.parameters = math.log1p(-CONFIDENCE), 1
         self.keys = {"distribution": "weibull", "shape": shape, "scale": self._scale(CONFIDENCE)}
         self.intervals = {"scale": [self.keys["scale"], math.inf]}
@@ -155,9 +154,8 @@ def mixture(records: Records) -> Estimate:
     def function(records: Records, values: Values) -> Numbers:
         share, members = values["weak share"], [_weibull(each) for each in parts(values)]
         total = records.log_likelihood(checks.unchecked(Mixture, {"parts": members, "weights": [share, 1 - share]}))
-        is_sound = (np.maximum(values["weak shape"], values["strong shape"]) < _STEEPEST_PART) & (
-            values["weak scale"] <= values["strong scale"]
-        )
+        steepest = np.maximum(values["weak shape"], values["strong shape"])
+        is_sound = (steepest < _STEEPEST_PART) & (values["weak scale"] <= values["strong scale"])
         return np.where(is_sound[:, 0], total, -math.inf)
 
     def keys(values: Values) -> LifetimeKeys:
@@ -176,16 +174,13 @@ def mixture(records: Records) -> Estimate:
     ages: FloatArray = np.log(records.upper[failed] / records.oldest)
     found, seen = [], records.failures / records.count.sum()
     for share in (0.08, 0.2, 0.35, 0.5, 0.7, 0.9):
-        weak, strong = np.quantile(
-            ages, [share / 2, (1 + share) / 2], weights=records.count[failed], method="inverted_cdf"
-        )
+        middles = [share / 2, (1 + share) / 2]
+        weak, strong = np.quantile(ages, middles, weights=records.count[failed], method="inverted_cdf")
         for steepness in (0.3, 1.3):
             start = np.array([special.logit(share * seen), steepness, weak, 1.0, strong + 0.2 - math.log(seen) / 3])
             found.append(likelihood.climb(start))
-    heights, tried = likelihood(np.array(found), records.thinned), 0
-    for place in np.argsort(-heights):
+    heights = likelihood(np.array(found), records.thinned)
+    for place in np.argsort(-heights)[:6]:
         with suppress(ValueError):
-            if tried < 6:
-                tried += 1
-                return MaximumLikelihood(likelihood, found[place])
+            return MaximumLikelihood(likelihood, found[place])
     raise ValueError("the records do not show two populations")

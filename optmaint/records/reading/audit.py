@@ -36,10 +36,9 @@ def audit(lives: Lives, cast: Mapping[str, Column], unused: list[Column], option
     if may_count:
         check_counts(lives, cast, unused, options)
     if lives.assumes_failures and not is_declined(table, options, "status"):
+        is_stated = is_log(cast, options) or "time" not in cast or "fail" in cast["time"].name
         for column in unused:
-            if _could_be_status(
-                column, lives, is_stated=is_log(cast, options) or "time" not in cast or "fail" in cast["time"].name
-            ):
+            if _could_be_status(column, lives, is_stated):
                 raise _as_status(column, lives, options)
     for column in (each for each in unused if each.is_named(vocabulary.UNIT_OF_MEASURE)):
         if len(times := {units.parse(text).time for text in column.sample}) > 1 and "" not in times:
@@ -121,10 +120,8 @@ def _could_be_status(column: Column, lives: Lives, is_stated: bool) -> bool:
         return False
     if "" in words and (column.kind in ("text", "date") or len(words) == 2):
         return True
-    if (
-        column.name in ("failure mode", "mode of failure", "failure cause", "cause of failure")
-        and column.kind == "text"
-    ):
+    names_the_mode = column.name in ("failure mode", "mode of failure", "failure cause", "cause of failure")
+    if names_the_mode and column.kind == "text":
         if words.isdisjoint(vocabulary.NOTHING) and not lives.has_a_common_end:
             lives.warnings.append(
                 f"every value of {column.shown} is taken as a failure; if one is none, name it with survived"
@@ -146,8 +143,5 @@ def _names_places(column: Column, words: set[str]) -> bool:
     """Such as Bay 1, Bay 2 and Bay 3, but not Code 1, Code 2 and Code 3."""
     is_numbered = len(words) > 2 and len({word.rstrip("0123456789") for word in words}) == 1
     is_coded = column.is_named(vocabulary.STATUS) or re.search("type|code|reason|class", f"{column.name} {min(words)}")
-    return (
-        "" not in words
-        and not is_coded
-        and (column.is_named(vocabulary.ASSET) or (is_numbered and column.kind == "text"))
-    )
+    names_assets = column.is_named(vocabulary.ASSET) or (is_numbered and column.kind == "text")
+    return "" not in words and not is_coded and names_assets

@@ -40,6 +40,5 @@ class Casting:
 
     def _either(self, role: str, candidates: list[Column], **others: Mapping[str, str]) -> InputError:
         readings = {f"for {each.header}": {role: each.header} for each in candidates[:6]} | others
-        return self.options.unclear(
-            self.table, f"{listing(candidates)} could {'each ' * (len(candidates) > 1)}be the {role}", readings
-        )
+        cause = f"{listing(candidates)} could {'each ' * (len(candidates) > 1)}be the {role}"
+        return self.options.unclear(self.table, cause, readings)

@@ -44,12 +44,8 @@ class Clock:
         """Numbers are dates if an option says so, or if they can only be years and months."""
         if any(each.kind in ("date", "text") or each.holds_serial_dates for each in columns):
             return True
-        filled = [
-            text
-            for each in columns
-            for text in each.sample
-            if text.lower() not in MISSING and not dates.means_none(text)
-        ]
+        sampled = (text for each in columns for text in each.sample)
+        filled = [text for text in sampled if text.lower() not in MISSING and not dates.means_none(text)]
         if not all(dates.coarse_reading(text) is not None for text in filled if text != "0"):
             return False
         is_dated = any(dates.readings(_as_cell(each)) for each in (self._options.start, self._options.end))
@@ -126,9 +122,6 @@ def _shown(day: float) -> str:
 def _without_words(column: Column) -> list[str]:
     """A removal date of "in service" is none."""
     texts = column.table.texts(column.key)
-    blank = {
-        text
-        for text in column.counts
-        if text[:1].isalpha() and vocabulary.status_of(vocabulary.word_of(text)) == vocabulary.Status.WORKING
-    }
+    words = (text for text in column.counts if text[:1].isalpha())
+    blank = {text for text in words if vocabulary.status_of(vocabulary.word_of(text)) == vocabulary.Status.WORKING}
     return ["" if text in blank else text for text in texts]

@@ -161,9 +161,8 @@ class Column:
     def is_circumstance(self) -> bool:
         """Whether it says where or how a unit was used, or what it cost."""
         measured = self.unit.text and not self.unit.time and self.unit.factor == 1 and self.kind == "number"
-        measured = (
-            measured and not re.search(r"[=\d]|pcs|units|cycles|km$|miles", self.unit.text) and len(self.unit.text) < 7
-        )
+        measured = measured and len(self.unit.text) < 7
+        measured = measured and not re.search(r"[=\d]|pcs|units|cycles|km$|miles", self.unit.text)
         return self.is_named(vocabulary.CIRCUMSTANCE) or bool(self.unit.currency or measured)
 
     @cached_property

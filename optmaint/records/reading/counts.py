@@ -44,10 +44,8 @@ def check_counts(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
                 lives.warnings += [warning] * bool(np.nanmin(column.values) == 1 and len(column.counts) > _FEW_CODES)
                 continue
         if "count" in cast:
-            cause = (
-                f"{column.shown} counts units, as {cast['count'].header!r} does; give each count its own row and status"
-            )
-            raise table.error(None, None, f"{cause}, or delete the column")
+            cause = f"{column.shown} counts units, as {cast['count'].header!r} does"
+            raise table.error(None, None, f"{cause}; give each count its own row and status, or delete the column")
         readings = {"if it does": {"count": column.header}, "if each row is one unit": {"count": "none"}}
         raise options.unclear(table, f"column {column.shown} could count the units of each row", readings)
 
@@ -55,11 +53,8 @@ def check_counts(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
 def check_totals(lives: Lives, cast: Mapping[str, Column], unused: list[Column], options: Options) -> None:
     """With one row for each age and no status, two counts may be the units and those of them that had failed."""
     is_by_cohort = "installed" in cast and cast.keys().isdisjoint(("time", "removed"))
-    if (
-        not ("time" in cast or is_by_cohort)
-        or not lives.assumes_failures
-        or is_declined(lives.table, options, "inspected")
-    ):
+    has_ages = "time" in cast or is_by_cohort
+    if not has_ages or not lives.assumes_failures or is_declined(lives.table, options, "inspected"):
         return
     counts = [each for each in unused if tallies.holds_counts(each) and not each.numbers_the_rows]
     counts = [each for each in counts if tallies.is_failures(each) or not each.is_outcome]
@@ -70,10 +65,9 @@ def check_totals(lives: Lives, cast: Mapping[str, Column], unused: list[Column],
     for column in (each for each in counts if each.is_named(_RUNNING_TOTAL) and "count" not in options.columns):
         if _is_monotone(column.values[np.argsort(cast["time"].values)]) and "count" not in cast:
             cause = f"{column.header!r} looks like a running total of units, and not a count for each row"
-            remedy = (
-                "give the failures between two ages, and the last survivors, under the columns lower, upper and count"
-            )
-            raise lives.table.error(None, None, f"{cause}; {remedy}. If each row is one unit, set count to none")
+            remedy = "give the failures between two ages, and the last survivors, under the columns"
+            remedy += " lower, upper and count. If each row is one unit, set count to none"
+            raise lives.table.error(None, None, f"{cause}; {remedy}")
     steps = np.diff(cast["time"].values)
     is_a_row_an_age = bool((steps > 0).all() or (steps < 0).all()) and not tallies.names_units(unused)
     _check_pairs(lives, counts, unused, options, is_a_row_an_age)
@@ -90,13 +84,12 @@ def _check_pairs(
     lives: Lives, counts: list[Column], unused: list[Column], options: Options, is_a_row_an_age: bool
 ) -> None:
     """Refuse a count that could be of the units inspected, beside a count or a share that could be of the failed."""
-    pairs = [
-        (total, failed)
-        for total, failed in itertools.permutations(counts, 2)
-        if (is_a_row_an_age or tallies.counts_inspected(total) or any(map(tallies.is_failures, counts)))
-        and (total.values >= failed.values).all()
-        and (total.values > failed.values).any()
-    ]
+    any_is_a_total = is_a_row_an_age or any(map(tallies.is_failures, counts))
+    pairs = []
+    for total, failed in itertools.permutations(counts, 2):
+        exceeds = (total.values >= failed.values).all() and (total.values > failed.values).any()
+        if exceeds and (any_is_a_total or tallies.counts_inspected(total)):
+            pairs.append((total, failed))
     inspected = [each for each in counts if tallies.counts_inspected(each) and np.nanmax(each.values) > 1]
     for total, failed in [*pairs, *itertools.product(inspected, filter(tallies.is_a_share, unused))]:
         readings = {"if each was inspected once, at that age": {"inspected": total.header, "count": failed.header}}

@@ -120,11 +120,8 @@ class Histories:
             self._parts.setdefault(pattern, len(self._parts))
         parts, rows = [], []
         for place in sorted(range(len(patterns)), key=lambda place: -patterns[place].count(NONE)):
-            matching = [
-                code
-                for values, code in self._parts.items()
-                if all(given in (NONE, value) for given, value in zip(patterns[place], values, strict=True))
-            ]
+            given = [(at, value) for at, value in enumerate(patterns[place]) if value != NONE]
+            matching = [code for values, code in self._parts.items() if all(values[at] == value for at, value in given)]
             own_rows = np.flatnonzero(which == place)
             _check_size(len(own_rows) * len(matching))
             parts.append(np.tile(np.array(matching, dtype=int), len(own_rows)))

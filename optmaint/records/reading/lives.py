@@ -186,9 +186,8 @@ class LifeReader(Reader):
         self.say("count", f"{'share' if is_share else 'number'} of units that {when} that age")
         places = np.tile(np.arange(len(ages)), 2)
         entry = self.ages("entry", 0.0)[places] if "entry" in cast else np.zeros(len(places))
-        self.table.refuse(
-            entry[: len(ages)] > ages, cast["entry"].key if "entry" in cast else key, "must not be above the age"
-        )
+        blamed = cast["entry"].key if "entry" in cast else key
+        self.table.refuse(entry[: len(ages)] > ages, blamed, "must not be above the age")
         lives.records, lives.places = Records(lower, upper, entry, count).only(count > 0), places[count > 0]
         if not len(lives.places):
             raise self.table.error(None, None, "counts no unit")
@@ -222,9 +221,8 @@ class LifeReader(Reader):
             if not marks.any():
                 self.assume_failures("removal" if in_service.any() else "row")
         else:
-            self.table.refuse(
-                (marks == Status.WORKING) & ~np.isin(states, SURVIVORS), column.key, "must be exact for a failure"
-            )
+            is_inexact = (marks == Status.WORKING) & ~np.isin(states, SURVIVORS)
+            self.table.refuse(is_inexact, column.key, "must be exact for a failure")
         if marks.any():
             self.say("time", "age at failure; with + or > still working, and with < failed before")
         return self._bounds(times, np.where(marks > 0, marks, states), column.key)
@@ -237,14 +235,10 @@ class LifeReader(Reader):
                 "if that is the very moment of failure, rename the column"
             )
         blamed = self.cast["status"].key if "status" in self.cast else key
-        self.table.refuse(
-            states == Status.FAILED_BETWEEN, blamed, "needs the columns lower and upper if it is an interval"
-        )
-        return (
-            np.where(states == Status.FAILED_BEFORE, 0.0, times),
-            np.where(np.isin(states, SURVIVORS), math.inf, times),
-            key,
-        )
+        is_interval = states == Status.FAILED_BETWEEN
+        self.table.refuse(is_interval, blamed, "needs the columns lower and upper if it is an interval")
+        lower = np.where(states == Status.FAILED_BEFORE, 0.0, times)
+        return lower, np.where(np.isin(states, SURVIVORS), math.inf, times), key
 
     def _intervals(self) -> tuple[FloatArray, FloatArray, str]:
         if "upper" not in self.cast:
@@ -255,11 +249,8 @@ class LifeReader(Reader):
         refuse(np.isnan(self.cast["lower"].values) & open_ended, key, "must be given if the lower age is not")
         if (states := self.states()) is not None:
             working = np.isin(states, SURVIVORS)
-            refuse(
-                working & ~open_ended & (lower > 0) & (lower < upper),
-                key,
-                "must be empty for a unit that is still working",
-            )
+            is_interval = ~open_ended & (lower > 0) & (lower < upper)
+            refuse(working & is_interval, key, "must be empty for a unit that is still working")
             refuse(open_ended & (states == Status.FAILED_BETWEEN), key, "must be given for an interval")
             seen = np.where(open_ended, lower, upper)
             lower = np.where(working, seen, np.where(states == Status.FAILED_BEFORE, 0.0, lower))

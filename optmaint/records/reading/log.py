@@ -49,14 +49,12 @@ class LogReader(Reader):
         check_pooling(self.cast, self.options)
         for role in (role for role in PART_ROLES if role in self.cast):
             self.say(role)
-        self.lives.modes_are_parts = "mode" in self.cast and any(
-            self.cast[role].key == self.cast["mode"].key for role in PART_ROLES if role in self.cast
-        )
+        parts = {self.cast[role].key for role in PART_ROLES if role in self.cast}
+        self.lives.modes_are_parts = "mode" in self.cast and self.cast["mode"].key in parts
         log_remarks.on_parts(self.lives, self.cast, self.options)
         knows_starts = "date" not in self.cast or "installed" in self.cast or self.options.start is not None
-        has_starting_rows = "status" in self.cast and any(
-            vocabulary.status_of(word) == Status.INSTALLED for word in self.cast["status"].words.values()
-        )
+        words = self.cast["status"].words.values() if "status" in self.cast else ()
+        has_starting_rows = Status.INSTALLED in map(vocabulary.status_of, words)
         fills = (knows_starts and self.options.start != UNKNOWN_START) or has_starting_rows
         return Histories(self.table, self.cast, self.selection, fills=fills)
 
@@ -66,9 +64,8 @@ class LogReader(Reader):
         if "installed" in moments:
             first_seen = np.full(len(histories.asset_names), math.nan)
             np.fmin.at(first_seen, assets := histories.asset_of_row, moments["date"])
-            moments["installed"] = clock.installed_before(
-                self.cast["installed"], moments["installed"], first_seen[assets]
-            )
+            column = self.cast["installed"]
+            moments["installed"] = clock.installed_before(column, moments["installed"], first_seen[assets])
             self.table.refuse(moments["date"] < moments["installed"], self._key, "must not be before the installation")
         return moments["date"], dated_spans(histories, moments, clock, self.cast, self.selection, self.options)
 
@@ -152,11 +149,8 @@ class LogReader(Reader):
             self.lives.warnings.append(
                 "an asset with no date of installation is taken as new at start; if it was older, leave start out"
             )
-        return stated.joined(
-            Events.unstated(NEW, installed),
-            Events.unstated(WATCHED, watched),
-            Events.unstated(END, np.where(is_open, end, math.nan)),
-        )
+        moments = {NEW: installed, WATCHED: watched, END: np.where(is_open, end, math.nan)}
+        return stated.joined(*(Events.unstated(kind, each) for kind, each in moments.items()))
 
     def _set_records(self, events: Events, histories: Histories) -> None:
         lives, follows = self.lives, ~events.is_first
@@ -181,9 +175,8 @@ class LogReader(Reader):
             )
         if kept.any():
             stretches = Stretches(ending.history[kept], before.place[kept], ending.place[kept])
-            lives.traits, kept[kept.copy()] = Traits(lives, self.cast, histories, self.selection, self.options).table(
-                stretches
-            )
+            traits = Traits(lives, self.cast, histories, self.selection, self.options)
+            lives.traits, kept[kept.copy()] = traits.table(stretches)
         if not kept.any():
             error = self.table.error(None, None, "has no stretch between two events of one asset, so no life is known")
             error.remedies = lives.remedies
@@ -202,9 +195,8 @@ class LogReader(Reader):
         steps = np.diff(ages[order])[(np.diff(histories[order]) == 0) & (histories[order][1:] != NONE)]
         if (steps < 0).any() and (steps > 0).any():
             if column.is_named(SINCE) or column.name in ("tbf", "ttf", "gap", "time to failure"):
-                raise self.table.error(
-                    None, column.key, "holds lives and not cumulative ages, so leave out asset and repair"
-                )
+                cause = "holds lives and not cumulative ages, so leave out asset and repair"
+                raise self.table.error(None, column.key, cause)
             self.lives.warnings.append(
                 f"{column.header!r} does not rise from row to row of an asset. It is sorted and taken as cumulative; "
                 "if a meter was reset or each row is a life, that is wrong"

@@ -71,11 +71,8 @@ def cast_parts(casting: Casting) -> None:
     # Under minimal or imperfect repair, the failures of all parts are those of the asset, unless the user asks.
     is_by_part = options.repair in (None, "renewal")
     for role in PART_ROLES:
-        candidates = [
-            column
-            for column in open_columns()
-            if is_named_as_part(column, role) and (options.assets is not None or varies_within(column, assets))
-        ]
+        named = [column for column in open_columns() if is_named_as_part(column, role)]
+        candidates = [each for each in named if options.assets is not None or varies_within(each, assets)]
         candidates = [each for each in candidates if is_by_part or each.key in chosen or "part" in found]
         if candidates and role not in found:
             found[role] = min(candidates, key=lambda each: (each.key not in chosen, len(each.counts)))
@@ -110,13 +107,12 @@ def _which_part(part: Column, options: Options) -> InputError:
 def log_readings(columns: Sequence[Column], options: Options) -> dict[str, dict[str, str]]:
     """The options under which some of these columns are an event log, by what they would mean."""
     dates = [each for each in columns if each.is_dated]
-    return {
-        f"for a log of events on each {asset.header}, by {date.header}": log_options(
-            asset, {"date": date.header}, columns, options
-        )
-        for asset in likely_assets(columns)
-        for date in dates[:3]
-    }
+    readings = {}
+    for asset in likely_assets(columns):
+        for date in dates[:3]:
+            meaning = f"for a log of events on each {asset.header}, by {date.header}"
+            readings[meaning] = log_options(asset, {"date": date.header}, columns, options)
+    return readings
 
 
 def log_options(

@@ -73,9 +73,8 @@ def shared_column(log: Table, assets: Table) -> str:
 
     logged, listed = names_in(log), names_in(assets)
     shared = {header: max((len(own & each) for each in listed.values()), default=0) for header, own in logged.items()}
-    best = [
-        header for header, size in shared.items() if size == max(shared.values()) and 2 * size > len(logged[header])
-    ]
+    most = max(shared.values(), default=0)
+    best = [header for header, size in shared.items() if size == most and 2 * size > len(logged[header])]
     if len(best := [header for header in best if assets.key_for(header)] or best) != 1:
         raise InputError(f"must name the column of {log.name} that has the assets of {assets.name}", "asset")
     return best[0]

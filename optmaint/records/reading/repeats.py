@@ -26,11 +26,8 @@ def check_repeats(lives: Lives, cast: Mapping[str, Column], unused: list[Column]
     for column in [*likely, *sorted(unused, key=lambda each: not each.is_named(vocabulary.ASSET))]:
         is_asset = column.is_named(vocabulary.ASSET)
         is_place = column.is_named(vocabulary.PLACE) and len(column.table) <= _FEW_WORDS * len(column.counts)
-        if (
-            column.is_named(vocabulary.REMARK)
-            or (column.is_circumstance and not (is_asset or is_place))
-            or "count" in cast
-        ):
+        is_circumstance = column.is_circumstance and not (is_asset or is_place)
+        if column.is_named(vocabulary.REMARK) or is_circumstance or "count" in cast:
             continue
         if not (column.kind == "text" or column.is_integer) or not 1 < len(column.counts) < len(column.table):
             continue

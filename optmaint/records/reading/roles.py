@@ -48,9 +48,8 @@ class _Casting(TimeCasting):
         if given := [self.found[role] for role in ("status", "mode") if role in self.found]:
             status.check_given(self.options, given)
         elif self.options.failed is not None or self.options.survived is not None:
-            status.check_given(
-                self.options, [each for each in self.free if each.kind == "text"] or [*self.columns.values()]
-            )
+            texts = [each for each in self.free if each.kind == "text"]
+            status.check_given(self.options, texts or [*self.columns.values()])
             raise InputError("must name a column, when failed or survived is given", "status")
         return self.found
 
@@ -76,9 +75,8 @@ class _Casting(TimeCasting):
         is_other = column.unit.currency or column.is_named(vocabulary.NO_LIFE)
         from_a_meter = "installed" in self.found and self.found["installed"].kind == "number"
         is_age = role != "installed" and not from_a_meter and time_evidence(column) > 1
-        return column.name not in ("start", "end", "stop") and not (
-            is_flag or is_other or is_age or "capacity" in column.name
-        )
+        is_misnamed = column.name in ("start", "end", "stop") or "capacity" in column.name
+        return not (is_misnamed or is_flag or is_other or is_age)
 
     def _counts(self) -> list[Column]:
         def is_count(column: Column) -> bool:
@@ -87,9 +85,8 @@ class _Casting(TimeCasting):
             if column.name in _WEAK_COUNTS:
                 distinct = len(column.counts) == len(self.table) > 9 and (np.diff(column.values) > 0).all()
                 numbers_rows = column.numbers_the_rows or distinct or any(mark in column.header for mark in "°º#")
-                one_unit_a_row = any(
-                    each.kind == "text" and len(each.counts) == len(self.table) > 5 for each in self.free
-                )
+                texts = (each for each in self.free if each.kind == "text")
+                one_unit_a_row = any(len(each.counts) == len(self.table) > 5 for each in texts)
                 return column.is_integer and not (numbers_rows or one_unit_a_row or set(column.values) <= {50, 60})
             return bool(vocabulary.COUNT.fullmatch(column.name))
 
@@ -100,9 +97,8 @@ class _Casting(TimeCasting):
             return
         free = [each for each in self.free if not each.is_dated and len(set(each.sample)) <= status.MOST_VALUES]
         named = [each for each in free if _is_named_status(each)]
-        given = [
-            word for value in (self.options.failed, self.options.survived) for word in status.given_words(value, free)
-        ]
+        values = (self.options.failed, self.options.survived)
+        given = [word for value in values for word in status.given_words(value, free)]
         if given and not ("mode" in self.found and any(status.matches(word, self.found["mode"]) for word in given)):
             few = [each for each in free if each.kind == "text" or len(each.counts) <= 12]
             holding = [each for each in few if any(status.matches(word, each) for word in given)]

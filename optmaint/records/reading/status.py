@@ -35,11 +35,8 @@ def given_words(value: Any, columns: Iterable[Column]) -> dict[str, str]:
 def matches(word: str, column: Column) -> set[str]:
     """The column's words that a given word stands for: 1 is also "yes" and "true"."""
     words = set(column.words.values()) if len(column.counts) <= MOST_VALUES else {word_of(word)} & column.counts.keys()
-    return {
-        each
-        for each in words
-        if each == word or (word in ("0", "1") and each != "f" and TRUTHS.get(each) == (word == "1"))
-    }
+    synonyms = {each for each in words - {"f"} if word in ("0", "1") and TRUTHS.get(each) == (word == "1")}
+    return (words & {word}) | synonyms
 
 
 def check_given(options: Options, columns: Sequence[Column]) -> None:
@@ -67,15 +64,12 @@ def by_itself(column: Column, *, in_log: bool = False, of_modes: bool = False) -
     known |= {word: found for word in words if in_log and (found := vocabulary.event_of(word, is_a_cause=is_a_cause))}
     if in_log and Status.FAILED not in known.values() and sum(each == Status.REPAIRED for each in known.values()) == 1:
         known = {word: Status.FAILED if each == Status.REPAIRED else each for word, each in known.items()}
-    known = {
-        word: each for word, each in known.items() if each != Status.REPAIRED and (in_log or each != Status.INSTALLED)
-    }
+    meaningless = (Status.REPAIRED,) if in_log else (Status.REPAIRED, Status.INSTALLED)
+    known = {word: each for word, each in known.items() if each not in meaningless}
     if re.search(r"\b(suspension|censoring) (reason|cause)|reason (for )?(suspen|censor)", column.name) and "" in words:
-        return (
-            known
-            if Status.FAILED in known.values()
-            else {word: Status.SUSPENDED if word else Status.FAILED for word in words}
-        )
+        if Status.FAILED in known.values():
+            return known
+        return {word: Status.SUSPENDED if word else Status.FAILED for word in words}
     if column.is_named(vocabulary.MODE):
         known |= dict.fromkeys(_nothings(column), Status.SUSPENDED)
         if any(each in SURVIVORS for each in known.values()):
@@ -97,11 +91,8 @@ def is_readable(column: Column, *, in_log: bool = False) -> bool:
         return False
     has_failure, has_survivor = Status.FAILED in meanings.values(), not set(SURVIVORS).isdisjoint(meanings.values())
     spelt_out = any(len(word) > 2 and word not in ("left", "right") for word in meanings)
-    return (
-        (has_failure and has_survivor)
-        or (spelt_out and "" not in column.words.values())
-        or column.is_named(vocabulary.STATUS)
-    )
+    is_all_in_words = spelt_out and "" not in column.words.values()
+    return (has_failure and has_survivor) or is_all_in_words or column.is_named(vocabulary.STATUS)
 
 
 def _stated_by(column: Column) -> Status | None:
@@ -152,9 +143,8 @@ def _meanings(column: Column, options: Options, in_log: bool, of_modes: bool) ->
         return known
     if of_modes and not surviving:
         known |= dict.fromkeys(words & vocabulary.NOTHING, Status.SUSPENDED)
-    found: Meanings = {
-        word: each for word, each in known.items() if each != Status.FAILED and (of_modes or word not in TRUTHS)
-    }
+    found: Meanings = {word: each for word, each in known.items() if each != Status.FAILED}
+    found = {word: each for word, each in found.items() if of_modes or word not in TRUTHS}
     found |= {word: found[word] if found.get(word) in SURVIVORS else Status.SUSPENDED for word in surviving}
     found |= {word: found[word] if found.get(word) in FAILURES else Status.FAILED for word in failing}
     if failing and surviving:
@@ -169,23 +159,19 @@ def unread(column: Column, options: Options, cause: str, meanings: Mapping[str, 
     values = [text for text, _ in column.counts.most_common(6)]
     if set(column.words.values()) <= TRUTHS.keys():
         cause += ", and tools disagree on which does"
+    meanings = meanings or {}
+    sure = [text for text in column.counts if meanings.get(column.words[text]) in SURVIVORS]
     if len(values) == 2:
-        possible = [text for text in values if (meanings or {}).get(column.words[text]) not in SURVIVORS]
+        possible = [text for text in values if text not in sure]
         readings = {f"if {text or 'empty'} is a failure": named | {"failed": text} for text in possible}
     else:
-        sure = [text for text in column.counts if (meanings or {}).get(column.words[text]) in SURVIVORS]
-        readings = {
-            f"if {' and '.join(each or 'empty' for each in (*sure, text))} {'are' if sure else 'is'} no failure": named
-            | {"survived": [*sure, text]}
-            for text in values
-            if column.words[text] not in (meanings or {}) and len(sure) + 1 < len(column.counts)
-        }
-        failing = [text for text in column.counts if (meanings or {}).get(column.words[text]) in FAILURES]
-        readings |= {
-            f"if only {text} is a failure": named | {"failed": text}
-            for text in (failing[:1] if len(failing) == 1 else () if failing else values)
-            if text and (failing or column.words[text] not in (meanings or {}))
-        }
-    if not readings or not any(each in SURVIVORS for each in (meanings or {}).values()):
+        unknown, readings = [text for text in values if column.words[text] not in meanings], {}
+        for text in unknown if len(sure) + 1 < len(column.counts) else ():
+            survivors = " and ".join(each or "empty" for each in (*sure, text))
+            readings[f"if {survivors} {'are' if sure else 'is'} no failure"] = named | {"survived": [*sure, text]}
+        failing = [text for text in column.counts if meanings.get(column.words[text]) in FAILURES]
+        possible = (failing or unknown) if len(failing) < 2 else []
+        readings |= {f"if only {text} is a failure": named | {"failed": text} for text in possible if text}
+    if not readings or not any(each in SURVIVORS for each in meanings.values()):
         readings["if every row is a failure"] = {"status": "none"}
     return options.unclear(column.table, f"column {column.shown} {cause}", readings)

@@ -30,9 +30,8 @@ def prepared(whole: Table, assets: Table | None, options: Options) -> tuple[Role
             raise InputError("must name a column, when assets is given", "asset")
         if "asset" not in options.columns:
             options = replace(options, columns={**options.columns, "asset": shared_column(whole, assets)})
-        of_the_log = options.without(
-            [each for each in options.headers if assets.key_for(each) and not whole.key_for(each)]
-        )
+        of_the_assets = [each for each in options.headers if assets.key_for(each) and not whole.key_for(each)]
+        of_the_log = options.without(of_the_assets)
     roles = find_roles(whole, of_the_log)
     cast = {role: Column(whole, key) for role, key in roles.items()}
     register = None if assets is None else Register.of(assets, cast, options)
@@ -74,11 +73,8 @@ def read_lives(table: Table, roles: Roles, selection: Selection, options: Option
             if is_a_part and lives.log:
                 said = f"{said}; {meaning}" if lives.log.has_parts else meaning
             lives.readings[table.headers[key]] = said or meaning
-    unused = [
-        column
-        for column in columns.values()
-        if column.header not in lives.readings and (column.kind or "*" in column.counts)
-    ]
+    unread = (column for column in columns.values() if column.header not in lives.readings)
+    unused = [column for column in unread if column.kind or "*" in column.counts]
     audit(lives, cast, unused, options)
     lives.readings = dict.fromkeys(table.headers.values(), "not used") | lives.readings
     return lives, unused

@@ -72,10 +72,8 @@ def holds_counts(column: Column) -> bool:
 
 def names_units(columns: list[Column]) -> bool:
     """Whether one of the columns gives each row its own name or number, as in a list of single units."""
-    return any(
-        each.numbers_the_rows or (each.kind == "text" and len(set(each.sample)) == len(each.sample) > 5)
-        for each in columns
-    )
+    are_names = (each.kind == "text" and len(set(each.sample)) == len(each.sample) > 5 for each in columns)
+    return any(each.numbers_the_rows for each in columns) or any(are_names)
 
 
 def cast_tallies(casting: Casting) -> None:
@@ -90,9 +88,8 @@ def cast_tallies(casting: Casting) -> None:
     failed = [each for each in named if is_failures(each) or ("count" in found and "inspected" in found)]
     if not failed and "count" not in found and ("inspected" in found or any(map(counts_inspected, counts))):
         free = [*casting.free, *([found["cdf"]] if "cdf" in found and "cdf" not in casting.named else [])]
-        failed = [
-            each for each in free if is_a_share(each) and is_failures(each) and not each.is_named(vocabulary.CUMULATIVE)
-        ]
+        failed_shares = (each for each in free if is_a_share(each) and is_failures(each))
+        failed = [each for each in failed_shares if not each.is_named(vocabulary.CUMULATIVE)]
     if len(failed) != 1 or ("inspected" not in found and _has_a_status(failed[0], casting.free)):
         return
     others = [each for each in counts if each is not failed[0] and not is_failures(each) and np.nanmax(each.values) > 1]
@@ -165,15 +162,12 @@ def split(
     is_survey = role in SURVEY_ROLES
     if is_survey and "inspected" not in options.columns and _may_follow_one_group(ages, failed, failed + working):
         cause = f"{column.header!r} may count the same units at each age"
-        error = options.unclear(table, cause, {"if each was inspected once": survey_options(role, cast)})
+        named = {"inspected": column.header, "count": cast["count"].header}
+        error = options.unclear(table, cause, {"if each was inspected once": named})
         error.remedies = [*error.remedies[: role == "inspected"], HOW_TO_WRITE]
         raise error
     lower = np.concatenate([np.zeros(len(ages)) if is_survey else ages, ages])
     return lower, np.concatenate([ages, np.full(len(ages), math.inf)]), np.concatenate([failed, working])
-
-
-def survey_options(role: str, cast: Mapping[str, Column]) -> dict[str, str]:
-    return {"inspected": cast[role].header, "count": cast["count"].header}
 
 
 def _may_follow_one_group(ages: FloatArray, failed: FloatArray, inspected: FloatArray) -> bool:

@@ -75,20 +75,16 @@ class TimeCasting(Casting):
         if any(each.is_dated for each in self.free) and "installed" not in found and likely_assets(self.free):
             # Beside a date, a number of no known meaning is more likely an asset, a cost or a reading than a life.
             possible = [each for each in possible if evidence[each.key] or not self._may_be_a_log(each)]
-        if likely or (
-            "installed" not in found and (len(possible) == 1 or any(evidence[each.key] for each in possible))
-        ):
+        has_a_likeliest = len(possible) == 1 or any(evidence[each.key] for each in possible)
+        if likely or ("installed" not in found and has_a_likeliest):
             self._cast("time", likely or possible)
-        elif (
-            "installed" in found
-            and "removed" not in self.declined
-            and (later := [each for each in self.free if each.is_dated])
-        ):
+        elif "installed" not in found:
+            if "cdf" not in found:
+                raise self._no_time()
+        elif "removed" not in self.declined and (later := [each for each in self.free if each.is_dated]):
             others = self._log_readings(only_if_named=True)
             others |= {"if nothing was removed": {"removed": "none"}} if self.options.shape else {}
             raise self._either("removed", later, **others)
-        elif "installed" not in found and "cdf" not in found:
-            raise self._no_time()
 
     @property
     def _is_named_a_log(self) -> bool:
@@ -105,14 +101,11 @@ class TimeCasting(Casting):
 
     def _may_be_a_log(self, number: Column) -> bool:
         """Whether this number, or some name, repeats as the assets of a log do."""
-        assets = [
-            each
-            for each in likely_assets(self.free)
-            if each is number
-            or each.is_named(vocabulary.ASSET)
-            or ("status" not in self.found and len(each.counts) > 2)
-        ]
-        return any(len(self.table) > 1.2 * len(each.counts) for each in assets)
+        repeating = (each for each in likely_assets(self.free) if len(self.table) > 1.2 * len(each.counts))
+        return any(
+            each is number or each.is_named(vocabulary.ASSET) or ("status" not in self.found and len(each.counts) > 2)
+            for each in repeating
+        )
 
     def _check_lone_time(self, likely: list[Column]) -> None:
         """Hours may be a meter's reading, or the labour of a work order."""
@@ -122,14 +115,10 @@ class TimeCasting(Casting):
         readings = {"if it is the life": {"time": time.header}}
         if first and first.kind == "number" and (first.values <= time.values).all() and not _are_years(first):
             readings["if it is a reading"] = {"installed": first.header, "removed": time.header}
-            raise self.options.unclear(
-                self.table, f"{time.header!r} could be a meter that stood at {first.header!r}", readings
-            )
-        orders = [
-            each
-            for each in self.free
-            if each.is_named(vocabulary.WORK_ORDER) and len(set(each.sample)) > 0.8 * len(each.sample)
-        ]
+            cause = f"{time.header!r} could be a meter that stood at {first.header!r}"
+            raise self.options.unclear(self.table, cause, readings)
+        named = (each for each in self.free if each.is_named(vocabulary.WORK_ORDER))
+        orders = [each for each in named if len(set(each.sample)) > 0.8 * len(each.sample)]
         if orders and time_evidence(time) < 3 and np.nanmedian(time.values) < _LONGEST_JOB:
             readings = self._log_readings() | readings
             cause = f"{orders[0].header!r} lists work orders, so {time.header!r} may be their labour and no life"
@@ -195,9 +184,8 @@ class TimeCasting(Casting):
         if not times and not dated:
             raise self.table.error(None, None, "has no column of dates or ages that says when each event took place")
         if len(times) + len(dated) > 1:
-            readings = {
-                f"by {each.header}": {"date" if each in dated else "time": each.header} for each in (*dated, *times)
-            }
+            readings = {f"by {each.header}": {"date": each.header} for each in dated}
+            readings |= {f"by {each.header}": {"time": each.header} for each in times if each not in dated}
             raise self.options.unclear(self.table, "it is unclear when each event took place", readings)
         self.found["date" if dated else "time"] = (dated or times)[0]
 
@@ -252,11 +240,8 @@ class TimeCasting(Casting):
             except InputError:
                 spans = np.array([math.inf])
             spans = spans[~np.isnan(spans)]
-            if (
-                len(spans)
-                and np.mean(spans < 0) < 0.1
-                and (np.median(spans) > _DAYS_OF_A_JOB or not self._log_readings())
-            ):
+            are_in_order = len(spans) and np.mean(spans < 0) < 0.1
+            if are_in_order and (np.median(spans) > _DAYS_OF_A_JOB or not self._log_readings()):
                 return {"for lives between two dates": {"installed": first.header, "removed": last.header}}
         return {}
 

@@ -245,6 +245,5 @@ def is_numbered_thing(name: str) -> bool:
 
 def is_expected(key: str) -> bool:
     name = plain(key).replace("_", " ")
-    return name in ("t", "x", "n") or any(
-        each.search(name) for each in (LIFE, MEASURE, STATUS, COUNT, *BY_ROLE.values())
-    )
+    names = (LIFE, MEASURE, STATUS, COUNT, *BY_ROLE.values())
+    return name in ("t", "x", "n") or any(each.search(name) for each in names)

@@ -123,9 +123,8 @@ class Folder(Store):
 def fingerprint(study: str) -> str:
     """The same for studies that differ only in layout. The order of a sweep counts as far as tomli-w keeps it."""
     keys = tomllib.loads(tomli_w.dumps(tomllib.loads(study)))
-    return hashlib.sha256(
-        json.dumps([keys, list(keys.get("sweep", {}))], sort_keys=True, default=str).encode()
-    ).hexdigest()
+    text = json.dumps([keys, list(keys.get("sweep", {}))], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_run(path: Path) -> dict[str, Any] | None:

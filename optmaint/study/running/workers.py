@@ -61,10 +61,8 @@ def _processes(workers: int) -> Iterator[Executor]:
         running: dict[futures.Future[Json], Task] = {}
         try:
             while True:
-                running |= {
-                    pool.submit(_run_pickled, pickling.dumps(task), os.getpid()): task
-                    for task in islice(waiting, 3 * workers - len(running))
-                }
+                for task in islice(waiting, 3 * workers - len(running)):
+                    running[pool.submit(_run_pickled, pickling.dumps(task), os.getpid())] = task
                 if not running:
                     return
                 for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:

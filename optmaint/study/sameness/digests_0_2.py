@@ -132,9 +132,8 @@ def _variables(function: FunctionType) -> dict[str, Any]:
         for place, step in enumerate(steps):
             if step.opname.endswith(("_GLOBAL", "_DEREF")):
                 named.add(step.argval)
-                written |= (
-                    {step.argval} if _was_left_out(step, *[*steps[place + 1 : place + 3], step, step][:2]) else set()
-                )
+                second, third = [*steps[place + 1 : place + 3], step, step][:2]
+                written |= {step.argval} if _was_left_out(step, second, third) else set()
     cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
     doubtful = (written & (cells.keys() | function.__globals__.keys())) | (named & {"globals", "eval", "exec"})
     if doubtful := doubtful - set(function.__code__.co_cellvars):
@@ -152,9 +151,8 @@ def _variables(function: FunctionType) -> dict[str, Any]:
 
 
 def _is_compiled(item: Any) -> bool:
-    return isinstance(item, np.ufunc) or (
-        isinstance(item, BuiltinFunctionType) and isinstance(item.__self__, ModuleType)
-    )
+    is_built_in = isinstance(item, BuiltinFunctionType) and isinstance(item.__self__, ModuleType)
+    return is_built_in or isinstance(item, np.ufunc)
 
 
 def _was_left_out(step: dis.Instruction, second: dis.Instruction, third: dis.Instruction) -> bool:

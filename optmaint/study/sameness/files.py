@@ -180,9 +180,8 @@ class Files:
         texts = [each.value for each in constants if isinstance(each.value, str)]
         imports = list(sources.imports_in(text, package))
         names = {getattr(each, "attr", None) or getattr(each, "id", "") for each in nodes}
-        names |= {
-            ast.unparse(each) for each in nodes if isinstance(each, ast.Attribute) and type(each.value) is ast.Name
-        }
+        attributes = (each for each in nodes if isinstance(each, ast.Attribute))
+        names |= {ast.unparse(each) for each in attributes if type(each.value) is ast.Name}
         names |= {part for each in imports for part in (each, each.partition(".")[0])}
         self.follow_code(imports, names, texts, file, place)
         not_run = _in_main_block(nodes[0]) if place.python is None else set()
@@ -260,10 +259,8 @@ def _locations(names: tuple[str, ...], place: Place) -> list[list[str]]:
             words = [place.python, "-c", _FIND_MODULES, *names]
             options = {"cwd": place.folder, "stdin": subprocess.DEVNULL, "timeout": _SECONDS_TO_FIND_MODULES}
             printed = subprocess.run(words, capture_output=True, check=True, **options).stdout  # type: ignore[call-overload]
-            return [
-                [str(place.folder / path) for path in each or () if path]
-                for each in json.loads(printed.splitlines()[-1])
-            ]
+            found = json.loads(printed.splitlines()[-1])
+            return [[str(place.folder / path) for path in each or () if path] for each in found]
     return [_locations_here(name) for name in names]
 
 

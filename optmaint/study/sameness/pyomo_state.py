@@ -18,9 +18,8 @@ def contents(item: Any) -> list[Any]:
 
 
 def _components(model: Any) -> list[Any]:
-    return [
-        each for block in model.block_data_objects(active=None) for each in block.component_objects(descend_into=False)
-    ]
+    blocks = model.block_data_objects(active=None)
+    return [each for block in blocks for each in block.component_objects(descend_into=False)]
 
 
 def _stated(component: Any) -> list[Any]:

@@ -39,9 +39,8 @@ class Record:
         changed = [each for each in labels if not {*parts.get(each, _ABSENT)} & {*self.parts.get(each, _ABSENT)}]
         compared = sorted((mentioned.keys() & self.mentioned.keys()) - {*self.outputs, *changed})
         changed += [label for label in compared if mentioned[label] != self.mentioned[label]]
-        return changed + [
-            f"the file {path}" for path, digest in self.imported.items() if digest_of(Path(path)) != digest
-        ]
+        modules = [f"the file {path}" for path, digest in self.imported.items() if digest_of(Path(path)) != digest]
+        return changed + modules
 
 
 class Watcher:
@@ -74,11 +73,8 @@ class Watcher:
 
     def _has_news(self) -> bool:
         record = self._record
-        outputs = [
-            label
-            for label, paths in self._named.items()
-            if label not in record.outputs and _stamps(paths) != self._stamps[label]
-        ]
+        inputs = (label for label in self._named if label not in record.outputs)
+        outputs = [label for label in inputs if _stamps(self._named[label]) != self._stamps[label]]
         imported = {str(path): digest_of(path) for path in self._newly_imported() if str(path) not in record.imported}
         record.outputs += outputs
         record.imported |= imported

@@ -182,9 +182,8 @@ class Survey:
         return [_file_label(name) for name in sorted(names) if not self._is_copied(self._files.named[name])]
 
     def _unrecorded_modules(self) -> list[str]:
-        return [
-            _module_label(name) for name, paths in sorted(self._files.modules.items()) if not self._is_copied(paths)
-        ]
+        modules = sorted(self._files.modules.items())
+        return [_module_label(name) for name, paths in modules if not self._is_copied(paths)]
 
     @contextmanager
     def recording(self, kept: store.Folder, study: str) -> Iterator[None]:
@@ -233,9 +232,8 @@ class Survey:
             self._warn_of_environment(record)
             return dataclasses.replace(record, parts=merged(record.parts, self._parts))
         if holds_work and (data := self._unrecorded(self._files.data)):
-            warn(
-                f"the folder's work is reused, though optmaint 0.2 did not record whether {store.listed(data)} changed"
-            )
+            names = store.listed(data)
+            warn(f"the folder's work is reused, though optmaint 0.2 did not record whether {names} changed")
         fingerprint = store.fingerprint(study)
         return Record(fingerprint, self._parts_so_far, mentioned=self._mentioned, environment=self._environment)
 

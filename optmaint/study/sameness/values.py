@@ -256,9 +256,8 @@ class Values:
         if isinstance(item, CommandModel):
             self.commands.append(item)
         if _is_ours(kind) and dataclasses.is_dataclass(item):
-            yield from (
-                Named(f".{each.name}", getattr(item, each.name)) for each in dataclasses.fields(item) if each.init
-            )
+            names = (each.name for each in dataclasses.fields(item) if each.init)
+            yield from (Named(f".{name}", getattr(item, name)) for name in names)
             return
         reducer = copyreg.dispatch_table.get(kind)
         reduced = reducer(item) if reducer else item.__reduce_ex__(4)
@@ -281,11 +280,8 @@ class Values:
 def _members(names: Any) -> list[tuple[str, Any]]:
     """Those of a module, class or function, less the interpreter's records, such as the file's name."""
     code = FunctionType | property | staticmethod | classmethod
-    return [
-        (name, each)
-        for name, each in sorted(dict(names).items())
-        if name != "_abc_impl" and (not (name.startswith("__") and name.endswith("__")) or isinstance(each, code))
-    ]
+    members = [(name, each) for name, each in sorted(dict(names).items()) if name != "_abc_impl"]
+    return [(name, each) for name, each in members if not name[:2] == name[-2:] == "__" or isinstance(each, code)]
 
 
 def _is_ours(kind: Any) -> bool:

@@ -68,9 +68,8 @@ class Workshop:
     def __init__(self, designs: Sequence[BlockDesign], crews: float) -> None:
         self._designs, self._crews, idle = designs, crews, (0,) * len(designs)
         self.chain = Chain.explored(_State(idle, (), idle), self._moves)
-        self.working = np.array(
-            [[self._working(state, at) for at in range(len(designs))] for state in self.chain.states]
-        )
+        blocks = range(len(designs))
+        self.working = np.array([[self._working(state, at) for at in blocks] for state in self.chain.states])
         self.shares = markov.stationary(self.chain.matrix)
 
     def _working(self, state: _State, block: int) -> int:
@@ -123,14 +122,11 @@ def most_states(designs: Sequence[BlockDesign]) -> float:
         jobs = design.units * bool(design.unit.repair)
         if design.waits:
             orders *= design.spares + 1 + (design.units / 2 if jobs and len(designs) == 1 else design.units)
-        queues = [
-            sum(
-                math.comb(length, own) * queues[length - own]
-                for own in range(jobs + 1)
-                if 0 <= length - own < len(queues)
-            )
-            for length in range(len(queues) + jobs)
-        ]
+        longer = [0.0] * (len(queues) + jobs)
+        for own in range(jobs + 1):
+            for others, count in enumerate(queues):
+                longer[own + others] += math.comb(own + others, own) * count
+        queues = longer
         if orders * sum(queues) > MOST_STATES and len(designs) > 1:
             return math.inf
     return orders * sum(queues)
@@ -138,9 +134,8 @@ def most_states(designs: Sequence[BlockDesign]) -> float:
 
 def refuse_beyond(states: float, most: int) -> None:
     if states > most:
-        raise InputError(
-            f"would need a Markov chain of {states:,.0f} states, and the limit is {most:,}; allow fewer units or spares"
-        )
+        cause = f"would need a Markov chain of {states:,.0f} states, and the limit is {most:,}"
+        raise InputError(f"{cause}; allow fewer units or spares")
 
 
 @functools.lru_cache(maxsize=4096)

@@ -51,12 +51,10 @@ def _case_by_case(
 def by_renewal(design: BlockDesign, needs: Sequence[int]) -> LongRun:
     """Any lifetime and time to repair, with a crew for each unit and no common cause."""
     pieces = min(math.ceil(design.units / _UNITS_TO_A_PIECE), _MOST_PIECES)
-    weights, down, failing, failures, planned = between_tests(
-        design.unit, design.test_interval, float(design.tests_to_age), pieces
-    )
-    below, falls = (
-        np.transpose([fewer_than(needed, design.units, down, failing) for needed in needs], (1, 0, 2)) @ weights
-    )
+    tests = float(design.tests_to_age)
+    weights, down, failing, failures, planned = between_tests(design.unit, design.test_interval, tests, pieces)
+    by_need = [fewer_than(needed, design.units, down, failing) for needed in needs]
+    below, falls = np.transpose(by_need, (1, 0, 2)) @ weights
     return LongRun(np.minimum(below, 1), falls, design.units * failures, design.units * planned)
 
 

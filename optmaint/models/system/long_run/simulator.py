@@ -50,9 +50,8 @@ def simulate(designs: Sequence[BlockDesign], crews: float, measure: Measure, run
 
     plant = _Plant(designs, crews, measure, is_controlled=stops >= _WORTH_A_CONTROL * len(designs))
     counts = np.zeros((BATCHES, 3, len(designs)))
-    for chain, key in enumerate(
-        np.random.SeedSequence(run.seed, spawn_key=run.stream).generate_state(BATCHES, np.uint64)
-    ):
+    keys = np.random.SeedSequence(run.seed, spawn_key=run.stream).generate_state(BATCHES, np.uint64)
+    for chain, key in enumerate(keys):
         counts[chain] = plant.chain(chain, key, warm_up, length)
         run.advance((chain + 1) / BATCHES)
     (held, counted), control = plant.totals(), counts[:, 2].sum(axis=1)
@@ -71,9 +70,8 @@ def simulate(designs: Sequence[BlockDesign], crews: float, measure: Measure, run
         else:  # the time that the units ran tells more than the counts do
             fails, survives, life = one_life(design.unit, design.age)
             failures[place], planned[place] = np.outer([fails / life, survives / life], held[place])
-    return Simulated(
-        held[len(designs) :], replicates(counted / length, once[:, 0] / length), list(failures), list(planned)
-    )
+    counted = replicates(counted / length, once[:, 0] / length)
+    return Simulated(held[len(designs) :], counted, list(failures), list(planned))
 
 
 def _stop_time(design: BlockDesign) -> float:
@@ -168,9 +166,8 @@ class _Plant:
 
     def measure(self, before: IntArray, after: IntArray) -> tuple[FloatArray, FloatArray]:
         held, counted = self._measure(before, after)
-        return np.vstack(
-            [*(design.wear(its) for design, its in zip(self._designs, after.T, strict=True)), held]
-        ), counted
+        wear = [design.wear(its) for design, its in zip(self._designs, after.T, strict=True)]
+        return np.vstack([*wear, held]), counted
 
 
 def simulated_alone(design: BlockDesign, needs: Sequence[int], run: Run) -> LongRun:

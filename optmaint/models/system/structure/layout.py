@@ -94,9 +94,8 @@ class Layout:
     @cached_property
     def _stops_alone(self) -> np.ndarray:
         """Whether the system is down whenever each block is."""
-        return np.broadcast_to(
-            self.diagram.outages(list(np.eye(len(self.names))), [0.0] * len(self.names))[0] > 0.5, len(self.names)
-        )
+        count = len(self.names)
+        return np.broadcast_to(self.diagram.outages(list(np.eye(count)), [0.0] * count)[0] > 0.5, count)
 
     @cached_property
     def is_series(self) -> bool:

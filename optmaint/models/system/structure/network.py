@@ -40,7 +40,8 @@ def checked_links(given: Any, blocks: Sequence[str], junctions: Sequence[str]) -
         links.append(link := (spelt(str(pair[0])), spelt(str(pair[1]))))
         for name in link:
             if name not in known:
-                raise InputError(f"link {place} names {name!r}, which is no block or junction; {_hint(name, known)}")
+                hint = checks.suggestion(name, known)[:200]
+                raise InputError(f"link {place} names {name!r}, which is no block or junction; {hint}")
     # No shortest path leads back to the start, or on from the end.
     links = [(tail, head) for tail, head in dict.fromkeys(links) if tail not in (head, END) and head != START]
     onward, back = _neighbours(links), _neighbours([(head, tail) for tail, head in links])
@@ -54,10 +55,6 @@ def checked_links(given: Any, blocks: Sequence[str], junctions: Sequence[str]) -
             cause = "no link leads on from it to end" if name in reached else "no link leads to it from start"
             raise InputError(f"do not use {name!r}: {cause}")
     return tuple(links)
-
-
-def _hint(name: str, known: Mapping[str, None]) -> str:
-    return checks.suggestion(name, known)[:200]
 
 
 def _neighbours(links: Links) -> _Neighbours:

@@ -77,13 +77,9 @@ def run_repeat(
     ]
     if len(problem.objectives) > 1:
         final, interim = outcome.front, [None] * len(shares)
-    return Repeat(
-        answers=[*interim, final],
-        proved=outcome.proved,
-        findings=findings,
-        evaluations=search.evaluations,
-        seconds=seconds,
-    ).of(search, label)
+    answers, spent = [*interim, final], search.evaluations
+    result = Repeat(answers=answers, proved=outcome.proved, findings=findings, evaluations=spent, seconds=seconds)
+    return result.of(search, label)
 
 
 def _try_elsewhere(problem: Problem, seed: int) -> None:

@@ -65,38 +65,31 @@ class HypervolumeScoring:
             return None
         budget, noisy = self._settings.budget or 0, self.problem.is_noisy
         each = max(self._scoring, 4 * self.problem.least_effort) if noisy else 1
-        return _reference_budget(self.problem, budget) + each * (
-            finals * max(budget, _REFERENCE_POINTS) + _REFERENCE_POINTS
-        )
+        points = finals * max(budget, _REFERENCE_POINTS) + _REFERENCE_POINTS
+        return _reference_budget(self.problem, budget) + each * points
 
     def score(self, finals: Sequence[Final], interim: Sequence[Any]) -> None:
         """The best known front is the best of all that any solver found, and of a long search besides."""
         task = Task("reference", _find_reference, (self.problem, self._settings))
         (found,) = self._runner.run("finding the front", _Found, [task])
-        policies = list(
-            {
-                digest(policy): policy for front in (found.front, *(each.answer for each in finals)) for policy in front
-            }.values()
-        )
+        fronts = (found.front, *(each.answer for each in finals))
+        policies = list({digest(policy): policy for front in fronts for policy in front}.values())
         tasks = [
             Task(f"score-{digest(batch)}", _score, (self.problem, self._settings, batch, self._scoring))
             for _, batch in batches(policies, 50)
         ]
-        scores = [
-            score for outcome in self._runner.run("measuring the fronts", _Scores, tasks) for score in outcome.scores
-        ]
+        outcomes = self._runner.run("measuring the fronts", _Scores, tasks)
+        scores = [score for outcome in outcomes for score in outcome.scores]
         self._scores = {digest(policy): score for policy, score in zip(policies, scores, strict=True)}
         values = self._values(policies)
         self._frame = values[dominance.efficient(values)]
-        self.reference = Reference(
-            points=len(self._frame), hypervolume=self._hypervolume(policies), source="best found"
-        )
+        hypervolume = self._hypervolume(policies)
+        self.reference = Reference(points=len(self._frame), hypervolume=hypervolume, source="best found")
 
     def _values(self, front: Sequence[Any]) -> FloatArray:
         estimates = filter(self.problem.meets_limits, (self._scores[digest(policy)] for policy in front))
-        values = np.array([self.problem.goal_values(each.metrics) for each in estimates]).reshape(
-            -1, len(self.problem.objectives)
-        )
+        rows = [self.problem.goal_values(each.metrics) for each in estimates]
+        values = np.array(rows).reshape(-1, len(self.problem.objectives))
         return values[np.isfinite(values).all(axis=1)]
 
     def _hypervolume(self, front: Sequence[Any]) -> float:

@@ -93,17 +93,15 @@ class PairedScoring(PostReplication):
         self._scores = self._measured("final", [*given, *(each.answer for each in finals)], self._scoring)
         self._proved = any(each.proved for each in finals)
         searched = [] if self._proved else self._longer_searches(finals)
-        self._scores |= self._measured(
-            "final", [each for each in searched if digest(each) not in self._scores], self._scoring
-        )
+        unscored = [each for each in searched if digest(each) not in self._scores]
+        self._scores |= self._measured("final", unscored, self._scoring)
         early = [each for each in interim if digest(each) not in self._scores]
         self._scores |= {} if noisy else self._measured("interim", early, 1)
         ranked = [each.decisions for each in sorted(self._scores.values(), key=self._rank)]
         self._best, self._playoff, self._early = ranked[0], {}, {}
         if noisy:
-            self._hold_a_playoff(
-                list({digest(each): each for each in (ranked[0], *given, *searched, *ranked)}.values())
-            )
+            contenders = {digest(each): each for each in (ranked[0], *given, *searched, *ranked)}
+            self._hold_a_playoff(list(contenders.values()))
             self._early = self._measured("interim", [self._best, *early], _INTERIM_SHARE * self._scoring)
         self._values = {name: each.metrics[self._metric] for name, each in self._scores.items()}
         for name, each in self._early.items():

@@ -114,16 +114,14 @@ def _pooled(problem: Problem, scores: Sequence[Measurement], runs: Sequence[Meas
     for design in designs.values():
         metamodel = Metamodel(problem, design[0][0])
         places = np.array([metamodel.point(policy)[0] for _, policy, _ in design])
-        own, errors, efforts = np.array(
-            [(each.metrics[metric], each.stderr[metric], each.effort) for *_, each in design]
-        ).T
+        measured = [(each.metrics[metric], each.stderr[metric], each.effort) for *_, each in design]
+        own, errors, efforts = np.array(measured).T
         # Close runs are averaged first, which keeps the fit small however many repeats there are.
         bins = np.unique(np.round(places * _BINS), return_inverse=True)[1]
         total = np.bincount(bins, efforts).astype(float)
         centres, means = (np.bincount(bins, efforts * each) / total for each in (places, own))
-        smooth = GaussianProcess(
-            centres[:, None], means, np.sqrt(np.bincount(bins, (efforts * errors) ** 2)) / total, total
-        )
+        pooled_errors = np.sqrt(np.bincount(bins, (efforts * errors) ** 2)) / total
+        smooth = GaussianProcess(centres[:, None], means, pooled_errors, total)
         for (*_, record), value, mine, error in zip(design, smooth.mean(places[:, None]), own, errors, strict=True):
             if values.get(name := digest(record.decisions)) == mine and abs(value - mine) <= 4 * error:
                 values[name] = float(value)
