@@ -19,7 +19,8 @@ from timing import report
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "bdf98542c4324e1089bdb4db3308cc0b6142d88e"
-ROUNDS = 5
+ROUNDS = 3
+LONGEST = ("lamps-redundancy", "simulated-fleet")  # one round of these takes minutes
 FLEET = '[fleet]\ntable = "rows.csv"\n'
 WEIBULL = 'lifetime = { distribution = "weibull" }\n'
 
@@ -93,10 +94,10 @@ def run(version, study, *more):
         return spent, json.loads(Path(folder, "out", "result.json").read_text())
 
 
-def in_turns(*commands):
+def in_turns(*commands, count=ROUNDS):
     """Each command's median run. They take turns, so that a spell of slowness on the machine falls on all alike."""
-    rounds = [[run(*command) for command in commands] for _ in range(ROUNDS)]
-    return [sorted(runs, key=lambda each: each[0])[ROUNDS // 2] for runs in zip(*rounds, strict=True)]
+    rounds = [[run(*command) for command in commands] for _ in range(count)]
+    return [sorted(runs, key=lambda each: each[0])[count // 2] for runs in zip(*rounds, strict=True)]
 
 
 def main(names):
@@ -109,7 +110,7 @@ def main(names):
             run(version, ROOT / "studies" / "lamps.toml", "--set", 'decisions.standby=["hot", "cold"]')
         for name in names:
             study = study_file(name, folder)
-            (then, old), (now, new) = in_turns((released, study), (ROOT, study))
+            (then, old), (now, new) = in_turns((released, study), (ROOT, study), count=1 if name in LONGEST else ROUNDS)
             report(f"{name}: {then:.1f} s over {now:.1f} s", then / now, at_least=STUDIES[name][1])
             if "totals" in new:
                 report(
