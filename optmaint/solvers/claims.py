@@ -19,6 +19,7 @@ from optmaint.problem.space.scales import REACH
 from optmaint.solvers.branches import Branch
 from optmaint.solvers.exact.steps import doubt_at_the_last_step
 from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
+from optmaint.solvers.search.outcome import with_warning
 
 OUT_OF_BUDGET = "the budget ended the search before it had covered every policy"
 _ROUNDING = 1e-9  # a smaller relative gain is within the formulas' own error
@@ -35,7 +36,7 @@ def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome
     if reason and reason.endswith(NO_OPTIMUM):
         findings = findings | {"warning": f"{reason}; the search ends here"}
     elif not proved and (warning := _at_a_default_end(search, outcome)):
-        findings = findings | {"warning": "; and ".join(filter(None, [findings.get("warning"), warning]))}
+        findings = with_warning(findings, warning)
     return replace(outcome, proved=proved, findings=findings | ({"reason": reason} if reason else {}))
 
 
@@ -125,9 +126,9 @@ def solution_of(search: Search, outcome: Outcome, solver: str, estimate: Estimat
     problem, decisions, findings = search.problem, outcome.decisions, {"method": search.method} | outcome.findings
     status = status_of(problem, decisions, estimate, outcome.proved)
     if status == "infeasible" and not outcome.proved:
-        at_an_end = _at_a_default_end(search, replace(outcome, front=[]))
         findings |= unproved(findings.get("reason"))
-        findings["warning"] += f"; and {at_an_end}" if at_an_end else ""
+        if at_an_end := _at_a_default_end(search, replace(outcome, front=[])):
+            findings = with_warning(findings, at_an_end)
     elif status != "infeasible" and (warning := _unused_request(problem, decisions)):
         findings.setdefault("warning", warning)
     return describe(problem, decisions, estimate, solver, status, findings, search)

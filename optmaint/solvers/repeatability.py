@@ -11,6 +11,7 @@ from optmaint.problem.evaluation.calls import CALLER, IS_RESUMED, in_turn
 from optmaint.problem.output.columns import decision_in, metric_in
 from optmaint.problem.output.labels import figure
 from optmaint.solvers.search import Outcome, Search
+from optmaint.solvers.search.outcome import with_warning
 
 # Sums over several threads, and iterative solvers, differ in their last digits from one call to the next.
 _ROUNDING = 1e-9
@@ -32,8 +33,7 @@ def with_repeat_checked(search: Search, outcome: Outcome) -> tuple[Outcome, Esti
         if not math.isclose(*values, rel_tol=_ROUNDING):
             reason = f"the same decisions gave a {metric} of {' and then '.join(figure(each, 10) for each in values)}"
             warning = f"{reason}, so the answer may be a lucky draw; if the model is random, declare it noisy"
-            warnings = "; and ".join(filter(None, [outcome.findings.get("warning"), warning]))
-            findings = outcome.findings | {"reason": reason, "warning": warnings}
+            findings = with_warning(outcome.findings | {"reason": reason}, warning)
             return replace(outcome, proved=False, findings=findings), second
     return outcome, second
 

@@ -22,6 +22,7 @@ from optmaint.solvers.modular.range_ends import rests_at_an_end
 from optmaint.solvers.modular.ties import TIED
 from optmaint.solvers.noisy.multistart import trust_region
 from optmaint.solvers.search import SEARCHING, Candidate, Outcome, OutOfBudgetError, Search
+from optmaint.solvers.search.outcome import with_warning
 
 Solve = Callable[[Search], Outcome]
 _FIRST_SHARE = 0.5  # of the budget, where the objective leaves every time to the second search
@@ -51,9 +52,8 @@ def solve_with_ties(search: Search, solve: Solve) -> Outcome:
             outcome = replace(outcome, findings=kept)
         outcome = replace(outcome, decisions=policies[0], front=policies if outcome.front else [])
     if not (outcome.proved or outcome.front) and (name := next(_at_an_end(space, outcome.decisions), None)):
-        warning = "; and ".join(filter(None, [outcome.findings.get("warning"), rests_at_an_end(name)]))
         search.doubt = rests_at_an_end(name)
-        outcome = replace(outcome, findings=outcome.findings | {"warning": warning, "reason": search.doubt})
+        outcome = replace(outcome, findings=with_warning(outcome.findings, search.doubt) | {"reason": search.doubt})
     return outcome
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from optmaint.errors import InputError
 from optmaint.problem import Decisions
+from optmaint.solvers.search.outcome import with_warning
 
 MOST_AT_FIRST = 10
 _MOST_CAUSES = 10
@@ -48,5 +49,4 @@ class Failures:
             return findings
         warning = f"{self.count:,} of the evaluations failed, and counted as infeasible; the first {self._first}"
         causes = [{"cause": cause, **vars(each)} for cause, each in self._causes.items()]
-        warning = "; and ".join(filter(None, [findings.get("warning"), warning]))
-        return findings | {"failed_evaluations": self.count, "failures": causes, "warning": warning}
+        return with_warning(findings | {"failed_evaluations": self.count, "failures": causes}, warning)

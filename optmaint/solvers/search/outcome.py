@@ -15,6 +15,11 @@ def no_optimum(decision: str) -> str:
     return f"a shorter {decision} {NO_OPTIMUM}"
 
 
+def with_warning(findings: dict[str, Any], warning: str) -> dict[str, Any]:
+    """The findings with one more warning, after any that they hold."""
+    return findings | {"warning": "; and ".join(filter(None, [findings.get("warning"), warning]))}
+
+
 class Candidate(NamedTuple):
     """A policy and its score, which is to be minimised: see `Problem.score`."""
 
