@@ -3,14 +3,10 @@
 Unicode can write "é" as one character or as two. Both forms are one name, which is spelt as where it was defined.
 """
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 
 from optmaint.errors import InputError, warn
-
-
-def _canonical(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
+from optmaint.spelling import composed
 
 
 class Spellings:
@@ -23,10 +19,10 @@ class Spellings:
 
     def learnt(self, name: str) -> str:
         """The first spelling of a name, which is this one if it is new."""
-        return self._first.setdefault(_canonical(name), name)
+        return self._first.setdefault(composed(name), name)
 
     def __call__(self, name: str) -> str:
-        return self._first.get(_canonical(name), name)
+        return self._first.get(composed(name), name)
 
 
 def refuse_two_forms(names: Iterable[str], key: str) -> None:
@@ -41,16 +37,16 @@ def count_keys(mixes: Mapping[str, Iterable[str]], blocks: Iterable[str]) -> dic
 
     That is "p.a.units" for the choice a of the block p, unless a block "p.a" has it: then "p.choices.a.units".
     """
-    taken, found = {_canonical(f"{block}.units") for block in blocks}, dict[str, dict[str, str]]()
+    taken, found = {composed(f"{block}.units") for block in blocks}, dict[str, dict[str, str]]()
     for block, choices in mixes.items():
         found[block] = {}
         for choice in choices:
             prefix = block
-            while _canonical(key := f"{prefix}.{choice}.units") in taken:
+            while composed(key := f"{prefix}.{choice}.units") in taken:
                 prefix += ".choices"
             if prefix != block:
                 usual = f"{block}.{choice}.units"
                 warn(f'"{usual}" belongs to another block, so the choice {choice} of {block} is counted by "{key}"')
-            taken.add(_canonical(key))
+            taken.add(composed(key))
             found[block][choice] = key
     return found

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.records.reading import vocabulary
 from optmaint.records.reading.vocabulary import Status
+from optmaint.spelling import composed
 from optmaint.tables import Table, dates, numbers, units
 from optmaint.tables.table import MISSING
 
@@ -207,7 +207,7 @@ class Column:
 
 def same_name(text: Any) -> str:
     """PUMP and Pump are one name, and so are 1, 1.0 and 001."""
-    name = " ".join(unicodedata.normalize("NFC", str(text)).casefold().split())
+    name = " ".join(composed(str(text)).casefold().split())
     return number[1] if (number := _PADDED_NUMBER.fullmatch(name)) else name
 
 
