@@ -10,6 +10,7 @@ import numpy as np
 
 from optmaint.errors import InputError
 from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.problem import Choice, Continuous, Decisions, Estimate, Problem, Range, Solution, Status
 from optmaint.problem.abilities import Explained, Independent, Separable
 from optmaint.problem.goals import visible
@@ -22,7 +23,6 @@ from optmaint.solvers.search import NO_OPTIMUM, Outcome, Search, no_optimum
 from optmaint.solvers.search.outcome import with_warning
 
 OUT_OF_BUDGET = "the budget ended the search before it had covered every policy"
-_ROUNDING = 1e-9  # a smaller relative gain is within the formulas' own error
 _SIMULATED_MARGIN = 1.1  # a simulated search finds an end only to within this factor
 
 
@@ -76,7 +76,7 @@ def _without_an_optimum(problem: Problem, policy: Decisions) -> str | None:
             continue
         scores = problem.score(problem.along(policy, name, variable, np.array([time, further])))
         here, there = np.broadcast_to(scores, 2)  # a metric that ignores the time is one number
-        if there < min(here - _ROUNDING * abs(here), INFEASIBLE):
+        if there < min(here - FORMULA_ERROR * abs(here), INFEASIBLE):
             return reason
     return None
 
@@ -98,7 +98,7 @@ def _end_reached(search: Search, policy: Decisions, name: str) -> str | None:
     if not (isinstance(variable := problem.space.variable(name, earlier), Range) and math.isfinite(value)):
         return None
     is_simulated = problem.is_noisy and not problem.is_exact(policy)
-    margin, (lowest, highest) = _SIMULATED_MARGIN if is_simulated else 1 + _ROUNDING, variable.beyond
+    margin, (lowest, highest) = _SIMULATED_MARGIN if is_simulated else 1 + FORMULA_ERROR, variable.beyond
     allowed = problem.model.decision(name, earlier).allowed
     if is_simulated and isinstance(allowed, Continuous) and lowest == allowed.low and value <= margin * lowest:
         return f"{name} is about the shortest that can be simulated, and a shorter one may be better"

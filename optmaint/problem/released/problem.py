@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from optmaint.errors import InputError
+from optmaint.numerics.tolerances import FORMULA_ERROR
 from optmaint.problem.space.branch import TOO_MANY, Branch
 from optmaint.problem.space.variables import Continuous
-
-_ROUNDING = 1e-9  # a relative gain below this is none
 
 
 class ReleasedProblem:
@@ -56,5 +55,5 @@ class ReleasedProblem:
                 is_at_start = isinstance(variable, Continuous) and 0 < policy[name] <= variable.low
                 if is_natural and is_at_start and 0 < allowed.low < variable.low / 2:
                     here, below = self.score(self.along(policy, name, variable, variable.low / np.array([1, 2])))
-                    return name if below < here - _ROUNDING * abs(here) else None
+                    return name if below < here - FORMULA_ERROR * abs(here) else None
             return None

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from optmaint.numerics.tolerances import ROUNDING
 from optmaint.problem import Continuous, Decisions, Limit, Objective, Problem
 from optmaint.problem.abilities import Preventive
 from optmaint.problem.modular import Modular
@@ -23,7 +24,6 @@ from optmaint.solvers.solve import Settings, run_search
 _UNBOUNDED, _TIMES_THE_LEAST = 1_000, 10
 # The times at which an objective is followed toward zero, as multiples of its best one.
 _SHORTER = 2.0 ** np.arange(40, -5, -1)
-_ROUNDING = 1e-12
 # An objective that comes to rest by rounding alone takes ever smaller steps. One that is still further from its best
 # than this share, one step before it, has reached it: no unit fails before its life's `location`.
 _LAST_STEP = 1e-7
@@ -109,10 +109,10 @@ def _has_no_end(problem: Problem, best: Decisions, scaled: _Scaling, cost: str) 
     estimates = [problem.evaluate(scaled(each)) for each in _SHORTER.tolist()]
     values = np.array([goal.sign * each.metrics[goal.metric] for each in estimates])
     at_best, shortest = values[_SHORTER == 1][0], values[-1]
-    if not problem.meets_limits(estimates[-1]) or shortest > at_best + _ROUNDING * abs(at_best):
+    if not problem.meets_limits(estimates[-1]) or shortest > at_best + ROUNDING * abs(at_best):
         return False
     if shortest < at_best - _LAST_STEP * abs(at_best):
         return True
     excess = values - shortest
-    steps = excess[excess > _ROUNDING * abs(shortest)]
+    steps = excess[excess > ROUNDING * abs(shortest)]
     return len(steps) > 0 and bool(steps[-1] < _LAST_STEP * steps.max())

@@ -12,6 +12,7 @@ import numpy as np
 from optmaint.errors import InputError
 from optmaint.models.abilities import MultiUnit
 from optmaint.numerics.minimize import INFEASIBLE
+from optmaint.numerics.tolerances import ROUNDING
 from optmaint.problem import Decision, Decisions, Metrics, Model, Problem
 from optmaint.problem.model import built_in
 from optmaint.problem.output.labels import TIMES, figure
@@ -29,7 +30,6 @@ _DRAWS, _DRAWS_IF_SLOW = 200, 40
 _STREAM = 5
 # An optimum this many times the oldest age in the records rests on the family's form alone.
 _FAR = 1.5
-_ROUNDING = 1e-12  # relative. A policy that leads a rival by less does not beat it
 
 
 @dataclass
@@ -111,7 +111,7 @@ def _follow(
     best, solvable = map(np.array, zip(*map(measure, problems, optima), strict=True))
 
     def chance_of_beating(rival: Decisions | None) -> float | None:
-        return float((objective.sign * (values(rival) - own) > _ROUNDING * np.abs(own)).mean()) if rival else None
+        return float((objective.sign * (values(rival) - own) > ROUNDING * np.abs(own)).mean()) if rival else None
 
     # The nearest miss of a draw with no feasible policy is no optimum.
     found = Uncertainty(
