@@ -25,6 +25,8 @@ TIE = ROUNDING
 INFEASIBLE = 1e200
 # The score of a point that failed, or that the model rules out. Unlike infinity, it is safe in arithmetic.
 RULED_OUT = 1e300
+# A violation counts as no more than this, so that its score stays below `RULED_OUT`.
+LARGEST_VIOLATION = 1e90
 
 # A plateau has many dips that are only the formulas' rounding, so few of those as shallow as this are refined.
 _NOISE, _SHALLOW_DIPS = 1e-10, 6
@@ -37,6 +39,12 @@ _TO_SLOPE = chebyshev.chebder(LOBATTO_TO_SERIES)
 _TO_CURVATURE = np.vstack([chebyshev.chebder(_TO_SLOPE), np.zeros(ORDER + 1)])
 _DEGREES = np.arange(ORDER)
 _EVEN, _MOST_NARROWINGS = np.linspace(0, 1, 17), 14
+
+
+def penalized(values: Numbers, violations: Numbers) -> FloatArray:
+    """The scores of points: the value where the constraints' total violation is zero, and else a rank by violation."""
+    violations = np.fmin(violations, LARGEST_VIOLATION)
+    return np.where(violations > 0, INFEASIBLE * (1 + violations), values)
 
 
 def beats(value: float, other: float) -> bool:

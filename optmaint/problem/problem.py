@@ -12,7 +12,7 @@ import numpy as np
 from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
-from optmaint.numerics.minimize import INFEASIBLE, RULED_OUT
+from optmaint.numerics.minimize import INFEASIBLE, LARGEST_VIOLATION, RULED_OUT, penalized
 from optmaint.problem.abilities import (
     Formulated,
     Planar,
@@ -37,7 +37,6 @@ from optmaint.problem.unused import Conditional, Question, Unused, no_effect
 
 # A search ends on the very edge of a limit, and the same formula may round otherwise when it is given one number.
 _ROUNDING = 1e-13
-_LARGEST_EXCESS = 1e90  # so that the score of any breach stays below RULED_OUT
 
 
 class Problem(ReleasedProblem):
@@ -254,10 +253,8 @@ class Problem(ReleasedProblem):
             score = np.where(score == -math.inf, RULED_OUT, score)
         if not self.limits:
             return score
-        excess = np.fmin(self.excess(metrics), _LARGEST_EXCESS)
-        return np.where(
-            (excess > 0) & (score < RULED_OUT) if self.is_own else excess > 0, INFEASIBLE * (1 + excess), score
-        )
+        with_penalty = penalized(score, self.excess(metrics))
+        return np.where(score < RULED_OUT, with_penalty, score) if self.is_own else with_penalty
 
     def score_of(self, estimate: Estimate) -> float:
         """As `score`, for one policy, and without the cost of arrays."""
@@ -268,7 +265,7 @@ class Problem(ReleasedProblem):
             if not (part := float(limit.excess(metrics[limit.metric]))) <= 0:
                 excess += part
         if excess and not (self.is_own and math.isinf(metrics[objective.metric])):
-            return INFEASIBLE * (1 + (excess if excess < _LARGEST_EXCESS else _LARGEST_EXCESS))
+            return INFEASIBLE * (1 + (excess if excess < LARGEST_VIOLATION else LARGEST_VIOLATION))
         return value if -math.inf < (value := objective.sign * metrics[objective.metric]) < RULED_OUT else RULED_OUT
 
     def value_of(self, score: float) -> float:

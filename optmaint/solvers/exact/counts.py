@@ -99,8 +99,7 @@ class OpenCount:
 
         def bound(times: FloatArray) -> FloatArray:
             values, violation = self.lower_bounds(problem, *self.model.bounds_from(count, times))
-            penalty = minimize.INFEASIBLE * (1 + np.fmin(violation, 1e90))  # capped, so that it stays finite
-            return np.where(violation > 0, penalty, np.fmin(values[:, 0], minimize.RULED_OUT))
+            return minimize.penalized(np.fmin(values[:, 0], minimize.RULED_OUT), violation)
 
         if not len(times := self.times(count)):
             return False

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray, IntArray, Numbers, with_limits
-from optmaint.numerics.minimize import INFEASIBLE, beats
+from optmaint.numerics.minimize import INFEASIBLE, beats, penalized
 from optmaint.numerics.tolerances import FORMULA_ERROR, OPTIMALITY_GAP
 from optmaint.problem import Limit, Objective
 from optmaint.problem.modular import Features, Modular
@@ -21,7 +21,6 @@ from optmaint.solvers.modular.tables import PartTable
 
 _LIMIT_ROUNDING = 4e-13  # relative: a plan that is exactly on a limit meets it, in whatever order it is summed
 _COMPLEMENT_ROUNDING = 2e-16  # absolute: the rounding of 1 − bound
-_LARGEST_VIOLATION = 1e90  # so that the score of an infeasible plan stays finite
 
 Box = tuple[list[FloatArray], list[FloatArray]]  # the least and the greatest features of each part
 
@@ -95,8 +94,7 @@ class Goals:
         if not len(self.rhs):
             return values[0]
         violations = np.maximum(values[1:] - self.rhs[:, None], 0) / self.scales[:, None]
-        total = np.fmin(violations.sum(axis=0), _LARGEST_VIOLATION)
-        return np.where(total > 0, INFEASIBLE * (1 + total), values[0])
+        return penalized(values[0], violations.sum(axis=0))
 
     def plan(self, picks: Sequence[Pick]) -> Plan:
         values = self.values([pick.features for pick in picks])
