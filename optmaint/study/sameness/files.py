@@ -18,6 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.machinery import all_suffixes
 from pathlib import Path
+from typing import Any
 
 from optmaint import sources
 from optmaint.study.file.own_models import is_interpreter, is_script
@@ -44,6 +45,7 @@ specs = [importlib.util.find_spec(name) for name in sys.argv[1:]]
 print(json.dumps([spec and list(spec.submodule_search_locations or [spec.origin]) for spec in specs]))
 """
 _SECONDS_TO_FIND_MODULES = 60
+_DIGEST_LENGTH = 16
 
 
 @dataclass(frozen=True)
@@ -220,8 +222,13 @@ def digest_of(path: Path) -> str:
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+                return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_LENGTH]
     return ""
+
+
+def digest_of_bytes(content: Any) -> str:
+    """The digest of a file with this content, which may be any buffer."""
+    return hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _in_main_block(module: ast.AST) -> set[int]:

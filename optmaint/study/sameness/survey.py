@@ -8,7 +8,6 @@ as this study once found it, or as this study once left it.
 """
 
 import dataclasses
-import hashlib
 import os
 import sys
 import time
@@ -26,14 +25,14 @@ from optmaint.study.file.objects import as_text, held_in
 from optmaint.study.file.plan import Plan
 from optmaint.study.running import store
 from optmaint.study.sameness import digests_0_2
-from optmaint.study.sameness.files import Files, Place
+from optmaint.study.sameness.files import Files, Place, digest_of_bytes
 from optmaint.study.sameness.libraries import release_of
 from optmaint.study.sameness.record import Parts, Record, Watcher, merged
 from optmaint.study.sameness.values import Values
 
 _RECORD_KEY = "code"  # in run.json
 _MOST_STATES_REMEMBERED = 100
-_EMPTY_FILE = hashlib.sha256().hexdigest()[:16]
+_EMPTY_FILE = digest_of_bytes(b"")
 # For each state in which a study has left its objects in this process: the states that they had before. So a model
 # that counts its calls is still known after it has been run into another folder.
 _EARLIER_STATES: dict[str, Parts] = {}
@@ -176,7 +175,7 @@ class Survey:
 
     @cached_property
     def _copies(self) -> set[str]:
-        return {"", *(hashlib.sha256(each).hexdigest()[:16] for each in self._plan.inputs.files.values())}
+        return {"", *map(digest_of_bytes, self._plan.inputs.files.values())}
 
     def _unrecorded(self, names: set[str]) -> list[str]:
         return [_file_label(name) for name in sorted(names) if not self._is_copied(self._files.named[name])]
@@ -249,7 +248,7 @@ def _parts_of(values: Values) -> Parts:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]
+    return digest_of_bytes(ascii(value).encode())
 
 
 def _is_written_since(nanoseconds: int, path: Path) -> bool:

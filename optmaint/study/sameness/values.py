@@ -13,7 +13,6 @@ import dataclasses
 import dis
 import enum
 import functools
-import hashlib
 import io
 import itertools
 import logging
@@ -36,6 +35,7 @@ import numpy as np
 
 from optmaint.models import CommandModel
 from optmaint.study.sameness import plain_data, pyomo_state
+from optmaint.study.sameness.files import digest_of_bytes
 from optmaint.study.sameness.libraries import is_library
 
 _ATOMS = {type(None), bool, int, float, complex, str, bytes, range, type(...), itertools.count}
@@ -66,10 +66,6 @@ class _Open:
     label: str
     names_parts: bool
     digests: list[str] = field(default_factory=list)
-
-
-def _digest(content: Any) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
 
 
 class Values:
@@ -133,7 +129,7 @@ class Values:
 
     def _closed(self, done: _Open) -> str:
         digests = sorted(done.digests) if type(done.item) in (set, frozenset) else done.digests
-        digest = _digest("\n".join(digests).encode(errors="backslashreplace"))
+        digest = digest_of_bytes("\n".join(digests).encode(errors="backslashreplace"))
         if type(done.item) is not Named:
             self._read[id(done.item)] = done.item, digest
         elif done.names_parts:
@@ -157,7 +153,10 @@ class Values:
             yield from (list(item), list(item.values()))
         elif kind is np.ndarray or isinstance(item, np.generic):
             yield from (item.dtype, item.shape)
-            yield item.tolist() if item.dtype.hasobject else _digest(np.ascontiguousarray(item).ravel().view(np.uint8))
+            if item.dtype.hasobject:
+                yield item.tolist()
+            else:
+                yield digest_of_bytes(np.ascontiguousarray(item).ravel().view(np.uint8))
         elif kind is CodeType:
             yield from (item.co_code, item.co_consts, item.co_names, item.co_varnames, item.co_freevars)
             yield from (item.co_argcount, item.co_kwonlyargcount, item.co_exceptiontable)
@@ -190,7 +189,7 @@ class Values:
             yield module.__name__
             return
         if (file := names.get("__file__")) and Path(file).suffix in (".so", ".pyd"):
-            yield Named(Path(file).name, _digest(Path(file).read_bytes()))
+            yield Named(Path(file).name, digest_of_bytes(Path(file).read_bytes()))
         yield from (Named(f"{module.__name__}.{name}", each) for name, each in _members(names))
 
     def _is_library_class(self, kind: type) -> bool:
@@ -323,7 +322,7 @@ def _wrapped(item: Any) -> list[Any]:
     if isinstance(item, weakref.ref):
         return [item()]
     if isinstance(item, ctypes.CDLL):  # `_name` is documented; a system's library has a name without a folder
-        return [_digest(Path(item._name).read_bytes()) if Path(item._name or "").is_file() else item._name]
+        return [digest_of_bytes(Path(item._name).read_bytes()) if Path(item._name or "").is_file() else item._name]
     if type(item).__module__.partition(".")[0] in ("functools", "numba") and hasattr(item, "__wrapped__"):
         return [item.__wrapped__]
     return []
