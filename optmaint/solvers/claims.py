@@ -56,7 +56,7 @@ def _why_unproved(search: Search, outcome: Outcome, solver: str) -> str | None:
 
 def _ends_at_the_reach(problem: Problem, policy: Decisions) -> str | None:
     started = ((name, each) for name, each in problem.space.unbounded.items() if each.start is not None)
-    far = (name for name, each in started if abs(policy.get(name, 0)) > 0.1 * REACH * each.scale.unit)
+    far = (name for name, each in started if abs(policy.get(name, 0)) > 0.1 * REACH * each.unbounded_scale.unit)
     return None if problem.evaluator.is_pyomo else next(far, None)
 
 

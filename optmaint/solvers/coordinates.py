@@ -65,7 +65,7 @@ class Axis:
 
 
 class _Logarithmic(Axis):
-    """An axis for a positive range that spans orders of magnitude."""
+    """An axis for a range whose given scale is "log"."""
 
     def place(self, number: Numbers) -> Numbers:
         return np.log(number / self.variable.low) / self._unit
@@ -82,24 +82,24 @@ class _Unbounded(Axis):
     """An axis for a range with an open end, on the variable's own scale."""
 
     def place(self, number: Numbers) -> Numbers:
-        return self.variable.scale.place(number)
+        return self.variable.unbounded_scale.place(number)
 
     def _number(self, place: Numbers) -> Numbers:
-        return self.variable.scale.value(place)
+        return self.variable.unbounded_scale.value(place)
 
     def from_unit(self, positions: FloatArray) -> FloatArray:
         return np.asarray(self.place(self.variable.at(positions)))
 
 
 class _Landmarked(Axis):
-    """An axis on which the range's landmarks are evenly spaced, and whose very top stands for "never"."""
+    """An axis that follows the range's given scale or else its landmarks, and whose very top stands for "never"."""
 
     def _ends(self) -> tuple[float, float]:
         self._top = _WIDTH * (1 - NEVER_SHARE * self.variable.never)
         return 0.0, _WIDTH
 
     def place(self, number: Numbers) -> Numbers:
-        places = np.interp(number, self.variable.grid, np.linspace(0, self._top, len(self.variable.grid)))
+        places = self._top * self.variable.fraction_of(number)
         return np.where(np.isinf(number), _WIDTH, places)
 
     def numbers(self, places: FloatArray) -> FloatArray:
@@ -130,8 +130,10 @@ def _axis(variable: Variable) -> Axis:
         return _Listed(variable)
     if not variable.is_bounded:
         return _Unbounded(variable)
-    if variable.never or variable.landmarks is not None:
+    if variable.never or (variable.landmarks is not None and not variable.given_scale):
         return _Landmarked(variable)
+    if variable.given_scale:
+        return (_Logarithmic if variable.given_scale == "log" else Axis)(variable)
     is_wide = variable.low > 0 and variable.high >= _WIDE * variable.low * (20 if isinstance(variable, Integer) else 1)
     return (_Logarithmic if is_wide else Axis)(variable)
 

@@ -36,12 +36,13 @@ def _variable(given: Any) -> Variable:
     if not isinstance(given, Mapping):
         wanted = "Continuous(low, high), Integer(low, high), { min = ..., max = ... } or a list"
         raise InputError(f"must be {wanted}, not {given!r}")
-    checks.known_keys(given, ("min", "max", "integer"))
+    checks.known_keys(given, ("min", "max", "integer", "scale"))
     low, high = (
         none if given.get(key, none) == none else checks.number(key, given[key])
         for key, none in (("min", -math.inf), ("max", math.inf))
     )
-    return (Integer if checks.flag("integer", given.get("integer", False)) else Continuous)(low, high)
+    kind = Integer if checks.flag("integer", given.get("integer", False)) else Continuous
+    return kind(low, high, scale=given.get("scale"))
 
 
 def metric_names_of(given: Sequence[str]) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from optmaint.models.system.names import Spellings
 from optmaint.models.system.part import DECISIONS, Setting
 from optmaint.models.system.structure.layout import Demand
 from optmaint.problem import Choice, Integer
+from optmaint.problem.space.decision import RANGE_KEYS
 
 MOST_BLOCKS = 2_000
 EVERY_BLOCK = "*"
@@ -167,7 +168,7 @@ def _largest(request: Any) -> int | None:
 
 def _flattened(table: Mapping[str, Any], prefix: str, owners: Collection[str]) -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        is_range = isinstance(value, Mapping) and value.keys() <= {"min", "max", "step"}
+        is_range = isinstance(value, Mapping) and value.keys() <= set(RANGE_KEYS)
         if isinstance(value, Mapping) and not is_range and (name := f"{prefix}{key}") not in owners:
             yield from _flattened(value, f"{name}.", owners)
         else:

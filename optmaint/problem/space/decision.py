@@ -11,6 +11,7 @@ from optmaint.problem.space.variables import Choice, Continuous, Integer, Range,
 from optmaint.serialization import plain, restored
 
 MOST_LISTED = 10_000
+RANGE_KEYS = ("min", "max", "step", "scale")
 
 Decisions = Annotated[dict[str, Any], restored]
 
@@ -44,7 +45,8 @@ def requested(request: Any, decision: Decision) -> Variable:
         request = {"min": request[0], "max": request[-1]}
     if isinstance(request, Range):
         step = {"step": 1} if isinstance(request, Integer) and not isinstance(allowed, Integer) else {}
-        found = requested({"min": request.low, "max": request.high, **step}, decision)
+        scale = {"scale": request.given_scale} if request.given_scale else {}
+        found = requested({"min": request.low, "max": request.high, **step, **scale}, decision)
         return replace(found, never=found.never or request.never) if isinstance(found, Range) else found
     if isinstance(request, Mapping):
         if isinstance(allowed, Choice):
@@ -91,7 +93,9 @@ def is_open_ended(request: Any) -> bool:
 
 
 def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None) -> Variable:
-    checks.known_keys(request, ("min", "max", "step"))
+    checks.known_keys(request, RANGE_KEYS)
+    if request.keys() >= {"step", "scale"}:
+        raise InputError("has no effect on values that are listed by a step; leave out one of the two", "scale")
     natural = default if isinstance(default, Range) else allowed
     open_ended = is_open_ended(request)
     if open_ended and default is None and not allowed.never:
@@ -107,7 +111,9 @@ def _range(request: Mapping[str, Any], allowed: Range, default: Variable | None)
     if open_ended:
         high = max(high, low)
     beyond = (natural.beyond[0] if bottomless else low, natural.beyond[1] if open_ended else high)
-    whole_range = type(allowed)(low, high, open_ended and allowed.never, natural.landmarks, beyond)
+    can_keep_scale = math.isfinite(high - low) and (low > 0 or natural.given_scale != "log")
+    scale = request.get("scale", natural.given_scale if can_keep_scale else None)
+    whole_range = type(allowed)(low, high, open_ended and allowed.never, natural.landmarks, beyond, scale=scale)
     if "step" not in request:
         return Choice([low]) if low == high and not whole_range.never else whole_range
     step = checks.number("step", request["step"], above=0)

@@ -12,12 +12,14 @@ from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.numerics.arrays import FloatArray, Numbers
 from optmaint.problem.space.scales import Scale
+from optmaint.serialization import UNSTORED
 
 # Up to this many whole numbers are all tried; a longer range is scanned and then narrowed.
 _FEW = 2048
 NEVER_SHARE = 0.03
 # Draws from a range without a bound are logistic on its scale, of this width, and leave out so much of each tail.
 _SPREAD, _TAIL = 0.7, 1e-4
+SCALES = ("linear", "log")
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,16 @@ class Choice:
         return value in self.values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Range:
     """The numbers from `low` to `high`, and with `never`, infinity too.
 
     `landmarks` are points that resolve the objective, dense where it can change fast. They make a search global
     and free of the unit of measurement. Where `low` and `high` are only the ends of the landmarks, `beyond` has those
     of what is allowed. An end may be infinite, and the search then spreads out from `start`.
+
+    `given_scale` is the `scale` that the user named, or None. The attribute `scale` is the same, except that for an
+    unbounded range with a start it is the `unbounded_scale`, as in version 0.2.
     """
 
     low: float
@@ -81,11 +86,30 @@ class Range:
     landmarks: FloatArray | None = field(default=None, repr=False, compare=False)
     beyond: tuple[float, float] = field(default=(math.inf, -math.inf), repr=False, compare=False)
     start: float | None = field(default=None, repr=False, compare=False)
+    scale: str | Scale | None = field(default=None, kw_only=True, compare=False)
+    given_scale: str | None = field(default=None, init=False, metadata=UNSTORED)
 
     def __post_init__(self) -> None:
         checks.native_fields(self, "low", "high", "never")
         if not self.low <= self.high:
             raise InputError(f"the range is empty: its minimum {self.low:g} is above its maximum {self.high:g}")
+        if self.scale is None or isinstance(self.scale, Scale):  # `dataclasses.replace` passes on the old range's
+            is_started = self.start is not None and not self.is_bounded
+            object.__setattr__(self, "scale", self.unbounded_scale if is_started else None)
+        else:
+            object.__setattr__(self, "given_scale", checks.one_of("scale", self.scale, SCALES))
+            self._check_scale()
+
+    def _check_scale(self) -> None:
+        if self.given_scale == "log" and self.low <= 0:
+            raise InputError(f'can be "log" only if the minimum is above zero, and it is {self.low:g}', "scale")
+        if not self.is_bounded:
+            raise InputError("needs both a minimum and a maximum; without one, the start sets the scale", "scale")
+
+    def __repr__(self) -> str:
+        shown = {"low": self.low, "high": self.high, "never": self.never, "scale": self.given_scale}
+        arguments = ", ".join(f"{name}={each!r}" for name, each in shown.items() if each is not None)
+        return f"{type(self).__qualname__}({arguments})"
 
     @property
     def count(self) -> float:
@@ -103,8 +127,8 @@ class Range:
         return self.never if value == math.inf else self.low <= value <= self.high
 
     @cached_property
-    def scale(self) -> Scale:
-        """Of a range that lacks a bound."""
+    def unbounded_scale(self) -> Scale:
+        """The scale on which a range that lacks a bound is searched."""
         assert self.start is not None, "a search checks that such a range has a start"
         return Scale.around(self.start, self.low, self.high, least=2.0 * isinstance(self, Integer))
 
@@ -124,24 +148,35 @@ class Range:
         marks = self.landmarks
         if not self.is_bounded:
             return np.asarray(self.at(np.linspace(0, 1, 65)))
+        spaced: Any = np.geomspace if self.given_scale == "log" else np.linspace
         if marks is None:
-            return np.linspace(self.low, self.high, 65)
-        if marks[0] == self.low and marks[-1] == self.high:
+            return spaced(self.low, self.high, 65)
+        if marks[0] == self.low and marks[-1] == self.high and not self.given_scale:
             return marks
-        points = np.union1d(marks[(marks > self.low) & (marks < self.high)], np.linspace(self.low, self.high, 17))
+        points = np.union1d(marks[(marks > self.low) & (marks < self.high)], spaced(self.low, self.high, 17))
         return points[np.append(np.diff(points) > 1e-10 * np.abs(points[1:]), True)]
 
     def at(self, fraction: Numbers) -> Numbers:
-        """The point a `fraction` of the way along the grid: a scale on which a sampler can draw evenly."""
+        """The point a `fraction` of the way along the given scale, or else the grid. Samplers draw evenly on it."""
         if not self.is_bounded:
-            centre, low, high = self.scale.place(np.array([self.start, self.low, self.high], dtype=float))
+            scale = self.unbounded_scale
+            centre, low, high = scale.place(np.array([self.start, self.low, self.high], dtype=float))
             ends = np.clip(1 / (1 + np.exp((centre - np.array([low, high])) / _SPREAD)), _TAIL, 1 - _TAIL)
             share = np.interp(fraction, [0, 1], ends)
-            return np.clip(self.scale.value(centre + _SPREAD * np.log(share / (1 - share))), self.low, self.high)
+            return np.clip(scale.value(centre + _SPREAD * np.log(share / (1 - share))), self.low, self.high)
+        if self.given_scale == "log":
+            share = np.clip(fraction, 0, 1)
+            return np.clip(self.low ** (1.0 - share) * self.high**share, self.low, self.high)  # exact at both ends
+        if self.given_scale == "linear":
+            return np.interp(fraction, [0, 1], [self.low, self.high])
         return np.interp(fraction, self._fractions, self.grid)
 
     def fraction_of(self, number: Numbers) -> Numbers:
-        """How far along the grid a number lies, from 0 to 1: the inverse of `at`."""
+        """How far along the range a number lies, from 0 to 1: the inverse of `at`."""
+        if self.given_scale == "log":
+            return np.interp(np.log(np.maximum(number, self.low)), [math.log(self.low), math.log(self.high)], [0, 1])
+        if self.given_scale == "linear":
+            return np.interp(number, [self.low, self.high], [0, 1])
         return np.interp(number, self.grid, self._fractions)
 
     @cached_property
@@ -152,17 +187,19 @@ class Range:
         """The value at a position from 0 to 1, of which the very top stands for "never"."""
         if position > (finite := 1 - NEVER_SHARE * self.never):
             return math.inf
-        if isinstance(self, Integer) and self.is_short:
+        if isinstance(self, Integer) and self.is_short and self.given_scale != "log":
             return self.value(self.grid[min(int(position / finite * len(self.grid)), len(self.grid) - 1)])
         return self.value(self.at(position / finite))
 
     def position_of(self, value: float) -> float:
         positions = np.linspace(0, 1, 1025)
-        position = float(np.interp(value, self.at(positions), positions))
+        position = float(
+            self.fraction_of(value) if self.given_scale else np.interp(value, self.at(positions), positions)
+        )
         return 1.0 if value == math.inf else position * (1 - NEVER_SHARE * self.never)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Continuous(Range):
     """The values of a decision that may be any number in a range.
 
@@ -181,6 +218,9 @@ class Continuous(Range):
         By default nothing else is allowed.
     start : float, optional
         The point from which a search of an unbounded range spreads out. It is set from the `start` of the problem.
+    scale : {"linear", "log"}, optional
+        The scale on which solvers sample and move. It needs both ends, and "log" needs `low` above zero. By default
+        it is linear, but `auto` blends the two for a positive range that spans orders of magnitude.
 
     Examples
     --------
@@ -191,7 +231,7 @@ class Continuous(Range):
     """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Integer(Range):
     """The values of a decision that may be any integer in a range.
 
@@ -209,6 +249,9 @@ class Integer(Range):
         By default nothing else is allowed.
     start : float, optional
         The point from which a search of an unbounded range spreads out. It is set from the `start` of the problem.
+    scale : {"linear", "log"}, optional
+        The scale on which solvers sample and move. It needs both ends, and "log" needs `low` above zero. By default
+        it is linear, but `auto` blends the two for a positive range that spans orders of magnitude.
 
     Examples
     --------
@@ -252,7 +295,7 @@ class Integer(Range):
         if not self.is_bounded:
             return np.unique(np.round(self.at(np.linspace(0, 1, 65))))
         near_low = self.low - 1 + np.geomspace(1, self.high - self.low + 1, 96)
-        wide = Continuous(self.low, self.high, landmarks=self.landmarks).grid
+        wide = Continuous(self.low, self.high, landmarks=self.landmarks, scale=self.given_scale).grid
         return np.unique(np.round(np.concatenate([near_low, wide])))
 
 

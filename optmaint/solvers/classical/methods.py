@@ -157,13 +157,20 @@ def golden_section(search: Search, gamma: float | None = None) -> Outcome:
 
     def iterates(line: Line) -> Iterator[float]:
         low, high, small = line.variable.low, line.variable.high, line.tolerance(gamma)
-        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+
+        def section(start: float, end: float) -> float:
+            """The point that divides the way from `start` to `end` in the golden ratio, on the range's scale."""
+            if line.variable.given_scale == "log":
+                return float(start * (end / start) ** _GOLDEN)
+            return start + _GOLDEN * (end - start)
+
+        left, right = section(high, low), section(low, high)
         yield left
         while high - low >= small:
             if line.score(left) <= line.score(right):
-                high, right, left = right, left, right - _GOLDEN * (right - low)
+                high, right, left = right, left, section(right, low)
             else:
-                low, left, right = left, right, left + _GOLDEN * (high - left)
+                low, left, right = left, right, section(left, high)
             yield min(left, right, key=line.score)
 
     return _Method(iterates, seeks_stationary_point=False)(search)

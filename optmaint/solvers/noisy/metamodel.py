@@ -45,7 +45,7 @@ class _Axis:
         grid = variable.grid
         self._values = variable.at(np.linspace(0, 1, 2049))
         self._places: FloatArray = np.linspace(0, 1, len(self._values))
-        if variable.landmarks is not None and len(grid) >= 8:
+        if variable.landmarks is not None and len(grid) >= 8 and not variable.given_scale:
             self._places = _places(np.asarray(grid, float).tobytes(), np.asarray(self._values, float).tobytes())
 
     def value(self, place: Numbers) -> Numbers:

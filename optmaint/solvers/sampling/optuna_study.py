@@ -161,6 +161,8 @@ def _suggest(trial: optuna.Trial, name: str, variable: Variable) -> Any:
             trial.study.set_user_attr(f"choices of {name}", usual := list(choices))
         label = name if usual == list(choices) else f"{name} of {', '.join(choices)}"
         return choices[trial.suggest_categorical(label, list(choices))]
+    if variable.given_scale == "log":
+        return variable.from_unit(trial.suggest_float(f"{name} (position)", 0, 1))
     if isinstance(variable, Integer) and variable.is_short:
         value = trial.suggest_int(name, int(variable.low), int(variable.high) + variable.never)
         return math.inf if value > variable.high else value

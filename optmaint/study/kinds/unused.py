@@ -10,6 +10,7 @@ from optmaint import checks
 from optmaint.models import MODELS
 from optmaint.models.schema import lifetime_keys
 from optmaint.problem import Problem
+from optmaint.problem.space.decision import RANGE_KEYS
 from optmaint.problem.unused import Unused, no_effect
 from optmaint.serialization import flat, plain
 from optmaint.study.entries import Entry
@@ -59,7 +60,7 @@ def overrides(plan: Plan) -> Unused:
 def _decision_names(table: Keys, prefix: str = "") -> Iterator[str]:
     """A block's decision may be written "pumps.units", or as `units` within the table `pumps`."""
     for key, value in table.items():
-        if isinstance(value, dict) and not value.keys() <= {"min", "max", "step"}:
+        if isinstance(value, dict) and not value.keys() <= set(RANGE_KEYS):
             yield from _decision_names(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}"

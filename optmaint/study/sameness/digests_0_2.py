@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.models import CommandModel, FunctionModel
+from optmaint.problem import Range
 from optmaint.problem.algebra.pyomo_model import is_model
 
 _DEEPEST = 40
@@ -26,6 +27,7 @@ _ATTRIBUTES: dict[type, tuple[str, ...]] = {
     FunctionModel: ("function", "can_be_noisy", "_metric_names", "variables"),
     CommandModel: ("command", "folder", "_metric_names", "can_be_noisy", "timeout", "parameters", "variables"),
 }
+_LATER_FIELDS_OF_A_RANGE = ("scale", "given_scale")
 _METHODS_COVERED = ("__init__", "__call__", "__post_init__")
 _METHODS_OF_A_DATACLASS = ("__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__replace__")
 
@@ -98,6 +100,8 @@ def _contents(item: Any) -> Iterator[Any]:
         names = [each.name for each in dataclasses.fields(item)]
         if not _is_installed(type(item)) and (others := getattr(item, "__dict__", {}).keys() - names):
             raise UncoveredError(f"{type(item).__name__}.{min(others)}")
+        if isinstance(item, Range) and not item.given_scale:
+            names = [name for name in names if name not in _LATER_FIELDS_OF_A_RANGE]
         yield from (type(item), *(getattr(item, name, None) for name in names))
     elif isinstance(item, PathLike):
         yield str(item)
