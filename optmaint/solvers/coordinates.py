@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray, Numbers, latin_cells
 from optmaint.problem import Choice, Continuous, Decisions, Estimate, Integer, Problem, Range, Variable
@@ -16,7 +17,7 @@ from optmaint.problem.space.box import Box
 from optmaint.problem.space.variables import NEVER_SHARE
 
 _WIDTH = 4.0  # of an axis with two bounds
-_WIDE = 50  # a range above zero whose ends are this many times apart is searched by its logarithm
+_WIDE = 50  # a range above zero whose ends are this many times apart may be meant on a log scale
 _OVERSHOOT = 1e-9  # a place at the top is read this far beyond it, so that rounding cannot keep the bound out of reach
 
 
@@ -78,6 +79,39 @@ class _Logarithmic(Axis):
         return math.log(self.variable.high / self.variable.low) / _WIDTH
 
 
+class _Blended(Axis):
+    """An axis for a positive range that spans orders of magnitude, and has no given scale.
+
+    Either scale may be the right one, so a place is the mean of the linear and the logarithmic place. No part of the
+    range then gets less than half of the length that either scale would give it.
+
+    With the range's logarithmic mean m = (high − low) / ln(high / low), the place of x is proportional to
+    g(x / m) − g(low / m), where g(u) = u + ln u. The inverse of g is Wright's omega function.
+    """
+
+    def __init__(self, variable: Range) -> None:
+        self._log_width = math.log(variable.high) - math.log(variable.low)
+        self._mean = (variable.high - variable.low) / self._log_width
+        super().__init__(variable)
+
+    def place(self, number: Numbers) -> Numbers:
+        logarithmic = _WIDTH * (np.log(number) - np.log(self.variable.low)) / self._log_width
+        return (super().place(number) + logarithmic) / 2
+
+    def _number(self, place: Numbers) -> Numbers:
+        low = self.variable.low
+        at_low = low / self._mean + math.log(low) - math.log(self._mean)
+        number = self._mean * scipy.special.wrightomega(at_low + 2 * self._log_width * place / _WIDTH)
+        return np.where(place > 0, number, low)  # rounding must not keep the bound out of reach
+
+    def on_each_scale_in_turn(self, positions: FloatArray) -> FloatArray:
+        """The places of positions that are read on the linear and on the log scale alternately, the linear first."""
+        is_linear = np.arange(len(positions)) % 2 == 0
+        linear = self.variable.low + positions * (self.variable.high - self.variable.low)
+        logarithmic = np.exp(math.log(self.variable.low) + positions * self._log_width)
+        return np.asarray(self.place(np.where(is_linear, linear, logarithmic)))
+
+
 class _Unbounded(Axis):
     """An axis for a range with an open end, on the variable's own scale."""
 
@@ -135,7 +169,7 @@ def _axis(variable: Variable) -> Axis:
     if variable.given_scale:
         return (_Logarithmic if variable.given_scale == "log" else Axis)(variable)
     is_wide = variable.low > 0 and variable.high >= _WIDE * variable.low * (20 if isinstance(variable, Integer) else 1)
-    return (_Logarithmic if is_wide else Axis)(variable)
+    return (_Blended if is_wide else Axis)(variable)
 
 
 class Coordinates:
@@ -198,9 +232,18 @@ class Coordinates:
         return self.snapped(np.column_stack(columns))
 
     def spread_out(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """A Latin hypercube."""
+        """A Latin hypercube. Along the blended axes, its points are by turns wholly linear and wholly logarithmic.
+
+        Drawn axis by axis, nearly every point of many decisions would have some that are tiny. This way a region is
+        hit at least half as often as on the better of the two scales, whatever the number of decisions.
+        """
         cells = latin_cells(count, len(self), rng)
-        return self.from_unit((cells + rng.random(cells.shape)) / max(count, 1))
+        positions = (cells + rng.random(cells.shape)) / max(count, 1)
+        columns = [
+            axis.on_each_scale_in_turn(column) if isinstance(axis, _Blended) else axis.from_unit(column)
+            for axis, column in zip(self.axes, positions.T, strict=True)
+        ]
+        return self.snapped(np.column_stack(columns))
 
     def policy(self, point: FloatArray) -> Decisions:
         return self.policies(point[None])[0]

@@ -106,3 +106,40 @@ def test_a_range_without_a_given_scale_is_as_in_the_last_release():
     started = om.Continuous(0, math.inf, start=80)
     assert (started.scale.unit, dataclasses.replace(started, start=8).scale.unit) == (10, 1)
     assert started == om.Continuous(0, math.inf)
+
+
+@pytest.mark.parametrize(
+    ("size", "budget", "noisy"), [(10, 15, False), (10, 2000, False), (100, 150, False), (10, 60, True)]
+)
+@pytest.mark.parametrize("passes", [lambda x: x.min() > 1e-5 and x.mean() > 0.25, lambda x: np.median(x) > 0.2])
+def test_a_guessed_scale_does_not_hide_a_feasible_region(size, budget, noisy, passes):
+    # Over 98% of each box passes, and the constraint has no slope that could lead there.
+    def plant(rng=None, **named):
+        x = np.array(list(named.values()))
+        return {"cost": x.sum() + (rng.normal(0, 0.1) if noisy else 0), "passes": float(passes(x))}
+
+    ranges = {f"x{place}": om.Continuous(1e-6, 1) for place in range(size)}
+    function = plant if noisy else lambda **named: plant(**named)
+    model = om.FunctionModel(function, ranges, metrics=["cost", "passes"], noisy=noisy)
+    assert om.solve(model, constraints={"passes": {"min": 1}}, budget=budget).status != "infeasible"
+
+
+def test_a_guessed_scale_still_finds_optima_that_lie_decades_apart():
+    best = {"a": 3e-5, "b": 0.02, "c": 700.0}
+
+    def cost(**x):
+        return sum(best[name] / x[name] + x[name] / best[name] for name in best)
+
+    model = om.FunctionModel(cost, dict.fromkeys(best, om.Continuous(1e-6, 1e4)))
+    assert om.solve(model, budget=200).decisions == pytest.approx(best, rel=1e-2)
+
+
+@pytest.mark.parametrize("variable", [om.Continuous(1e-6, 1), om.Continuous(1e-90, 1e90), om.Integer(1, 10**6)])
+def test_a_guessed_axis_is_the_mean_of_the_two_scales(variable):
+    coordinates = Coordinates(om.Problem(om.FunctionModel(lambda x: x, {"x": variable})))
+    low, high = variable.low, variable.high
+    for x in map(variable.value, np.geomspace(low, high, 13)):
+        point = coordinates.point({"x": x})
+        assert point[0] == pytest.approx(2 * (x - low) / (high - low) + 2 * math.log(x / low) / math.log(high / low))
+        assert coordinates.policy(point)["x"] == pytest.approx(x, rel=1e-12, abs=0)
+    assert coordinates.policies(np.array([coordinates.low, coordinates.high])) == [{"x": low}, {"x": high}]
