@@ -133,6 +133,8 @@ def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, An
     problem, start = search.problem, search.problem.space.start
     may_compare = not (solver.is_own or problem.is_noisy or problem.evaluator.is_pyomo)
     score = search.score(start) if start and may_compare and not problem.space.leaves_a_plan(start) else None
+    if score is not None and search.remaining < 1:
+        raise OutOfBudgetError
     try:
         with under_key("solver"):
             outcome = _run(search, solver, options)

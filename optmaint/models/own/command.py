@@ -34,6 +34,7 @@ class CommandModel(Called):
         The program and its arguments, such as `["python3", "plant.py"]`. No shell is used.
     variables : dict
         For each decision's name, the values that it may take: a `Continuous`, an `Integer`, a `Choice` or a list.
+        A range with a `size` is a vector, which the command gets as a list.
     metrics : sequence of str, default ("value",)
         The names of the command's results. The first is minimised by default.
     noisy : bool, default False
@@ -79,7 +80,7 @@ class CommandModel(Called):
         self.timeout = None if timeout is None else checks.number("timeout", timeout, above=0, at_most=_LONGEST_TIMEOUT)
         self.parameters = {} if parameters is None else checks.table("parameters", checks.native(parameters))
         with under_key("variables"):
-            self.variables = variables_of(variables)
+            self.variables, self.vectors = variables_of(variables)
 
     def __repr__(self) -> str:
         return f"CommandModel({self.command}, {self.variables})"
@@ -99,6 +100,7 @@ class CommandModel(Called):
         # 31 bits suit the generators of every language, and some take no zero.
         number = int(seed_sequence(seed).generate_state(1)[0]) % (2**31 - 2) + 1 if seed else 1
         parameters = {"parameters": self.parameters} if self.parameters else {}
+        decisions = self.vectors.whole(decisions) if self.vectors else decisions
         message = {"decisions": decisions, "seed": number} | parameters
         request = json.dumps(plain(message), default=str).encode() + b"\n"
         try:

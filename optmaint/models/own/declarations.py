@@ -10,9 +10,11 @@ from optmaint import checks, spelling
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Choice, Continuous, Integer, Variable
 from optmaint.problem.space.box import in_search_order
+from optmaint.problem.space.vectors import Vectors
 
 
-def variables_of(given: Any) -> dict[str, Variable]:
+def variables_of(given: Any) -> tuple[dict[str, Variable], Vectors]:
+    """The variable of each decision, with a vector's elements in its place; and the vectors."""
     if not (table := checks.table("", given)):
         raise InputError("must name at least one")
     if twice := spelling.repeated(table):
@@ -21,7 +23,8 @@ def variables_of(given: Any) -> dict[str, Variable]:
     for name, each in table.items():
         with under_key(name):
             variables[name] = _variable(each)
-    return in_search_order(variables)
+    vectors = Vectors(variables)
+    return in_search_order(vectors.by_element(variables)), vectors
 
 
 def _variable(given: Any) -> Variable:
@@ -36,13 +39,13 @@ def _variable(given: Any) -> Variable:
     if not isinstance(given, Mapping):
         wanted = "Continuous(low, high), Integer(low, high), { min = ..., max = ... } or a list"
         raise InputError(f"must be {wanted}, not {given!r}")
-    checks.known_keys(given, ("min", "max", "integer", "scale"))
+    checks.known_keys(given, ("min", "max", "integer", "scale", "size"))
     low, high = (
         none if given.get(key, none) == none else checks.number(key, given[key])
         for key, none in (("min", -math.inf), ("max", math.inf))
     )
     kind = Integer if checks.flag("integer", given.get("integer", False)) else Continuous
-    return kind(low, high, scale=given.get("scale"))
+    return kind(low, high, scale=given.get("scale"), size=given.get("size"))
 
 
 def metric_names_of(given: Sequence[str]) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ class FunctionModel(Called):
         raises an exception or returns NaN counts as infeasible, and the search goes on.
     decisions : dict
         For each decision's name, the values that it may take: a `Continuous`, an `Integer`, a `Choice` or a list.
+        A range with a `size` is a vector, which the function gets as a NumPy array.
     noisy : bool, default False
         Whether the result is random. If so, the function is also passed `rng`, a NumPy generator from which it must
         draw all its random numbers.
@@ -51,15 +52,17 @@ class FunctionModel(Called):
     ) -> None:
         self.function, self.can_be_noisy, self._metric_names = function, bool(noisy), metric_names_of(metrics)
         with under_key("decisions"):
-            self.variables = variables_of(decisions)
-        self._arguments = spelling.argument_names(function, self.variables)
-        if not noisy and "rng" not in self.variables and _takes_a_generator(function):
+            self.variables, self.vectors = variables_of(decisions)
+        self._arguments = spelling.argument_names(function, decisions)
+        if not noisy and "rng" not in decisions and _takes_a_generator(function):
             warn("the function has an argument rng, but is taken to be exact; if it is random, give noisy=True")
 
     def __repr__(self) -> str:
         return f"FunctionModel({getattr(self.function, '__name__', self.function)}, {self.variables})"
 
     def call(self, decisions: Decisions, seed: Seed | None) -> list[float]:
+        if self.vectors:
+            decisions = self.vectors.whole(decisions)
         if self._arguments:
             decisions = {self._arguments.get(name, name): each for name, each in decisions.items()}
         if seed is None:

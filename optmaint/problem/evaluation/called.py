@@ -15,6 +15,7 @@ from optmaint.problem.evaluation.estimate import Estimate, Run
 from optmaint.problem.model import Metrics
 from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.variables import Range
+from optmaint.problem.space.vectors import Vectors
 
 Seed = tuple[int, ...]  # the study's seed, the stream, and the number of the replication
 
@@ -32,6 +33,7 @@ class Called(Independent, Simulated, BlackBox):
 
     least_effort = 2
     most_effort = 1000
+    vectors = Vectors({})  # whose elements are among the `variables`
     _metric_names: tuple[str, ...]
 
     @abstractmethod
@@ -65,7 +67,13 @@ class Called(Independent, Simulated, BlackBox):
                     raise EvaluationError(f"returned {'NaN' if math.isnan(value) else value} for {name}")
         return values
 
+    def _by_element(self, decisions: Decisions) -> Decisions:
+        """A policy in which a user may have given whole vectors, as a search would give it."""
+        has_whole_vectors = any(name in decisions for name in self.vectors.elements)
+        return self.vectors.by_element(decisions) if has_whole_vectors else decisions
+
     def metrics(self, decisions: Decisions) -> Metrics:
+        decisions = self._by_element(decisions)
         for name, points in decisions.items():
             if isinstance(points, np.ndarray) and isinstance(variable := self.variables[name], Range):
                 rows = [self.metrics({**decisions, name: variable.value(each)}) for each in points]
@@ -81,6 +89,8 @@ class Called(Independent, Simulated, BlackBox):
     def estimates(self, requests: Sequence[tuple[Decisions, Run | None]], *, wary: bool = False) -> list[Estimate]:
         """If `wary`, there is one request, and it is given up if its first call fails."""
         names, caller = self._metric_names, CALLER.get()
+        if self.vectors:
+            requests = [(self._by_element(decisions), run) for decisions, run in requests]
         if not self.can_be_noisy:
             return [
                 Estimate.failed(names, [each.cause])

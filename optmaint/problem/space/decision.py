@@ -29,6 +29,10 @@ class Decision:
     optional: bool = False  # whether it is inactive unless the user gives it
     unasked: Variable | None = None  # if given, it stands in for the `default`, which only completes a user's range
 
+    def __post_init__(self) -> None:
+        _check_no_vector(self.allowed)
+        _check_no_vector(self.default)
+
     @classmethod
     def among(cls, values: Sequence[str], default: str | None = None, active: bool = True) -> "Decision":
         return cls(Choice(values), Choice([default] if default else values), active)
@@ -44,6 +48,7 @@ def requested(request: Any, decision: Decision) -> Variable:
     if isinstance(request, range) and request.step == 1 and request and isinstance(allowed, Integer):
         request = {"min": request[0], "max": request[-1]}
     if isinstance(request, Range):
+        _check_no_vector(request)
         step = {"step": 1} if isinstance(request, Integer) and not isinstance(allowed, Integer) else {}
         scale = {"scale": request.given_scale} if request.given_scale else {}
         found = requested({"min": request.low, "max": request.high, **step, **scale}, decision)
@@ -57,6 +62,12 @@ def requested(request: Any, decision: Decision) -> Variable:
         raise InputError(f"must list 1 to {MOST_LISTED:,} values, not {len(values):,}")
     checked = (_value(value, allowed) for value in values)
     return Choice(list({repr(value): value for value in checked}.values()))
+
+
+def _check_no_vector(variable: Variable | None) -> None:
+    """Refuse a `size` where it would be ignored. A declared vector has been split into its elements by now."""
+    if isinstance(variable, Range) and variable.size:
+        raise InputError("is only for a vector that a FunctionModel or a command declares", "size")
 
 
 def _listed_as(value: Any, allowed: Choice) -> list[Any]:

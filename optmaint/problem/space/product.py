@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from optmaint.errors import InputError, under_key
+from optmaint.errors import InputError
 from optmaint.problem.modular import Family, Modular, Part, combinations, designs_of
 from optmaint.problem.space.decision import Decisions
 from optmaint.problem.space.space import MOST_DESIGNS, Space
@@ -24,10 +24,6 @@ class Product(Space):
         self._met: dict[str, list[Variable]] = {}
         self.families: list[list[Family]] = []
         self._modular = model
-        with under_key("decisions"):
-            requests = model.by_decision(requests)
-        with under_key("start"):
-            start = start and model.by_decision(start)
         super().__init__(model, requests, start)
 
     def _noted(self, name: str, earlier: Decisions) -> Variable | None:
@@ -72,9 +68,6 @@ class Product(Space):
     def continuous_count(self) -> int:
         """The decisions that are continuous in some design."""
         return sum(any(isinstance(each, Continuous) for each in variables) for variables in self._met.values())
-
-    def checked(self, given: Mapping[str, Any], *, whole: bool = True) -> Decisions:
-        return super().checked(self._modular.by_decision(given), whole=whole)
 
     def _undecided(self, earlier: Decisions) -> Iterator[str]:
         return (name for name in self.names if name not in earlier)

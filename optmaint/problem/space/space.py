@@ -13,6 +13,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.problem.abilities import Planar, Structured
 from optmaint.problem.model import Model
 from optmaint.problem.space.decision import Decisions, checked_value, fitting, requested
+from optmaint.problem.space.names import by_decision
 from optmaint.problem.space.stored_choices import StoredChoices
 from optmaint.problem.space.variables import Choice, Integer, Range, Variable
 
@@ -40,7 +41,10 @@ class Space(Mapping[str, Variable]):
 
     def __init__(self, model: Model, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> None:
         self._model, self.names = model, list(model.decision_names)
-        start = checks.table("start", checks.native({} if start is None else start))
+        with under_key("decisions"):
+            requests = by_decision(model, requests)
+        with under_key("start"):
+            start = checks.native(by_decision(model, checks.table("", start))) if start else {}
         self.given_start, requests = spelling.keys_as_in(start, self.names), spelling.keys_as_in(requests, self.names)
         self.requests = {
             name: each if isinstance(each, range) else checks.native(each) for name, each in requests.items()
@@ -73,7 +77,7 @@ class Space(Mapping[str, Variable]):
                 with under_key(name):
                     raise
 
-        given = spelling.keys_as_in(given, self.names)
+        given = spelling.keys_as_in(by_decision(self._model, given), self.names)
         checks.known_keys(given, dict.fromkeys(self.names))
         if (policy := self.policy(pick)) is None:
             raise InputError(f"is no policy that the model can take: {dict(given)}")

@@ -20,6 +20,7 @@ NEVER_SHARE = 0.03
 # Draws from a range without a bound are logistic on its scale, of this width, and leave out so much of each tail.
 _SPREAD, _TAIL = 0.7, 1e-4
 SCALES = ("linear", "log")
+_LONGEST_VECTOR = 100_000  # the default budget would not pay for one gradient of more
 
 
 @dataclass(frozen=True)
@@ -87,12 +88,15 @@ class Range:
     beyond: tuple[float, float] = field(default=(math.inf, -math.inf), repr=False, compare=False)
     start: float | None = field(default=None, repr=False, compare=False)
     scale: str | Scale | None = field(default=None, kw_only=True, compare=False)
+    size: int | None = field(default=None, kw_only=True)
     given_scale: str | None = field(default=None, init=False, metadata=UNSTORED)
 
     def __post_init__(self) -> None:
         checks.native_fields(self, "low", "high", "never")
         if not self.low <= self.high:
             raise InputError(f"the range is empty: its minimum {self.low:g} is above its maximum {self.high:g}")
+        if self.size is not None:
+            object.__setattr__(self, "size", checks.whole("size", self.size, at_least=1, at_most=_LONGEST_VECTOR))
         if self.scale is None or isinstance(self.scale, Scale):  # `dataclasses.replace` passes on the old range's
             is_started = self.start is not None and not self.is_bounded
             object.__setattr__(self, "scale", self.unbounded_scale if is_started else None)
@@ -107,7 +111,7 @@ class Range:
             raise InputError("needs both a minimum and a maximum; without one, the start sets the scale", "scale")
 
     def __repr__(self) -> str:
-        shown = {"low": self.low, "high": self.high, "never": self.never, "scale": self.given_scale}
+        shown = {"low": self.low, "high": self.high, "never": self.never, "scale": self.given_scale, "size": self.size}
         arguments = ", ".join(f"{name}={each!r}" for name, each in shown.items() if each is not None)
         return f"{type(self).__qualname__}({arguments})"
 
@@ -221,6 +225,9 @@ class Continuous(Range):
     scale : {"linear", "log"}, optional
         The scale on which solvers sample and move. It needs both ends, and "log" needs `low` above zero. By default
         it is linear, but `auto` blends the two for a positive range that spans orders of magnitude.
+    size : int, optional
+        For a `FunctionModel` or a `CommandModel`: the decision is a vector of so many numbers, each in this range. A
+        function gets a NumPy array, and a command a list. The elements of `x` are the decisions `x[0]`, `x[1]`, ...
 
     Examples
     --------
@@ -252,6 +259,9 @@ class Integer(Range):
     scale : {"linear", "log"}, optional
         The scale on which solvers sample and move. It needs both ends, and "log" needs `low` above zero. By default
         it is linear, but `auto` blends the two for a positive range that spans orders of magnitude.
+    size : int, optional
+        For a `FunctionModel` or a `CommandModel`: the decision is a vector of so many numbers, each in this range. A
+        function gets a NumPy array, and a command a list. The elements of `x` are the decisions `x[0]`, `x[1]`, ...
 
     Examples
     --------
@@ -265,6 +275,8 @@ class Integer(Range):
         super().__post_init__()
         if any(math.isfinite(end) and end != int(end) for end in (self.low, self.high)):
             raise InputError(f"the ends of an integer range must be whole, not {self.low:g} and {self.high:g}")
+        if self.size and self.never:
+            raise InputError("cannot go with a size, since an array of integers cannot hold infinity", "never")
 
     @property
     def count(self) -> float:

@@ -13,8 +13,8 @@ from optmaint import checks, spelling, tables
 from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.algebra.pyomo_model import is_model
-from optmaint.problem.modular import Modular
 from optmaint.problem.output.labels import figure
+from optmaint.problem.space.names import by_decision
 from optmaint.serialization import flat
 from optmaint.solvers.own import as_solver
 from optmaint.solvers.solve import Settings
@@ -94,7 +94,7 @@ class Plan:
         fixed = [name for name, each in problem.space.requests.items() if isinstance(each, int | float | str)]
         with under_key("compare" if races else "solver"):
             with under_key("start"):
-                start = model.by_decision(start) if start and isinstance(model, Modular) else start
+                start = start and by_decision(model, start)
             return problem.starting_from(start and {name: each for name, each in start.items() if name not in fixed})
 
     @cached_property
@@ -110,10 +110,8 @@ class Plan:
         return Settings(solver, study.solver.budget, study.seed, study.simulation.precision, options)
 
     def _baseline_decisions(self, problem: Problem) -> Keys:
-        given = unheld(self.study.baseline or {})
-        if isinstance(problem.model, Modular):
-            with under_key("decisions"):
-                given = problem.model.by_decision(given)
+        with under_key("decisions"):
+            given = by_decision(problem.model, unheld(self.study.baseline or {}))
         return spelling.keys_as_in(given, problem.space.names)
 
     def baseline_requests(self, problem: Problem) -> Keys:

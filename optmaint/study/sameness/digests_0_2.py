@@ -27,7 +27,7 @@ _ATTRIBUTES: dict[type, tuple[str, ...]] = {
     FunctionModel: ("function", "can_be_noisy", "_metric_names", "variables"),
     CommandModel: ("command", "folder", "_metric_names", "can_be_noisy", "timeout", "parameters", "variables"),
 }
-_LATER_FIELDS_OF_A_RANGE = ("scale", "given_scale")
+_LATER_FIELDS_OF_A_RANGE = ("scale", "size", "given_scale")
 _METHODS_COVERED = ("__init__", "__call__", "__post_init__")
 _METHODS_OF_A_DATACLASS = ("__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__replace__")
 
@@ -100,7 +100,7 @@ def _contents(item: Any) -> Iterator[Any]:
         names = [each.name for each in dataclasses.fields(item)]
         if not _is_installed(type(item)) and (others := getattr(item, "__dict__", {}).keys() - names):
             raise UncoveredError(f"{type(item).__name__}.{min(others)}")
-        if isinstance(item, Range) and not item.given_scale:
+        if isinstance(item, Range) and not (item.given_scale or item.size):
             names = [name for name in names if name not in _LATER_FIELDS_OF_A_RANGE]
         yield from (type(item), *(getattr(item, name, None) for name in names))
     elif isinstance(item, PathLike):
