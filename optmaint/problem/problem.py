@@ -31,6 +31,7 @@ from optmaint.problem.output.labels import Labels
 from optmaint.problem.released.problem import ReleasedProblem
 from optmaint.problem.space.box import space_of
 from optmaint.problem.space.decision import Decisions
+from optmaint.problem.space.given import Start
 from optmaint.problem.space.product import Product
 from optmaint.problem.space.variables import Choice, Range
 from optmaint.problem.unused import Conditional, Question, Unused, no_effect
@@ -60,8 +61,8 @@ class Problem(ReleasedProblem):
         mean lives for `MFailureReplacement`, and about 10,000 stops for `System`.
     labels : Labels, optional
         The names of your units, for the advice and the report.
-    start : dict, optional
-        A policy to begin from: a value for each of some decisions. An unbounded range needs one.
+    start : dict or list of dict, optional
+        A policy to begin from, or several: a value for each of some decisions. An unbounded range needs one.
 
     Examples
     --------
@@ -84,7 +85,7 @@ class Problem(ReleasedProblem):
         constraints: Mapping[str, Mapping[str, float]] | None = None,
         horizon: float | None = None,
         labels: Labels | None = None,
-        start: Mapping[str, Any] | None = None,
+        start: Start | None = None,
     ) -> None:
         check_methods(model := as_model(model))
         names = model.metric_names
@@ -109,13 +110,14 @@ class Problem(ReleasedProblem):
         self._plane = self.model.plane if isinstance(self.model, Planar) else None
         self._set_space({} if decisions is None else dict(decisions), start)
 
-    def _set_space(self, requests: Mapping[str, Any], start: Mapping[str, Any] | None) -> None:
+    def _set_space(self, requests: Mapping[str, Any], start: Start | None) -> None:
         self.space = space_of(self.model, requests, start)
         if isinstance(self.model, Formulated):
             usual = {name: each for name, each in self.model.usual_start.items() if each in self.space[name]}
-            self.space = space_of(self.model, requests, usual | self.space.given_start) if usual else self.space
+            starts = [usual | each for each in self.space.given_starts or [{}]]
+            self.space = space_of(self.model, requests, starts) if usual else self.space
 
-    def starting_from(self, start: Mapping[str, Any] | None) -> "Problem":
+    def starting_from(self, start: Start | None) -> "Problem":
         if start is None:
             return self
         other = copy.copy(self)
@@ -134,7 +136,7 @@ class Problem(ReleasedProblem):
             and (model := self.model.for_goals(other.has_usual_goals)) is not self.model
         ):
             other._simulated = model if isinstance(model, Simulated) else None
-            other.model, other.space = model, space_of(model, self.space.requests, self.space.given_start)
+            other.model, other.space = model, space_of(model, self.space.requests, self.space.given_starts or None)
         return other
 
     def __repr__(self) -> str:

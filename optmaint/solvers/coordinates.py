@@ -196,9 +196,18 @@ class Coordinates:
 
     @property
     def start(self) -> FloatArray:
-        """The user's start, or else the middle."""
-        middle = self.from_unit(np.full((1, len(self)), 0.5))[0]
-        return self.point(self._space.start, middle) if self._space.start else middle
+        """The user's first start, or else the middle."""
+        return self.point(self._space.start, self._middle) if self._space.start else self._middle
+
+    @property
+    def starts(self) -> FloatArray:
+        """A row for each of the user's starts. Without a start there is no row."""
+        middle = self._middle
+        return np.array([self.point(each, middle) for each in self._space.starts]).reshape(-1, len(self))
+
+    @property
+    def _middle(self) -> FloatArray:
+        return self.from_unit(np.full((1, len(self)), 0.5))[0]
 
     def point(self, policy: Decisions, otherwise: FloatArray | None = None) -> FloatArray:
         """The point of a policy. A decision that it lacks is placed as in `otherwise`, or else in the middle."""

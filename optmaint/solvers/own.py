@@ -34,6 +34,7 @@ class OwnSearch:
     def __init__(self, search: Search) -> None:
         self._search, self._free = search, 0
         self.space, self.start = search.problem.space, copy.copy(search.problem.space.start)
+        self.starts = [dict(each) for each in self.space.starts]
         self.rng, self.budget = search.rng, search.budget
         self.is_noisy = search.problem.is_noisy
         self.recommended: Decisions | None = None

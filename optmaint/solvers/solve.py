@@ -6,6 +6,7 @@
 4. `run_search` takes the solver from `catalogue.py`, and runs it. `auto` picks its method in `routing/routes.py`.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +15,7 @@ from optmaint import checks
 from optmaint.errors import InputError, under_key
 from optmaint.numerics.minimize import INFEASIBLE
 from optmaint.problem import Decisions, Estimate, Model, Problem, Run, Solution
+from optmaint.problem.space.given import Start
 from optmaint.problem.unused import Unused, no_effect, warn_of
 from optmaint.progress import Progress, progress_in_python, quiet
 from optmaint.solvers.catalogue import SOLVERS, Solver, solver_for
@@ -74,7 +76,11 @@ class Settings:
         unused = {f"solver.{key}": text for key, text in solver.unused_options(self.options, problem).items()}
         if self.precision is not None and not problem.is_noisy:
             unused["simulation.precision"] = no_effect("nothing is simulated")
-        if problem.space.given_start and not solver.takes_a_start and not problem.evaluator.is_pyomo:
+        count = len(problem.space.starts)
+        if count > (budget := self.budget or math.inf):
+            unused["solver.start"] = f"lists {count} policies, and a budget of {budget:g} cannot try them all"
+        # A Pyomo model's own values count as one start, though the user gave none.
+        if count > problem.evaluator.is_pyomo and not solver.takes_a_start:
             has_x0 = "x0" in solver.option_names
             unused["solver.start"] = f"does not guide {solver}" + ", which begins from its option x0" * has_x0
         return unused
@@ -129,11 +135,12 @@ def _run(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
 
 
 def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, Any]) -> Outcome:
-    """Run the solver. On an exact problem, a built-in one answers with the user's start if it finds only worse."""
-    problem, start = search.problem, search.problem.space.start
+    """Run the solver. On an exact problem, a built-in one answers with the user's best start if it finds only worse."""
+    problem = search.problem
     may_compare = not (solver.is_own or problem.is_noisy or problem.evaluator.is_pyomo)
-    score = search.score(start) if start and may_compare and not problem.space.leaves_a_plan(start) else None
-    if score is not None and search.remaining < 1:
+    starts = [each for each in problem.space.starts if may_compare and not problem.space.leaves_a_plan(each)]
+    scores = [problem.score_of(each) for each in search.measure_all(starts)]
+    if starts and search.remaining < 1:
         raise OutOfBudgetError
     try:
         with under_key("solver"):
@@ -141,9 +148,10 @@ def _run_from_the_start(search: Search, solver: Solver, options: Mapping[str, An
     except AllFailedError as error:
         error.key = ""  # the model is at fault, and not the key `solver`
         raise
-    if start and score is not None and not (outcome.proved or outcome.front):
+    if starts and not (outcome.proved or outcome.front):
         last = search.latest(outcome.decisions)
-        return replace(outcome, decisions=start) if last and score < problem.score_of(last) else outcome
+        if last and min(scores) < problem.score_of(last):
+            return replace(outcome, decisions=starts[scores.index(min(scores))])
     return outcome
 
 
@@ -197,7 +205,7 @@ def solve(
     constraints: Mapping[str, Mapping[str, float]] | None = None,
     solver: Any = "auto",
     budget: float | None = None,
-    start: Mapping[str, Any] | None = None,
+    start: Start | None = None,
     seed: int = 0,
     precision: float | None = None,
     options: Mapping[str, Any] | None = None,
@@ -224,8 +232,8 @@ def solve(
     budget : float, optional
         The most evaluations to search with. One is an exact policy, a call of your own model, or a `horizon` of a
         built-in simulator. The default depends on the solver and the problem, and is unlimited for an enumeration.
-    start : dict, optional
-        A policy to begin from: a value for each of some decisions. An unbounded range needs one.
+    start : dict or list of dict, optional
+        A policy to begin from, or several: a value for each of some decisions. An unbounded range needs one.
     seed : int, default 0
         The seed of all random numbers, in the search and in simulations.
     precision : float, optional

@@ -10,6 +10,7 @@ from optmaint.problem.abilities import Independent
 from optmaint.problem.model import Model
 from optmaint.problem.modular import Modular
 from optmaint.problem.space.decision import Decisions
+from optmaint.problem.space.given import Start
 from optmaint.problem.space.product import Product
 from optmaint.problem.space.space import MOST_DESIGNS, Space
 from optmaint.problem.space.variables import Continuous, Integer, Range, Variable
@@ -79,7 +80,7 @@ def _combinations(design: Decisions, varying: list[tuple[str, Any]]) -> Iterator
         yield from _combinations(design | {name: value}, later)
 
 
-def space_of(model: Model, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> Space:
+def space_of(model: Model, requests: Mapping[str, Any], start: Start | None = None) -> Space:
     if isinstance(model, Modular):
         return Product(model, requests, start)
     return (Box if isinstance(model, Independent) else Space)(model, requests, start)

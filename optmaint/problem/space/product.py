@@ -8,6 +8,7 @@ from typing import Any
 from optmaint.errors import InputError
 from optmaint.problem.modular import Family, Modular, Part, combinations, designs_of
 from optmaint.problem.space.decision import Decisions
+from optmaint.problem.space.given import Start
 from optmaint.problem.space.space import MOST_DESIGNS, Space
 from optmaint.problem.space.variables import Continuous, Range, Variable
 
@@ -19,7 +20,7 @@ class Product(Space):
 
     _lists_variables_directly = True
 
-    def __init__(self, model: Modular, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, model: Modular, requests: Mapping[str, Any], start: Start | None = None) -> None:
         self._groups = [model.shared, *(part.decision_names for part in model.parts)]
         self._met: dict[str, list[Variable]] = {}
         self.families: list[list[Family]] = []

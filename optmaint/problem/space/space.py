@@ -1,5 +1,6 @@
 """The policies that a user allows. They can be sampled, mapped from a unit cube, or enumerated."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.problem.abilities import Planar, Structured
 from optmaint.problem.model import Model
 from optmaint.problem.space.decision import Decisions, checked_value, fitting, requested
-from optmaint.problem.space.names import by_decision
+from optmaint.problem.space.given import Start, by_decision, listed_starts, start_key
 from optmaint.problem.space.stored_choices import StoredChoices
 from optmaint.problem.space.variables import Choice, Integer, Range, Variable
 
@@ -34,18 +35,21 @@ class Space(Mapping[str, Variable]):
     """Named variables of any mix and number, decided in order. Earlier ones may narrow a later one, or switch it off.
 
     As a mapping it gives each decision's variable in the first design that uses it.
+
+    `starts` are the policies to begin from, each made whole, and `start` is the first of them, or None.
+    `given_starts` are the same as the user gave them. `given_start` has each decision's first value among those.
     """
 
     __eq__, __hash__ = object.__eq__, object.__hash__
     _lists_variables_directly = False  # and not by going through the designs
 
-    def __init__(self, model: Model, requests: Mapping[str, Any], start: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, model: Model, requests: Mapping[str, Any], start: Start | None = None) -> None:
         self._model, self.names = model, list(model.decision_names)
         with under_key("decisions"):
             requests = by_decision(model, requests)
-        with under_key("start"):
-            start = checks.native(by_decision(model, checks.table("", start))) if start else {}
-        self.given_start, requests = spelling.keys_as_in(start, self.names), spelling.keys_as_in(requests, self.names)
+        requests = spelling.keys_as_in(requests, self.names)
+        self.given_starts = [spelling.keys_as_in(each, self.names) for each in listed_starts(model, start)]
+        self.given_start = dict(ChainMap(*self.given_starts))
         self.requests = {
             name: each if isinstance(each, range) else checks.native(each) for name, each in requests.items()
         }
@@ -55,8 +59,11 @@ class Space(Mapping[str, Variable]):
         with under_key("decisions"):
             checks.known_keys(self.requests, dict.fromkeys(self.names))
             self.first_design = self._first_design()
-        with under_key("start"):
-            self.start = self.checked(self.given_start, whole=False) if self.given_start else None
+        self.starts: list[Decisions] = []
+        for place, given in enumerate(self.given_starts):
+            with under_key(start_key(place, len(self.given_starts))):
+                self.starts.append(self.checked(given, whole=False))
+        self.start = self.starts[0] if self.starts else None
 
     def _first_design(self) -> Decisions:
         if (first := next(self.designs(), None)) is None:

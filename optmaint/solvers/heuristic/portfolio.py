@@ -2,7 +2,7 @@
 
 No one method is best on every shape, so several take turns, the quick local ones first.
 
-1. Local search from the user's start, and from the best of a Latin hypercube.
+1. Local search from each of the user's starts, and from the best of a Latin hypercube.
 2. Turns of global search: CMA-ES near the best point, differential evolution, and CMA-ES restarted elsewhere with a
    larger population. A budget that is too short for populations goes to random jumps instead.
 3. After each turn, local search from that turn's best point: a descent in the continuous decisions, and then a
@@ -83,14 +83,14 @@ class Portfolio:
             )  # in a small space, every policy may be known already
 
     def _first_descents(self, start: FloatArray) -> None:
-        """A user's start is trusted with the first descent. Without one, the best of a sample is."""
+        """The user's starts are trusted with the first descents. Without one, the best of a sample is."""
         landscape, given, size = self.landscape, self.search.problem.space.start is not None, len(self.coordinates)
         # The shorter the budget is for so many decisions, the more of it goes to that one descent.
         share = float(np.clip(150 * size / self.budget, 0.3, 0.6 if size < 3 else 1))
         with landscape.stage():
             landscape.scores(start[None])
-        if given:
-            self._local_search(landscape.best, 0.4 if size < 3 else share)
+        for each in (starts := self.coordinates.starts):
+            self._local_search(Point(math.inf, each), (0.4 if size < 3 else share) / len(starts))
         # Among very many decisions a short sample shows nothing, and the middle is the better guess.
         sample_share = 0.3 if size < 3 else 0.1 if self.budget > 20 * size else 0.02
         count = math.ceil(min(sample_share * self.budget, max(10 * size, 64)))

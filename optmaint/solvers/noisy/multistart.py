@@ -44,6 +44,7 @@ class _Multistart:
         # A block grows with the decisions, but leaves a budget for twelve. It is even, since points come in pairs.
         size = min(1.6 * len(self.coordinates) + 4, self.budget / self.least_effort / 12, 80)
         self.block_size = int(max(size, 4)) // 2 * 2
+        self._other_starts: list[FloatArray] = []  # the user's, which are the first to challenge the leader
 
     def run(self) -> Outcome:
         search, shortest_block = self.search, self.block_size * self.least_effort
@@ -51,6 +52,9 @@ class _Multistart:
         with search.allowing(math.inf):  # left quietly, if the budget runs out
             if search.problem.space.start is None:
                 leader = self._recommend(self._region(self._sample(leader.centre, 0.05)[0]))
+            elif len(starts := self.coordinates.starts) > 1:
+                best, *self._other_starts = starts[self._ranks(starts, 0.05).argsort(kind="stable")]
+                leader = self._recommend(self._region(best))
             # The reserve is for the final selection, which needs more if it must also tell whether limits hold.
             steps, reserve = _STEPS, _SELECTION_SHARE * self.budget * (4 if search.problem.limits else 1)
             if self.budget >= _BLOCKS_TO_SPARE * shortest_block:
@@ -142,7 +146,7 @@ class _Multistart:
         This is the hill-valley test of Ursem (1999). A point with other unordered choices always counts as elsewhere.
         """
         found = [centre]
-        for point in self._sample(centre, 0.04):
+        for point in [*self._other_starts, *self._sample(centre, 0.04)]:
             if len(found) <= _MOST_BASINS and all(np.sqrt(np.mean((point - other) ** 2)) > 0.5 for other in found):
                 found.append(point)
         if len(found) == 1:

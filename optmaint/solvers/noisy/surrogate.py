@@ -117,7 +117,7 @@ class Surrogate:
             plan = [(it, point) for it in ranges_first for point in it.spread_out(count * max(len(it.branch.free), 1))]
             if len(plan) <= 0.6 * affordable:
                 break
-        if start := self.problem.space.start:
+        for start in reversed(self.problem.space.starts):
             own = (each for each in self.metamodels if each.branch.fixed.items() <= start.items())
             plan = [*((each, each.point(start)) for each in own if math.inf not in start.values()), *plan]
         effort = self.whole_runs(share * self.search.remaining / len(plan))

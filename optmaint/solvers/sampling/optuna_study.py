@@ -75,7 +75,7 @@ class _Trials:
         """Ask, measure and tell in batches. While the sampler repeats known policies, random ones stand in."""
         search, repeats, trials = self._search, 0, 0
         fallback = optuna.samplers.RandomSampler(seed=search.solver_seed() + 1)
-        if start := search.problem.space.start:
+        for start in search.problem.space.starts:
             self._begin_at(start)
         while search.remaining >= self._runs.least and not self._stopped:
             if repeats >= _MOST_REPEATS or trials >= _TRIALS_PER_EVALUATION * search.budget:
@@ -112,7 +112,7 @@ class _Trials:
         return _by_position(space, trial) if self._positions else space.policy(partial(_suggest, trial))
 
     def _begin_at(self, start: Decisions) -> None:
-        """Make the user's start the first trial, and the first mean of CMA-ES."""
+        """Make one of the user's starts the next trial. The first is also the first mean of CMA-ES."""
         space = self._search.problem.space
         parameters: dict[str, Any] = {}
         for name in start.keys() & set(space.searched):

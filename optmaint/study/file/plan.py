@@ -14,7 +14,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.problem import Decisions, Model, Problem
 from optmaint.problem.algebra.pyomo_model import is_model
 from optmaint.problem.output.labels import figure
-from optmaint.problem.space.names import by_decision
+from optmaint.problem.space.given import by_decision, listed_starts
 from optmaint.serialization import flat
 from optmaint.solvers.own import as_solver
 from optmaint.solvers.solve import Settings
@@ -93,9 +93,9 @@ class Plan:
         # A fleet's row or a sweep's case may fix a decision that the start also names.
         fixed = [name for name, each in problem.space.requests.items() if isinstance(each, int | float | str)]
         with under_key("compare" if races else "solver"):
-            with under_key("start"):
-                start = start and by_decision(model, start)
-            return problem.starting_from(start and {name: each for name, each in start.items() if name not in fixed})
+            starts = listed_starts(problem.model, start)
+            free = [{name: value for name, value in each.items() if name not in fixed} for each in starts]
+            return problem.starting_from(free or None)
 
     @cached_property
     def problem(self) -> Problem:

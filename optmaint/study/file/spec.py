@@ -28,7 +28,7 @@ class SolverSection(Section):
 
     name: Any = "auto"
     budget: float | None = None
-    start: Keys | None = None
+    start: Any = None
 
 
 class SimulationSection(Section):
@@ -39,7 +39,7 @@ class SimulationSection(Section):
 class CompareSection(Section):
     solvers: Any
     problems: list[str] | None = None
-    start: Keys | None = None
+    start: Any = None
     optimum: Any = None
     relative_to: str = "optimum"
     budget: float | None = None

@@ -13,6 +13,7 @@ from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Decisions, Model, Problem, Status
 from optmaint.problem.abilities import BlackBox, Formulated
 from optmaint.problem.modular import Modular
+from optmaint.problem.space.given import Start
 from optmaint.problem.unused import Unused, warn_of
 from optmaint.progress import Progress
 from optmaint.serialization import plain
@@ -201,7 +202,7 @@ def pareto_front(
     constraints: Mapping[str, Mapping[str, float]] | None = None,
     solver: Any = "auto",
     budget: float | None = None,
-    start: Mapping[str, Any] | None = None,
+    start: Start | None = None,
     seed: int = 0,
     precision: float | None = None,
     options: Mapping[str, Any] | None = None,
@@ -227,8 +228,8 @@ def pareto_front(
     budget : float, optional
         The most evaluations to search with. One is an exact policy, a call of your own model, or a `horizon` of a
         built-in simulator. The default depends on the solver and the problem, and is unlimited for an enumeration.
-    start : dict, optional
-        A policy to begin from: a value for each of some decisions. An unbounded range needs one.
+    start : dict or list of dict, optional
+        A policy to begin from, or several: a value for each of some decisions. An unbounded range needs one.
     seed : int, default 0
         The seed of all random numbers, in the search and in simulations.
     precision : float, optional

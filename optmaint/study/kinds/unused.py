@@ -11,10 +11,12 @@ from optmaint.models import MODELS
 from optmaint.models.schema import lifetime_keys
 from optmaint.problem import Problem
 from optmaint.problem.space.decision import RANGE_KEYS
+from optmaint.problem.space.given import listed_starts, start_key
 from optmaint.problem.unused import Unused, no_effect
-from optmaint.serialization import flat, plain
+from optmaint.serialization import plain
 from optmaint.study.entries import Entry
 from optmaint.study.file.building import maker_of
+from optmaint.study.file.objects import unheld
 from optmaint.study.file.plan import Plan
 from optmaint.study.file.spec import Keys
 
@@ -32,9 +34,11 @@ def in_one_search(plan: Plan, problem: Problem) -> Unused:
     """What a study that runs its [solver] on the problem leaves unused, its [baseline] included."""
     unused = problem.unused_inputs() | plan.settings.unused_on(problem)
     fixed = problem.space.requests.keys() - problem.space.searched - problem.space.given_start.keys()
-    for name, value in flat(plan.study.solver.start or {}).items():
-        if name in fixed and value != problem.space.requests[name]:
-            unused[f"solver.start.{name}"] = no_effect("that decision is fixed")
+    starts = listed_starts(problem.model, unheld(plan.study.solver.start))
+    for place, start in enumerate(starts):
+        for name, value in start.items():
+            if name in fixed and value != problem.space.requests[name]:
+                unused[f"solver.{start_key(place, len(starts))}.{name}"] = no_effect("that decision is fixed")
     if plan.study.baseline is None or (practice := plan.baseline_of(problem)) is None:
         return unused
     # A key that the search has no use for may still count in the baseline.

@@ -115,7 +115,7 @@ def test_another_size_or_scale_is_another_study(tmp_path):
 
     assert run(size=2).solutions == run(size=2).solutions
     for keys in ({"size": 3}, {"size": 2, "scale": "log"}):
-        with pytest.raises(om.InputError, match="a change to model.variables"):
+        with pytest.raises(om.InputError, match=r"a change to model\.variables"):
             run(**keys)
 
 

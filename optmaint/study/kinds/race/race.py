@@ -17,6 +17,7 @@ from optmaint.errors import InputError, under_key
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem import Model, Problem
 from optmaint.problem.output import columns
+from optmaint.problem.space.given import Start
 from optmaint.problem.unused import Unused, no_effect, warn_of
 from optmaint.progress import announce
 from optmaint.serialization import UNSTORED
@@ -239,7 +240,7 @@ def compare(
     *,
     budget: float = DEFAULT_BUDGET,
     repeats: int = 30,
-    start: Mapping[str, Any] | None = None,
+    start: Start | None = None,
     optimum: float | Mapping[str, Any] | None = None,
     seed: int = 0,
     tolerance: float = 1e-3,
@@ -264,8 +265,8 @@ def compare(
         The evaluations that each solver may use in each repeat, as in `solve`.
     repeats : int, default 30
         The number of independent runs (macroreplications) of each solver.
-    start : dict, optional
-        A policy from which all solvers begin.
+    start : dict or list of dict, optional
+        A policy from which all solvers begin, or several.
     optimum : float or dict, optional
         A known optimum of a single objective: its value, or its policy. It is ignored, with a warning, if it is
         clearly beaten.
@@ -274,7 +275,7 @@ def compare(
     tolerance : float, default 0.001
         A repeat counts as solved if its regret is at most this fraction of what `relative_to` names.
     relative_to : {"optimum", "start"}, default "optimum"
-        Whether the tolerance is a fraction of the optimum, or of the regret of the `start`.
+        Whether the tolerance is a fraction of the optimum, or of the regret of the first `start`.
     scoring : float, optional
         The most horizons or replications for scoring one answer to a noisy problem. For one objective, the default
         follows the budget; for several, it is 4.
