@@ -1,10 +1,12 @@
 """`auto` on exact black boxes of many decisions, against SciPy's differential evolution, as Markdown tables.
 
-Give `allocation` or `functions` to run only that half.
+A third table has the peak memory of a search. Give `allocation`, `functions` or `memory` to run only that part.
 """
 
 import functools
+import resource
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -131,8 +133,19 @@ def function_row(name):
     return f"| {name} | {' | '.join(cells)} |"
 
 
+def memory_row(case):
+    """A quadratic with the default budget. The peak is the whole process's, so each case needs a new one."""
+    size, route = case
+    centre = np.linspace(-3, 3, size)
+    model = optmaint.FunctionModel(lambda x: np.sum((x - centre) ** 2), {"x": optmaint.Continuous(-5, 5, size=size)})
+    with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
+        solution = optmaint.solve(model) if route == "solve" else optmaint.run_study(model, folder).solutions[0]
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return f"| {size} | `{route}` | {solution.evaluations:,} | {solution.metrics['value']:.1g} | {megabytes:.0f} |"
+
+
 def main():
-    halves = {
+    parts = {
         "allocation": (
             "Problem | auto: seeds | Calls: median, most | SciPy: seeds | Calls: median, most",
             allocation_row,
@@ -143,9 +156,14 @@ def main():
             function_row,
             FUNCTIONS,
         ),
+        "memory": (
+            "Decisions | Through | Calls | Value | Peak memory, MB",
+            memory_row,
+            [(size, route) for size in (100, 300) for route in ("solve", "run_study")],
+        ),
     }
-    with ProcessPoolExecutor() as pool:
-        for headers, row, names in (halves[each] for each in sys.argv[1:] or halves):
+    with ProcessPoolExecutor(max_tasks_per_child=1) as pool:
+        for headers, row, names in (parts[each] for each in sys.argv[1:] or parts):
             print(f"\n| {headers} |\n" + "|---" * 5 + "|")
             for line in pool.map(row, names):
                 print(line, flush=True)

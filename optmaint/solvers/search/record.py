@@ -9,8 +9,10 @@ from optmaint.problem.output.columns import columns_of
 from optmaint.solvers.search.budget import BUDGET_ROUNDING, OutOfBudgetError
 from optmaint.solvers.search.failures import Failures
 from optmaint.solvers.search.outcome import Candidate
+from optmaint.solvers.search.policy_keys import PolicyKeys
 
 MOST_TRIALS_KEPT = 20_000  # and after them, only those that improve on the incumbent
+_MOST_TRIAL_CELLS = 600_000  # wide rows are fewer, since a study holds several copies of each
 
 
 class Record:
@@ -32,20 +34,31 @@ class Record:
         self.files: dict[str, str] = {}  # for the results folder
         self.failures = Failures()
         self.has_worked = not problem.is_own  # whether the model is known to give a result somewhere
-        self._latest: dict[str, tuple[Decisions, Estimate]] = {}  # by the policy's repr
+        self._keys = PolicyKeys()
+        self._latest: dict[bytes, Estimate | bytes] = {}  # by the policy's key; see `_remember`
         self._recommends_best = True
 
     def knows(self, decisions: Decisions) -> bool:
         """Whether this exact policy was evaluated before, so that asking again costs nothing."""
-        return repr(decisions) in self._latest and self.problem.is_exact(decisions)
+        return self._keys.key_of(decisions) in self._latest and self.problem.is_exact(decisions)
 
     def latest(self, decisions: Decisions) -> Estimate | None:
         """The last measurement of a policy, if there was one."""
-        return self._latest.get(repr(decisions), (None, None))[1]
+        return self._recalled(key) if (key := self._keys.key_of(decisions)) in self._latest else None
 
     def measured(self) -> list[tuple[Decisions, Estimate]]:
         """Every policy that was measured singly, with its last measurement."""
-        return list(self._latest.values())
+        return [(self._keys.policy_of(key), self._recalled(key)) for key in self._latest]
+
+    def _remember(self, key: bytes, estimate: Estimate) -> None:
+        """An exact result is only its metrics, which are packed as a policy is. That takes a tenth of the memory."""
+        is_plain = not (estimate.failures or estimate.residuals)
+        is_exact = is_plain and estimate.stderr == dict.fromkeys(estimate.metrics, 0.0)
+        self._latest[key] = self._keys.key_of(estimate.metrics) if is_exact else estimate
+
+    def _recalled(self, key: bytes) -> Estimate:
+        kept = self._latest[key]
+        return Estimate.exact(self._keys.policy_of(kept)) if isinstance(kept, bytes) else kept
 
     def best_seen(self) -> Decisions:
         """The incumbent's policy. Without one, the budget was too small for any evaluation."""
@@ -79,7 +92,8 @@ class Record:
             self.best = candidate
             if self._recommends_best:
                 self.history.append((self.spent, decisions))
-        if improves or len(self.trials) < MOST_TRIALS_KEPT:
+        has_room = len(self.trials) < MOST_TRIALS_KEPT and len(self.trials) * len(decisions) < _MOST_TRIAL_CELLS
+        if improves or has_room:
             metrics = visible(estimate.metrics) if self.problem.limits else estimate.metrics
             row = {"evaluations": self.spent, **columns_of(decisions, metrics, ("evaluations", "stderr"))}
             row["stderr"] = estimate.stderr.get(self.problem.objective.metric, 0.0)

@@ -95,22 +95,23 @@ class Search(Budget, Streams, Record):
         for (key, (policy, run)), estimate in zip(requests.items(), estimates, strict=True):
             was_given_up = is_on_trial and estimate.has_failed and len(estimate.failures) < calls_in(effort) / 2
             self.spent += self._exact_cost if run is None else 1 if was_given_up else effort
-            self._latest[key] = (policy, estimate)
+            self._remember(key, estimate)
             if run:
                 self.runs.append((policy, estimate, effort))
             self._record(policy, estimate, problem.score_of(estimate))
         self._progress(self.spent / self.budget)
         if len(keys) < len(policies):
             raise OutOfBudgetError
-        return [self._latest[key][1] for key in keys]
+        fresh = dict(zip(requests, estimates, strict=True))
+        return [fresh.get(key) or self._recalled(key) for key in keys]
 
     def _affordable(
         self, policies: Sequence[Decisions], effort: float, stream: int | None
-    ) -> tuple[list[str], dict[str, tuple[Decisions, Run | None]]]:
+    ) -> tuple[list[bytes], dict[bytes, tuple[Decisions, Run | None]]]:
         """The keys of the first policies that the budget covers, and the evaluations that are needed for them."""
         keys, requests, left = [], {}, self.remaining + BUDGET_ROUNDING
         for policy in policies:
-            key, is_exact = repr(policy), self.problem.is_exact(policy)
+            key, is_exact = self._keys.key_of(policy), self.problem.is_exact(policy)
             if key not in requests and not (is_exact and key in self._latest):
                 if (left := left - (self._exact_cost if is_exact else effort)) < 0:
                     break

@@ -23,7 +23,7 @@ class Streams:
         self.seed, self.repeat, self.threads = seed, repeat, threads
         self.paired = True  # whether runs must keep in step on their common random numbers
         self._fresh_streams = itertools.count(_FIRST_FRESH)
-        self._run_counts: Counter[str] = Counter()  # by policy
+        self._run_counts: Counter[bytes] = Counter()  # by policy
 
     def solver_seed(self) -> int:
         """A seed of 31 bits for the solver's own random choices."""
@@ -38,7 +38,7 @@ class Streams:
         """A stream that no run has been on."""
         return next(self._fresh_streams)
 
-    def _next_run(self, policy_key: str, effort: float, stream: int | None) -> Run:
+    def _next_run(self, policy_key: bytes, effort: float, stream: int | None) -> Run:
         number = self._run_counts[policy_key] if stream is None else stream
         self._run_counts[policy_key] += 1
         return Run(self.seed, (SEARCHING, self.repeat, number), effort, threads=self.threads, paired=self.paired)
