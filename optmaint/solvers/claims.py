@@ -30,11 +30,11 @@ def with_claim_checked(search: Search, outcome: Outcome, solver: str) -> Outcome
     """The one place where a proof is accepted or refused, whichever solver claims it."""
     problem, findings = search.problem, search.failures.added_to(outcome.findings)
     if name := _ends_at_the_reach(problem, outcome.decisions):
-        findings = findings | {"warning": f"{name} has no bound, and seems to improve without end"}
+        findings = with_warning(findings, f"{name} has no bound, and seems to improve without end")
     reason = None if problem.is_noisy else _why_unproved(search, outcome, solver)
     proved = not (problem.is_noisy or reason)
     if reason and reason.endswith(NO_OPTIMUM):
-        findings = findings | {"warning": f"{reason}; the search ends here"}
+        findings = with_warning(findings, f"{reason}; the search ends here")
     elif not proved and (warning := _at_a_default_end(search, outcome)):
         findings = with_warning(findings, warning)
     return replace(outcome, proved=proved, findings=findings | ({"reason": reason} if reason else {}))
@@ -126,11 +126,12 @@ def solution_of(search: Search, outcome: Outcome, solver: str, estimate: Estimat
     problem, decisions, findings = search.problem, outcome.decisions, {"method": search.method} | outcome.findings
     status = status_of(problem, decisions, estimate, outcome.proved)
     if status == "infeasible" and not outcome.proved:
-        findings |= unproved(findings.get("reason"))
+        doubt = unproved(findings.get("reason"))
+        findings = with_warning(findings | {"reason": doubt["reason"]}, doubt["warning"])
         if at_an_end := _at_a_default_end(search, replace(outcome, front=[])):
             findings = with_warning(findings, at_an_end)
     elif status != "infeasible" and (warning := _unused_request(problem, decisions)):
-        findings.setdefault("warning", warning)
+        findings = with_warning(findings, warning)
     return describe(problem, decisions, estimate, solver, status, findings, search)
 
 

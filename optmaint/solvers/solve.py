@@ -168,7 +168,8 @@ def search_until_settled(problem: Problem, settings: Settings, progress: Progres
     if global_search.best and global_search.best.score < INFEASIBLE:
         search.method = global_search.method
         reason = f"{settings.solver} found no policy within the limits; this one is from a global search, after it"
-        return search, Outcome(settled.decisions, False, {"reason": reason, "warning": reason}, [settled.decisions])
+        findings = search.failures.added_to({"reason": reason, "warning": reason})
+        return search, Outcome(settled.decisions, False, findings, [settled.decisions])
     findings = {key: each for key, each in outcome.findings.items() if key != "reason" or not settled.proved}
     return search, replace(outcome, proved=settled.proved, findings=findings)
 

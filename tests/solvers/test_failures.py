@@ -87,3 +87,23 @@ def test_a_subclass_that_fails_on_arrays_and_in_places():
     assert result.solutions[0].decisions["x"] == pytest.approx(0.25)
     assert "math domain error" in result.solutions[0].findings["warning"]
     assert list(om.figures(result)) == ["curve"]
+
+
+def test_the_warning_of_failures_stays_beside_that_of_an_endless_range():
+    def cost(x):
+        if x < 3:
+            raise ValueError("too small")
+        return -x
+
+    solution = om.solve(om.FunctionModel(cost, {"x": om.Continuous(0, math.inf)}), start={"x": 4}, budget=300)
+    assert "of the evaluations failed" in solution.findings["warning"]
+    assert "x has no bound, and seems to improve without end" in solution.findings["warning"]
+
+
+def test_the_warning_of_failures_stays_beside_those_of_unmet_limits_and_of_the_baseline():
+    model = om.FunctionModel(lambda x: math.sqrt(x - 0.3), {"x": om.Continuous(0, 1)})
+    study = {"model": model, "constraints": {"value": {"min": 5}}, "baseline": {"x": 0.1}}
+    warning = om.run_study(study | {"solver": {"name": "random", "budget": 30}}).solutions[0].findings["warning"]
+    assert "of the evaluations failed" in warning
+    assert "it is not proved that the limits cannot be met" in warning
+    assert "the baseline's evaluation failed" in warning

@@ -82,3 +82,11 @@ def test_a_users_model_is_theirs_whatever_its_module_is_called():
         __module__ = "optmaint.contrib"
 
     assert [om.Problem(each).is_own for each in (JIA, Mine(JIA.lifetime, 500, 30))] == [False, True]
+
+
+def test_a_repeat_that_fails_names_its_method():
+    def broken(search):
+        raise ValueError("no licence")
+
+    race = om.compare(om.FunctionModel(lambda x: x, {"x": [1, 2]}), ["auto", broken], budget=2, repeats=1)
+    assert [each.findings["method"] for each in race.solutions] == ["enumeration", "broken"]

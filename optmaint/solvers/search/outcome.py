@@ -16,7 +16,9 @@ def no_optimum(decision: str) -> str:
 
 
 def with_warning(findings: dict[str, Any], warning: str) -> dict[str, Any]:
-    """The findings with one more warning, after any that they hold."""
+    """The findings with one more warning, after any that they hold. One that they hold already is not repeated."""
+    if warning in (findings.get("warning") or ""):
+        return findings
     return findings | {"warning": "; and ".join(filter(None, [findings.get("warning"), warning]))}
 
 

@@ -65,7 +65,9 @@ def run_repeat(
     except Exception as error:
         if isinstance(error, AllFailedError) and repeat == 1:
             _try_elsewhere(problem, settings.seed)
-        return Repeat(findings={"error": cause_of(error)}, seconds=time.perf_counter() - start)
+        solver = as_solver(settings.solver)
+        failure = {"method": solver.method or solver.name, "error": cause_of(error)}
+        return Repeat(findings=failure, seconds=time.perf_counter() - start)
     seconds = time.perf_counter() - start
     findings = {"method": search.method} | {key: each for key, each in outcome.findings.items() if key in _FINDINGS}
     if repeat == 1 and (checked := with_repeat_checked(search, replace(outcome, findings={}))[0]).findings:

@@ -20,6 +20,7 @@ from optmaint.progress import Progress
 from optmaint.records.fit import Fit
 from optmaint.records.fitting.likelihood import CONFIDENCE
 from optmaint.serialization import plain
+from optmaint.solvers.search.outcome import with_warning
 from optmaint.solvers.solve import Settings
 from optmaint.study.entries import Entry
 from optmaint.study.file.plan import Plan
@@ -212,10 +213,11 @@ def add_uncertainty(sweep: Plan, entries: Sequence[Entry], runner: Runner) -> No
         findings = entry.findings = dict(entry.findings)
         times = [*((name, oldest) for name in TIMES), *_fitted_ages(central.model, chosen, fits)]
         if far := next(((name, age) for name, age in times if _FAR * age < chosen.get(name, 0) < math.inf), None):
-            findings["warning"] = (
+            warning = (
                 f"the {far[0]} of {figure(chosen[far[0]], 4)} lies far beyond the oldest age in the records, "
                 f"{figure(far[1], 4)}, so it rests on the fitted family and not on the data"
             )
+            findings |= with_warning(findings, warning)
         count = (_DRAWS_IF_SLOW if _is_slow(central) else _DRAWS) if asked is None else asked
         if entry.status != "infeasible" and (drawn := _drawn_variants(plan, count)):
             practice = plan.baseline_of(central) if plan.study.baseline is not None else None
