@@ -10,6 +10,8 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.problem.algebra.operations import EVERYTHING, Function, Interval, Operation, Power, Product, Sum
 
+_RATIOS_TRIED = 4  # a quotient of two coefficients can miss their common factor by a rounding
+
 
 @dataclass(frozen=True, slots=True)
 class Form:
@@ -38,6 +40,15 @@ def combination(parts: Iterable[tuple[float, Form]]) -> Form:
     return Form(constant, {term: coefficient for term, coefficient in terms.items() if coefficient})
 
 
+def _ratio(multiple: Form, form: Form) -> float | None:
+    """The factor that turns a sum into its `multiple` to the last digit, if there is one. None for a single term."""
+    if multiple.terms.keys() != form.terms.keys() or (len(form.terms) == 1 and not form.constant):
+        return None
+    pairs = [(multiple.constant, form.constant), *((multiple.terms[term], each) for term, each in form.terms.items())]
+    factors = [product / each for product, each in pairs[:_RATIOS_TRIED] if each]
+    return next((factor for factor in factors if form.times(factor) == multiple), None)
+
+
 class Graph:
     """The terms of a model. An operation comes after its arguments, and one that occurs twice is stored once."""
 
@@ -59,6 +70,11 @@ class Graph:
             return second.times(first.constant)
         if not second.terms:
             return first.times(second.constant)
+        # A square that is written as a product, as in 100 * (y - x) * (y - x), has a sign that bounds can build on.
+        if factor := _ratio(first, second):
+            return self.power(second, 2.0).times(factor)
+        if factor := _ratio(second, first):
+            return self.power(first, 2.0).times(factor)
         (first_factor, one), (second_factor, other) = self._factored(first), self._factored(second)
         operation = Power(one, 2.0) if one == other else Product(min(one, other), max(one, other))
         return Form(0.0, {self._term_for(operation): first_factor * second_factor})

@@ -171,3 +171,27 @@ def test_a_constraint_on_a_small_chance_holds():
     model.rare = pyo.Constraint(expr=0.1**model.x <= 2e-9)
     model.sure = pyo.Constraint(expr=1 - 0.1**model.y >= 1 - 5e-8)
     assert om.solve(model).decisions == {"x": 9, "y": 8}
+
+
+@pytest.mark.parametrize("bounds", [(-2, 2), (None, None)])
+@pytest.mark.parametrize(
+    "rosenbrock",
+    [
+        lambda x, y: (1.3 - x) ** 2 + 100 * (y - x**2) ** 2,
+        lambda x, y: (1.3 - x) * (1.3 - x) + 100 * (y - x * x) * (y - x * x),
+        lambda x, y: -0.7 * (x - 1.3) * (1.3 - x) + (y - x**2) * (105 * (y - x**2)),
+    ],
+)
+def test_squares_are_proved_optimal_however_they_are_written(rosenbrock, bounds):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=bounds), pyo.Var(bounds=bounds)
+    model.cost = pyo.Objective(expr=rosenbrock(model.x, model.y))
+    solution = om.solve(model)
+    assert (solution.status, solution.decisions) == ("optimal", pytest.approx({"x": 1.3, "y": 1.69}))
+
+
+def test_a_product_of_nearly_equal_factors_is_no_square():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-5, 5))
+    model.cost = pyo.Objective(expr=3 * (model.x - 1) * (model.x - 1.002))
+    assert om.solve(model).metrics["cost"] == pytest.approx(-3e-6, rel=1e-4)
