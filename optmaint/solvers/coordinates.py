@@ -206,6 +206,11 @@ class Coordinates:
         return np.array([self.point(each, middle) for each in self._space.starts]).reshape(-1, len(self))
 
     @property
+    def reach(self) -> FloatArray:
+        """For each ordered axis, the longest step worth a try: all its length, or without a bound half of the usual."""
+        return np.array([_WIDTH / (1 + isinstance(axis, _Unbounded)) for axis in self.axes if axis.is_ordered])
+
+    @property
     def _middle(self) -> FloatArray:
         return self.from_unit(np.full((1, len(self)), 0.5))[0]
 
@@ -281,13 +286,23 @@ class Coordinates:
         rest: dict[str, Range] = self._space.open_ranges(self._space.first_design) or {}
         return self._space.policy(pick) or self._space.first_design | {name: each.first for name, each in rest.items()}
 
+    def neighbours(self, point: FloatArray) -> FloatArray:
+        """The points that differ in one discrete decision: by one value if it is ordered, and else by any."""
+        found = [np.empty((0, len(self)))]
+        for index in np.flatnonzero(self.discrete):
+            axis = self.axes[index]
+            steps = np.array([-1, 1]) if axis.is_ordered else np.arange(-axis.variable.count, axis.variable.count)
+            places = np.unique(axis.stepped(point[index], steps))
+            found.append(np.where(np.arange(len(self)) == index, places[:, None], point))
+        return np.vstack(found)
+
     def goals(self, estimates: Sequence[Estimate]) -> FloatArray:
-        """A row for each estimate: the objective to minimise, then each limit's excess. NaN where it failed."""
-        objective, limits = self.problem.objective, self.problem.limits
-        names = [objective.metric, *(limit.metric for limit in limits)]
+        """A row for each estimate: the objectives to minimise, then each limit's excess. NaN where it failed."""
+        objectives, limits = self.problem.objectives, self.problem.limits
+        names = self.problem.goal_metrics
         values = np.array([[each.metrics.get(name, math.nan) for name in names] for each in estimates])
         values[~np.isfinite(values).all(axis=1)] = math.nan
-        values[:, 0] *= objective.sign
-        for column, limit in enumerate(limits, 1):
+        values[:, : len(objectives)] *= [each.sign for each in objectives]
+        for column, limit in enumerate(limits, len(objectives)):
             values[:, column] = limit.excess(values[:, column])
         return values

@@ -27,7 +27,7 @@ def test_a_search_recalls_what_it_measured():
     model = om.FunctionModel(lambda x, fuel: 1 / x, {"x": om.Continuous(0, 4), "fuel": ["gas", "oil"]})
     search, policies = Search(om.Problem(model)), [{"fuel": "oil", "x": x} for x in (2.0, 0.0, 4.0)]
     first, again = search.measure_all(policies), search.measure_all(policies)
-    assert (search.spent, again, search.measured()) == (3, first, list(zip(policies, first, strict=True)))
+    assert (search.spent, again, list(search.measured())) == (3, first, list(zip(policies, first, strict=True)))
     assert (again[0].metrics, again[0].stderr) == ({"value": 0.5}, {"value": 0.0})
     assert "ZeroDivisionError" in search.latest(policies[1]).failures[0]
     assert [search.knows(each) for each in (policies[2], {"fuel": "gas", "x": 4.0})] == [True, False]
@@ -48,5 +48,5 @@ def test_a_search_holds_little_more_than_the_numbers_of_its_policies():
         held = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
-    assert len(search.measured()) == 1500 + count
+    assert len(list(search.measured())) == 1500 + count
     assert held < 1.5 * 8 * size * count

@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -34,9 +34,13 @@ class Stage:
 
 
 class Landscape:
-    """Evaluates rows of coordinates, and keeps the best point of the whole search and of each stage that is open."""
+    """Evaluates rows of coordinates, and keeps the best point of the whole search and of each stage that is open.
 
-    def __init__(self, search: Search) -> None:
+    A `listener` is told of the rows and their estimates.
+    """
+
+    def __init__(self, search: Search, listener: Callable[[FloatArray, list[Estimate]], None] | None = None) -> None:
+        self._listener = listener
         self.search, self.coordinates = search, Coordinates(search.problem)
         self.rng = search.rng
         self._stages = [Stage(Point(math.inf, self.coordinates.start))]
@@ -57,6 +61,8 @@ class Landscape:
 
     def _measure(self, places: FloatArray) -> tuple[list[Estimate], FloatArray]:
         estimates = self.search.measure_all(self.coordinates.policies(places))
+        if self._listener:
+            self._listener(places, estimates)
         scores = np.array([self.search.problem.score_of(each) for each in estimates])
         for stage in self._stages:
             if scores[least := scores.argmin()] < stage.best.score:

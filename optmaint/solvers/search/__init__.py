@@ -3,4 +3,4 @@
 from optmaint.solvers.search.budget import OutOfBudgetError
 from optmaint.solvers.search.outcome import NO_OPTIMUM, Candidate, Outcome, no_optimum
 from optmaint.solvers.search.search import Search, thinned
-from optmaint.solvers.search.streams import CONFIRMING, SCORING, SEARCHING
+from optmaint.solvers.search.streams import CONFIRMING, INDEPENDENT, SCORING, SEARCHING

@@ -51,3 +51,4 @@ class Outcome:
     proved: bool = False
     findings: dict[str, Any] = field(default_factory=dict)
     front: list[Decisions] = field(default_factory=list)  # for several objectives; `decisions` is then its first
+    front_values: list[list[float]] = field(default_factory=list)  # its objectives to minimise, if they are known

@@ -1,5 +1,6 @@
 """What a search has seen: its trials, its incumbent, and what it would have recommended along the way."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from optmaint.numerics.minimize import INFEASIBLE
@@ -46,9 +47,13 @@ class Record:
         """The last measurement of a policy, if there was one."""
         return self._recalled(key) if (key := self._keys.key_of(decisions)) in self._latest else None
 
-    def measured(self) -> list[tuple[Decisions, Estimate]]:
-        """Every policy that was measured singly, with its last measurement."""
-        return [(self._keys.policy_of(key), self._recalled(key)) for key in self._latest]
+    def measured(self) -> Iterator[tuple[Decisions, Estimate]]:
+        """Every policy that was measured singly, with its last measurement. They are unpacked one at a time."""
+        return ((self._keys.policy_of(key), self._recalled(key)) for key in list(self._latest))
+
+    def note(self, decisions: Decisions, estimate: Estimate) -> None:
+        """Remember a policy that was evaluated along a line, so that it is not paid for again."""
+        self._remember(self._keys.key_of(decisions), estimate)
 
     def _remember(self, key: bytes, estimate: Estimate) -> None:
         """An exact result is only its metrics, which are packed as a policy is. That takes a tenth of the memory."""

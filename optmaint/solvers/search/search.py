@@ -44,6 +44,7 @@ class Search(Budget, Streams, Record):
         Streams.__init__(self, seed, repeat, threads)
         Record.__init__(self, problem)
         self.probes = True  # whether to try elsewhere, if the solver's first policies fail
+        self.batch: int | None = None  # the policies to evaluate side by side, if the user says
         self._exact_cost = 0 if problem.is_noisy else 1
 
     def whole_effort(self, effort: float) -> float:

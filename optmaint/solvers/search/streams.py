@@ -10,6 +10,7 @@ from optmaint.problem import Run
 
 # The first word of a stream. What is reported or scored never shares numbers with the search that chose it.
 SEARCHING, CONFIRMING, SCORING = range(3)
+INDEPENDENT = -1  # given for a stream, this puts each run on a fresh one
 _FIRST_FRESH = 2**30  # beyond the number of runs of any policy
 
 
@@ -40,5 +41,6 @@ class Streams:
 
     def _next_run(self, policy_key: bytes, effort: float, stream: int | None) -> Run:
         number = self._run_counts[policy_key] if stream is None else stream
+        number = self.fresh_stream() if stream == INDEPENDENT else number
         self._run_counts[policy_key] += 1
         return Run(self.seed, (SEARCHING, self.repeat, number), effort, threads=self.threads, paired=self.paired)

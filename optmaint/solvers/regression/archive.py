@@ -1,0 +1,100 @@
+"""Every point that a search has evaluated, as arrays."""
+
+import math
+
+import numpy as np
+
+from optmaint.numerics.arrays import FloatArray
+from optmaint.problem import Estimate
+from optmaint.solvers.coordinates import Coordinates
+from optmaint.solvers.search import INDEPENDENT, Search
+
+_DIGITS = 11  # of a place. Points that agree in so many differ by rounding alone
+_CLOSE = 1e-6  # more than the step of a finite difference
+
+
+class Archive:
+    """The `points`, with a row of `goals` for each: the objectives to minimise, and then each limit's excess.
+
+    The goals are NaN where the model failed, or ruled the policy out.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.problem, self.coordinates = search, search.problem, Coordinates(search.problem)
+        self.objective_count = len(self.problem.objectives)
+        self.feature_count = self.features(self.coordinates.start[None]).shape[1]
+        self.points: FloatArray = np.empty((0, len(self.coordinates)))
+        self.goals: FloatArray = np.empty((0, self.objective_count + len(self.problem.limits)))
+        self.is_exact = np.empty(0, dtype=bool)  # for each point: whether its goals have no error
+        self._keys: set[int] = set()
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def worked(self) -> np.ndarray:
+        return ~np.isnan(self.goals[:, 0])
+
+    def violations(self, goals: FloatArray) -> FloatArray:
+        """The summed excess over the limits, for each row; infinite where it failed."""
+        excess = np.maximum(goals[:, self.objective_count :], 0).sum(axis=1)
+        return np.where(np.isnan(goals[:, 0]), math.inf, excess)
+
+    def first_points(self, count: int) -> FloatArray:
+        """The user's starts, or else the middle; and then a Latin hypercube of so many points."""
+        coordinates = self.coordinates
+        return np.vstack([coordinates.start, coordinates.starts, coordinates.spread_out(count, self.search.rng)])
+
+    def new_among(self, points: FloatArray, besides: FloatArray | None = None) -> FloatArray:
+        """The points that are neither in the archive nor among those `besides`, each once."""
+        seen, places = set(_keys(besides)) if besides is not None else set(), []
+        for place, key in enumerate(_keys(points)):
+            if key not in self._keys and key not in seen:
+                places.append(place)
+                seen.add(key)
+        return points[places]
+
+    def is_close_to_any(self, point: FloatArray) -> bool:
+        """Among the latest points, which a local descent would have made."""
+        return _keys(point[None])[0] in self._keys or bool(
+            (np.abs(self.points[-50:] - point).max(axis=1) < _CLOSE).any()
+        )
+
+    def measure(self, points: FloatArray, effort: float = 1) -> FloatArray:
+        """Evaluate the new ones among the points side by side, as far as the budget goes, and give their goals."""
+        points = self.new_among(points)[: int(self.search.remaining / effort)]
+        return self.add(points, self.search.measure_all(self.coordinates.policies(points), effort, INDEPENDENT))
+
+    def add(self, points: FloatArray, estimates: list[Estimate]) -> FloatArray:
+        """Take in evaluations that were made already, and give their goals."""
+        goals = self.coordinates.goals(estimates) if estimates else self.goals[:0]
+        self.points, self.goals = np.vstack([self.points, points]), np.vstack([self.goals, goals])
+        is_exact = (
+            list(map(self.problem.is_exact, self.coordinates.policies(points))) if self.problem.is_noisy else True
+        )
+        self.is_exact = np.append(self.is_exact, np.full(len(points), is_exact, dtype=bool))
+        self._keys.update(_keys(points))
+        return goals
+
+    def features(self, points: FloatArray) -> FloatArray:
+        """The points as a model reads them: the ordered axes, and then an indicator for each unordered choice."""
+        coordinates = self.coordinates
+        if coordinates.ordered.all():
+            return points
+        columns = [points[:, coordinates.ordered]]
+        for index in np.flatnonzero(~coordinates.ordered):
+            axis = coordinates.axes[index]
+            columns.append(axis.numbers(points[:, index])[:, None] == np.arange(axis.variable.count))
+        return np.hstack(columns, dtype=float)
+
+    def seems_to_fail(self, points: FloatArray) -> np.ndarray:
+        """Whether the model failed at the point that is nearest to each, among the latest thousand."""
+        from scipy.spatial.distance import cdist
+
+        if (worked := self.worked[-1000:]).all():
+            return np.zeros(len(points), dtype=bool)
+        return ~worked[cdist(self.features(points), self.features(self.points[-1000:])).argmin(axis=1)]
+
+
+def _keys(points: FloatArray) -> list[int]:
+    return [hash(row.tobytes()) for row in points.round(_DIGITS) + 0.0]  # the sum turns −0 into 0
