@@ -144,6 +144,10 @@ class MixedModel:
         """The posterior mean, up to a constant."""
         return self.scale * (self._prior(points, self._design.points) @ self._weights)
 
+    def bound(self, points: FloatArray, caution: float) -> FloatArray:
+        """The metric, plus so many standard errors of its level."""
+        return self.shape(points) + self.level + caution * self.level_error
+
     def difference_sd(self, points: FloatArray) -> FloatArray:
         """The posterior standard deviation of each later point's difference from the first."""
         prior, across = self._prior(points, points), self._prior(points, self._design.points)

@@ -17,8 +17,8 @@ from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.threads import one_blas_thread
 from optmaint.problem import Decisions
 from optmaint.solvers.coordinates import Coordinates
-from optmaint.solvers.noisy.rare_limits import edge_between
-from optmaint.solvers.noisy.response_surface import ResponseSurface, Runs
+from optmaint.solvers.noisy.response_surface import ResponseSurface
+from optmaint.solvers.noisy.runs import Runs
 from optmaint.solvers.noisy.selection import select
 from optmaint.solvers.noisy.trust_region import TrustRegion
 from optmaint.solvers.search import Outcome, Search
@@ -26,6 +26,7 @@ from optmaint.solvers.search import Outcome, Search
 _STEPS = 40  # about how many the leader takes in all; the budget sets their effort
 _BLOCKS_TO_SPARE = 50  # a budget of fewer shortest blocks than this goes to one start alone
 _SELECTION_SHARE = 0.03
+_LAST_CAUTION = 0.8  # the standard errors by which the answer must meet a limit on a rare event
 _MOST_BASINS = 4  # that are tested in one challenge
 _WORST = 1e150  # stands for a failed run's goals in a ranking, and can still be summed
 
@@ -39,7 +40,8 @@ class _Multistart:
     """The regions of one search, and the runs that they share. The *leader* is the region that is recommended."""
 
     def __init__(self, search: Search) -> None:
-        self.search, self.coordinates, self.runs = search, Coordinates(search.problem), Runs()
+        self.search, self.coordinates = search, Coordinates(search.problem)
+        self.runs = Runs(search, self.coordinates)
         self.budget, self.least_effort = search.remaining, search.whole_effort(0)
         # A block grows with the decisions, but leaves a budget for twelve. It is even, since points come in pairs.
         size = min(1.6 * len(self.coordinates) + 4, self.budget / self.least_effort / 12, 80)
@@ -59,9 +61,12 @@ class _Multistart:
             steps, reserve = _STEPS, _SELECTION_SHARE * self.budget * (4 if search.problem.limits else 1)
             if self.budget >= _BLOCKS_TO_SPARE * shortest_block:
                 self._follow(leader, 0.2 * self.budget, 18, growth=3)
-                leader, steps = self._challenged(leader), steps - 15
-                if leader.has_hidden_limit and (edge := self._edge_of_the_limit(leader)):
-                    return Outcome(edge)
+                # One short block cannot tell which of two basins has the rarer event.
+                leader, steps = leader if self.runs.has_rare_event else self._challenged(leader), steps - 15
+            if self.runs.has_rare_event:  # a few more runs of the finalists would tell less than the model knows
+                self._follow(leader, search.remaining, steps, growth=3)
+                search.fallbacks = self._fallbacks(leader.centre)
+                return Outcome(self.coordinates.policy(leader.best_point(_LAST_CAUTION)))
             self._follow(leader, search.remaining - reserve, steps, growth=8)
             while leader.has_converged and search.remaining - reserve > 0.15 * self.budget + 10 * shortest_block:
                 spent, leader = search.spent, self._challenged(leader)
@@ -72,20 +77,6 @@ class _Multistart:
             search.fallbacks = self._fallbacks(leader.centre)
             return Outcome(select(search, policies))
         return Outcome(self.coordinates.policy(leader.centre))  # the budget ran out
-
-    def _edge_of_the_limit(self, leader: TrustRegion) -> Decisions | None:
-        """The policy at which a limit with a hidden slope is just met, by a search along one line.
-
-        None if further runs show the slope after all, or if there are too many decisions for one line to do.
-        """
-        if np.sum(self.coordinates.ordered) not in (1, 2):
-            return None
-        self._follow(leader, 0.15 * self.search.remaining, 6, growth=1.5)
-        if not leader.has_hidden_limit:
-            return None
-        edge = edge_between(self.search, self.coordinates, *leader.best_and_worst(), self.search.remaining)
-        self.search.fallbacks = self._fallbacks(edge)
-        return self.coordinates.policy(edge)
 
     def _fallbacks(self, centre: FloatArray) -> list[Decisions]:
         """Policies to try in turn if the answer breaks a limit: ever safer ones, by a surface over the whole space."""
@@ -131,7 +122,7 @@ class _Multistart:
         """Each point's rank by violation and then by objective, from one block that takes a `share` of the budget."""
         distinct, places = np.unique(points, axis=0, return_inverse=True)
         effort = self.search.whole_effort(share * self.budget / len(distinct))
-        goals = np.nan_to_num(self.runs.measure(self.search, self.coordinates, distinct, effort), nan=_WORST)
+        goals = np.nan_to_num(self.runs.measure(distinct, effort), nan=_WORST)
         return np.lexsort([goals[:, 0], np.maximum(goals[:, 1:], 0).sum(axis=1)]).argsort()[places]
 
     def _sample(self, known: FloatArray, share: float) -> FloatArray:

@@ -1,68 +1,33 @@
 """The trust region's subproblem: fit the objective and each limit to the runs nearby, and find the best point by them.
 
-Each gets a `MixedModel`. The best point minimises the predicted objective plus a part of its standard deviation,
+Each gets a `MixedModel`, or a limit on a rare event a `ChanceModel`.
+ The best point minimises the predicted objective plus a part of its standard deviation,
 subject to an upper confidence bound on each limit's excess. It is found by SLSQP or L-BFGS-B along the ordered axes,
 rounding, and then a local search among the discrete neighbours.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.tolerances import FORMULA_ERROR, TINY
-from optmaint.problem import Estimate
 from optmaint.solvers.coordinates import Coordinates
+from optmaint.solvers.noisy.chance_model import ChanceModel
 from optmaint.solvers.noisy.mixed_model import ExperimentalDesign, MixedModel
-from optmaint.solvers.search import Search
+from optmaint.solvers.noisy.runs import Runs
 
 CAUTION = 1.5  # in a step of the region, a limit must hold by this many standard errors
-_RISK_AVERSION = 0.3  # a point must beat the centre by this many standard deviations of their difference
+RISK_AVERSION = 0.3  # a point must beat the centre by this many standard deviations of their difference
+CLEAR, _ROUGH = 7.0, 0.9  # the `signal_to_noise` and the `roughness` at which a region is as small as it should be
 _WINDOW = 2.5  # runs within this many radii of the centre are fitted
 _OUTLYING = 30  # times the upper quartile of the deviations within blocks, beyond which a value is an outlier
-_UNSEEN = 2.0  # a slope is lost in the noise below this signal-to-noise ratio
+_UNSEEN = 0.55  # a slope is lost in the noise below this share of the useful visibility
 # `_STEP` is the finite differences' step, in radii, and also the descent's tolerance, in a model's `scale`. The limits
 # are tightened by `_BACK_OFF` of that scale, since SLSQP may end a little outside them.
 _STEP, _BACK_OFF = 1e-5, 1e-4
-
-
-@dataclass
-class Runs:
-    """Every run of a search. A row of `goals` is as `Coordinates.goals` gives it, and `noises` has their variances."""
-
-    points: list[FloatArray] = field(default_factory=list)
-    goals: list[FloatArray] = field(default_factory=list)
-    noises: list[FloatArray] = field(default_factory=list)
-    blocks: list[int] = field(default_factory=list)
-    efforts: list[float] = field(default_factory=list)
-
-    def measure(self, search: Search, coordinates: Coordinates, points: FloatArray, effort: float) -> FloatArray:
-        """Run the points as one block, on common random numbers that are fresh, and give their goals."""
-        stream = search.fresh_stream()
-        estimates = search.measure_all(coordinates.policies(points), effort, stream)
-        goals = coordinates.goals(estimates)
-        # A limit's excess is relative to its bound, and so must its noise be.
-        limits = (_noises(estimates, each.metric) / (abs(each.bound) or 1.0) ** 2 for each in search.problem.limits)
-        self.noises += list(np.column_stack([_noises(estimates, search.problem.objective.metric), *limits]))
-        self.points += list(points)
-        self.goals += list(goals)
-        self.blocks += [stream] * len(points)
-        self.efforts += [effort] * len(points)
-        return goals
-
-
-def _noises(estimates: Sequence[Estimate], metric: str) -> FloatArray:
-    """The variance of each run's difference from its block's mean, from their replications."""
-    noises, rows = np.full(len(estimates), math.nan), [each.residuals.get(metric, np.zeros(0)) for each in estimates]
-    count = max(map(len, rows))
-    places = [at for at, row in enumerate(rows) if len(row) == count]
-    if count > 1 and len(places) > 1:
-        errors = np.array([rows[at] * estimates[at].stderr[metric] / (np.linalg.norm(rows[at]) or 1) for at in places])
-        noises[places] = ((errors - errors.mean(axis=0)) ** 2).sum(axis=1)
-    return noises
 
 
 def sampling_radius(dimensions: int) -> float:
@@ -73,11 +38,19 @@ def sampling_radius(dimensions: int) -> float:
 class ResponseSurface:
     """The `models` of the objective and then of each limit, around a `centre`; none if too few runs nearby worked.
 
-    The `earlier` models start the fit.
+    The `earlier` models start the fit. If it `damps` outliers, no cliff can bend it, but rare events count for less.
     """
 
     def __init__(
-        self, coordinates: Coordinates, runs: Runs, centre: FloatArray, radii: FloatArray, earlier: list[MixedModel]
+        self,
+        coordinates: Coordinates,
+        runs: Runs,
+        centre: FloatArray,
+        radii: FloatArray,
+        earlier: list[Any],
+        most_runs: int | None = None,
+        *,
+        damps: bool = True,
     ) -> None:
         self._coordinates, self._centre, self._radii = coordinates, centre, radii
         reach = np.where(coordinates.ordered, radii, math.inf)
@@ -92,17 +65,33 @@ class ResponseSurface:
         near = np.flatnonzero(worked & (distances < _WINDOW))
         worth = efforts[near] / (1 + distances[near] ** 2) * (1 + near / len(points))
         worth[np.array(runs.blocks)[near] == runs.blocks[-1]] = math.inf
-        near = near[np.argsort(-worth, kind="stable")[: int(np.clip(25 * len(centre), 120, 350))]]
-        self.models: list[MixedModel] = []
+        near = near[np.argsort(-worth, kind="stable")[: most_runs or int(np.clip(25 * len(centre), 120, 350))]]
+        self.models: list[Any] = []
         if len(near) > 1:
             design = ExperimentalDesign(features[near], np.array(runs.blocks)[near], efforts[near])
             noises = np.array(runs.noises)[near]
             for place, column in enumerate(goals[near].T):
+                if place and (ends := runs.tallies[place - 1].ends):
+                    rows = worked & (distances < 2 * _WINDOW)
+                    self.models.append(ChanceModel(features[rows], goals[rows, place], efforts[rows], ends))
+                    continue
                 variances = earlier[place].variances if earlier else None
-                self.models.append(MixedModel(design, _winsorized(column, design), noises[:, place], variances))
-                # Common random numbers can hide a limit's slope altogether: a rare event hits all of a block or none.
+                self.models.append(
+                    MixedModel(design, _winsorized(column, design) if damps else column, noises[:, place], variances)
+                )
+                # Common random numbers can hide a limit's slope altogether.
                 if place and not any(np.ptp(column[design.blocks == block]) for block in np.unique(design.blocks)):
                     self.models[-1].signal_to_noise = 0.0
+
+    @property
+    def visibility(self) -> float:
+        """Above 1 if the objective would still show in a smaller region, or is too rough for this one."""
+        return max(self.models[0].signal_to_noise / CLEAR, self.models[0].roughness / _ROUGH, TINY)
+
+    @property
+    def has_hidden_limit(self) -> bool:
+        """Whether a limit may bind whose slope needs a wider region to show."""
+        return any(each.may_bind and _slope_visibility(each) < 1 for each in self.models[1:])
 
     def features(self, points: FloatArray) -> FloatArray:
         """The points in radii from the centre. An unordered choice has an indicator for each value but the centre's."""
@@ -113,28 +102,28 @@ class ResponseSurface:
             columns.append(axis.numbers(points[:, index])[:, None] == others)
         return np.hstack([((points - self._centre) / self._radii)[:, ordered], *columns], dtype=float)
 
-    def _predicted(self, points: FloatArray, caution: float) -> FloatArray:
+    def predicted(self, points: FloatArray, caution: float) -> FloatArray:
         """The objective up to a constant, and each limit's excess plus `caution` standard errors."""
         features, (objective, *limits) = self.features(points), self.models
-        excesses = (each.shape(features) + each.level + caution * each.level_error for each in limits)
+        excesses = (each.bound(features, caution) for each in limits)
         return np.column_stack([objective.shape(features), *excesses])
 
     def _best_of(self, points: FloatArray, caution: float) -> FloatArray:
         """The point with the least predicted violation, and among those with the least risk-adjusted objective."""
-        goals, features = self._predicted(points, caution), self.features(np.vstack([self._centre, points]))
+        goals, features = self.predicted(points, caution), self.features(np.vstack([self._centre, points]))
         violation = np.maximum(goals[:, 1:] - FORMULA_ERROR, 0).sum(axis=1)
         if self._failed.any():
             # A point is taken to fail if most of the three nearest runs did.
             nearest = np.argsort(scipy.spatial.distance.cdist(features[1:], self._tried), axis=1)[:, :3]
             violation += 1e9 * (self._failed[nearest].mean(axis=1) > 0.5)
-        return points[np.lexsort([goals[:, 0] + _RISK_AVERSION * self.models[0].difference_sd(features), violation])[0]]
+        return points[np.lexsort([goals[:, 0] + RISK_AVERSION * self.models[0].difference_sd(features), violation])[0]]
 
     def best_point(self, options: FloatArray, caution: float = CAUTION) -> FloatArray:
         """Within the trust region, by local search from the best of the `options`."""
         coordinates = self._coordinates
         options = coordinates.snapped(np.clip(options, self._low, self._high))
         violated = (each for each in self.models[1:] if each.level > 0.5 * caution * each.level_error > 0)
-        if any(each.signal_to_noise < _UNSEEN for each in violated):
+        if any(_slope_visibility(each) < _UNSEEN for each in violated):
             # A limit is broken, and its slope is lost in the noise, as a rare event's is. It binds because the
             # objective pulls against it, so the way back is uphill.
             worst = options[self.models[0].shape(self.features(options)).argmax()]
@@ -165,7 +154,7 @@ class ResponseSurface:
             if x.tobytes() not in known:
                 points = np.tile(point, (len(x) + 1, 1))
                 points[:, free] += (x + np.vstack([np.zeros(len(x)), _STEP * np.eye(len(x))])) * radii
-                goals = self._predicted(points, caution) / scales
+                goals = self.predicted(points, caution) / scales
                 known[x.tobytes()] = np.vstack([goals[0], (goals[1:] - goals[0]) / _STEP])
             return known[x.tobytes()]
 
@@ -187,17 +176,18 @@ class ResponseSurface:
     def _among_neighbours(self, best: FloatArray, caution: float) -> FloatArray:
         """Steepest descent on the predictions, changing one discrete decision at a time."""
         for _ in range(6):
-            options = [best]
-            for index in np.flatnonzero(self._coordinates.discrete):
-                axis = self._coordinates.axes[index]
-                steps = np.array([-1, 1]) if axis.is_ordered else np.arange(-axis.variable.count, axis.variable.count)
-                for place in np.unique(axis.stepped(best[index], steps)):
-                    if self._low[index] <= place <= self._high[index]:
-                        options.append(np.where(np.arange(len(best)) == index, place, best))
-            if np.array_equal(better := self._best_of(np.array(options), caution), best):
+            options = self._coordinates.neighbours(best)
+            is_inside = ((options >= self._low) & (options <= self._high)) | (options == best)
+            options = np.vstack([best, options[is_inside.all(axis=1)]])
+            if np.array_equal(better := self._best_of(options, caution), best):
                 break
             best = better
         return best
+
+
+def _slope_visibility(limit: MixedModel | ChanceModel) -> float:
+    """Above 1 if a limit's slope shows well enough above its noise."""
+    return limit.spread if isinstance(limit, ChanceModel) else limit.signal_to_noise / (CLEAR / 2)
 
 
 def _winsorized(values: FloatArray, design: ExperimentalDesign) -> FloatArray:

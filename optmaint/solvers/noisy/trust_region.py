@@ -17,16 +17,14 @@ import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.threads import one_blas_thread
-from optmaint.numerics.tolerances import TINY
 from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.noisy.mixed_model import MixedModel
-from optmaint.solvers.noisy.response_surface import CAUTION, ResponseSurface, Runs, sampling_radius
+from optmaint.solvers.noisy.response_surface import CAUTION, CLEAR, ResponseSurface, sampling_radius
+from optmaint.solvers.noisy.runs import Runs
 from optmaint.solvers.search import Search
 
 _FIRST_RADIUS, _CONVERGED_RADIUS = 0.7, 1e-4  # an axis with two bounds is 4 long
 _WIDEST, _NARROWEST = 1.5, 1e-6  # the bounds on a radius
-# The region shrinks while the objective's `signal_to_noise` is above the first, or its `roughness` above the second.
-_CLEAR, _ROUGH = 7.0, 0.9
 
 
 class TrustRegion:
@@ -45,24 +43,12 @@ class TrustRegion:
     def has_converged(self) -> bool:
         """Whether the region is tiny, or the centre has long rested on a corner or on integers, far above the noise."""
         # With a limit, resting shows nothing: a rare event that breaks it may not have been seen yet.
-        sure = len(self._models) == 1 and self._models[0].signal_to_noise > 5 * _CLEAR
+        sure = len(self._models) == 1 and self._models[0].signal_to_noise > 5 * CLEAR
         return bool(self._radii.max() < _CONVERGED_RADIUS or (self._steps_at_rest >= 8 and sure))
-
-    @property
-    def has_hidden_limit(self) -> bool:
-        """Whether a limit may bind whose slope is lost in the noise."""
-        return any(each.may_bind and each.signal_to_noise < _CLEAR / 2 for each in self._models[1:])
-
-    def best_and_worst(self) -> tuple[FloatArray, FloatArray]:
-        """Where the objective is best and worst within the region, with the choices as they are at its centre."""
-        assert self._surface
-        points = self._coordinates.snapped(self._coordinates.with_choices_of(self.centre, self._around(200)))
-        heights = self._surface.models[0].shape(self._surface.features(points))
-        return points[heights.argmin()], points[heights.argmax()]
 
     def advance(self, size: int, effort: float) -> None:
         """Simulate a block of at most `size` policies, and move."""
-        goals = self._runs.measure(self._search, self._coordinates, points := self._block(size), effort)
+        goals = self._runs.measure(points := self._block(size), effort)
         self._steps, self.effort = self._steps + 1, effort
         with one_blas_thread():
             self._move(points, goals)
@@ -89,6 +75,11 @@ class TrustRegion:
     def _retreat(self, centre: FloatArray, shrinkage: float) -> None:
         self.centre, self._step = centre, 0 * self._step
         self._radii = np.maximum(shrinkage * self._radii, self._least_radii())
+
+    def best_point(self, caution: float) -> FloatArray:
+        """By the last surface, with the limits holding by so many standard errors."""
+        options = np.vstack([self.centre, self._around(60)])
+        return self._surface.best_point(options, caution) if self._surface else self.centre
 
     def finalists(self) -> FloatArray:
         """The centre; the median of the last few, in case a step misled; and points further inside the limits."""
@@ -144,9 +135,10 @@ class TrustRegion:
         shape = model.shape(features)
         # How much the objective changes, or might, over one radius along each axis.
         effects = np.hypot(shape[1:] - shape[0], model.difference_sd(features)).reshape(2, -1).max(axis=0)
-        visibility = max(model.signal_to_noise / _CLEAR, model.roughness / _ROUGH, TINY)
         # A limit that may bind, and whose slope is lost in the noise, needs a wider region than the objective does.
-        overall = 1.1 if self.has_hidden_limit else np.clip(visibility**-0.3, 0.75, 1.05)
+        overall = 1.1 if surface.has_hidden_limit else np.clip(surface.visibility**-0.3, 0.75, 1.05)
+        if self._runs.has_rare_event and any(each.may_bind for each in surface.models[1:]):
+            overall = max(overall, 0.9)  # events come so seldom that a model needs those of many steps
         # The region takes on the shape of the response, so that each decision matters about as much across it.
         factors = overall * np.clip(np.exp(np.log(effects).mean()) / effects, 0.25, 4) ** 0.15
         # Along an axis on which the step nears the boundary, the radius grows; or shrinks, if the step turns back.
