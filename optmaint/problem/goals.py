@@ -39,6 +39,10 @@ class Limit:
         slack = self.tolerance or _SLACK * bool(self.bound)
         return self.sign * (value - self.bound) / (abs(self.bound) or 1.0) - slack
 
+    def value_at(self, excess: float) -> float:
+        """The value that is so far past the bound: the inverse of `excess`."""
+        return self.bound + self.sign * (excess - self.excess(self.bound)) * (abs(self.bound) or 1.0)
+
     def __str__(self) -> str:
         if self.metric.startswith(HIDDEN):
             return f"{self.metric.removeprefix(HIDDEN)} met"

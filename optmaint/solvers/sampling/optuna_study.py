@@ -15,7 +15,7 @@ from optmaint.numerics.minimize import RULED_OUT
 from optmaint.problem import Choice, Decisions, Estimate, Integer, Range, Variable
 from optmaint.problem.space.space import Space
 from optmaint.problem.space.variables import NEVER_SHARE
-from optmaint.solvers.sampling.replication import Replicator
+from optmaint.solvers.sampling.replication import Replication
 from optmaint.solvers.search import Search
 
 # Exact policies are free in a noisy problem, so the trials are limited too, to this many times the budget.
@@ -38,7 +38,7 @@ class _Journal(BaseJournalBackend):
         self.lines += [json.dumps(log, separators=(",", ":")) + "\n" for log in logs]
 
 
-def sample(search: Search, make_sampler: Callable[[], optuna.samplers.BaseSampler], runs: Replicator) -> None:
+def sample(search: Search, make_sampler: Callable[[], optuna.samplers.BaseSampler], runs: Replication) -> None:
     """Spend the budget on the sampler's proposals."""
     verbosity, journal = optuna.logging.get_verbosity(), _Journal()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -61,7 +61,7 @@ def sample(search: Search, make_sampler: Callable[[], optuna.samplers.BaseSample
 class _Trials:
     """The ask-and-tell loop of one Optuna study."""
 
-    def __init__(self, search: Search, study: optuna.Study, storage: JournalStorage, runs: Replicator) -> None:
+    def __init__(self, search: Search, study: optuna.Study, storage: JournalStorage, runs: Replication) -> None:
         self._search, self._study, self._storage, self._runs = search, study, storage, runs
         self._sampler: Any = study.sampler
         self._told, self._stopped = 0, False
@@ -77,7 +77,7 @@ class _Trials:
         fallback = optuna.samplers.RandomSampler(seed=search.solver_seed() + 1)
         for start in search.problem.space.starts:
             self._begin_at(start)
-        while search.remaining >= self._runs.least and not self._stopped:
+        while search.remaining >= self._runs.least and not self._stopped and not self._runs.is_done:
             if repeats >= _MOST_REPEATS or trials >= _TRIALS_PER_EVALUATION * search.budget:
                 return
             batch: list[tuple[optuna.Trial, Decisions]] = []
@@ -105,7 +105,7 @@ class _Trials:
         if self._positions and self._told:
             size = getattr(sampler, "_popsize", None) or 4 + int(3 * math.log(len(self._search.problem.space.searched)))
             return size - (self._told - 1) % size
-        return max(getattr(sampler, "_n_startup_trials", 0) - self._told, 1)
+        return max(getattr(sampler, "_n_startup_trials", 0) - self._told, self._runs.batch)
 
     def _proposal(self, trial: optuna.Trial) -> Decisions | None:
         space = self._search.problem.space

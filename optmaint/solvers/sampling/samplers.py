@@ -8,10 +8,12 @@ from typing import Any
 
 from optmaint import checks
 from optmaint.solvers.fronts.measured import efficient_measured
-from optmaint.solvers.sampling.replication import Replicator
+from optmaint.solvers.sampling.blocks import Blocks
+from optmaint.solvers.sampling.replication import FixedReplication, Replication
 from optmaint.solvers.search import Outcome, Search
 
 DEFAULT_BUDGET = 200
+_LEAST_RETESTED = 8  # a smaller budget goes to trials alone
 
 
 def by_sampler(search: Search, sampler: Callable[..., Any], replications: int | None = None, **options: Any) -> Outcome:
@@ -20,16 +22,23 @@ def by_sampler(search: Search, sampler: Callable[..., Any], replications: int | 
 
     seed = {"seed": search.solver_seed()} if "seed" in inspect.signature(sampler).parameters else {}
     problem, several = search.problem, len(search.problem.objectives) > 1
-    selects = problem.is_noisy and not several and replications != 1 and search.budget >= 8
-    races = selects and replications is None and problem.evaluator.counts_calls
-    runs = Replicator(search, _effort(search, replications) * (2 if races else 1), races=races)
+    retests = problem.is_noisy and not several and replications != 1 and search.budget >= _LEAST_RETESTED
+    runs: Replication = FixedReplication(search, _effort(search, replications), retests=retests)
     # Few decisions need few trials, so more of the budget can go to the final choice.
-    with search.allowing((1 - max(0.4 / len(problem.space.searched), 0.12) * selects) * search.remaining):
+    final_share = max(0.4 / len(problem.space.searched), 0.12) * retests
+    if _is_in_blocks(search, replications):
+        runs, final_share = Blocks(search), 0.0
+    with search.allowing((1 - final_share) * search.remaining):
         sample(search, functools.partial(sampler, **seed | options), runs)
     search.complete = True
-    if several:
-        return efficient_measured(search)
-    return Outcome(runs.choose() if selects else search.best_seen())
+    return efficient_measured(search) if several else Outcome(runs.choose())
+
+
+def _is_in_blocks(search: Search, replications: int | None) -> bool:
+    """Whether the replications are left to `Blocks`. One run of a built-in simulator is an average already."""
+    problem = search.problem
+    is_noisy_function = problem.is_noisy and problem.evaluator.counts_calls and len(problem.objectives) == 1
+    return is_noisy_function and replications is None and search.budget >= _LEAST_RETESTED
 
 
 def _effort(search: Search, replications: int | None) -> float:
