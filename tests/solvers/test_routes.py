@@ -42,10 +42,13 @@ STUDIES = {
     "discretization": {"model": JIA, "decisions": {"age": [60, 90]}, "minimize": ["cost_rate", "failure_frequency"]},
     "metamodel": {"model": LAMPS, "decisions": {"units": 15, "rule": "modified"}, **SHORT},
     "enumeration": {"model": JIA},
-    "tpe": {"model": bowl(True), **FRONT, **SHORT},
-    "local-front": {"model": bowl(False), **FRONT, "solver": {"budget": 60}},
+    "successive-halving": {
+        "model": om.FunctionModel(lambda a, rng: rng.random(), {"a": [*"abcdefghijklm"]}, noisy=True)
+    },
+    "evolution": {"model": bowl(False), **FRONT, "solver": {"budget": 60}},
     "trust-region": {"model": bowl(True), **SHORT},
-    "portfolio": {"model": bowl(False), "solver": {"budget": 60}},
+    "bayesian": {"model": bowl(False), "solver": {"budget": 20}},
+    "portfolio": {"model": bowl(False), "solver": {"budget": 500}},
     "evaluation": {"model": JIA, "decisions": {"age": 90}},
 }
 

@@ -1,13 +1,14 @@
 """Two ways to a Pareto front from a discretized space: sifting its tables, and the ε-constraint method."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from optmaint import checks
 from optmaint.numerics import dominance
 from optmaint.numerics.tolerances import FORMULA_ERROR
-from optmaint.problem import Decisions, Limit, Problem
+from optmaint.problem import Decisions, Estimate, Limit, Problem
 from optmaint.problem.structures import Calendars, Selection
 from optmaint.solvers.algebraic.plans import Engine, Milp, milps_of
 from optmaint.solvers.branches import branches_of
@@ -39,7 +40,12 @@ def by_discretization(search: Search, points: int, engine: Engine) -> Outcome:
         front = front[dominance.spread_subset(known.objectives[front], points, ~on_a_curve[front])]
     # A simulated design that only just missed gets its chance when the front is measured again.
     front = np.union1d(front, np.flatnonzero(known.could_be_efficient() & ~on_a_curve))
-    return _with_structures(search, _undominated(search, known, front.tolist()), engine, points)
+    if search.problem.evaluator.counts_calls and not search.problem.is_noisy:
+        for place in front.tolist():
+            search.note(known.policy(place), Estimate.exact(known.options.metrics_at(place)))
+    outcome = _with_structures(search, _undominated(search, known, front.tolist()), engine, points)
+    is_as_tabulated = search.problem.is_noisy and len(outcome.front) == len(front)
+    return replace(outcome, front_values=known.objectives[front].tolist()) if is_as_tabulated else outcome
 
 
 def by_epsilon_constraint(search: Search, points: int, engine: Engine) -> Outcome:

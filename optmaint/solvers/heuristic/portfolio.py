@@ -44,9 +44,14 @@ def usual_budget(problem: Problem) -> int:
     return min(each * max(len(problem.space.searched), 10), _MOST_USUAL)
 
 
+def usual_patience(search: Search) -> float:
+    """The turns without a gain after which a search ends: no number, if the user has set a budget."""
+    return _PATIENCE * (1 + (len(search.problem.space.searched) > 3)) if math.isinf(search.budget) else math.inf
+
+
 def portfolio(search: Search) -> Outcome:
     """Local descent, CMA-ES, differential evolution and a search of the discrete neighbours, in turns."""
-    patience = _PATIENCE * (1 + (len(search.problem.space.searched) > 3)) if math.isinf(search.budget) else math.inf
+    patience = usual_patience(search)
     search.limit_to(usual_budget(search.problem))
     Portfolio(search).run(patience)
     search.complete, search.doubt = True, NO_PROOF
@@ -63,15 +68,16 @@ class Portfolio:
         each = _SCARCE / 4 if self.coordinates.discrete.any() else _SCARCE
         self.is_scarce = self.budget < each * self.continuous and self.continuous <= _MOST_INTERPOLATED
 
-    def improve(self, policy: Decisions) -> None:
-        """Local search alone, from a policy, with the whole of the budget."""
-        self.is_scarce = False
-        self._local_search(Point(math.inf, self.coordinates.point(policy)), 1.0)
+    def run(self, patience: float, after: Decisions | None = None) -> None:
+        """Search until the budget is spent, or `patience` turns in a row have gained nothing.
 
-    def run(self, patience: float) -> None:
-        """Search until the budget is spent, or `patience` turns in a row have gained nothing."""
+        The best policy of an earlier search, that this one comes `after`, takes the place of the starts and the sample.
+        """
         search, idle, costless = self.search, 0, 0
-        self._first_descents(self.coordinates.start)
+        if after is None:
+            self._first_descents(self.coordinates.start)
+        else:
+            self._local_search(Point(math.inf, self.coordinates.point(after)), 0.6)
         turns = self._jumps() if self.is_scarce or self.budget < 30 * len(self.coordinates) else self._evolutions()
         while search.remaining >= 1 and idle < patience and costless < 8:
             before, spent = self.landscape.best.score, search.spent

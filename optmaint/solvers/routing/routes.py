@@ -6,23 +6,27 @@ The name of the method that ran is the finding `method`. docs/solvers.md lists t
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from optmaint import checks
 from optmaint.errors import InputError
 from optmaint.solvers.algebraic.formulation import UntakenError
 from optmaint.solvers.algebraic.plans import Engine, solve_structured
 from optmaint.solvers.algebraic.pyomo_search import solve_by_pyomo
+from optmaint.solvers.bayesian.method import bayesian
+from optmaint.solvers.evolutionary.method import evolution
 from optmaint.solvers.exact import enumeration
 from optmaint.solvers.fronts.formulated import is_linear, solve_formulated
-from optmaint.solvers.fronts.measured import by_local_search
 from optmaint.solvers.fronts.methods import DEFAULT_POINTS, by_discretization, by_epsilon_constraint
 from optmaint.solvers.fronts.planar import by_global_searches
 from optmaint.solvers.heuristic.portfolio import portfolio
+from optmaint.solvers.noisy.alternatives import successive_halving
 from optmaint.solvers.noisy.multistart import trust_region
 from optmaint.solvers.noisy.surrogate import surrogate as by_metamodels
+from optmaint.solvers.routing.gaps import with_gaps_told
 from optmaint.solvers.routing.objections import not_a_black_box
 from optmaint.solvers.routing.traits import MOST_COUPLED, Traits
-from optmaint.solvers.sampling.samplers import tpe
 from optmaint.solvers.search import Outcome, Search
 
+_MOST_BATCH = 256
 # Takes a search, the number of points wanted on a continuous front, and the engine for any mathematical program.
 Method = Callable[[Search, int, Engine], Outcome]
 
@@ -96,15 +100,15 @@ def _plane_search(search: Search, points: int, engine: Engine) -> Outcome:
     return by_global_searches(search, points) if several else enumeration.global_search(search)
 
 
-def _local_front(search: Search, points: int, engine: Engine) -> Outcome:
-    return by_local_search(search, points)
+def _evolution(search: Search, points: int, engine: Engine) -> Outcome:
+    return evolution(search, points)
 
 
 # The methods that need only evaluate policies. The last applies to any problem.
 BLACK_BOX = (
-    Route("tpe", lambda it: it.is_front and it.is_noisy, _plainly(tpe)),
-    Route("local-front", lambda it: it.is_front, _local_front),
+    Route("evolution", lambda it: it.is_front, _evolution),
     Route("trust-region", lambda it: it.is_noisy, _plainly(trust_region)),
+    Route("bayesian", lambda it: it.has_a_small_budget, _plainly(bayesian)),
     Route("portfolio", lambda it: True, _plainly(portfolio)),
 )
 # The methods that go through the designs one by one.
@@ -120,6 +124,7 @@ AUTO = (
     Route("decomposition", lambda it: it.has_independent_parts and it.can_tabulate_parts, _decomposition),
     Route("plan-milp", lambda it: it.has_plan and not it.is_front, _plan),
     Route("refined-metamodel", lambda it: it.has_coupled_parts and it.has_simulated_lines, _refined_metamodel),
+    Route("successive-halving", lambda it: it.has_noisy_alternatives, _plainly(successive_halving)),
     *BY_DESIGN,
     Route("warm-start", lambda it: it.has_coupled_parts, _from_the_uncoupled_optimum),
     *BLACK_BOX,
@@ -150,14 +155,22 @@ def _follow(
     return route.method(search, points, engine)
 
 
-def auto(search: Search, points: int = DEFAULT_POINTS, time_limit: float = Engine.time_limit) -> Outcome:
+def auto(
+    search: Search, points: int = DEFAULT_POINTS, time_limit: float = Engine.time_limit, batch: int | None = None
+) -> Outcome:
     """The method that does best on this kind of problem."""
-    return _follow(AUTO, search, points, Engine(time_limit=time_limit))
+    search.batch = _checked_batch(batch)
+    return with_gaps_told(search, _follow(AUTO, search, points, Engine(time_limit=time_limit)))
 
 
-def heuristic(search: Search) -> Outcome:
+def heuristic(search: Search, batch: int | None = None) -> Outcome:
     """What `auto` does with many decisions, on any problem."""
-    return _follow(BLACK_BOX, search, DEFAULT_POINTS, Engine())
+    search.batch = _checked_batch(batch)
+    return with_gaps_told(search, _follow(BLACK_BOX, search, DEFAULT_POINTS, Engine()))
+
+
+def _checked_batch(batch: int | None) -> int | None:
+    return None if batch is None else checks.whole("batch", batch, at_least=1, at_most=_MOST_BATCH)
 
 
 def surrogate(search: Search, points: int = DEFAULT_POINTS, time_limit: float = Engine.time_limit) -> Outcome:

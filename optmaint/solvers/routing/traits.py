@@ -1,13 +1,17 @@
 """The traits of a search that decide its route. Each is worked out once, and only if a route asks for it."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 from optmaint.problem import Choice, Integer, Problem
+from optmaint.solvers.bayesian.method import SMALL_BUDGET
 from optmaint.solvers.branches import branches_of, continuous_count, has_independent_parts
 from optmaint.solvers.exact import enumeration, plane
 from optmaint.solvers.fronts.formulated import is_linear
 from optmaint.solvers.heuristic.portfolio import usual_budget
+from optmaint.solvers.noisy.alternatives import MOST_SCREENED_SHARE
 from optmaint.solvers.routing import objections
 from optmaint.solvers.search import Search
 
@@ -16,6 +20,8 @@ _SCAN = 150  # about the evaluations with which a continuous decision is scanned
 _WORTH_A_PROOF = 5
 _HANDFUL = 12  # the most designs to go through, if each needs a scan of coupled parts or runs of a noisy black box
 _RUNS_OF_A_LINE, _RUNS_OF_A_POINT = 8, 4  # the fewest from which a metamodel can tell noisy designs apart
+_FEW_EVALUATIONS = 400  # a budget up to this is small, however few the decisions
+_MOST_MODELLED = 25  # decisions, for which Gaussian processes still beat finite differences
 MOST_COUPLED = 2_000  # evaluations of parts that depend on each other, each of which may be a large Markov chain
 _MOST_COUPLED_IF_NOISY = 200  # designs of such parts, if each must be simulated
 
@@ -50,6 +56,29 @@ class Traits:
     def is_a_plane(self) -> bool:
         """Whether the designs leave two continuous decisions, over which the model's formulas take arrays."""
         return enumeration.is_planar(self._problem)
+
+    @cached_property
+    def has_noisy_alternatives(self) -> bool:
+        """Whether a noisy function has only lists for decisions, and too many designs for a metamodel of each."""
+        problem, space, budget = self._problem, self._problem.space, self._search.budget
+        if not (self.is_noisy and problem.evaluator.counts_calls and not self.is_front and space.has_few_designs):
+            return False
+        if not all(isinstance(each, Choice) for each in space.values()) or len(space.some_designs) <= _HANDFUL:
+            return False
+        if self.is_enumerable:  # a metamodel is the more careful with limits
+            return not problem.limits
+        # Among several lists, one design tells of those that share a choice with it; and so may one number of the next.
+        are_numbers = all(isinstance(each, int | float) for each in cast(Choice, space[space.searched[0]]).values)
+        is_affordable = len(space.some_designs) <= MOST_SCREENED_SHARE * budget
+        return len(space.searched) == 1 and (is_affordable or not are_numbers)
+
+    @cached_property
+    def has_a_small_budget(self) -> bool:
+        """Whether each evaluation is worth the time of fitting models. Those cannot meet an equation, though."""
+        problem, size = self._problem, len(self._problem.space.searched)
+        budget = usual_budget(problem) if math.isinf(self._search.budget) else self._search.budget
+        has_equation = any(replace(limit, sign=-limit.sign) in problem.limits for limit in problem.limits)
+        return budget <= max(SMALL_BUDGET * size, _FEW_EVALUATIONS) and size <= _MOST_MODELLED and not has_equation
 
     @cached_property
     def can_scan_planes(self) -> bool:

@@ -1,0 +1,1 @@
+"""Searching an exact black box on a small budget, where each evaluation is worth a model's advice."""
