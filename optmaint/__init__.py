@@ -22,7 +22,7 @@ _HOMES = {
     "solvers.export": "from_pyomo to_pyomo",
     "solvers.solve": "solve",
     "study.kinds.fleet.in_memory": "solve_register",
-    "study.kinds.front": "pareto_front",
+    "study.kinds.front.job": "pareto_front",
     "study.kinds.race.race": "compare",
     "study.result": "Result load_result",
 }

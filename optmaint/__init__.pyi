@@ -47,7 +47,7 @@ from optmaint.solvers.export import from_pyomo as from_pyomo
 from optmaint.solvers.export import to_pyomo as to_pyomo
 from optmaint.solvers.solve import solve as solve
 from optmaint.study.kinds.fleet.in_memory import solve_register as solve_register
-from optmaint.study.kinds.front import pareto_front as pareto_front
+from optmaint.study.kinds.front.job import pareto_front as pareto_front
 from optmaint.study.kinds.race.race import compare as compare
 from optmaint.study.result import Result as Result
 from optmaint.study.result import load_result as load_result

@@ -17,12 +17,16 @@ from optmaint.solvers.search.outcome import with_warning
 _ROUNDING = 1e-9
 
 
+def is_checked(search: Search) -> bool:
+    """Whether the search's model is a user's code that is declared exact."""
+    problem = search.problem
+    return problem.is_own and not problem.is_noisy and not problem.evaluator.is_pyomo and search.spent > 0
+
+
 def with_repeat_checked(search: Search, outcome: Outcome) -> tuple[Outcome, Estimate | None]:
     """The outcome, without its claim if the model proves random; and the repeated evaluation, if one was made."""
     problem, policy = search.problem, outcome.decisions
-    if not problem.is_own or problem.is_noisy or problem.evaluator.is_pyomo or not search.spent:
-        return outcome, None
-    if IS_RESUMED.get():  # a resumed search pays for no finished evaluation again
+    if not is_checked(search) or IS_RESUMED.get():  # a resumed search pays for no finished evaluation again
         return outcome, None
     if (first := _as_searched(search, policy)) is None or first.has_failed:
         return outcome, None

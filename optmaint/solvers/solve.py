@@ -6,6 +6,7 @@
 4. `run_search` takes the solver from `catalogue.py`, and runs it. `auto` picks its method in `routing/routes.py`.
 """
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -29,6 +30,7 @@ from optmaint.solvers.search import CONFIRMING, Outcome, OutOfBudgetError, Searc
 from optmaint.solvers.search.failures import AllFailedError
 
 MOST_BUDGET = 10_000_000
+_LEAST_FINAL_EFFORT = 8  # fewer replications would give no standard error to speak of
 _MOST_FALLBACKS = 4  # policies that are measured in turn, when the answer turns out to break a limit
 
 
@@ -85,12 +87,22 @@ class Settings:
             unused["solver.start"] = f"does not guide {solver}" + ", which begins from its option x0" * has_x0
         return unused
 
-    def measure(self, problem: Problem, policy: Decisions, *stream: int, progress: Progress = quiet) -> Estimate:
-        """A policy's metrics, outside any search's budget and on random numbers that no search has used."""
+    def measure(
+        self,
+        problem: Problem,
+        policy: Decisions,
+        *stream: int,
+        progress: Progress = quiet,
+        most_effort: float = math.inf,
+    ) -> Estimate:
+        """A policy's metrics, outside any search's budget and on random numbers that no search has used.
+
+        Unless a precision is asked for, a noisy black box gets no more than the `most_effort`.
+        """
         is_expensive = problem.is_black_box and problem.is_noisy
         budget = (self.budget or SOLVERS["auto"].default_budget(problem)) if is_expensive else None
         run = replace(self.fresh_run(*stream, progress=progress), paired=False)
-        return measure_precisely(problem, policy, self.precision, run, budget)
+        return measure_precisely(problem, policy, self.precision, run, budget, most_effort)
 
     def fresh_run(self, *stream: int, progress: Progress = quiet) -> Run:
         return Run(
@@ -178,11 +190,13 @@ def solve_with(problem: Problem, settings: Settings, progress: Progress = quiet)
     """The solution, with its metrics measured apart from the search; and the search that found it."""
     search, outcome = search_until_settled(problem, settings, progress)
     outcome, repeated = with_repeat_checked(search, outcome)
-    estimate = repeated or settings.measure(problem, outcome.decisions, progress=progress)
+    most_effort = max(search.spent, min(search.budget, _LEAST_FINAL_EFFORT)) if search.spent else math.inf
+    measure = functools.partial(settings.measure, problem, progress=progress, most_effort=most_effort)
+    estimate = repeated or measure(outcome.decisions)
     if not problem.meets_limits(estimate):
         # The winner met a limit only by luck. The best policy that met it with a margin is the next best answer.
         for attempt, policy in enumerate(search.safely_feasible()[:_MOST_FALLBACKS]):
-            if problem.meets_limits(other := settings.measure(problem, policy, 0, attempt, progress=progress)):
+            if problem.meets_limits(other := measure(policy, 0, attempt)):
                 outcome, estimate = Outcome(policy, findings=search.failures.added_to({})), other
                 break
     return solution_of(search, outcome, str(settings.solver), estimate), search
@@ -239,8 +253,8 @@ def solve(
         The seed of all random numbers, in the search and in simulations.
     precision : float, optional
         The relative standard error, from 1e-6 to 1, to which a simulated answer is evaluated afresh, outside the
-        budget. By default a built-in simulator aims at 0.0002 but stops at 2,000 horizons, and your own model gets a
-        number of calls that follows the budget.
+        budget. By default a built-in simulator aims at 0.0002 but stops at 2,000 horizons, and your own model gets no
+        more calls than the search made.
     options : dict, optional
         The solver's own options, such as `{"time_limit": 60}` for the seconds that each MILP may take.
 

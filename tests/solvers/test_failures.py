@@ -41,7 +41,7 @@ def test_each_is_recorded_with_its_cause_and_costs_its_budget(noisy):
     solution = om.solve(om.FunctionModel(counted, LINE | {"y": om.Continuous(0, 1)}, noisy=noisy), budget=200)
     assert solution.decisions == pytest.approx({"x": 0.6, "y": 0.5}, abs=0.03)
     assert solution.findings["failed_evaluations"] == sum(not 0.4 <= x <= 0.9 for x in calls) > 0
-    assert len(calls) - solution.evaluations == (400 if noisy else 1)  # the winner is measured again
+    assert len(calls) - solution.evaluations == (200 if noisy else 1)  # the winner is measured again
     causes = {each["cause"] for each in solution.findings["failures"]}
     assert causes == {
         f"ValueError: too low (test_failures.py, line {cliff.__code__.co_firstlineno + 2})",

@@ -88,6 +88,22 @@ def _results(model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
     return results
 
 
+@contextlib.contextmanager
+def counted_calls() -> Iterator[list[int]]:
+    """Give a list that gets the number of calls in each batch that the code inside asks for."""
+    caller, counts = CALLER.get(), list[int]()
+
+    def counting(model: Any, method: str, calls: Sequence[Arguments]) -> list[Any]:
+        counts.append(len(calls))
+        return caller(model, method, calls)
+
+    usual = CALLER.set(counting)
+    try:
+        yield counts
+    finally:
+        CALLER.reset(usual)
+
+
 def stop_if_abandoned() -> None:
     """Raise on a worker whose study has been stopped or killed, so that it calls the user's model no more."""
     if (is_abandoned := IS_ABANDONED.get()) and is_abandoned():

@@ -12,7 +12,8 @@ from optmaint.report.canvas import COLOURS
 from optmaint.report.front.steps import price_unit
 from optmaint.report.wording import shown, words
 from optmaint.study.entries import Entry
-from optmaint.study.kinds.front import DISTINCT, FrontResult
+from optmaint.study.kinds.front.job import FrontResult
+from optmaint.study.kinds.front.trade_offs import DISTINCT
 
 _MORE_IS_BETTER = ("availability", "reliability", "production")
 _MOST_DECISIONS = 60

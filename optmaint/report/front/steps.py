@@ -13,7 +13,8 @@ from optmaint.report import wording
 from optmaint.report.blocks import Grid
 from optmaint.report.wording import words
 from optmaint.study.entries import Entry, Measured
-from optmaint.study.kinds.front import DISTINCT, FrontResult
+from optmaint.study.kinds.front.job import FrontResult
+from optmaint.study.kinds.front.trade_offs import DISTINCT
 
 _MOST_STEPS = 6
 _LEAST = 0.005  # of the whole gain; a smaller step joins the next

@@ -18,7 +18,7 @@ from optmaint.report.plans import plan_grids
 from optmaint.report.significance import listed
 from optmaint.report.wording import outcome_sentence, words
 from optmaint.study.entries import Baseline, Entry
-from optmaint.study.kinds.front import FrontResult
+from optmaint.study.kinds.front.job import FrontResult
 
 _ROWS = 24
 

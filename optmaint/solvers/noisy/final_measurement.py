@@ -21,14 +21,20 @@ def relative_error(estimate: Estimate) -> float:
 
 
 def measure_precisely(
-    problem: Problem, decisions: Decisions, precision: float | None, run: Run, budget: float | None = None
+    problem: Problem,
+    decisions: Decisions,
+    precision: float | None,
+    run: Run,
+    budget: float | None = None,
+    allowance: float = math.inf,
 ) -> Estimate:
     """Simulate until every metric has a relative standard error of at most `precision`.
 
     A short run only sizes the next, and is then dropped: stopping at a run whose error happened to look small would
     make the errors dishonest, and averaging it in would keep its start-up bias. Only long runs with well-known errors
     are pooled. A black box may be expensive, so unless a precision is asked for, its effort stays in proportion to the
-    search's `budget`. A standard error falls with the root of the effort, which gives each run's length.
+    search's `budget`, and within the `allowance`.
+    A standard error falls with the root of the effort, which gives each run's length.
     """
     model = problem.model
     if not isinstance(model, Simulated) or model.is_exact(decisions):
@@ -37,7 +43,8 @@ def measure_precisely(
     # A short run of a user's function may miss its rare events, and would then vouch for itself.
     distrusts_zero_error = isinstance(model, BlackBox) and math.isfinite(most)
     if isinstance(model, BlackBox) and budget and not precision:
-        effort = most = min(most, max(math.ceil(model.confirming_share * budget), 4 * model.least_effort))
+        most = min(most, max(math.ceil(model.confirming_share * budget), 4 * model.least_effort))
+        effort = most = max(min(most, allowance), model.least_effort)
     for stage in itertools.count():
         estimate = problem.evaluate(decisions, replace(run, stream=(*run.stream, stage), effort=effort))
         error_ratio = relative_error(estimate) / (precision or DEFAULT_PRECISION)

@@ -1,5 +1,7 @@
 """Setting a policy beside current practice."""
 
+import math
+
 from optmaint.problem import Decisions, Problem
 from optmaint.problem.goals import visible
 from optmaint.solvers.search.outcome import with_warning
@@ -9,9 +11,11 @@ from optmaint.study.entries import Baseline, Entry
 _STREAM = 1
 
 
-def add_baseline(entry: Entry, problem: Problem, practice: Decisions | None, settings: Settings) -> Entry:
+def add_baseline(
+    entry: Entry, problem: Problem, practice: Decisions | None, settings: Settings, most_effort: float = math.inf
+) -> Entry:
     if practice is not None:
-        estimate = settings.measure(problem, practice, _STREAM)
+        estimate = settings.measure(problem, practice, _STREAM, most_effort=most_effort)
         if estimate.has_failed:
             cause = next(iter(estimate.failures), "NaN")
             entry.findings = with_warning(entry.findings, f"the baseline's evaluation failed: {cause}")

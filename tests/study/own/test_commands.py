@@ -48,7 +48,7 @@ def test_seeds_are_common_to_policies_and_differ_between_replications(write, tmp
         READ + "print(json.dumps(request), file=open('log', 'a'))\nprint(d['n'] + request['seed'] % 7 / 100)",
         "plant.py",
     )
-    om.run_study(write(HEAD + 'variables = { n = [1, 2] }\nnoisy = true\n[solver]\nname = "exhaustive"\nbudget = 2'))
+    om.run_study(write(HEAD + 'variables = { n = [1, 2] }\nnoisy = true\n[solver]\nname = "exhaustive"\nbudget = 8'))
     requests = list(map(json.loads, (tmp_path / "log").read_text().splitlines()))
     assert requests[0]["seed"] == requests[1]["seed"]
     assert len({each["seed"] for each in requests[2:]}) == len(requests[2:]) == 8
