@@ -39,15 +39,19 @@ class Frame(NamedTuple):
         return (values - self.ideal) / (self.reference - self.ideal)
 
 
-def properly_efficient(front: FloatArray) -> IntArray:
-    """The places of the points whose trade-offs are bounded: without those that gain next to nothing for much."""
+def properly_efficient(front: FloatArray, least_trade_off: float = _LEAST_TRADE_OFF) -> IntArray:
+    """The places of the points whose trade-offs are bounded: without those that gain next to nothing for much.
+
+    Tilting the objectives towards their sum makes a point dominate those. They distort the scale, though, so all
+    points are judged again on the scale of those that stayed.
+    """
     places = np.arange(len(front))
-    for _ in range(3 * (len(front) > 1)):  # each outlier that goes changes the scale
-        scaled = dominance.normalised(front[places])
-        kept = dominance.efficient(scaled + _LEAST_TRADE_OFF * scaled.sum(axis=1, keepdims=True))
-        if len(kept) == len(places) or len(kept) < 2:
+    for _ in range(3 * (len(front) > 1)):
+        scaled = dominance.normalised(front, front[places])
+        kept = dominance.efficient(scaled + least_trade_off * scaled.sum(axis=1, keepdims=True))
+        if np.array_equal(kept, places) or len(kept) < 2:
             break
-        places = places[kept]
+        places = kept
     return places
 
 

@@ -60,9 +60,7 @@ def _distinct(front: FloatArray) -> IntArray:
     """The places of the points that have no twin before them, and gain something on every other point."""
     from scipy.spatial import KDTree
 
-    scaled = dominance.normalised(front)
-    # Tilting the objectives towards their sum makes a point dominate those that gain next to nothing on it.
-    places = dominance.efficient(scaled + LEAST_GAIN * scaled.sum(axis=1, keepdims=True))
+    places = hypervolume.properly_efficient(front, LEAST_GAIN)
     scaled = dominance.normalised(front[places])
     tree, is_open, kept = KDTree(scaled), np.ones(len(places), dtype=bool), []
     for place in [*scaled.argmin(axis=0), *scaled.sum(axis=1).argsort(kind="stable")]:
