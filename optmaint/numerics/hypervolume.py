@@ -14,12 +14,14 @@ import numpy as np
 
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.tolerances import ROUNDING
 
 MARGIN = 0.1  # the usual distance of the reference point beyond the front's worst values, as a share of its span
 # A point that pays over a thousand times its gain, both as shares of the front's span, does not stretch the frame.
 _LEAST_TRADE_OFF = 1e-3
 _MOST_EXACT = 3  # objectives, for which exact contributions are quick
 _ROWS_AT_ONCE = 256
+_FARTHEST = 1e9  # frames. A penalty lies further out, where its distances would overflow
 
 
 class Frame(NamedTuple):
@@ -31,12 +33,13 @@ class Frame(NamedTuple):
     @classmethod
     def around(cls, values: FloatArray, margin: float = MARGIN) -> "Frame":
         low, span = values.min(axis=0), np.ptp(values, axis=0)
-        span = np.where(span > 1e-9 * np.abs(low), span, np.abs(low) + (low == 0))
+        span = np.where(span > ROUNDING * np.abs(low), span, np.abs(low) + (low == 0))
         return cls(low, low + (1 + margin) * span)
 
     def scaled(self, values: FloatArray) -> FloatArray:
         """From 0 at the ideal to 1 at the reference point."""
-        return (values - self.ideal) / (self.reference - self.ideal)
+        with np.errstate(over="ignore"):
+            return np.clip((values - self.ideal) / (self.reference - self.ideal), -_FARTHEST, _FARTHEST)
 
 
 def properly_efficient(front: FloatArray, least_trade_off: float = _LEAST_TRADE_OFF) -> IntArray:
@@ -47,7 +50,7 @@ def properly_efficient(front: FloatArray, least_trade_off: float = _LEAST_TRADE_
     """
     places = np.arange(len(front))
     for _ in range(3 * (len(front) > 1)):
-        scaled = dominance.normalised(front, front[places])
+        scaled = Frame.around(front[places], margin=0).scaled(front)
         kept = dominance.efficient(scaled + least_trade_off * scaled.sum(axis=1, keepdims=True))
         if np.array_equal(kept, places) or len(kept) < 2:
             break

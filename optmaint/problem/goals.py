@@ -13,6 +13,7 @@ from optmaint.numerics.arrays import Numbers
 _SLACK = 1e-12
 # A metric whose name starts so serves only a model's own constraint. Solvers see it, and results do not.
 HIDDEN = "constraint:"
+NARROW = 0.05  # a band between two bounds that only a descent can be trusted to hit, and not a sample or a model
 
 
 def visible(metrics: Mapping[str, float]) -> dict[str, float]:
@@ -47,6 +48,13 @@ class Limit:
         if self.metric.startswith(HIDDEN):
             return f"{self.metric.removeprefix(HIDDEN)} met"
         return f"{self.metric} {'≤' if self.sign > 0 else '≥'} {self.bound:,.10g}"
+
+
+def narrowest_band(limits: Sequence[Limit]) -> float:
+    """The least width between a metric's two bounds, relative to them: 0 for an equation, and infinite without any."""
+    pairs = [(low, high) for low in limits for high in limits if low.metric == high.metric and low.sign < high.sign]
+    widths = ((high.bound - low.bound) / (max(abs(low.bound), abs(high.bound)) or 1) for low, high in pairs)
+    return min(widths, default=math.inf)
 
 
 def read_objectives(minimize: Any, maximize: Any, metrics: Sequence[str]) -> list[Objective]:

@@ -15,10 +15,11 @@ import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray, IntArray
 from optmaint.numerics.tolerances import ROUNDING
+from optmaint.numerics.warping import damped_above
+from optmaint.problem.goals import narrowest_band
 from optmaint.solvers.bayesian.region import Region
 from optmaint.solvers.regression.archive import Archive
 from optmaint.solvers.regression.kriging import Kriging, LimitModel
-from optmaint.solvers.regression.warping import damped_above
 
 _CAUTION = 0.3  # the standard deviations by which a predicted limit must hold, in a local step
 _LEAST_SPACING = 0.05  # for each feature, between the global model's points. A cluster would shorten its lengths
@@ -59,6 +60,8 @@ class Adviser(ABC):
     def __init__(self, archive: Archive) -> None:
         self._archive, self._ordered_count = archive, int(archive.coordinates.ordered.sum())
         self._objective, self._limits = Kriging(archive.feature_count), LimitModel(archive.feature_count)
+        # Between two bounds, caution on both sides could leave no point at all.
+        self._caution = _CAUTION * math.isinf(narrowest_band(archive.problem.limits))
         self._evidence: Evidence | None = None
         self._last: FloatArray | None = None  # its latest point in this batch
 
@@ -91,7 +94,7 @@ class Adviser(ABC):
         if not self._archive.problem.limits:
             return np.empty((len(points), 0))
         self._learn(evidence)
-        return self._limits.excess(self._seen(self._archive.features(points)), _CAUTION)
+        return self._limits.excess(self._seen(self._archive.features(points)), self._caution)
 
 
 def _warped(values: FloatArray, quantile: float) -> FloatArray:
@@ -180,4 +183,4 @@ class LocalAdviser(Adviser):
         if self._best is None:
             return -self._limits.log_chance(features)[:, None]
         worth = log_expected_improvement(self._best, *self._objective.mean_and_sd(features))
-        return np.column_stack([-worth, self._limits.excess(features, _CAUTION)])
+        return np.column_stack([-worth, self._limits.excess(features, self._caution)])

@@ -4,11 +4,11 @@ import numpy as np
 
 from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray, IntArray
+from optmaint.numerics.warping import damped_above, without_penalties
 from optmaint.solvers.evolutionary.population import Population
 from optmaint.solvers.evolutionary.variation import OPERATORS, Variation
 from optmaint.solvers.regression.archive import Archive
 from optmaint.solvers.regression.kriging import Kriging, LimitModel
-from optmaint.solvers.regression.warping import damped_above
 
 # A fit's time grows with the cube of its points. Noise needs all of them, and an exact function only the relevant ones.
 _MOST_EXACT, MOST_NOISY = 200, 600
@@ -37,7 +37,7 @@ class Guide:
         features, goals = archive.features(archive.points[rows]), archive.goals[rows]
         self._centre = features.mean(axis=0)
         for column, model in enumerate(self._objectives):
-            values = goals[:, column]
+            values = without_penalties(goals[:, column])
             if population and not self._is_noisy:  # under noise, the outliers are part of the mean
                 ideal, reference = (each[column] for each in population.frame)
                 values = damped_above(values, max(float(np.quantile(values, 0.75)), 2 * reference - ideal))

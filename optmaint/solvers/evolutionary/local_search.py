@@ -12,6 +12,7 @@ import numpy as np
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.tolerances import TINY
 from optmaint.problem import Estimate
+from optmaint.problem.goals import NARROW, narrowest_band
 from optmaint.solvers.evolutionary.population import Population
 from optmaint.solvers.fronts.epsilon_constraint import held_at
 from optmaint.solvers.heuristic.descent import by_gradients
@@ -25,6 +26,7 @@ _LEAST_RATE = 0.02  # evaluations for each of the evolution's
 # if the decisions are too many for the models to do better.
 _LEAST_GRADIENTS, _LEAST_GRADIENTS_IF_MANY, _MANY = 100, 15, 15
 _GRADIENTS_IN_A_DESCENT, _TOLERANCE = 15, 1e-8
+_RATE_IN_A_BAND = 4
 _HOPS_AT_ONCE, _LEAST_HOP_BUDGET = 6, 800
 _FIRST_STEP, _LAST_STEP = 0.03, 1e-3  # of the search for a basin's bottom; an axis with two bounds is 4 long
 _WORST = 1e9  # a hop's score where the model fails; the frame's size is 1
@@ -41,7 +43,7 @@ class LocalSearch(ABC):
         self._owed = 0.0
 
     @abstractmethod
-    def _rate(self, stagnation: float) -> float:
+    def _rate(self, population: Population, stagnation: float) -> float:
         """The evaluations that it earns for each of the evolution's. Zero if it does not apply."""
 
     @abstractmethod
@@ -51,9 +53,11 @@ class LocalSearch(ABC):
     def take_turn(self, population: Population, batch: int, usual_gain: float, stagnation: float) -> bool:
         """Run if it is owed a turn after another `batch`, and say so. `usual_gain` is that of one child."""
         archive, search, before = self._archive, self._search, self._search.spent
-        if not (len(population.elite) and len(self._continuous) and _EARLIEST < before / self._budget < _LATEST):
+        if not (len(self._continuous) and _EARLIEST < before / self._budget < _LATEST):
             return False
-        self._owed += batch * self._rate(stagnation)
+        if not (rate := self._rate(population, stagnation)):
+            return False
+        self._owed += batch * rate
         if self._owed <= 0:
             return False
         known = len(archive)
@@ -70,32 +74,47 @@ class Descents(LocalSearch):
 
     _credit, _count = 1.0, 0
 
-    def _rate(self, stagnation: float) -> float:
+    def _rate(self, population: Population, stagnation: float) -> float:
+        if self._is_in_a_band:  # nearly every child then breaks a limit
+            return _RATE_IN_A_BAND
         least = _LEAST_GRADIENTS_IF_MANY if len(self._continuous) > _MANY else _LEAST_GRADIENTS
-        return (_LEAST_RATE + min(self._credit, 1)) * (self._budget >= least * (len(self._continuous) + 1))
+        applies = len(population.elite) > 0 and self._budget >= least * (len(self._continuous) + 1)
+        return (_LEAST_RATE + min(self._credit, 1)) * applies
+
+    @property
+    def _is_in_a_band(self) -> bool:
+        return narrowest_band(self._archive.problem.limits) <= NARROW
 
     def _run(self, population: Population) -> None:
         archive, search, objectives = self._archive, self._search, self._archive.problem.objectives
-        column, elite = self._count % len(objectives), archive.goals[population.elite, : len(objectives)]
-        is_to_an_end = self._count < len(objectives)
-        start = elite[:, column].argmin() if is_to_an_end else search.rng.integers(len(elite))
-        levels = np.where(is_to_an_end | (np.arange(len(objectives)) == column), np.inf, elite[start])
-        gradients = min(_GRADIENTS_IN_A_DESCENT, max(self._budget / 10 / (len(self._continuous) + 1), 3.5))
-        allowance, self._count = gradients * (len(self._continuous) + 1), self._count + 1
+        column, members = self._count % len(objectives), population.members[: len(population.elite) or 1]
+        values, is_to_an_end = archive.goals[members, : len(objectives)], self._count < len(objectives)
+        start = values[:, column].argmin() if is_to_an_end else search.rng.integers(len(values))
+        levels = np.where(is_to_an_end | (np.arange(len(objectives)) == column), np.inf, values[start])
+        if self._is_in_a_band:  # the descents must then fill the gaps too
+            other = values[search.rng.integers(len(values))]
+            levels = (levels + other) / 2 if len(values) > 1 else levels + np.inf
+        gradient_cost = len(self._continuous) + 1
+        gradients = min(_GRADIENTS_IN_A_DESCENT, max(self._budget / 10 / gradient_cost, 3.5 + 4 * self._is_in_a_band))
+        allowance, self._count = gradients * gradient_cost, self._count + 1
         with search.with_goals(objectives[column], held_at(objectives, levels)):
-            by_gradients(Landscape(search, self._keep), archive.points[population.elite[start]], _TOLERANCE, allowance)
+            by_gradients(Landscape(search, self._keep), archive.points[members[start]], _TOLERANCE, allowance)
 
     def _keep(self, points: FloatArray, estimates: list[Estimate]) -> None:
-        """A finite difference lies too close to another point to tell a model anything."""
-        if len(points) == 1 and not self._archive.is_close_to_any(points[0]):
+        """A finite difference lies too close to another point to tell a model anything. A band may need it."""
+        if len(points) == 1 and (self._is_in_a_band or not self._archive.is_close_to_any(points[0])):
             self._archive.add(points, estimates)
 
 
 class Hops(LocalSearch):
     """Basin hopping along single axes: a long jump, and then a line search for the least sum of the objectives."""
 
-    def _rate(self, stagnation: float) -> float:
-        return 2 * max(min(self._credit, 1), stagnation) * (self._budget >= _LEAST_HOP_BUDGET)
+    def _rate(self, population: Population, stagnation: float) -> float:
+        return (
+            2
+            * max(min(self._credit, 1), stagnation)
+            * (len(population.elite) > 0 and self._budget >= _LEAST_HOP_BUDGET)
+        )
 
     def _run(self, population: Population) -> None:
         from scipy.optimize import elementwise

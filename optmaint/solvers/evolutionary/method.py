@@ -157,7 +157,9 @@ class _Evolution:
         if len(children) < size:  # near the front, a discrete space may have few new policies left
             spare = np.vstack([variation.children("mutation", 4 * size), archive.coordinates.spread_out(size, rng)])
             children = np.vstack([children, archive.new_among(spare, besides=children)])[:size]
-        gains = population.gains(goals := archive.measure(children, self._effort))
+        if self._is_noisy:  # then a policy is worth another run
+            children = np.vstack([children, parents[rng.integers(len(parents), size=size - len(children))]])
+        gains = population.gains(goals := archive.measure(children, self._effort, again=self._is_noisy))
         if len(gains) and len(population.elite):
             self._usual_gain = gains.mean() if self._usual_gain == math.inf else (self._usual_gain + gains.mean()) / 2
         if gains.any():

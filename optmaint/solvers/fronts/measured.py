@@ -61,7 +61,7 @@ def _distinct(front: FloatArray) -> IntArray:
     from scipy.spatial import KDTree
 
     places = hypervolume.properly_efficient(front, LEAST_GAIN)
-    scaled = dominance.normalised(front[places])
+    scaled = hypervolume.Frame.around(front[places], margin=0).scaled(front[places])
     tree, is_open, kept = KDTree(scaled), np.ones(len(places), dtype=bool), []
     for place in [*scaled.argmin(axis=0), *scaled.sum(axis=1).argsort(kind="stable")]:
         if is_open[place]:

@@ -11,7 +11,8 @@ import numpy as np
 import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
-from optmaint.numerics.tolerances import FORMULA_ERROR, ROUNDING
+from optmaint.numerics.tolerances import FORMULA_ERROR, ROUNDING, SOLVER_TOLERANCE
+from optmaint.problem.goals import narrowest_band
 from optmaint.solvers.heuristic.landscape import Landscape, Point, quietly
 
 _STEP = 1e-7  # of forward differences: near the root of the rounding error, which balances that against truncation
@@ -131,7 +132,9 @@ def by_quadratic_models(landscape: Landscape, place: FloatArray, radius: float, 
             worst = np.fmax(worst, found := section.values(x))
             return np.where(np.isnan(found), worst + 0.1 * np.abs(worst - first) + FORMULA_ERROR, found)
 
-        limits = scipy.optimize.NonlinearConstraint(lambda x: values(x)[1:], -np.inf, -100 * _MARGIN)
+        # Drawn in from both sides, an equation could not be met.
+        margin = 100 * _MARGIN * (narrowest_band(landscape.search.problem.limits) > SOLVER_TOLERANCE)
+        limits = scipy.optimize.NonlinearConstraint(lambda x: values(x)[1:], -np.inf, -margin)
         scipy.optimize.minimize(
             lambda x: values(x)[0],
             section.start,

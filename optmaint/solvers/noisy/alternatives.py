@@ -40,8 +40,10 @@ def _is_smooth(search: Search, policies: list[Decisions], estimates: list[Estima
     if len(coordinates) > 1 or not coordinates.ordered.all():
         return False
     values = coordinates.goals(estimates)[np.argsort([coordinates.point(each)[0] for each in policies]), 0]
-    ranks = values[~np.isnan(values)].argsort(kind="stable").argsort()
-    return len(ranks) > 2 and np.corrcoef(ranks[:-1], ranks[1:])[0, 1] > _CLEARLY_SMOOTH / math.sqrt(len(ranks))
+    # Ranks, with ties averaged, so that neither an outlier nor a run of equal counts looks like a trend.
+    _, places, counts = np.unique(values[~np.isnan(values)], return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - counts / 2)[places] - len(places) / 2
+    return bool(ranks[:-1] @ ranks[1:] * math.sqrt(len(ranks)) > _CLEARLY_SMOOTH * (ranks @ ranks))
 
 
 def _ties(search: Search, best: Decisions) -> list[dict[str, Any]]:

@@ -14,6 +14,7 @@ import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.tolerances import FORMULA_ERROR, TINY
+from optmaint.numerics.warping import without_penalties
 from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.noisy.chance_model import ChanceModel
 from optmaint.solvers.noisy.mixed_model import ExperimentalDesign, MixedModel
@@ -77,7 +78,12 @@ class ResponseSurface:
                     continue
                 variances = earlier[place].variances if earlier else None
                 self.models.append(
-                    MixedModel(design, _winsorized(column, design) if damps else column, noises[:, place], variances)
+                    MixedModel(
+                        design,
+                        _winsorized(column, design) if damps else without_penalties(column),
+                        noises[:, place],
+                        variances,
+                    )
                 )
                 # Common random numbers can hide a limit's slope altogether.
                 if place and not any(np.ptp(column[design.blocks == block]) for block in np.unique(design.blocks)):

@@ -60,9 +60,9 @@ class Archive:
             (np.abs(self.points[-50:] - point).max(axis=1) < _CLOSE).any()
         )
 
-    def measure(self, points: FloatArray, effort: float = 1) -> FloatArray:
-        """Evaluate the new ones among the points side by side, as far as the budget goes, and give their goals."""
-        points = self.new_among(points)[: int(self.search.remaining / effort)]
+    def measure(self, points: FloatArray, effort: float = 1, *, again: bool = False) -> FloatArray:
+        """Evaluate points side by side, as far as the budget goes, and give their goals. Known ones only if `again`."""
+        points = (points if again else self.new_among(points))[: int(self.search.remaining / effort)]
         return self.add(points, self.search.measure_all(self.coordinates.policies(points), effort, INDEPENDENT))
 
     def add(self, points: FloatArray, estimates: list[Estimate]) -> FloatArray:

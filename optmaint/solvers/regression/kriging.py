@@ -14,11 +14,12 @@ import scipy  # its parts are imported at their first use
 
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.tolerances import TINY
-from optmaint.solvers.regression.warping import damped_both_ways
+from optmaint.numerics.warping import damped_both_ways, without_penalties
 
 # As shares of the values' variance. With less noise, the covariance may have no Cholesky factor. An exact function
 # may seem to have some, where it has ripples or steps that are finer than the points' spacing.
 _LEAST_NOISE, _MOST_ROUGHNESS, _MOST_NOISE = 1e-10, 0.2, 1.5
+_LARGEST_SQUARED = 1e100  # values beyond it are scaled down first, since their squares would overflow
 _LENGTHS = 0.03, 100.0
 _TUNING_GROWTH = 1.25  # `update` tunes the parameters whenever the evaluations have grown by this factor
 _TUNING_STEPS = 10
@@ -55,8 +56,9 @@ class Kriging:
 
     def fit(self, features: FloatArray, values: FloatArray, steps: int = 0) -> None:
         """Condition on the rows, after evaluating the likelihood about so many times to tune the parameters."""
-        self._level, self._spread = values.mean(axis=0), values.std(axis=0) + TINY
-        scaled = (values - self._level) / self._spread
+        values = values / (unit := np.maximum(np.abs(values).max(axis=0) / _LARGEST_SQUARED, 1))
+        level, spread = values.mean(axis=0), values.std(axis=0) + TINY
+        self._level, self._spread, scaled = unit * level, unit * spread, (values - level) / spread
         if steps and len(values) > self._most_tuned:
             rows = np.linspace(0, len(values) - 1, self._most_tuned).astype(int)
             self._condition(features[rows], scaled[rows], steps)
@@ -132,8 +134,8 @@ class LimitModel:
         self._columns, self._constants = np.ptp(excesses, axis=0) > 0, np.sign(excesses[0])
         if not self._columns.any():
             return
-        values = excesses[:, self._columns]
-        values = values / values.std(axis=0) if self._is_noisy else damped_both_ways(values)
+        values = np.column_stack([without_penalties(each) for each in excesses.T[self._columns]])
+        values = values / np.abs(values).max(axis=0) if self._is_noisy else damped_both_ways(values)
         if steps:
             self._process.fit(features, values, steps)
         else:

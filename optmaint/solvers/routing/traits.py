@@ -1,11 +1,11 @@
 """The traits of a search that decide its route. Each is worked out once, and only if a route asks for it."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
 from optmaint.problem import Choice, Integer, Problem
+from optmaint.problem.goals import NARROW, narrowest_band
 from optmaint.solvers.bayesian.method import SMALL_BUDGET
 from optmaint.solvers.branches import branches_of, continuous_count, has_independent_parts
 from optmaint.solvers.exact import enumeration, plane
@@ -74,11 +74,14 @@ class Traits:
 
     @cached_property
     def has_a_small_budget(self) -> bool:
-        """Whether each evaluation is worth the time of fitting models. Those cannot meet an equation, though."""
+        """Whether each evaluation is worth the time of fitting models. Those cannot hit a narrow band, though."""
         problem, size = self._problem, len(self._problem.space.searched)
         budget = usual_budget(problem) if math.isinf(self._search.budget) else self._search.budget
-        has_equation = any(replace(limit, sign=-limit.sign) in problem.limits for limit in problem.limits)
-        return budget <= max(SMALL_BUDGET * size, _FEW_EVALUATIONS) and size <= _MOST_MODELLED and not has_equation
+        return (
+            budget <= max(SMALL_BUDGET * size, _FEW_EVALUATIONS)
+            and size <= _MOST_MODELLED
+            and narrowest_band(problem.limits) > NARROW
+        )
 
     @cached_property
     def can_scan_planes(self) -> bool:

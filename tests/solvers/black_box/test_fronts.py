@@ -127,3 +127,36 @@ def test_every_route_tells_its_calls(solver, noisy):
     result, seen = front_of(line, {"x": om.Continuous(0, 1)}, noisy=noisy, solver=solver, budget=200)
     assert result["evaluations"] + result["final_evaluations"] == len(seen)
     assert result["final_evaluations"] <= (result["evaluations"] if noisy else 1)
+
+
+def two_bowls(x, y):
+    return {"a": x * x + y * y, "b": (x - 1) ** 2 + (y - 2) ** 2, "sum": x + y}
+
+
+PLANE = dict.fromkeys("xy", om.Continuous(-3, 3))
+
+
+def test_a_front_on_an_equation():
+    keys = {"constraints": {"sum": {"min": 1, "max": 1}}, "budget": 120, "options": {"batch": 8}}
+    result, _ = front_of(two_bowls, PLANE, ["a", "b", "sum"], "ab", **keys)
+    assert vector(result).sum(axis=1) == pytest.approx(1, abs=1e-8)
+    assert (len(result.solutions) > 5, *vector(result)[[0, -1], 0]) == pytest.approx((True, 0.5, 0), abs=1e-3)
+
+
+@pytest.mark.parametrize(("offset", "unit", "penalty"), [(1e10, 1, 2e10), (0, 1e200, 1e203), (0, 1, 1.7e308)])
+def test_vast_values_spoil_no_front(offset, unit, penalty):
+    def vast(x, y):
+        return {name: penalty if x > 1.5 else offset + unit * each for name, each in two_bowls(x, y).items()}
+
+    result, _ = front_of(vast, PLANE, budget=50, options={"batch": 8})
+    # The front is a = 5t², b = 5(1 − t)², which leaves a sixth of its square undominated.
+    plain = values(two_bowls(*each) for each in vector(result))
+    assert moocore.hypervolume(plain, ref=[5, 5]) > 0.93 * 25 * 5 / 6
+
+
+def test_a_noisy_front_repeats_policies_once_none_is_new():
+    def letters(u, v, rng):
+        return {"a": ord(u) + ord(v) + rng.normal(0, 0.2), "b": -ord(u) + rng.normal(0, 0.2)}
+
+    result, _ = front_of(letters, {name: list("abc") for name in "uv"}, noisy=True, budget=60, options={"batch": 10})
+    assert (result["evaluations"], vector(result).tolist()) == (60, [["a", "a"], ["b", "a"], ["c", "a"]])

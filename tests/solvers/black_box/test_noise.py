@@ -118,3 +118,16 @@ def test_a_chance_constraint_is_met_near_its_edge(side):
     found = answers(capacity, dict.fromkeys("xy", om.Continuous(0, 10)), 3, budget=2000, **keys)
     assert np.mean([each.metrics["value"] for each in found]) < 1.07 * 2 / 3 * stats.norm.isf(0.05, 5) ** 2
     assert max(stats.norm.sf(sum(each.decisions.values()), 5) for each in found) < 0.065
+
+
+def test_a_vast_penalty_does_not_drown_the_differences():
+    def cliff(x, y, rng):
+        return 1e12 if x > 1.5 else (x - 1) ** 2 + (y - 0.5) ** 2 + own(rng, x, y).normal(0, 0.2)
+
+    for solution in answers(cliff, dict.fromkeys("xy", om.Continuous(-3, 3)), 3, solver="optuna-cmaes", budget=150):
+        assert solution.decisions == pytest.approx({"x": 1, "y": 0.5}, abs=0.55)
+
+
+def test_equal_counts_are_no_sign_of_an_order():
+    found = answers(lambda n, rng: float(rng.random() < 0.02 + 0.05 * MEANS[n]), {"n": list(range(40))}, 4, budget=200)
+    assert {each.findings["method"] for each in found} == {"successive-halving"}

@@ -91,3 +91,15 @@ def test_a_batch_without_effect_and_an_untried_choice_are_told():
     tried = set()
     solution = solve(lambda make, x: tried.add(make) or x, decisions, budget=10)
     assert f"{30 - len(tried)} of the 30 choices of make were never tried" in solution.findings["warning"]
+
+
+@pytest.mark.parametrize(("low", "high"), [(2, 2), (1.99, 2.01), (-0.01, 0.01)])
+def test_an_equation_or_a_narrow_band_is_met(low, high):
+    shift = 2 * (low < 0)
+    model = om.FunctionModel(
+        lambda x, y: {"f": x * x + 2 * y * y, "g": x + y - shift},
+        dict.fromkeys("xy", om.Continuous(-3, 3)),
+        metrics=["f", "g"],
+    )
+    solution = om.solve(model, budget=50, constraints={"g": {"min": low, "max": high}})
+    assert (solution.status, solution.metrics["f"]) == ("feasible", pytest.approx(2 / 3 * (low + shift) ** 2, rel=1e-3))
