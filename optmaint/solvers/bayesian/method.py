@@ -30,6 +30,9 @@ _WORTH_HANDING_ON = 1.25  # times that; a shorter rest would not see the portfol
 _FIRST_SPREAD = 0.6  # the sample is drawn in by this towards the start: points at the bounds tell a model less
 # The shares of the values' variance that a trend may fail to predict: to be tried at once, and to be tried at all.
 _EXACT_TREND, _USEFUL_TREND = 1e-6, 0.8
+_ROUGH_PLANE, _ROUGH_PLANES_REACH = 0.01, 0.2  # such a plane shows the way, but not how far to go
+_BATCHES = (48, 2), (400, 4), (math.inf, 8)  # the size for a budget below so many
+_USUAL_SHARES = {"axes": 0.6, "turning": 0.7, "global": 0.8, "trend": 0.6}  # of the turns, at the start
 _LEAST_CREDIT = 0.15
 _LAST_GLOBAL = 0.85  # the share of the budget after which a new basin could no longer be followed up
 # Local search has converged when the nearest points lie within this distance, and their values agree in so many digits.
@@ -54,7 +57,7 @@ class _Advised:
     def __init__(self, search: Search) -> None:
         self._search, self._archive, self._budget = search, Archive(search), search.remaining
         archive = self._archive
-        self._batch = search.batch or (2 if self._budget < 48 else 4 if self._budget < 400 else 8)
+        self._batch = search.batch or next(size for below, size in _BATCHES if self._budget < below)
         self._axes = LocalAdviser(archive, turns=False)
         self._advisers = {
             "axes": self._axes,
@@ -113,20 +116,19 @@ class _Advised:
         archive = self._archive
         order = np.lexsort([archive.goals[:, 0], archive.violations(archive.goals)])[: archive.worked.sum()]
         points, goals = archive.points[order], archive.goals[order]
-        features, size = archive.features(points), archive.feature_count
-        while True:
-            is_open = np.ones(len(points), dtype=bool)
-            for basin in self._basins:
-                is_open &= np.linalg.norm(features - basin, axis=1) > _BASIN_RADIUS * math.sqrt(size)
-            centre = int(is_open.argmax())
-            distances = np.linalg.norm(features - features[centre], axis=1)
-            near = distances.argsort()[: size + 2]
-            is_flat = np.ptp(goals[near, 0]) <= _CONVERGED_VALUES * (abs(goals[centre, 0]) + np.ptp(goals[:, 0]) * 1e-4)
-            if not (
-                is_open.any() and len(points) > size + 2 and is_flat and distances[near].max() < _CONVERGED_DISTANCE
-            ):
-                return Evidence(points, features, goals[:, 0], goals[:, 1:], centre)
+        features = archive.features(points)
+        centre = self._open_centre(features, goals[:, 0])
+        return Evidence(points, features, goals[:, 0], goals[:, 1:], centre)
+
+    def _open_centre(self, features: FloatArray, values: FloatArray) -> int:
+        """The first row outside the basins in which local search has converged; or the very first, if there is none."""
+        is_open = np.ones(len(values), dtype=bool)
+        for basin in self._basins:
+            is_open &= _is_outside(features, basin)
+        while is_open.any() and _has_converged(features, values, centre := int(is_open.argmax())):
             self._basins.append(features[centre])
+            is_open &= _is_outside(features, features[centre])
+        return int(is_open.argmax())
 
     def _batch_for(self, evidence: Evidence) -> tuple[FloatArray, list[str]]:
         """The next points, and the adviser of each."""
@@ -150,15 +152,13 @@ class _Advised:
     def _next_turn(self, declined: set[str]) -> str | None:
         """The adviser that is owed most. Each is owed its usual share, times its credit."""
         done = 1 - self._search.remaining / self._budget
-        usual = {
-            "axes": 0.6,
-            "turning": 0.7 * (self._archive.coordinates.ordered.sum() > 1),
-            "global": 0.8 * (1 - done) * (done < _LAST_GLOBAL),
-            "trend": 0.6 * (1 - done),
+        factors = {
+            "turning": self._archive.coordinates.ordered.sum() > 1,
+            "global": (1 - done) * (done < _LAST_GLOBAL),
+            "trend": 1 - done,
         }
-        shares = {
-            name: each * (_LEAST_CREDIT + self._credit[name]) for name, each in usual.items() if name not in declined
-        }
+        names = [name for name in _USUAL_SHARES if name not in declined]
+        shares = {it: _USUAL_SHARES[it] * factors.get(it, 1) * (_LEAST_CREDIT + self._credit[it]) for it in names}
         if not (total := sum(shares.values())):
             return None
         for name, share in shares.items():
@@ -174,21 +174,31 @@ class _Advised:
         """The trend's best point, if it predicts well enough. The better points count more."""
         archive, origin = self._archive, evidence.features[0]
         trend = best_trend(evidence.features - origin, evidence.values, np.linspace(1, 0.2, len(evidence.values)))
-        if (
-            trend is None
-            or trend.error > most_error
-            or (trend.error < _EXACT_TREND and len(trend.coefficients) == self._exact_terms)
-        ):
+        if trend is None or trend.error > most_error:
             return None
-        if trend.error < _EXACT_TREND and not archive.problem.limits:  # its best point needs to be tried only once
-            self._exact_terms = len(trend.coefficients)
+        terms, is_exact = len(trend.coefficients), trend.error < _EXACT_TREND
+        if is_exact and not archive.problem.limits:  # then its best point needs to be tried only once
+            if terms == self._exact_terms:
+                return None
+            self._exact_terms = terms
 
         def acquisition(points: FloatArray) -> FloatArray:
-            return np.column_stack(
-                [trend.predict(archive.features(points) - origin), self._axes.excess(evidence, points)]
-            )
+            values = trend.predict(archive.features(points) - origin)
+            return np.column_stack([values, self._axes.excess(evidence, points)])
 
-        # A plane that fits only roughly shows the way, but not how far to go.
-        is_rough_plane = len(trend.coefficients) == archive.feature_count + 1 and trend.error > 0.01
-        basis = np.diag(archive.coordinates.reach * (0.2 if is_rough_plane else 1))
+        is_rough_plane = terms == archive.feature_count + 1 and trend.error > _ROUGH_PLANE
+        basis = np.diag(archive.coordinates.reach * (_ROUGH_PLANES_REACH if is_rough_plane else 1))
         return Region(archive, evidence.points[0], basis, pending).best(acquisition, is_fine=True)
+
+
+def _is_outside(features: FloatArray, basin: FloatArray) -> np.ndarray:
+    return np.linalg.norm(features - basin, axis=1) > _BASIN_RADIUS * math.sqrt(len(basin))
+
+
+def _has_converged(features: FloatArray, values: FloatArray, centre: int) -> bool:
+    """Whether a few more points than features lie close to the centre, and have nearly its value."""
+    distances = np.linalg.norm(features - features[centre], axis=1)
+    near = distances.argsort()[: features.shape[1] + 2]
+    size = abs(values[centre]) + 1e-4 * np.ptp(values)  # an optimum of zero has no size of its own
+    is_flat = np.ptp(values[near]) <= _CONVERGED_VALUES * size
+    return bool(len(near) < len(values) and is_flat and distances[near].max() < _CONVERGED_DISTANCE)
