@@ -22,16 +22,24 @@ def damped_both_ways(values: FloatArray) -> FloatArray:
     return np.arcsinh(values / np.where(sizes > 0, sizes, 1))
 
 
-def without_penalties(values: FloatArray) -> FloatArray:
-    """The values, with those that lie beyond a vast gap drawn in. Users return such a one to rule a policy out.
+def last_before_a_gap(values: FloatArray, width: float, least: float = 0.0) -> float:
+    """The value after which the next is `width` times further than the lowest is, and than `least` times its own size.
 
-    They stay far the worst, so a rare disaster still counts, but no longer drown the others' differences.
+    Users return a penalty beyond such a gap, to rule a policy out. Without a gap, this is the highest value.
     """
     ordered = np.sort(values)
     with np.errstate(over="ignore"):
         rises, gaps = ordered[:-1] - ordered[0], np.diff(ordered)
-        is_vast = (gaps > _VAST * np.maximum(rises, np.abs(ordered[:-1]))) & (rises > 0)
-    is_vast[: max(2, int(_LEAST_ORDINARY * len(values)))] = False
-    if not is_vast.any():
+        is_wide = (gaps > width * np.maximum(rises, least * np.abs(ordered[:-1]))) & (rises > 0)
+    is_wide[: max(2, int(_LEAST_ORDINARY * len(values)))] = False
+    return float(ordered[is_wide.argmax() if is_wide.any() else -1])
+
+
+def without_penalties(values: FloatArray) -> FloatArray:
+    """The values, with those beyond a vast gap drawn in.
+
+    They stay far the worst, so a rare disaster still counts, but no longer drown the others' differences.
+    """
+    if (last := last_before_a_gap(values, _VAST, least=1)) == values.max():
         return values
-    return np.minimum(values, ordered[last := is_vast.argmax()] + _DRAWN_IN * rises[last])
+    return np.minimum(values, last + _DRAWN_IN * (last - values.min()))

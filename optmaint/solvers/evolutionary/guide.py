@@ -30,7 +30,11 @@ class Guide:
     def fit(self, population: Population | None) -> None:
         """To the latest evaluations, and to members of the population if there are too many for all."""
         archive, count = self._archive, self._archive.objective_count
-        rows, most = np.flatnonzero(archive.worked), MOST_NOISY if self._is_noisy else _MOST_EXACT
+        self._usable = archive.ordinary  # a process cannot follow a cliff, so what lies beyond one counts as failed
+        rows, most = (
+            np.flatnonzero(self._usable if self._usable.sum() > count else archive.worked),
+            MOST_NOISY if self._is_noisy else _MOST_EXACT,
+        )
         if population and len(rows) > most:
             members = self._rng.permutation(population.members)[: most // 2]
             rows = np.append(rows[~np.isin(rows, members)][len(members) - most :], members)
@@ -58,7 +62,7 @@ class Guide:
         for _ in range(_GENERATIONS):
             variation = Variation(archive.coordinates, rng, parents, objectives, weights)
             born = np.vstack([variation.children(each, _CHILDREN + count // 2) for each in OPERATORS])
-            born = archive.new_among(born[~archive.seems_to_fail(born)], besides=points)
+            born = archive.new_among(born[~archive.seems_to_fail(born, self._usable)], besides=points)
             if not len(born):
                 break
             points, goals = np.vstack([points, born]), np.vstack([goals, self.predicted(born, optimism)])

@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from optmaint.numerics.arrays import FloatArray
+from optmaint.numerics.warping import last_before_a_gap
 from optmaint.problem import Estimate
 from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.search import INDEPENDENT, Search
 
 _DIGITS = 11  # of a place. Points that agree in so many differ by rounding alone
+_RECENT = 1_000
+_CLIFF = 50  # times the range of the values before it
 _CLOSE = 1e-6  # more than the step of a finite difference
 
 
@@ -87,13 +90,23 @@ class Archive:
             columns.append(axis.numbers(points[:, index])[:, None] == np.arange(axis.variable.count))
         return np.hstack(columns, dtype=float)
 
-    def seems_to_fail(self, points: FloatArray) -> np.ndarray:
-        """Whether the model failed at the point that is nearest to each, among the latest thousand."""
+    @property
+    def ordinary(self) -> np.ndarray:
+        """Whether each point worked, and lies before any cliff in the objectives. Under noise, that may be an event."""
+        ordinary = self.worked
+        for values in () if self.problem.is_noisy else self.goals.T[: self.objective_count]:
+            if (latest := values[-_RECENT:][self.worked[-_RECENT:]]).size:
+                edge = last_before_a_gap(latest, _CLIFF)
+                ordinary &= values <= (edge if edge < latest.max() else math.inf)
+        return ordinary
+
+    def seems_to_fail(self, points: FloatArray, worked: np.ndarray | None = None) -> np.ndarray:
+        """Whether the recent point that is nearest to each has failed, or else is not among those that `worked`."""
         from scipy.spatial.distance import cdist
 
-        if (worked := self.worked[-1000:]).all():
+        if (worked := (self.worked if worked is None else worked)[-_RECENT:]).all():
             return np.zeros(len(points), dtype=bool)
-        return ~worked[cdist(self.features(points), self.features(self.points[-1000:])).argmin(axis=1)]
+        return ~worked[cdist(self.features(points), self.features(self.points[-_RECENT:])).argmin(axis=1)]
 
 
 def _keys(points: FloatArray) -> list[int]:

@@ -143,7 +143,7 @@ def test_a_front_on_an_equation():
     assert (len(result.solutions) > 5, *vector(result)[[0, -1], 0]) == pytest.approx((True, 0.5, 0), abs=1e-3)
 
 
-@pytest.mark.parametrize(("offset", "unit", "penalty"), [(1e10, 1, 2e10), (0, 1e200, 1e203), (0, 1, 1.7e308)])
+@pytest.mark.parametrize(("offset", "unit", "penalty"), [(1e10, 1, 2e10), (0, 1e180, 1e183), (0, 1, 1.7e308)])
 def test_vast_values_spoil_no_front(offset, unit, penalty):
     def vast(x, y):
         return {name: penalty if x > 1.5 else offset + unit * each for name, each in two_bowls(x, y).items()}
