@@ -10,6 +10,7 @@ Under noise every run has random numbers of its own, and the models' means stand
 The shares and sizes are tuning. They affect how good a front a budget buys, and no claim rests on them.
 """
 
+import collections
 import math
 
 import numpy as np
@@ -36,8 +37,7 @@ _GUIDE_FAVOUR = 3
 _NOISY_GUIDED_SHARE = 0.8  # under noise a child's measured gain says little, so the shares are fixed
 _MOST_GUIDED_FEATURES = 100  # among more, a process learns nothing from the points that it can hold
 _MOST_IDLE = 5  # batches in a row without a new policy, after which the space is taken to be used up
-# Without a budget from the user, the search ends once so many batches together add under this share of the hypervolume.
-_PATIENCE, _NEGLIGIBLE = 15, 1e-3
+_PATIENCE = 10  # without a budget from the user, the search ends once so many batches together add next to nothing
 _STAGNANT = 0.05  # of the hypervolume
 
 
@@ -76,7 +76,7 @@ class _Evolution:
         self._usual_gain = math.inf  # a moving average of the children's gains in hypervolume
         self._may_end_early = may_end_early
         # A search that may end early takes smaller batches, since it will need only a part of its budget.
-        batch = self._runs / _BATCHES / (4 if may_end_early else 1)
+        batch = self._runs / _BATCHES / (2 if may_end_early else 1)
         self._batch = search.batch or int(np.clip(batch, _LEAST_BATCH, _MOST_BATCH))
         kinds = () if self._is_noisy else (Descents, Hops)
         self._local_searches = [kind(self._archive, self._budget) for kind in kinds]
@@ -90,27 +90,20 @@ class _Evolution:
     def run(self) -> None:
         """Breed until the budget is spent."""
         archive, search, batch = self._archive, self._search, self._batch
-        idle, growths = 0, list[float]()
+        idle, fronts = 0, collections.deque[FloatArray](maxlen=_PATIENCE)
         while search.remaining >= self._effort and idle < _MOST_IDLE:
             spent = search.spent
             if population := self._selected():
+                if self._may_end_early and len(fronts) == _PATIENCE and not population.has_grown_since(fronts[0]):
+                    return
+                fronts.append(population.goals[: len(population.elite), : archive.objective_count])
                 for each in self._local_searches:
                     if each.take_turn(population, batch, self._usual_gain, self._stagnation(population)):
-                        growths.append(self._growth(population, archive.goals[self._selected_from :]))
                         population = self._selected() or population
-                growths.append(self._growth(population, self._breed(population, batch)))
+                self._breed(population, batch)
             else:  # the model has failed everywhere so far
                 archive.measure(archive.coordinates.spread_out(batch, search.rng), self._effort)
             idle = 0 if search.spent > spent else idle + 1
-            if self._may_end_early and len(growths) > 2 * _PATIENCE and sum(growths[-_PATIENCE:]) < _NEGLIGIBLE:
-                return
-
-    @staticmethod
-    def _growth(population: Population, goals: FloatArray) -> float:
-        """About the share of the hypervolume that new points add."""
-        return (
-            population.gains(goals).sum() / (population.coverage.volume + TINY) if len(population.elite) else math.inf
-        )
 
     def _stagnation(self, population: Population) -> float:
         """From 0 to 1, as the gain that the rest of the budget would bring at the present pace becomes negligible."""
@@ -141,8 +134,8 @@ class _Evolution:
         goals = np.where(archive.worked[:, None], self._guide.predicted(archive.points), math.nan)
         return np.where(archive.is_exact[:, None], archive.goals, goals)
 
-    def _breed(self, population: Population, size: int) -> FloatArray:
-        """Evaluate a batch of children, credit their sources, and give their goals."""
+    def _breed(self, population: Population, size: int) -> None:
+        """Evaluate a batch of children, and credit their sources."""
         archive, rng = self._archive, self._search.rng
         parents, children, sources = archive.points[population.members], archive.points[:0], list[str]()
         with one_blas_thread():
@@ -159,13 +152,12 @@ class _Evolution:
             children = np.vstack([children, archive.new_among(spare, besides=children)])[:size]
         if self._is_noisy:  # then a policy is worth another run
             children = np.vstack([children, parents[rng.integers(len(parents), size=size - len(children))]])
-        gains = population.gains(goals := archive.measure(children, self._effort, again=self._is_noisy))
+        gains = population.gains(archive.measure(children, self._effort, again=self._is_noisy))
         if len(gains) and len(population.elite):
             self._usual_gain = gains.mean() if self._usual_gain == math.inf else (self._usual_gain + gains.mean()) / 2
         if gains.any():
             # The root keeps one lucky child from outweighing a source that gains steadily.
             self._credit.earn(sources, np.sqrt(gains / gains.max()), rate=1 / 12)
-        return goals
 
     def _shares(self) -> FloatArray:
         """Of a batch, for each source."""

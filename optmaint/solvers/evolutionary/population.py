@@ -8,6 +8,7 @@ from optmaint.numerics.hypervolume import Coverage, Frame
 from optmaint.numerics.tolerances import TINY
 from optmaint.solvers.regression.archive import Archive
 
+_NEGLIGIBLE = 1e-3  # of the hypervolume
 _INFEASIBLE_SHARE = 0.25  # of the least size: points just past a limit, whose children may land on it
 _BY_SPARSITY = 0.3  # the part of an elite point's weight that comes from the gap around it; the rest is its hypervolume
 _OTHERS_WEIGHT = 0.5  # of a member outside the elite, against the elite's mean
@@ -52,6 +53,15 @@ class Population:
         weights = _BY_SPARSITY * gaps / gaps.mean() + (1 - _BY_SPARSITY) * len(elite) * self.coverage.shares
         weights[elite.argmin(axis=0)] += max(1, len(elite) / 20)
         return weights
+
+    def has_grown_since(self, earlier: FloatArray) -> bool:
+        """Whether the elite dominate noticeably more than an `earlier` elite's objectives did, or either is empty."""
+        if not (len(self.elite) and len(earlier)):
+            return True
+        now, then = (
+            Coverage(each, len(self.elite)) for each in (self.scaled[: len(self.elite)], self.frame.scaled(earlier))
+        )
+        return now.volume > (1 + _NEGLIGIBLE) * then.volume
 
     def gains(self, goals: FloatArray) -> FloatArray:
         """What each new row would add to the hypervolume; or without a feasible point, take off the least violation."""

@@ -160,3 +160,9 @@ def test_a_noisy_front_repeats_policies_once_none_is_new():
 
     result, _ = front_of(letters, {name: list("abc") for name in "uv"}, noisy=True, budget=60, options={"batch": 10})
     assert (result["evaluations"], vector(result).tolist()) == (60, [["a", "a"], ["b", "a"], ["c", "a"]])
+
+
+def test_without_a_budget_the_search_ends_by_itself_and_its_points_are_exact():
+    result, _ = front_of(two_bowls, PLANE, options={"points": 10})
+    assert (len(result.solutions), result["evaluations"] < 10_000) == (10, True)
+    assert vector(result) @ [2, -1] == pytest.approx(0, abs=1e-4)  # the efficient policies have y = 2x
