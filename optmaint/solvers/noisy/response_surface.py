@@ -19,6 +19,7 @@ from optmaint.solvers.coordinates import Coordinates
 from optmaint.solvers.noisy.chance_model import ChanceModel
 from optmaint.solvers.noisy.mixed_model import ExperimentalDesign, MixedModel
 from optmaint.solvers.noisy.runs import Runs
+from optmaint.solvers.noisy.spikes import SpikyModel, has_spikes
 
 CAUTION = 1.5  # in a step of the region, a limit must hold by this many standard errors
 RISK_AVERSION = 0.3  # a point must beat the centre by this many standard deviations of their difference
@@ -75,6 +76,9 @@ class ResponseSurface:
                 if place and (ends := runs.tallies[place - 1].ends):
                     rows = worked & (distances < 2 * _WINDOW)
                     self.models.append(ChanceModel(features[rows], goals[rows, place], efforts[rows], ends))
+                    continue
+                if not (place or damps) and has_spikes(column := without_penalties(column), design):
+                    self.models.append(SpikyModel(design, column, earlier[0] if earlier else None))
                     continue
                 variances = earlier[place].variances if earlier else None
                 self.models.append(

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import optmaint as om
+from optmaint.solvers.noisy.mixed_model import ExperimentalDesign, MixedModel
+from optmaint.solvers.noisy.spikes import SpikyModel, has_spikes
 from optmaint.solvers.sampling.repeats import Repeats, has_jumps
 
 MEANS = np.random.default_rng(0).permutation(np.append(np.linspace(1, 3, 99), 0))
@@ -131,3 +133,26 @@ def test_a_vast_penalty_does_not_drown_the_differences():
 def test_equal_counts_are_no_sign_of_an_order():
     found = answers(lambda n, rng: float(rng.random() < 0.02 + 0.05 * MEANS[n]), {"n": list(range(40))}, 4, budget=200)
     assert {each.findings["method"] for each in found} == {"successive-halving"}
+
+
+def spiky_runs(seed):
+    """Runs of a narrow well in a plateau, times a Pareto factor of mean 1."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-1, 1, (150, 2))
+    means = 3 - 2 * np.exp(-4 * ((points - 0.3) ** 2).sum(axis=1))
+    return ExperimentalDesign(points, np.arange(150) // 5, np.ones(150)), means, 0.6 * (1 + rng.pareto(2.5, 150))
+
+
+def test_a_heavy_tail_is_told_from_normal_noise_and_from_a_rare_event():
+    design, means, factors = spiky_runs(0)
+    normal, events = np.random.default_rng(0).normal(size=150), 60 * (np.arange(150) % 31 == 0)
+    assert [has_spikes(each, design) for each in (means * factors, means + normal, means + events)] == [1, 0, 0]
+
+
+def test_a_split_surface_finds_a_well_under_spikes_better_than_a_plain_one():
+    found = []
+    for design, means, factors in map(spiky_runs, range(12)):
+        models = SpikyModel(design, means * factors, None), MixedModel(design, means * factors, np.nan * means, None)
+        found.append([means[each.shape(design.points).argmin()] - means.min() for each in models])
+    split, plain = np.mean(found, axis=0)
+    assert split < 0.7 * plain
