@@ -31,6 +31,7 @@ def last_before_a_gap(values: FloatArray, width: float, least: float = 0.0) -> f
     with np.errstate(over="ignore"):
         rises, gaps = ordered[:-1] - ordered[0], np.diff(ordered)
         is_wide = (gaps > width * np.maximum(rises, least * np.abs(ordered[:-1]))) & (rises > 0)
+        is_wide &= gaps > (ordered[-1] - ordered[1:]) / width  # else it only ends a cluster at the lowest value
     is_wide[: max(2, int(_LEAST_ORDINARY * len(values)))] = False
     return float(ordered[is_wide.argmax() if is_wide.any() else -1])
 

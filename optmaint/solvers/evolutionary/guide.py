@@ -41,7 +41,7 @@ class Guide:
         features, goals = archive.features(archive.points[rows]), archive.goals[rows]
         self._centre = features.mean(axis=0)
         for column, model in enumerate(self._objectives):
-            values = without_penalties(goals[:, column])
+            values = without_penalties(goals[:, column]) if self._is_noisy else goals[:, column]
             if population and not self._is_noisy:  # under noise, the outliers are part of the mean
                 ideal, reference = (each[column] for each in population.frame)
                 values = damped_above(values, max(float(np.quantile(values, 0.75)), 2 * reference - ideal))

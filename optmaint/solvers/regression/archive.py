@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from optmaint.numerics import dominance
 from optmaint.numerics.arrays import FloatArray
 from optmaint.numerics.warping import last_before_a_gap
 from optmaint.problem import Estimate
@@ -93,12 +94,14 @@ class Archive:
     @property
     def ordinary(self) -> np.ndarray:
         """Whether each point worked, and lies before any cliff in the objectives. Under noise, that may be an event."""
-        ordinary = self.worked
-        for values in () if self.problem.is_noisy else self.goals.T[: self.objective_count]:
-            if (latest := values[-_RECENT:][self.worked[-_RECENT:]]).size:
-                edge = last_before_a_gap(latest, _CLIFF)
-                ordinary &= values <= (edge if edge < latest.max() else math.inf)
-        return ordinary
+        ordinary, objectives = self.worked, self.goals[:, : self.objective_count]
+        latest = objectives[-_RECENT:][ordinary[-_RECENT:]]
+        if self.problem.is_noisy or not len(latest):
+            return ordinary
+        edges = np.array([last_before_a_gap(values, _CLIFF) for values in latest.T])
+        # A cluster at an objective's best value has a gap after it too, but the front goes on beyond that.
+        is_cliff = (edges < latest.max(axis=0)) & (edges >= latest[dominance.efficient(latest)].max(axis=0))
+        return ordinary & ~(objectives[:, is_cliff] > edges[is_cliff]).any(axis=1)
 
     def seems_to_fail(self, points: FloatArray, worked: np.ndarray | None = None) -> np.ndarray:
         """Whether the recent point that is nearest to each has failed, or else is not among those that `worked`."""

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import optmaint as om
+from optmaint.solvers.regression.archive import Archive
+from optmaint.solvers.search import Search
 
 BEST = np.array([0.3, 0.8, 0.15])
 
@@ -166,3 +168,13 @@ def test_without_a_budget_the_search_ends_by_itself_and_its_points_are_exact():
     result, _ = front_of(two_bowls, PLANE, options={"points": 10})
     assert (len(result.solutions), result["evaluations"] < 10_000) == (10, True)
     assert vector(result) @ [2, -1] == pytest.approx(0, abs=1e-4)  # the efficient policies have y = 2x
+
+
+def test_a_cluster_at_an_objectives_best_is_no_cliff():
+    model = om.FunctionModel(two_bowls, PLANE, metrics=["a", "b"])
+    archive = Archive(Search(om.Problem(model, minimize=["a", "b"])))
+    cluster = [[1e-17 * each, 1 - 0.01 * each] for each in range(5)]
+    archive.goals = np.array([*cluster, [0.5, 0.5], [1, 0]])
+    assert archive.ordinary.all()
+    archive.goals = np.vstack([archive.goals, [1e6, 1e6]])
+    assert archive.ordinary.tolist() == [True] * 7 + [False]
